@@ -1,0 +1,1 @@
+"""Means, distributions and poverty measures, written once for all models."""

@@ -1,0 +1,1 @@
+"""One file an estimator; the table module lists them."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: Huber fits, local fits, mixed models and splines."""

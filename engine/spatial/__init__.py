@@ -1,0 +1,1 @@
+"""Projection, neighbours, kernels and bandwidths."""

@@ -1,0 +1,1 @@
+"""Analytic errors, the bootstrap and intervals, written once for all models."""

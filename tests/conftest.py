@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def grid():
+    """The folder of simulated grid inputs, with the figures that independent programs computed from them."""
+    return Path(__file__).parent / "data" / "grid"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of third-party data, which holds ``data`` and ``reference``."""
+    folder = os.environ.get("AREAWISE_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("AREAWISE_TEST_DATA does not name the folder of third-party test data")
+    return Path(folder).resolve()
