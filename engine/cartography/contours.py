@@ -1,0 +1,194 @@
+"""Local coefficients as filled contours: clipped to the study region, and faded far from the sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+
+from engine.arrays import Flags, Floats
+from engine.cartography.classes import MOST_CLASSES, Classes
+from engine.cartography.layers import coefficient_words
+from engine.cartography.legend import Key, Legend
+from engine.cartography.numbers import NumberFormat, even_breaks
+from engine.cartography.palettes import Rgba, rgba
+from engine.cartography.shapes import shapes, single_parts, unit_locations
+from engine.errors import InputError, listing
+
+if TYPE_CHECKING:
+    from engine.result import Fit
+    from engine.study import Study
+
+_SUPPORT = {"good": (0.5, np.inf, 0.0), "weak": (0.2, 0.5, 0.45), "little": (-np.inf, 0.2, 0.8)}
+"""Each zone's range of support, and how far its colours fade."""
+_REFINEMENT = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Each coefficient on a regular grid, as (len(y), len(x)) arrays."""
+
+    study: Study
+    x: Floats
+    y: Floats
+    values: dict[str, Floats]
+    support: Floats
+    region: shapely.Geometry
+    inside: Flags
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(self.values)
+
+
+@dataclass(frozen=True)
+class Band:
+    low: float
+    high: float
+    support: str
+    """``good``, ``weak`` or ``little``."""
+    fill: Rgba
+    geometry: shapely.Geometry
+
+
+@dataclass(frozen=True)
+class Line:
+    level: float
+    label: str
+    geometry: shapely.Geometry
+
+
+@dataclass(frozen=True)
+class Contours:
+    """All geometry is in the study's projected system."""
+
+    bands: list[Band]
+    lines: list[Line]
+    labels: list[tuple[float, float, str]]
+    legend: Legend
+
+
+def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None, cells: int = 56) -> Surface:
+    """Fit on a grid of ``cells`` along the region's longer side, and interpolate for smooth lines."""
+    from scipy import ndimage
+
+    from engine.models.table import MODELS
+
+    if not MODELS[fit.model].local:
+        local = listing(name for name, model in MODELS.items() if model.local)
+        raise InputError(f"The {fit.model} model has no local coefficients to draw. Fit one of {local}.")
+    region = _region(fit.study)
+    west, south, east, north = region.bounds
+    step = max(east - west, north - south) / cells
+    x, y = np.arange(west - step, east + 2 * step, step), np.arange(south - step, north + 2 * step, step)
+    grid = np.stack(np.meshgrid(x, y), axis=-1)
+    near = shapely.dwithin(region, shapely.points(grid), 1.5 * step)
+    table = fit.local_coefficients(grid[near], q=q, bandwidth=bandwidth)
+    fine_x, fine_y = (np.linspace(axis[0], axis[-1], (len(axis) - 1) * _REFINEMENT + 1) for axis in (x, y))
+
+    def refined(column: str) -> Floats:
+        from scipy.interpolate import pchip_interpolate
+
+        coarse = np.full(near.shape, np.nan)
+        coarse[near] = table[column]
+        unknown = ~np.isfinite(coarse)
+        nearest = ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True)
+        filled = np.nan_to_num(coarse[tuple(nearest)])
+        return pchip_interpolate(y, pchip_interpolate(x, filled, fine_x, axis=1), fine_y, axis=0)
+
+    inside = shapely.contains_xy(region, *np.meshgrid(fine_x, fine_y))
+    values = {term: refined(term) for term in fit.study.terms}
+    return Surface(fit.study, fine_x, fine_y, values, refined("support"), region, inside)
+
+
+def contours(surface: Surface, term: str, *, count: int = 8, palette: str | None = None, unit: str = "") -> Contours:
+    """At most ``count`` bands of equal, round width, set by the values where the sample supports them."""
+    if term not in surface.values:
+        raise InputError(f"The model has no term {term!r}. Choose one of {listing(surface.terms)}.")
+    if not 2 <= count <= MOST_CLASSES:
+        raise InputError(f"A map takes 2 to {MOST_CLASSES} classes, not {count}.")
+    values = surface.values[term]
+    classes = _classes(surface, values, count, palette)
+    field, support = _generator(surface, values), _generator(surface, surface.support)
+    zones = {name: _filled(support, low, high) & surface.region for name, (low, high, _) in _SUPPORT.items()}
+    bands = []
+    for (low, high), colour in zip(pairwise((-np.inf, *classes.breaks, np.inf)), classes.colours, strict=True):
+        whole = _filled(field, low, high)
+        for name, zone in zones.items():
+            parts, _ = single_parts([whole & zone], shapely.GeometryType.POLYGON)
+            if len(parts):
+                bands.append(Band(low, high, name, _faded(colour, _SUPPORT[name][2]), shapely.multipolygons(parts)))
+    lines = []
+    for level, label in zip(classes.breaks, classes.ticks, strict=True):
+        traced = shapely.MultiLineString([path for path in field.lines(level) if len(path) > 1])
+        parts, _ = single_parts([traced & surface.region], shapely.GeometryType.LINESTRING)
+        if len(parts):
+            lines.append(Line(level, label, shapely.multilinestrings(parts)))
+    faded = any(band.support != "good" for band in bands)
+    middle = classes.colours[len(classes.colours) // 2]
+    keys = (Key("Faded: little sample nearby", _faded(middle, 0.7)),) if faded else ()
+    legend = Legend(*coefficient_words(surface.study, term, unit), classes, keys)
+    return Contours(bands, lines, _labels(lines, surface), legend)
+
+
+def _region(study: Study) -> shapely.Geometry:
+    """The areas that hold units or, with no polygons, the hull of the known locations."""
+    own = shapely.make_valid(shapes(study).geometries[: len(study.areas)])
+    parts, _ = single_parts([shapely.union_all(own)], shapely.GeometryType.POLYGON)
+    if len(parts):
+        region = shapely.multipolygons(parts)
+    else:
+        hull = shapely.multipoints(unit_locations(study)).convex_hull
+        region = hull.buffer(hull.length / 100 or 1.0)
+    shapely.prepare(region)
+    return region
+
+
+def _classes(surface: Surface, values: Floats, count: int, palette: str | None) -> Classes:
+    supported = surface.inside & (surface.support >= _SUPPORT["weak"][0])
+    known = next(values[mask] for mask in (supported, surface.inside, np.isfinite(values)) if mask.any())
+    low, high = np.quantile(known, [0.01, 0.99]).tolist()
+    style = NumberFormat.suited(known)
+    if high - low <= 1e-8 * max(abs(low), abs(high)):
+        flat = Classes.between([], style, palette or "purple", None)
+        return Classes((), flat.colours, (), (f"{style(low)} everywhere",))
+    centre = 0.0 if low < 0 < high else None
+    default = "purple" if centre is None else "blue-red"
+    return Classes.between(even_breaks(low, high, count), style, palette or default, centre)
+
+
+def _generator(surface: Surface, values: Floats) -> Any:
+    from contourpy import contour_generator
+
+    return contour_generator(surface.x, surface.y, values, line_type="Separate", fill_type="OuterOffset")
+
+
+def _filled(generator: Any, low: float, high: float) -> shapely.Geometry:
+    polygons = []
+    for points, offsets in zip(*generator.filled(low, high), strict=True):
+        shell, *holes = np.split(points, offsets[1:-1])
+        polygons.append(shapely.Polygon(shell, holes))
+    return shapely.make_valid(shapely.MultiPolygon(polygons), method="structure", keep_collapsed=False)
+
+
+def _faded(colour: str, share: float) -> Rgba:
+    """Greyer as well as fainter, so that a faded high value does not pass for a low one."""
+    red, green, blue = (round(part + share * (170 - part)) for part in rgba(colour)[:3])
+    return red, green, blue, round(255 * (1 - 0.55 * share))
+
+
+def _labels(lines: list[Line], surface: Surface) -> list[tuple[float, float, str]]:
+    """A label on each long line, longest first, wherever it keeps clear of the others."""
+    size = float(max(np.ptp(surface.x), np.ptp(surface.y)))
+    pieces = [(part, line.label) for line in lines for part in line.geometry.geoms if part.length > size / 14]
+    placed: list[tuple[float, float, str]] = []
+    for part, label in sorted(pieces, key=lambda piece: -piece[0].length):
+        for share in (0.5, 0.35, 0.65, 0.2, 0.8):
+            x, y = part.interpolate(share, normalized=True).coords[0]
+            if all(np.hypot(x - a, 1.6 * (y - b)) > size / (6 if text == label else 12) for a, b, text in placed):
+                placed.append((x, y, label))
+                break
+    return placed

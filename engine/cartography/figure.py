@@ -1,0 +1,128 @@
+"""Maps for print, in the study's projected system."""
+
+from __future__ import annotations
+
+import io
+import math
+import threading
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import matplotlib
+import numpy as np
+import shapely
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+
+from engine.cartography.page import COLUMN, GREY, INK, Page, font
+from engine.cartography.painting import Painting
+from engine.cartography.palettes import TEXTURES, css
+from engine.cartography.shapes import Shapes, shapes, single_parts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from engine.cartography.contours import Contours
+    from engine.study import Study
+
+_TALLEST = 500.0
+_SCALE_ROOM = 24.0
+_SAVING = threading.Lock()
+"""matplotlib's settings are global."""
+
+
+def map_figure(
+    study: Study, drawing: Painting | Contours, *, title: str = "", subtitle: str = "", source: str = ""
+) -> Figure:
+    """Title, legend, map, scale bar and source line, on a page 19 cm wide and as tall as the map needs."""
+    drawn, legend, page = shapes(study), drawing.legend, Page()
+    west, south, east, north = drawn.extent
+    per_point = 1.01 * max((east - west) / COLUMN, (north - south) / _TALLEST) or 1.0
+    height = 1.01 * (north - south) / per_point + _SCALE_ROOM
+
+    page.paragraph(title or legend.title, 17, bold=True, after=3)
+    page.paragraph(subtitle, 10, colour=GREY)
+    page.y += 12
+    if title and not title.startswith(legend.title):
+        page.paragraph(legend.title, 9, bold=True)
+    page.paragraph(legend.caption, 9, colour=GREY, after=4)
+    page.legend(legend)
+    top = page.y + 8
+    page.y = top + height + 6
+    if source:
+        page.rule()
+        page.paragraph(source, 7.5, colour=GREY)
+
+    axes = page.close(top, height)
+    left, foot = (west + east - COLUMN * per_point) / 2, south - _SCALE_ROOM * per_point
+    axes.set(xlim=(left, left + COLUMN * per_point), ylim=(foot, foot + height * per_point))
+    if isinstance(drawing, Painting):
+        _areas(axes, drawn, drawing)
+    else:
+        _contours(axes, drawn, drawing)
+    _scale_bar(axes, study, (left + per_point, foot + 3 * per_point), per_point)
+    return page.figure
+
+
+def figure_bytes(figure: Figure, suffix: str) -> bytes:
+    """A PNG at 300 dots an inch, or a vector PDF with its fonts embedded."""
+    buffer = io.BytesIO()
+    blank = dict.fromkeys(("Creator", "Producer", "CreationDate") if suffix == ".pdf" else ("Software",))
+    with _SAVING, matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(buffer, format=suffix[1:], dpi=300, metadata=blank)
+    return buffer.getvalue()
+
+
+def _areas(axes: Axes, drawn: Shapes, painting: Painting) -> None:
+    outlines = [_outline(geometry) for geometry in drawn.geometries]
+    axes.add_collection(PathCollection(outlines, facecolors=painting.fills / 255, linewidths=0, zorder=1))
+    for name, where in painting.textures.items():
+        texture = TEXTURES[name]
+        look = {"colors": css(texture.ink), "linewidths": 0.6 * texture.width, "capstyle": "round"}
+        _lines(axes, list(drawn.strokes(name, where)), **look)
+    border = min(0.6, 5 / math.sqrt(len(outlines)))
+    axes.add_collection(PathCollection(outlines, facecolors="none", edgecolors="white", linewidths=border, zorder=3))
+    _edge(axes, drawn)
+
+
+def _contours(axes: Axes, drawn: Shapes, contours: Contours) -> None:
+    fills = [css(band.fill) for band in contours.bands]
+    axes.add_collection(PathCollection([_outline(b.geometry) for b in contours.bands], facecolors=fills, linewidths=0))
+    outlines = [_outline(geometry) for geometry in drawn.geometries]
+    axes.add_collection(PathCollection(outlines, facecolors="none", edgecolors="#ffffff70", linewidths=0.35))
+    paths = [shapely.get_coordinates(part) for line in contours.lines for part in line.geometry.geoms]
+    _lines(axes, paths, colors="#222222b0", linewidths=0.45)
+    _edge(axes, drawn)
+    halo = [withStroke(linewidth=2, foreground="#ffffffe6")]
+    for x, y, text in contours.labels:
+        axes.text(x, y, text, fontproperties=font(7), color=INK, ha="center", va="center", path_effects=halo, zorder=5)
+
+
+def _edge(axes: Axes, drawn: Shapes) -> None:
+    """The region's outer border. Slivers between ill-fitting neighbours are not outlined."""
+    parts, _ = single_parts([drawn.region], shapely.GeometryType.POLYGON)
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_exterior_ring(parts)]
+    _lines(axes, rings, colors="#8a8a8a", linewidths=0.35, zorder=4)
+
+
+def _lines(axes: Axes, paths: Sequence[Any], **look: Any) -> None:
+    axes.add_collection(LineCollection(paths, **{"zorder": 2, **look}))
+
+
+def _outline(geometry: shapely.Geometry | None) -> Path:
+    parts, _ = single_parts([geometry], shapely.GeometryType.POLYGON)
+    rings = [Path(shapely.get_coordinates(r), closed=True) for r in shapely.get_rings(shapely.orient_polygons(parts))]
+    return Path.make_compound_path(*rings) if rings else Path(np.empty((0, 2)))
+
+
+def _scale_bar(axes: Axes, study: Study, corner: tuple[float, float], per_point: float) -> None:
+    room = 90 * per_point
+    power = 10.0 ** math.floor(math.log10(room))
+    length = max(factor * power for factor in (1, 2, 5) if factor * power <= room)
+    metric = study.length_unit.startswith("met") or study.length_unit == "m"
+    label = f"{length / 1000:,g} km" if metric and length >= 1000 else f"{length:,g} {study.length_unit}"
+    (x, y), tick = corner, 3 * per_point
+    axes.plot([x, x, x + length, x + length], [y + tick, y, y, y + tick], color=GREY, linewidth=0.6)
+    axes.text(x + length + 1.5 * tick, y, label, fontproperties=font(7.5), color=GREY, parse_math=False)

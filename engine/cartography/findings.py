@@ -1,0 +1,104 @@
+"""The main results of a fit in plain sentences. A suppressed figure is never quoted."""
+
+from __future__ import annotations
+
+from pathlib import PurePath
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from engine.cartography.layers import figure_format, figure_name, mid_sentence
+from engine.cartography.numbers import NumberFormat
+from engine.errors import counted
+from engine.models.table import MODELS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from engine.result import Fit
+
+
+def headline(fit: Fit, indicator: str = "mean") -> str:
+    return f"{figure_name(fit, indicator)} in {counted(len(fit.estimates), 'area')}"
+
+
+def source_line(fit: Fit, credit: str = "") -> str:
+    study, model = fit.study, MODELS[fit.model]
+    sample = study.source.get("sample")
+    origin = credit.strip().rstrip(".") or (PurePath(sample).name if isinstance(sample, str) else "")
+    units = f"{counted(len(study.sample.y), 'sampled unit')}"
+    if study.sizes is not None:
+        units += f" of {int(study.sizes.sum()):,}"
+    method = "Direct estimates" if model.family == "direct" else f"{model.acronym} estimates for {study.formula}"
+    return f"{f'Source: {origin}. ' if origin else ''}{method}, from {units}. Made with Areawise."
+
+
+def findings(fit: Fit, indicator: str = "mean", *, unit: str = "") -> list[str]:
+    style, name = figure_format(fit, indicator, unit), figure_name(fit, indicator)
+    parts = {f"{indicator}_{part}": part for part in ("cv", "lower", "upper", "flag")}
+    table = fit.estimates.rename(columns={indicator: "value", **parts})
+    table = table.assign(name=fit.study.names or fit.study.areas)
+    table["name"] = table["name"].mask(table["name"].str.fullmatch(r"[\d.\-]+"), "area " + table["name"])
+    shown = table[table["value"].notna() & (table["flag"] != "suppress")].sort_values("value", kind="stable")
+    sentences = [_extremes(shown, name, style, partial=len(shown) < len(table)), _spread(shown, style)]
+    sentences += [_reliability(table, fit.options["cv_limits"]), _coverage(table)]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _extremes(shown: pd.DataFrame, name: str, style: NumberFormat, *, partial: bool) -> str:
+    if shown.empty:
+        return "No area has a figure that is precise enough to quote."
+    low, high = shown.iloc[0], shown.iloc[-1]
+    if len(shown) == 1:
+        return f"Only {high['name']} has a figure that is precise enough to quote: {style.brief(high['value'])}."
+    subject = f"Among the areas with a usable figure, {mid_sentence(name)}" if partial else name
+    if style.brief(low["value"]) == style.brief(high["value"]):
+        return f"{subject} is about {style.brief(high['value'])} everywhere."
+    return (
+        f"{subject} is highest in {high['name']}, at {style.brief(high['value'])} (95% interval "
+        f"{style.brief(high['lower'])} to {style.brief(high['upper'])}), and lowest in {low['name']}, at "
+        f"{style.brief(low['value'])} ({style.brief(low['lower'])} to {style.brief(low['upper'])})."
+    )
+
+
+def _spread(shown: pd.DataFrame, style: NumberFormat) -> str:
+    if len(shown) < 5:
+        return ""
+    middle = float(np.median(shown["value"]))
+    above, below = int((shown["lower"] > middle).sum()), int((shown["upper"] < middle).sum())
+    opening = f"The middle area is at {style.brief(middle)}"
+    if not above + below:
+        return f"{opening}, and no area's 95% interval sets it apart from that."
+    return f"{opening}. By their 95% intervals, {_are(above)} clearly above that and {below or 'none'} clearly below."
+
+
+def _reliability(table: pd.DataFrame, limits: tuple[float, float]) -> str:
+    flags = table.loc[table["value"].notna(), "flag"]
+    publish, caution, suppress = (int((flags == flag).sum()) for flag in ("publish", "caution", "suppress"))
+    rule = f"precise enough to publish (CV up to {100 * limits[0]:.4g}%)"
+    if flags.empty:
+        return ""
+    if publish == len(flags):
+        return f"Every figure is {rule}."
+    rest = [f"{caution:,} {'needs' if caution == 1 else 'need'} caution"] * bool(caution)
+    rest += [f"{suppress:,} {'is' if suppress == 1 else 'are'} too uncertain to release"] * bool(suppress)
+    number = f"{publish:,}" if publish else "none"
+    return (
+        f"Of {counted(len(flags), 'figure')}, {number} {'are' if publish > 1 else 'is'} {rule}; {' and '.join(rest)}."
+    )
+
+
+def _coverage(table: pd.DataFrame) -> str:
+    modelled = int((~table["sampled"].astype(bool) & table["value"].notna()).sum())
+    empty = int(table["value"].isna().sum())
+    sentences = []
+    if modelled:
+        rest = "has no sample, so its figure rests" if modelled == 1 else "have no sample, so their figures rest"
+        sentences.append(f"{counted(modelled, 'area')} {rest} on the model alone.")
+    if empty:
+        sentences.append(f"{counted(empty, 'area')} {'has' if empty == 1 else 'have'} no figure.")
+    return " ".join(sentences)
+
+
+def _are(count: int) -> str:
+    return f"{counted(count, 'area')} {'is' if count == 1 else 'are'}" if count else "no area is"

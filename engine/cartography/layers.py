@@ -1,0 +1,209 @@
+"""What can be mapped from a fit: one number and one status for each area."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from engine.arrays import Flags, Floats
+from engine.cartography.numbers import NumberFormat
+from engine.errors import InputError, listing
+from engine.options import indicator_label
+
+if TYPE_CHECKING:
+    from engine.result import Fit
+    from engine.study import Study
+
+_COEFFICIENT = "coefficient:"
+_SHARES = ("poverty_rate", "poverty_gap")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Layer:
+    study: Study
+    values: Floats
+    """In the order of ``study.areas``; NaN where there is nothing to show, as in a suppressed area."""
+    status: NDArray[np.str_]
+    """``ok``, ``unsampled``, ``suppressed`` or ``missing``."""
+    title: str
+    caption: str
+    """What the numbers measure, with their unit."""
+    format: NumberFormat
+    centre: float | None = None
+    """The value that parts one kind of result from another, such as zero for a difference."""
+    palette: str = "blue"
+    breaks: tuple[float, ...] | None = None
+    """Customary class limits, where the measure has some."""
+    doubtful: Flags | None = None
+    """Areas whose figure is shown although its CV is above the first of ``cv_limits``."""
+    cv_limits: tuple[float, ...] = ()
+
+
+def measures(fit: Fit) -> dict[str, str]:
+    """Each measure that ``layer`` can make from this fit, with its label."""
+    found = {
+        "estimate": "Estimate",
+        "rmse": "Error (RMSE)",
+        "cv": "Relative error (CV)",
+        "width": "Width of the 95% interval",
+        "exceedance": "Chance of exceeding a value",
+    }
+    if "theta" in fit.estimates:
+        found["theta"] = "Area coefficient (θ)"
+    found["n"] = "Sample size"
+    if fit.area_coefficients is not None:
+        terms = fit.area_coefficients.columns[1:]
+        found |= {_COEFFICIENT + term: coefficient_words(fit.study, term)[0] for term in terms}
+    return found
+
+
+def figure_name(fit: Fit, indicator: str) -> str:
+    """``"Mean price"``, ``"Lower quartile of price"``, ``"Poverty rate"``."""
+    label = indicator_label(indicator)
+    if indicator in _SHARES:
+        return label
+    return f"{label} {'' if indicator in ('mean', 'median', 'total') else 'of '}{fit.study.outcome}"
+
+
+def mid_sentence(name: str) -> str:
+    return name if name.startswith("Gini") else name[0].lower() + name[1:]
+
+
+def figure_format(fit: Fit, indicator: str, unit: str = "") -> NumberFormat:
+    if indicator not in fit.indicators:
+        raise InputError(f"This fit has no {indicator!r}. Choose one of {listing(fit.indicators)}, or fit it again.")
+    values = fit.estimates[indicator].to_numpy(float)
+    unitless = indicator in (*_SHARES, "gini")
+    return NumberFormat.suited(values, percent=indicator in _SHARES, unit="" if unitless else unit.strip())
+
+
+def coefficient_words(study: Study, term: str, unit: str = "") -> tuple[str, str]:
+    """The title and caption for a map of one coefficient."""
+    outcome = f"log({study.outcome})" if study.log_outcome else study.outcome
+    if unit and not study.log_outcome:
+        outcome += f" ({unit})"
+    if term == "Intercept":
+        return "Intercept", f"Level of {outcome} with every covariate at zero"
+    return f"Slope of {term}", f"Change in {outcome} for each unit of {term}"
+
+
+def plain_layer(study: Study, values: ArrayLike, title: str, caption: str = "") -> Layer:
+    """A layer of any numbers, one for each area."""
+    numbers = np.array(values, dtype=float)
+    numbers[~np.isfinite(numbers)] = np.nan
+    status = np.select([study.sample_sizes == 0, np.isnan(numbers)], ["unsampled", "missing"], "ok").astype("U10")
+    both_signs = bool((numbers < 0).any() and (numbers > 0).any())
+    return Layer(
+        study=study,
+        values=numbers,
+        status=status,
+        title=title,
+        caption=caption,
+        format=NumberFormat.suited(numbers),
+        centre=0.0 if both_signs else None,
+    )
+
+
+def layer(
+    fit: Fit,
+    indicator: str = "mean",
+    measure: str = "estimate",
+    *,
+    above: float | None = None,
+    unit: str = "",
+    withhold: bool = True,
+) -> Layer:
+    """One measure of one indicator. ``above`` is the value to exceed, by default that of the middle area.
+
+    With ``withhold``, a figure flagged ``suppress`` is left out; its error measures are always shown.
+    """
+    if measure not in measures(fit):
+        raise InputError(f"This fit has no measure {measure!r}. Choose one of {listing(measures(fit), 12)}.")
+    study, table = fit.study, fit.estimates
+    if measure == "n":
+        return plain_layer(study, table["n"].where(table["n"] > 0), "Sample size", "Sampled units in the area")
+    if measure == "theta":
+        caption = "Above 0.5, higher than the covariates predict"
+        return replace(plain_layer(study, table["theta"], "Area coefficient (θ)", caption), centre=0.5)
+    if fit.area_coefficients is not None and measure.startswith(_COEFFICIENT):
+        term = measure.removeprefix(_COEFFICIENT)
+        values = fit.area_coefficients.iloc[:, 1:][term]
+        return replace(plain_layer(study, values, *coefficient_words(study, term, unit)), palette="purple")
+    style, name = figure_format(fit, indicator, unit), figure_name(fit, indicator)
+    if measure == "estimate":
+        shown = replace(plain_layer(study, table[indicator], name, _units(fit, indicator, unit)), format=style)
+        return _flagged(shown, fit, indicator, withhold)
+    if measure == "exceedance":
+        return _flagged(_exceedance(fit, indicator, above, style), fit, indicator, withhold)
+    if measure == "cv":
+        shown = plain_layer(study, table[f"{indicator}_cv"], f"CV of {mid_sentence(name)}")
+        percent = NumberFormat(1, percent=True)
+        return replace(shown, caption="Error (RMSE) as a share of the estimate", format=percent, palette="brown")
+    if measure == "rmse":
+        shown = plain_layer(study, table[f"{indicator}_rmse"], f"RMSE of {mid_sentence(name)}")
+    else:
+        width = table[f"{indicator}_upper"] - table[f"{indicator}_lower"]
+        shown = plain_layer(study, width, f"Width of the 95% interval for {mid_sentence(name)}")
+    caption = "Percentage points" if style.percent else _units(fit, indicator, unit)
+    style = NumberFormat.suited(shown.values, percent=style.percent, unit=style.unit)
+    return replace(shown, caption=caption, format=style, palette="brown")
+
+
+def difference(first: Layer, second: Layer) -> Layer:
+    """``first`` less ``second``, matched by area code. An area that either one suppresses stays suppressed."""
+    rows = {code: row for row, code in enumerate(second.study.areas)}
+    match = np.array([rows.get(code, -1) for code in first.study.areas])
+    values = first.values - np.where(match >= 0, second.values[match], np.nan)
+    shown = plain_layer(first.study, values, f"Difference in {mid_sentence(first.title)}", first.caption)
+    withheld = (first.status == "suppressed") | ((second.status[match] == "suppressed") & (match >= 0))
+    return replace(
+        shown,
+        status=np.where(withheld, "suppressed", shown.status),
+        format=NumberFormat.suited(values, percent=first.format.percent, unit=first.format.unit),
+        centre=0.0,
+        cv_limits=first.cv_limits,
+    )
+
+
+def _units(fit: Fit, indicator: str, unit: str) -> str:
+    outcome = fit.study.outcome
+    if indicator == "gini":
+        return "0 is equality, 1 the greatest inequality"
+    if indicator not in _SHARES:
+        return f"In {unit.strip()}" if unit.strip() else f"In the units of {outcome}"
+    (line,) = NumberFormat(unit=unit.strip()).ticks([round(fit.options["threshold"], 6)])
+    if indicator == "poverty_rate":
+        return f"Share of units with {outcome} below {line}"
+    return f"Mean shortfall of {outcome} from {line}, as a share of it"
+
+
+def _exceedance(fit: Fit, indicator: str, above: float | None, style: NumberFormat) -> Layer:
+    if above is None:
+        middle = fit.estimates[indicator].median()
+        above = round(float(middle), style.decimals + 2 * style.percent) if np.isfinite(middle) else 0.0
+    title = f"Chance that {mid_sentence(figure_name(fit, indicator))} is above {style(above)}"
+    return replace(
+        plain_layer(fit.study, fit.exceedance(above, indicator), title, "Given the estimate and its error"),
+        format=NumberFormat(0, percent=True),
+        centre=0.5,
+        breaks=(0.05, 0.2, 0.5, 0.8, 0.95),
+    )
+
+
+def _flagged(shown: Layer, fit: Fit, indicator: str, withhold: bool) -> Layer:
+    flags = fit.estimates[f"{indicator}_flag"].to_numpy()
+    estimated = np.isfinite(fit.estimates[indicator].to_numpy(float))
+    withheld = (flags == "suppress") & estimated & withhold
+    values = np.where(withheld, np.nan, shown.values)
+    one_sign = shown.centre == 0 and not ((values < 0).any() and (values > 0).any())
+    return replace(
+        shown,
+        values=values,
+        status=np.where(withheld, "suppressed", shown.status),
+        centre=None if one_sign else shown.centre,
+        doubtful=(flags != "publish") & ~np.isnan(values),
+        cv_limits=tuple(fit.options["cv_limits"]),
+    )

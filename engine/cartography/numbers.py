@@ -1,0 +1,113 @@
+"""Numbers as a reader wants them: rounded, grouped and with their unit."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats
+
+NO_VALUE = "\N{EN DASH}"
+
+
+def _digits_after_point(size: float, significant: int) -> int:
+    return significant - 1 - math.floor(math.log10(size)) if size > 0 else 0
+
+
+def _exact(value: float) -> str:
+    """The shortest text for a number that has been rounded already."""
+    if value != 0 and not 1e-5 <= abs(value) < 1e15:
+        return f"{value:.6g}"
+    return (
+        f"{value:,.{max(0, _digits_after_point(abs(value), 12))}f}".rstrip("0").rstrip(".")
+        if value % 1
+        else f"{value:,.0f}"
+    )
+
+
+@dataclass(frozen=True)
+class NumberFormat:
+    decimals: int = 2
+    """Digits after the point that tell these values apart; -3 means that thousands do."""
+    percent: bool = False
+    unit: str = ""
+
+    @classmethod
+    def suited(cls, values: Floats, *, percent: bool = False, unit: str = "") -> NumberFormat:
+        """Three significant digits for a typical value, and more where the values lie close together."""
+        known = values[np.isfinite(values)] * (100 if percent else 1)
+        if percent or not known.any():
+            return cls(1 if percent else 0, percent, unit)
+        typical = float(np.median(np.abs(known[known != 0])))
+        decimals, spread = _digits_after_point(typical, 3), float(np.ptp(known))
+        if spread > 1e-9 * typical:
+            decimals = max(decimals, _digits_after_point(spread, 2))
+        return cls(min(decimals, 0) if np.all(known % 1 == 0) else decimals, percent, unit)
+
+    @property
+    def currency(self) -> bool:
+        return 0 < len(self.unit) <= 3 and unicodedata.category(self.unit[-1]) == "Sc"
+
+    def __call__(self, value: float) -> str:
+        """For a table or a tooltip."""
+        return self._written(value, max(self.decimals, 0))
+
+    def brief(self, value: float) -> str:
+        """For a sentence: large numbers lose their last digits."""
+        decimals = self.decimals
+        if decimals < 0 and math.isfinite(value):
+            decimals = min(0, max(decimals, _digits_after_point(abs(value), 2)))
+        return self._written(value, decimals)
+
+    def ticks(self, breaks: Sequence[float]) -> tuple[str, ...]:
+        """For a legend: each break exactly, in thousands or millions where that is shorter."""
+        scaled = [value * 100 if self.percent else value for value in breaks]
+        large = max(map(abs, scaled), default=0) >= 1e4
+
+        def tick(value: float) -> str:
+            plain = _exact(abs(value))
+            steps = [(size, mark) for size, mark in ((1e9, "bn"), (1e6, "M"), (1e3, "k")) if size <= abs(value) < 1e15]
+            short = _exact(abs(value) / steps[0][0]) + steps[0][1] if large and steps else plain
+            return self._marked(min(short, plain, key=len), value < 0)
+
+        return tuple(tick(float(f"{value:.12g}")) for value in scaled)
+
+    def _written(self, value: float, decimals: int) -> str:
+        if not math.isfinite(value):
+            return NO_VALUE
+        value = round(value * 100 if self.percent else value, decimals)
+        digits = f"{abs(value):.4g}" if decimals > 8 or abs(value) >= 1e15 else f"{abs(value):,.{max(decimals, 0)}f}"
+        text = self._marked(digits, value < 0)
+        return f"{text} {self.unit}" if self.unit and not self.currency and not self.percent else text
+
+    def _marked(self, digits: str, negative: bool) -> str:
+        text = f"{digits}%" if self.percent else self.unit + digits if self.currency else digits
+        return f"\N{MINUS SIGN}{text}" if negative else text
+
+
+def roundest(value: float, slack: float) -> float:
+    """The number with the fewest digits, a last 5 counting as half a digit, within ``slack`` of ``value``."""
+    if slack <= 0:
+        return value
+    top = math.ceil(math.log10(abs(value) + slack))
+    for power in range(top, top - 13, -1):
+        for step in (10.0**power, 10.0**power / 2):
+            candidate = float(f"{round(value / step) * step:.14g}")
+            if abs(candidate - value) <= slack:
+                return candidate
+    return value
+
+
+def even_breaks(low: float, high: float, count: int) -> list[float]:
+    """The multiples of a round step that cut ``low`` to ``high`` into at most ``count`` classes."""
+    power = 10.0 ** math.floor(math.log10((high - low) / count))
+    for factor in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 15, 20):
+        step = factor * power
+        first, last = math.floor(low / step + 1e-9) + 1, math.ceil(high / step - 1e-9) - 1
+        if last - first + 2 <= count:
+            break
+    return [float(f"{multiple * step:.14g}") for multiple in range(first, last + 1)]

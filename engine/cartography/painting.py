@@ -1,0 +1,87 @@
+"""The fill, texture and text of every shape on a map. Colour shows the value, and texture how far to trust it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.arrays import Flags
+from engine.cartography.classes import Classes, classify
+from engine.cartography.layers import Layer
+from engine.cartography.legend import Key, Legend
+from engine.cartography.palettes import CLUSTER_COLOURS, MISSING, SUPPRESSED, TEXTURES, rgba
+from engine.study import Study
+
+__all__ = ["CLUSTER_COLOURS", "TEXTURES", "Painting", "paint", "paint_groups"]
+
+
+@dataclass(frozen=True, eq=False)
+class Painting:
+    """One row for each of ``shapes(study)``: the areas, then the polygons that hold no unit."""
+
+    fills: NDArray[np.uint8]
+    """(k, 4) red, green, blue and opacity."""
+    texts: tuple[str, ...]
+    textures: dict[str, Flags]
+    """For each of ``TEXTURES`` in use, the shapes that carry it."""
+    legend: Legend
+
+
+def paint(layer: Layer, classes: Classes | None = None, *, reliability: bool = False) -> Painting:
+    """With ``reliability``, figures to use with caution are dotted, so one map shows estimate and error."""
+    classes = classes or classify(layer)
+    spare = _spare_count(layer.study)
+    values = np.append(layer.values, np.full(spare, np.nan))
+    status = np.append(layer.status, ["missing"] * spare)
+    shown, unsampled, suppressed = ~np.isnan(values), status == "unsampled", status == "suppressed"
+    doubtful = np.zeros(len(values), bool)
+    if reliability and layer.doubtful is not None:
+        doubtful[: len(layer.doubtful)] = layer.doubtful
+
+    fills = np.array([rgba(colour) for colour in classes.colours], np.uint8)[classes.index(values)]
+    fills[~shown] = MISSING
+    fills[suppressed] = SUPPRESSED
+    dark = shown & (fills[:, :3] @ [0.299, 0.587, 0.114] < 135)
+    textures = {
+        "hatch": unsampled & ~dark,
+        "hatch-light": unsampled & dark,
+        "dots": doubtful & ~dark,
+        "dots-light": doubtful & dark,
+        "cross": suppressed,
+    }
+
+    caution, suppress = (f"{100 * limit:.4g}%" for limit in layer.cv_limits or (np.nan, np.nan))
+    example = rgba(classes.colours[min(1, len(classes.colours) - 1)])
+    keys = [
+        (reliability and layer.doubtful is not None, Key(f"Reliable: CV up to {caution}", example)),
+        (doubtful.any(), Key(f"Use with caution: CV over {caution}", example, "dots")),
+        ((unsampled & shown).any(), Key("No sample: model only", (255, 255, 255, 255), "hatch")),
+        ((unsampled & ~shown).any(), Key("No sample, no figure", MISSING, "hatch")),
+        (suppressed.any(), Key(f"Suppressed: CV over {suppress} or unknown", SUPPRESSED, "cross")),
+        ((status == "missing").any(), Key("No figure", MISSING)),
+    ]
+    words = {"suppressed": "Suppressed", "unsampled": "No sample", "missing": "No figure"}
+    texts = tuple(
+        layer.format(value) if known else words[state]
+        for value, state, known in zip(values.tolist(), status.tolist(), shown.tolist(), strict=True)
+    )
+    legend = Legend(layer.title, layer.caption, classes if shown.any() else None, tuple(k for on, k in keys if on))
+    return Painting(fills, texts, {name: mask for name, mask in textures.items() if mask.any()}, legend)
+
+
+def paint_groups(study: Study, labels: Sequence[str | None], colours: Mapping[str, str], title: str) -> Painting:
+    """A map of categories, one label for each area. A label with no colour is drawn as empty."""
+    named = [label if isinstance(label, str) else "" for label in labels] + [""] * _spare_count(study)
+    fills = np.array([rgba(colours[label]) if label in colours else MISSING for label in named], np.uint8)
+    keys = [Key(label.capitalize(), rgba(colour)) for label, colour in colours.items() if label in named]
+    if any(label not in colours for label in named):
+        keys.append(Key("No figure", MISSING))
+    texts = tuple(label.capitalize() or "No figure" for label in named)
+    return Painting(fills, texts, {}, Legend(title, "", None, tuple(keys)))
+
+
+def _spare_count(study: Study) -> int:
+    return 0 if study.spare_polygons is None else len(study.spare_polygons)

@@ -1,0 +1,179 @@
+"""Polygons for display only: simplified with no gaps, and placed on a web map whether or not they lie on Earth."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from engine.arrays import Flags, Floats, Ints
+from engine.cartography.hatching import marks
+from engine.cartography.palettes import TEXTURES
+from engine.errors import InputError
+from engine.study import Study
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import pyproj
+
+Geometries = NDArray[np.object_]
+Path = list[list[float]]
+
+MOST_VERTICES = 40_000
+_CACHE: WeakKeyDictionary[Study, Shapes] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    codes: tuple[str, ...]
+    names: tuple[str, ...]
+    geometries: Geometries
+    """In the projected system; None for an area with no polygon."""
+    crs: str | None
+    extent: tuple[float, ...]
+    """The projected bounds."""
+    _marks: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)
+
+    @property
+    def on_earth(self) -> bool:
+        return self.crs is not None
+
+    @cached_property
+    def bounds(self) -> tuple[float, ...]:
+        """West, south, east and north on the web map."""
+        points = shapely.get_coordinates(self.geometries)
+        screen = self.to_screen(points if len(points) else shapely.get_coordinates(shapely.box(*self.extent)))
+        return (*screen.min(axis=0).tolist(), *screen.max(axis=0).tolist())
+
+    @cached_property
+    def rings(self) -> tuple[Ints, list[list[Path]]]:
+        return self.polygon_rings(self.geometries)
+
+    @cached_property
+    def anchors(self) -> Floats:
+        """A longitude and latitude inside each shape; NaN where there is none."""
+        points, owner = shapely.get_coordinates(shapely.point_on_surface(self.geometries), return_index=True)
+        anchors = np.full((len(self.codes), 2), np.nan)
+        anchors[owner] = self.to_screen(points)
+        return anchors
+
+    @cached_property
+    def region(self) -> shapely.Geometry:
+        """The outline of all shapes together."""
+        return shapely.union_all(shapely.make_valid(self.geometries))
+
+    def to_screen(self, points: ArrayLike) -> Floats:
+        """Longitude and latitude, unbroken at the antimeridian. A plain plane is laid on one degree at the equator."""
+        xy = np.asarray(points, dtype=float).reshape(-1, 2)
+        low, high = np.reshape(self.extent, (2, 2))
+        if self.crs is None:
+            return ((xy - (low + high) / 2) / ((high - low).max() or 1.0)).round(5)
+        middle, _ = self._transformer.transform(*((low + high) / 2))
+        lon, lat = np.array(self._transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+        return np.column_stack([(lon - middle + 180) % 360 - 180 + middle, lat]).round(6)
+
+    def polygon_rings(self, geometries: Sequence[Any] | Geometries) -> tuple[Ints, list[list[Path]]]:
+        """Each single polygon as its outer ring and holes on the web map, and the geometry that it is part of."""
+        parts, owner = single_parts(geometries, shapely.GeometryType.POLYGON)
+        rings, part = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
+        return owner, _grouped(self._paths(rings), part, len(parts))
+
+    def line_paths(self, geometries: Sequence[Any] | Geometries) -> tuple[Ints, list[Path]]:
+        parts, owner = single_parts(geometries, shapely.GeometryType.LINESTRING)
+        return owner, self._paths(parts)
+
+    def strokes(self, texture: str, where: Flags) -> Floats:
+        """(s, 2, 2) projected line segments that fill the chosen shapes with a texture. A dot is a very short one."""
+        pattern = TEXTURES[texture].pattern
+        if pattern not in self._marks:
+            self._marks[pattern] = marks(self.geometries, self.extent, pattern)
+        owner, segments = self._marks[pattern]
+        return segments[where[owner]]
+
+    def hatching(self, texture: str, where: Flags) -> list[Path]:
+        """``strokes`` on the web map."""
+        return self.to_screen(self.strokes(texture, where)).reshape(-1, 2, 2).tolist()
+
+    @cached_property
+    def _transformer(self) -> pyproj.Transformer:
+        import pyproj
+
+        return pyproj.Transformer.from_crs(self.crs, 4326, always_xy=True)
+
+    def _paths(self, lines: Geometries) -> list[Path]:
+        points, line = shapely.get_coordinates(lines, return_index=True)
+        return _grouped(self.to_screen(points).tolist(), line, len(lines))
+
+
+def shapes(study: Study) -> Shapes:
+    """The study's areas, then its spare polygons. They are prepared once for each study."""
+    if study not in _CACHE:
+        spare = {} if study.spare_polygons is None else study.spare_polygons
+        extra = tuple(str(code) for code, _ in spare.items())
+        own = [None] * len(study.areas) if study.polygons is None else list(study.polygons)
+        geometries = simplified([*own, *(shape for _, shape in spare.items())])
+        drawn = shapely.get_coordinates(geometries)
+        extent = _extent(drawn if len(drawn) else unit_locations(study))
+        _CACHE[study] = Shapes(study.areas + extra, (study.names or study.areas) + extra, geometries, study.crs, extent)
+    return _CACHE[study]
+
+
+def outline_shapes(polygons: gpd.GeoSeries) -> Shapes:
+    """The same for polygons that are not yet part of a study, named by their index."""
+    codes = tuple(map(str, polygons.index))
+    geometries = simplified(list(polygons))
+    crs = None if polygons.crs is None else polygons.crs.to_wkt()
+    return Shapes(codes, codes, geometries, crs, _extent(shapely.get_coordinates(geometries)))
+
+
+def unit_locations(study: Study) -> Floats:
+    known = [points for points in (study.sample.coords, study.centroids) if points is not None]
+    return np.concatenate(known) if known else np.empty((0, 2))
+
+
+def simplified(polygons: Sequence[Any], most: int = MOST_VERTICES) -> Geometries:
+    """About ``most`` vertices or fewer. Each border is simplified once, for the shapes on both of its sides."""
+    result = np.array([*polygons, None], dtype=object)[:-1]
+    present = np.isin(shapely.get_dimensions(result), 2) & ~shapely.is_empty(result)
+    result[~present] = None
+    original = result[present]
+    if shapely.count_coordinates(original) <= most / 4:
+        return result
+    parts, owner = single_parts(original, shapely.GeometryType.POLYGON)
+    coverage = shapely.multipolygons(parts, indices=owner)
+    size = float(np.ptp(shapely.total_bounds(coverage).reshape(2, 2), axis=0).max())
+    if not shapely.coverage_is_valid(coverage):
+        coverage = shapely.coverage_clean(coverage, merge_strategy="min_area")
+    covered = shapely.is_empty(coverage)
+    for tolerance in size / 3000 * 1.5 ** np.arange(9):
+        coverage[~covered] = shapely.coverage_simplify(coverage[~covered], tolerance)
+        if shapely.count_coordinates(coverage) <= most:
+            break
+    coverage[covered] = shapely.simplify(original[covered], tolerance)
+    result[present] = coverage
+    return result
+
+
+def single_parts(geometries: Sequence[Any] | Geometries, kind: int) -> tuple[Geometries, Ints]:
+    """The parts of one kind, from multi-part geometries and collections, and where each came from."""
+    members, owner = shapely.get_parts(np.array([*geometries, None], dtype=object), return_index=True)
+    parts, member = shapely.get_parts(members, return_index=True)
+    keep = (shapely.get_type_id(parts) == kind) & ~shapely.is_empty(parts)
+    return parts[keep], owner[member][keep]
+
+
+def _extent(points: Floats) -> tuple[float, ...]:
+    if not len(points):
+        raise InputError("A map needs the areas' polygons. Add them with the data (--areas).")
+    return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
+
+
+def _grouped(items: list[Any], group: Ints, count: int) -> list[Any]:
+    return [items[start:end] for start, end in pairwise(np.searchsorted(group, np.arange(count + 1)).tolist())]
