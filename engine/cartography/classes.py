@@ -12,16 +12,10 @@ from engine.arrays import Floats, Ints
 from engine.cartography.layers import Layer
 from engine.cartography.numbers import NumberFormat, even_breaks, roundest
 from engine.cartography.palettes import colours
-from engine.errors import InputError, listing
+from engine.cartography.view import SCHEMES, check_classes
 
-SCHEMES = {
-    "auto": "Suited to the figure",
-    "quantile": "Equal counts (quantiles)",
-    "natural": "Natural breaks",
-    "equal": "Equal steps",
-    "custom": "My own limits",
-}
-MOST_CLASSES = 12
+__all__ = ["SCHEMES", "Classes", "classify"]
+
 _MOST_FOR_JENKS = 600
 
 
@@ -59,15 +53,12 @@ def classify(
     """Classes for one layer, or shared by several. Tied values can leave fewer than ``count``."""
     group = [layers] if isinstance(layers, Layer) else list(layers)
     first = group[0]
-    if scheme not in SCHEMES:
-        raise InputError(f"There is no class scheme {scheme!r}. Choose one of {listing(SCHEMES)}.")
-    if not 2 <= count <= MOST_CLASSES:
-        raise InputError(f"A map takes 2 to {MOST_CLASSES} classes, not {count}.")
+    check_classes(scheme, count, breaks, palette)
     values = np.concatenate([layer.values for layer in group])
     values = np.sort(values[np.isfinite(values)])
     centre = next((layer.centre for layer in group if layer.centre is not None), None)
-    if scheme == "custom":
-        limits = _checked(breaks)
+    if scheme == "custom" and breaks is not None:
+        limits = [float(limit) for limit in breaks]
     elif scheme == "auto" and first.breaks:
         limits = list(first.breaks)
     elif len(values) == 0 or np.ptp(values) <= 1e-10 * np.abs(values).max():
@@ -79,13 +70,6 @@ def classify(
     if limits:
         return classes
     return Classes((), classes.colours, (), (first.format(values[0]) if len(values) else "",))
-
-
-def _checked(breaks: Sequence[float] | None) -> list[float]:
-    limits = [] if breaks is None else [float(value) for value in breaks]
-    if not 1 <= len(limits) < MOST_CLASSES or not np.isfinite(limits).all() or (np.diff(limits) <= 0).any():
-        raise InputError(f"Class limits must be 1 to {MOST_CLASSES - 1} numbers in rising order, such as 10, 20, 50.")
-    return limits
 
 
 def _limits(values: Floats, scheme: str, count: int, centre: float | None) -> list[float]:

@@ -10,13 +10,15 @@ import numpy as np
 import shapely
 
 from engine.arrays import Flags, Floats
-from engine.cartography.classes import MOST_CLASSES, Classes
+from engine.cartography.classes import Classes
 from engine.cartography.layers import coefficient_words
 from engine.cartography.legend import Key, Legend
 from engine.cartography.numbers import NumberFormat, even_breaks
 from engine.cartography.palettes import Rgba, rgba
 from engine.cartography.shapes import shapes, single_parts, unit_locations
+from engine.cartography.view import check_classes
 from engine.errors import InputError, listing
+from engine.models.table import MODELS
 
 if TYPE_CHECKING:
     from engine.result import Fit
@@ -71,15 +73,18 @@ class Contours:
     legend: Legend
 
 
+def check_local(model: str) -> None:
+    if not MODELS[model].local:
+        local = listing(name for name, row in MODELS.items() if row.local)
+        raise InputError(f"The {model} model has no local coefficients to draw as contours. Fit one of {local}.")
+
+
 def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None, cells: int = 56) -> Surface:
     """Fit on a grid of ``cells`` along the region's longer side, and interpolate for smooth lines."""
     from scipy import ndimage
+    from scipy.interpolate import pchip_interpolate
 
-    from engine.models.table import MODELS
-
-    if not MODELS[fit.model].local:
-        local = listing(name for name, model in MODELS.items() if model.local)
-        raise InputError(f"The {fit.model} model has no local coefficients to draw. Fit one of {local}.")
+    check_local(fit.model)
     region = _region(fit.study)
     west, south, east, north = region.bounds
     step = max(east - west, north - south) / cells
@@ -90,8 +95,6 @@ def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None, cells: 
     fine_x, fine_y = (np.linspace(axis[0], axis[-1], (len(axis) - 1) * _REFINEMENT + 1) for axis in (x, y))
 
     def refined(column: str) -> Floats:
-        from scipy.interpolate import pchip_interpolate
-
         coarse = np.full(near.shape, np.nan)
         coarse[near] = table[column]
         unknown = ~np.isfinite(coarse)
@@ -108,8 +111,7 @@ def contours(surface: Surface, term: str, *, count: int = 8, palette: str | None
     """At most ``count`` bands of equal, round width, set by the values where the sample supports them."""
     if term not in surface.values:
         raise InputError(f"The model has no term {term!r}. Choose one of {listing(surface.terms)}.")
-    if not 2 <= count <= MOST_CLASSES:
-        raise InputError(f"A map takes 2 to {MOST_CLASSES} classes, not {count}.")
+    check_classes("equal", count, None, palette)
     values = surface.values[term]
     classes = _classes(surface, values, count, palette)
     field, support = _generator(surface, values), _generator(surface, surface.support)

@@ -15,6 +15,7 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
+from engine.cartography.findings import findings, headline, source_line
 from engine.cartography.page import COLUMN, GREY, INK, Page, font
 from engine.cartography.painting import Painting
 from engine.cartography.palettes import TEXTURES, css
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from engine.cartography.contours import Contours
+    from engine.cartography.view import View
+    from engine.result import Fit
     from engine.study import Study
 
 _TALLEST = 500.0
@@ -64,6 +67,15 @@ def map_figure(
         _contours(axes, drawn, drawing)
     _scale_bar(axes, study, (left + per_point, foot + 3 * per_point), per_point)
     return page.figure
+
+
+def fit_figure(fit: Fit, view: View) -> Figure:
+    """The map that a view chooses. A map of estimates has its first finding under the title."""
+    drawing, indicator = view.drawing(fit), view.figure(fit)
+    title, subtitle = view.title, ""
+    if view.measure == "estimate":
+        title, subtitle = title or headline(fit, indicator), findings(fit, indicator, unit=view.unit)[0]
+    return map_figure(fit.study, drawing, title=title, subtitle=subtitle, source=source_line(fit, view.credit))
 
 
 def figure_bytes(figure: Figure, suffix: str) -> bytes:

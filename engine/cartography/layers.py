@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from engine.arrays import Flags, Floats
 from engine.cartography.numbers import NumberFormat
+from engine.cartography.view import MEASURES
 from engine.errors import InputError, listing
 from engine.options import indicator_label
 
@@ -44,16 +45,7 @@ class Layer:
 
 def measures(fit: Fit) -> dict[str, str]:
     """Each measure that ``layer`` can make from this fit, with its label."""
-    found = {
-        "estimate": "Estimate",
-        "rmse": "Error (RMSE)",
-        "cv": "Relative error (CV)",
-        "width": "Width of the 95% interval",
-        "exceedance": "Chance of exceeding a value",
-    }
-    if "theta" in fit.estimates:
-        found["theta"] = "Area coefficient (θ)"
-    found["n"] = "Sample size"
+    found = {name: label for name, label in MEASURES.items() if name != "theta" or name in fit.estimates}
     if fit.area_coefficients is not None:
         terms = fit.area_coefficients.columns[1:]
         found |= {_COEFFICIENT + term: coefficient_words(fit.study, term)[0] for term in terms}
@@ -174,7 +166,7 @@ def _units(fit: Fit, indicator: str, unit: str) -> str:
         return "0 is equality, 1 the greatest inequality"
     if indicator not in _SHARES:
         return f"In {unit.strip()}" if unit.strip() else f"In the units of {outcome}"
-    (line,) = NumberFormat(unit=unit.strip()).ticks([round(fit.options["threshold"], 6)])
+    line = NumberFormat(unit=unit.strip()).exact(fit.options["threshold"])
     if indicator == "poverty_rate":
         return f"Share of units with {outcome} below {line}"
     return f"Mean shortfall of {outcome} from {line}, as a share of it"
@@ -184,7 +176,7 @@ def _exceedance(fit: Fit, indicator: str, above: float | None, style: NumberForm
     if above is None:
         middle = fit.estimates[indicator].median()
         above = round(float(middle), style.decimals + 2 * style.percent) if np.isfinite(middle) else 0.0
-    title = f"Chance that {mid_sentence(figure_name(fit, indicator))} is above {style(above)}"
+    title = f"Chance that {mid_sentence(figure_name(fit, indicator))} is above {style.exact(above)}"
     return replace(
         plain_layer(fit.study, fit.exceedance(above, indicator), title, "Given the estimate and its error"),
         format=NumberFormat(0, percent=True),

@@ -21,12 +21,9 @@ def _digits_after_point(size: float, significant: int) -> int:
 def _exact(value: float) -> str:
     """The shortest text for a number that has been rounded already."""
     if value != 0 and not 1e-5 <= abs(value) < 1e15:
-        return f"{value:.6g}"
-    return (
-        f"{value:,.{max(0, _digits_after_point(abs(value), 12))}f}".rstrip("0").rstrip(".")
-        if value % 1
-        else f"{value:,.0f}"
-    )
+        return f"{value:.12g}"
+    whole, _, fraction = f"{value:,.{max(0, _digits_after_point(abs(value), 14))}f}".partition(".")
+    return f"{whole}.{fraction.rstrip('0')}".removesuffix(".")
 
 
 @dataclass(frozen=True)
@@ -63,6 +60,10 @@ class NumberFormat:
             decimals = min(0, max(decimals, _digits_after_point(abs(value), 2)))
         return self._written(value, decimals)
 
+    def exact(self, value: float) -> str:
+        """For a value that the user chose: every digit, and no more."""
+        return self._marked(_exact(abs(value) * (100 if self.percent else 1)), value < 0) + self._suffix
+
     def ticks(self, breaks: Sequence[float]) -> tuple[str, ...]:
         """For a legend: each break exactly, in thousands or millions where that is shorter."""
         scaled = [value * 100 if self.percent else value for value in breaks]
@@ -81,8 +82,11 @@ class NumberFormat:
             return NO_VALUE
         value = round(value * 100 if self.percent else value, decimals)
         digits = f"{abs(value):.4g}" if decimals > 8 or abs(value) >= 1e15 else f"{abs(value):,.{max(decimals, 0)}f}"
-        text = self._marked(digits, value < 0)
-        return f"{text} {self.unit}" if self.unit and not self.currency and not self.percent else text
+        return self._marked(digits, value < 0) + self._suffix
+
+    @property
+    def _suffix(self) -> str:
+        return f" {self.unit}" if self.unit and not self.currency and not self.percent else ""
 
     def _marked(self, digits: str, negative: bool) -> str:
         text = f"{digits}%" if self.percent else self.unit + digits if self.currency else digits
@@ -111,3 +115,10 @@ def even_breaks(low: float, high: float, count: int) -> list[float]:
         if last - first + 2 <= count:
             break
     return [float(f"{multiple * step:.14g}") for multiple in range(first, last + 1)]
+
+
+def significant(value: object) -> str:
+    """Any cell of a table as text: a number to four significant digits, and nothing for a missing value."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
+    return "" if value is None else str(value)

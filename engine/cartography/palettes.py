@@ -8,8 +8,6 @@ from typing import Literal
 
 import numpy as np
 
-from engine.errors import InputError, listing
-
 Rgba = tuple[int, int, int, int]
 
 
@@ -78,8 +76,6 @@ def colours(name: str, breaks: Sequence[float], centre: float | None) -> tuple[s
     """One colour for each class. A diverging palette changes hue at ``centre``, or else in the middle."""
     from matplotlib import colormaps
 
-    if name not in PALETTES:
-        raise InputError(f"There is no palette {name!r}. Choose one of {listing(PALETTES)}.")
     palette, count = PALETTES[name], len(breaks) + 1
 
     def sampled(positions: Sequence[float]) -> list[str]:
