@@ -1,0 +1,136 @@
+"""From a design's name or a user's study to a seeded series of replicates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+
+import numpy as np
+
+from engine.errors import InputError, counted, listing
+from engine.runner import Runner
+from engine.simulation.designs import DESIGNS
+from engine.simulation.donors import impute as impute_from_donors
+from engine.simulation.population import Population, apportion
+from engine.study import Study
+
+_SET_UP, _DRAW, _FIT = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    title: str
+    population: Population
+    seed: int
+    notes: tuple[str, ...] = ()
+
+    def draw(self, index: int) -> Study:
+        """A replicate, with the truth in its frame. It depends on nothing but the seed and its index."""
+        return self.population.draw(_stream(self.seed, _DRAW, index))
+
+    def fit_seed(self, index: int) -> int:
+        """The seed for bootstraps within a replicate."""
+        return int(_stream(self.seed, _FIT, index).integers(2**31))
+
+
+def _stream(seed: int, *purpose: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def prepare(
+    design: str | Study,
+    *,
+    per_area: int | None = None,
+    at_least: int | None = None,
+    skip_every: int | None = None,
+    impute: bool | None = None,
+    seed: int = 0,
+    runner: Runner | None = None,
+) -> Experiment:
+    check_count("seed", seed, 0)
+    for name, value, least in (("per_area", per_area, 1), ("at_least", at_least, 1), ("skip_every", skip_every, 2)):
+        if value is not None:
+            check_count(name, value, least)
+    rng = _stream(seed, _SET_UP)
+    if isinstance(design, Study):
+        experiment = _from_study(design, impute, seed, rng, runner or Runner())
+    elif not isinstance(design, str) or design not in DESIGNS:
+        raise InputError(f"There is no design {design!r}. Give a study, or one of {', '.join(DESIGNS)}.")
+    elif impute:
+        raise InputError(f"The design {design} makes its own population, so nothing is imputed. Leave out impute.")
+    else:
+        experiment = Experiment(DESIGNS[design].title, DESIGNS[design].build(rng), seed)
+    return replace(experiment, population=_resized(experiment.population, per_area, at_least, skip_every))
+
+
+def _resized(population: Population, per_area: int | None, at_least: int | None, skip_every: int | None) -> Population:
+    sizes, quota = population.sizes, population.quota
+    if (per_area, at_least, skip_every) != (None, None, None):
+        quota = apportion(quota, sizes) if isinstance(quota, int) else quota
+        quota = quota if per_area is None else np.full_like(quota, min(per_area, sizes.max()))
+        quota = np.minimum(np.where(quota > 0, np.maximum(quota, min(at_least or 0, sizes.max())), 0), sizes)
+        if skip_every is not None:
+            quota[::skip_every] = 0
+    if np.all(quota == sizes):
+        raise InputError(
+            "Each sample would hold the whole population, which leaves nothing to estimate. Set a smaller sample for "
+            "each area with per_area (--per-area)."
+        )
+    if np.sum(quota) <= len(population.layout.terms):
+        raise InputError(
+            f"Each sample would hold {counted(int(np.sum(quota)), 'unit')}, too few for {population.layout.formula}. "
+            "Raise per_area (--per-area), or skip fewer areas."
+        )
+    return replace(population, quota=quota)
+
+
+def _from_study(study: Study, impute: bool | None, seed: int, rng: np.random.Generator, runner: Runner) -> Experiment:
+    frame, notes = study.frame, []
+    if frame is None:
+        raise InputError(
+            "A simulation draws samples from a frame of all units, and this study has none. Give a population file, "
+            "or choose a built-in design."
+        )
+    sizes = np.bincount(frame.area, minlength=len(study.areas))
+    if impute is None:
+        impute = frame.truth is None
+    if impute:
+        bandwidth = _donor_bandwidth(study, runner.step(0, 0.2, "Choosing the donors' bandwidth"))
+        truth = impute_from_donors(study, bandwidth, rng, runner.step(0.2, 1, "Imputing the population"))
+        frame = replace(frame, truth=truth)
+        notes.append(
+            f"The truth is simulated: each frame unit took its {study.outcome} from a nearby sampled unit, within a "
+            f"bandwidth of {bandwidth:,.4g} {study.length_unit}. Donors are chosen by distance alone, so the "
+            "covariates may explain less than they do in the survey."
+        )
+    elif frame.truth is None:
+        raise InputError(f"The frame does not hold {study.outcome} for every unit. Add it, or let it be imputed.")
+    elif study.log_outcome and (bad := frame.truth <= 0).any():
+        where = listing(study.areas[index] for index in np.unique(frame.area[bad]))
+        raise InputError(
+            f"{study.outcome} is zero or negative for {counted(int(bad.sum()), 'frame unit')} (areas {where}), so a "
+            f"sample may have no logarithm. Model {study.outcome} itself."
+        )
+    layout = replace(study, frame=None, notes=())
+    title = f"{study.formula}, sampled from {'an imputed population' if impute else 'the frame'}"
+    return Experiment(title, Population(layout, frame, sizes, study.sample_sizes), seed, tuple(notes))
+
+
+def _donor_bandwidth(study: Study, runner: Runner) -> float:
+    """The sample's cross-validated GWR bandwidth."""
+    from engine.problem import Problem
+    from engine.spatial.bandwidth import kernel_of, search
+
+    assert study.frame is not None
+    coords = study.sample.coords
+    if coords is None or np.all(coords == coords[0]) or (study.frame.coords is None and study.centroids is None):
+        raise InputError(
+            f"Imputing {study.outcome} from nearby donors needs units at several known places. Give coordinates or "
+            f"polygons, or a frame that holds {study.outcome} for every unit."
+        )
+    return search(Problem.of(study, with_frame=False), kernel_of(1.0), "location", runner).bandwidth

@@ -1,0 +1,85 @@
+"""A variant is a model with options of its own, written as ``mq:predictor=plugin:mse=published``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from engine.errors import InputError, listing
+from engine.models.table import MODELS
+from engine.options import OPTIONS, Option
+
+_RUN_WIDE = ("indicators", "threshold")
+_FLAGS = {"true": True, "yes": True, "false": False, "no": False}
+_WANTED = {
+    "number": "a number",
+    "integer": "a whole number",
+    "numbers": "numbers with commas between them",
+    "flag": "true or false",
+}
+
+
+@dataclass(frozen=True)
+class Variant:
+    label: str
+    model: str
+    options: dict[str, Any]
+
+
+def parse_variant(text: str) -> Variant:
+    if not isinstance(text, str):
+        raise InputError(f"Give each model as text, such as 'mq' or 'mq:predictor=plugin', not {text!r}.")
+    model, *settings = (part.strip() for part in text.split(":"))
+    if model not in MODELS:
+        raise InputError(f"There is no model {model!r}. Choose from {', '.join(MODELS)}.")
+    options = {}
+    for setting in settings:
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        name = name.replace("-", "_")
+        if not equals or name in options:
+            raise InputError(f"Cannot read {text!r}. Give each option once, as in mq:predictor=plugin:mse=published.")
+        if name in _RUN_WIDE:
+            raise InputError(f"{name} applies to every model of a run. Move it out of {text!r}.")
+        if name not in MODELS[model].options:
+            own = [option for option in MODELS[model].options if option not in _RUN_WIDE]
+            raise InputError(f"{model} has no option {name!r}. Its options are {', '.join(own)}.")
+        options[name] = _typed(OPTIONS[name], value)
+    return Variant(text.strip(), model, options)
+
+
+def _typed(option: Option, text: str) -> Any:
+    try:
+        match option.kind:
+            case "number":
+                return float(text)
+            case "integer":
+                return int(text)
+            case "numbers":
+                return tuple(float(part) for part in text.split(","))
+            case "flag":
+                return _FLAGS[text.lower()]
+    except (ValueError, KeyError):
+        raise InputError(f"{option.name} must be {_WANTED[option.kind]}, not {text!r}.") from None
+    return text
+
+
+def variants_of(texts: str | Sequence[str], common: Mapping[str, Any]) -> list[Variant]:
+    """Each variant with the common options that its model takes. Its own options win."""
+    parsed = [parse_variant(text) for text in ([texts] if isinstance(texts, str) else texts)]
+    labels = [variant.label for variant in parsed]
+    if not labels:
+        raise InputError(f"No model was chosen. Choose at least one of {', '.join(MODELS)}.")
+    if repeated := sorted({label for label in labels if labels.count(label) > 1}):
+        raise InputError(f"These models are listed more than once: {listing(repeated)}. List each once.")
+    common = {name: value for name, value in common.items() if value is not None}
+    if unused := [name for name in common if all(name not in MODELS[each.model].options for each in parsed)]:
+        raise InputError(f"No chosen model ({listing(labels)}) takes the option {listing(unused)}. Leave it out.")
+    return [
+        Variant(
+            each.label,
+            each.model,
+            {name: value for name, value in common.items() if name in MODELS[each.model].options} | each.options,
+        )
+        for each in parsed
+    ]
