@@ -1,0 +1,64 @@
+"""run.py on a tiny project with no dependencies, with a real environment and pip, and no network."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PYPROJECT = '[build-system]\nrequires = []\nbuild-backend = "backend"\nbackend-path = ["."]\n'
+BACKEND = """
+import zipfile
+
+FILES = {
+    "tiny.py": "import sys\\ndef main():\\n    print(sys.argv[1:])\\n    return 7",
+    "pytest.py": "import sys\\nprint('pytest', sys.argv[1:])",
+    "tiny-1.dist-info/METADATA": "Metadata-Version: 2.1\\nName: tiny\\nVersion: 1\\nProvides-Extra: dev",
+    "tiny-1.dist-info/WHEEL": "Wheel-Version: 1.0\\nRoot-Is-Purelib: true\\nTag: py3-none-any",
+    "tiny-1.dist-info/entry_points.txt": "[console_scripts]\\nareawise = tiny:main",
+    "tiny-1.dist-info/RECORD": "",
+}
+
+def build_editable(folder, *args, **keywords):
+    with zipfile.ZipFile(f"{folder}/tiny-1-py3-none-any.whl", "w") as wheel:
+        for name, text in FILES.items():
+            wheel.writestr(name, text)
+    return "tiny-1-py3-none-any.whl"
+"""
+
+
+@pytest.fixture
+def project(tmp_path):
+    folder = tmp_path / "a folder with spaces"
+    folder.mkdir()
+    shutil.copy(Path(__file__).parents[2] / "run.py", folder)
+    for name, text in (("pyproject.toml", PYPROJECT), ("backend.py", BACKEND), ("constraints.txt", "")):
+        (folder / name).write_text(text)
+    return folder
+
+
+def run(project, *arguments):
+    without_uv = {**os.environ, "PATH": "", "PIP_NO_INDEX": "1"}
+    command = [sys.executable, project / "run.py", *arguments]
+    return subprocess.run(command, cwd=project.parent, env=without_uv, capture_output=True, text=True)
+
+
+def test_it_installs_once_hands_over_and_retries_after_a_failure(project):
+    first, second = run(project, "test", "-k", "one two"), run(project, "--port", "9")
+    assert (first.returncode, first.stdout) == (0, "pytest ['-k', 'one two']\n"), first.stderr
+    assert "Installing" in first.stderr
+    assert (second.returncode, second.stdout, second.stderr) == (7, "['--port', '9']\n", "")
+
+    (project / "constraints.txt").write_text("not a requirement")
+    for failed in (run(project), run(project)):
+        assert (failed.returncode, failed.stdout) == (1, "")
+        assert "Set-up failed" in failed.stderr
+
+
+def test_an_old_python_is_told_what_it_needs(project):
+    script = "import runpy, sys; sys.version_info = (3, 10, 13); runpy.run_path('run.py', run_name='__main__')"
+    done = subprocess.run([sys.executable, "-c", script], cwd=project, capture_output=True, text=True)
+    assert done.returncode == 1 and "needs Python 3.11 or newer" in done.stderr
+    assert not (project / ".venv").exists()
