@@ -1,0 +1,137 @@
+"""Two studies that load with no network, from the files that libpysal installs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.errors import InputError
+from engine.study import Study
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+
+@dataclass(frozen=True)
+class Example:
+    title: str
+    description: str
+    credit: str
+    load: Callable[[], Study]
+
+
+def _installed(path: str) -> gpd.GeoDataFrame:
+    """One of libpysal's layers, found without importing libpysal, which takes seconds."""
+    import geopandas as gpd
+
+    spec = find_spec("libpysal")
+    file = Path(spec.origin).parent / "examples" / path if spec and spec.origin else None
+    if file is None or not file.is_file():
+        raise InputError("The examples are read from libpysal's files, which are missing. Install libpysal again.")
+    return gpd.read_file(file)
+
+
+def _study(name: str, units: dict[str, Any], areas: gpd.GeoDataFrame, each: int, formula: str) -> Study:
+    """Sample up to ``each`` units in four areas of every five. The frame keeps the outcome, for simulations."""
+    import pandas as pd
+
+    from engine.io.loading import load_study
+
+    frame = pd.DataFrame(units).assign(id=lambda table: np.arange(len(table)))
+    shuffled = frame.iloc[np.random.default_rng(1).permutation(len(frame))]
+    sample = shuffled[shuffled["area"].isin(areas["area"][np.arange(len(areas)) % 5 != 2])].groupby("area").head(each)
+    study = load_study(
+        sample.sort_values("id"),
+        population=frame,
+        areas=areas,
+        formula=formula,
+        area="area",
+        coords=("x", "y"),
+        crs=areas.crs.srs,
+        unit_id="id",
+    )
+    return replace(study, source={"example": name})
+
+
+def _scattered(shape: Any, count: int, rng: np.random.Generator) -> Floats:
+    import shapely
+
+    points = np.empty((0, 2))
+    while len(points) < count:
+        tried = rng.uniform(shape.bounds[:2], shape.bounds[2:], (3 * count, 2))
+        points = np.r_[points, tried[shapely.contains_xy(shape, *tried.T)]]
+    return points[:count]
+
+
+def _simulated() -> Study:
+    counties = _installed("sids2/sids2.shp").set_crs("EPSG:4267").to_crs("EPSG:32119").sort_values("FIPS")
+    counties = counties.rename(columns={"FIPS": "area", "NAME": "name"})[["area", "name", "geometry"]]
+    rng = np.random.default_rng(2009)
+    sizes = rng.integers(80, 161, len(counties))
+    county = np.repeat(np.arange(len(counties)), sizes)
+    xy = np.concatenate([_scattered(shape, size, rng) for shape, size in zip(counties.geometry, sizes, strict=True)])
+    east, north = ((xy - xy.min(axis=0)) / np.ptp(xy[:, 0])).T
+
+    def hill(x: float, y: float, width: float) -> Floats:
+        return np.asarray(np.exp(-((east - x) ** 2 + (north - y) ** 2) / (2 * width**2)))
+
+    schooling = np.clip(rng.normal(12 + 1.2 * hill(0.62, 0.24, 0.15), 2.5), 4, 20).round(1)
+    earners = rng.binomial(2, 0.35, len(county)) + 1
+    # Schooling pays most round two centres, and a second earner most in the west.
+    income = (
+        34_000
+        + 15_000 * hill(0.62, 0.24, 0.11)
+        + 12_000 * hill(0.36, 0.15, 0.09)
+        + (1_200 + 1_800 * hill(0.62, 0.24, 0.14) + 1_200 * hill(0.33, 0.16, 0.11)) * (schooling - 10)
+        + (9_000 - 5_000 * east) * (earners - 1)
+        + rng.normal(0, 900, len(counties))[county]
+        + 1_100 * (rng.chisquare(6, len(county)) - 6)
+    )
+    units = {"area": counties["area"].to_numpy()[county], "x": xy[:, 0], "y": xy[:, 1], "income": income.round()}
+    units |= {"schooling": schooling, "earners": earners}
+    return _study("simulated", units, counties, 8, "income ~ schooling + earners")
+
+
+def _berlin() -> Study:
+    import geopandas as gpd
+    import shapely
+    from scipy.cluster.vq import kmeans2, vq
+
+    crs = "EPSG:25833"
+    listings = _installed("berlin/prenzlauer.zip").to_crs(crs)
+    boundary = shapely.make_valid(_installed("berlin/prenz_bound.zip").to_crs(crs).geometry.iloc[0])
+    xy = shapely.get_coordinates(listings.geometry.to_numpy())
+    centres = kmeans2(xy, 40, iter=30, minit="++", rng=np.random.default_rng(2018))[0]
+    centres = centres[np.argsort(-centres[:, 1])]
+    cells = shapely.voronoi_polygons(shapely.multipoints(centres), extend_to=boundary, ordered=True)
+    codes = np.array([f"Block {i + 1}" for i in range(len(centres))])
+    blocks = gpd.GeoDataFrame(
+        {"area": codes}, geometry=shapely.intersection(shapely.get_parts(cells), boundary), crs=crs
+    )
+    units = {"area": codes[vq(xy, centres)[0]], "x": xy[:, 0], "y": xy[:, 1], "price": listings["price"]}
+    units |= {"guests": listings["accommodat"], "bedrooms": listings["bedrooms"]}
+    return _study("berlin", units, blocks, 12, "price ~ guests + bedrooms")
+
+
+EXAMPLES = {
+    "simulated": Example(
+        "Simulated household incomes, North Carolina",
+        "Simulated households on the 100 real counties. What schooling and a second earner add to income varies "
+        "across the state. The survey has 8 households in each of 80 counties, and none in the other 20.",
+        "Simulated data. County boundaries from libpysal's sids2 example.",
+        _simulated,
+    ),
+    "berlin": Example(
+        "Rental prices in Prenzlauer Berg, Berlin",
+        "The prices of 2,203 real holiday rental listings, in 40 artificial blocks cut from the district's boundary. "
+        "The survey is a random draw of up to 12 listings in each of 32 blocks, and none in the other 8.",
+        "Airbnb listings used by Oshan, Li, Kang, Wolf and Fotheringham (2018), from libpysal's berlin example.",
+        _berlin,
+    ),
+}

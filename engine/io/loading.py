@@ -1,0 +1,304 @@
+"""From files to a checked Study."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from engine.arrays import Floats, Ints
+from engine.errors import InputError, counted, listing
+from engine.io import design, geography, linking
+from engine.io.area_means import read_means
+from engine.io.codes import folded, match
+from engine.io.columns import Roles, read_units
+from engine.io.formula import parse_formula, quoted
+from engine.io.locating import locate
+from engine.io.settlers import SETTLERS, Settings, named, unsettled
+from engine.io.sources import Source, described
+from engine.io.table import Table
+from engine.io.tables import open_table
+from engine.io.units import Units, complete_frame, complete_sample, with_sample
+from engine.spatial.projection import length_unit
+from engine.study import Frame, Sample, Study
+
+if TYPE_CHECKING:
+    from engine.io.polygons import Zones
+    from engine.io.vectors import Layer
+
+__all__ = ["SETTLERS", "load_study"]
+
+
+def load_study(
+    sample: Source,
+    *,
+    population: Source | None = None,
+    area_means: Source | None = None,
+    areas: Source | Sequence[Source] | None = None,
+    formula: str,
+    area: str | None = None,
+    area_key: str | None = None,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+    unit_id: str | None = None,
+    weights: str | None = None,
+    **settlers: Any,
+) -> Study:
+    """Read and check a survey, what is known of its population, and the areas' polygons.
+
+    Args:
+        sample: The surveyed units. Every table is a path or a data frame.
+        population: The frame: every unit, the sampled ones included.
+        area_means: In place of a frame, one row for each area with ``N`` and the covariates' means.
+        areas: The polygons, for maps and neighbours.
+        formula: Such as ``"log(price) ~ size + C(grade)"``. It is never run as code.
+        area: The column of area codes. Without it, units are placed in the polygons by location.
+        area_key: The polygons' column of codes, where it cannot be told from its values.
+        coords: The coordinate columns, east first. Without them a unit sits at its area's centroid.
+        crs: The coordinates' system: anything that pyproj takes, or ``"planar"``.
+        unit_id: The column that links sampled units to the frame.
+        weights: The sample's column of survey weights.
+        **settlers: Keywords that settle what a file leaves open, such as ``decimal`` and ``sheet``.
+
+    Raises:
+        InputError: With the cause and the remedy. Repairs and cautions are in ``Study.notes``.
+    """
+    settings = Settings.of(settlers)
+    roles = Roles(
+        formula=parse_formula(formula),
+        area=area or None,
+        coords=_coordinate_names(coords),
+        unit_id=(unit_id or None) if population is not None else None,
+        weights=weights or None,
+    )
+    _check_request(
+        roles, settings, frame=population is not None, means=area_means is not None, polygons=areas is not None
+    )
+    files = {"sample": sample, "population": population, "area_means": area_means, "areas": areas}
+    try:
+        study = _load(files, roles, area_key or None, crs or None, settings)
+    except MemoryError:
+        raise InputError(
+            "The study is too large for this computer's memory. Use fewer covariates or regions."
+        ) from None
+    arguments = {name: described(file) for name, file in files.items()} | {
+        "formula": formula,
+        "area": area,
+        "area_key": area_key,
+        "coords": list(roles.coords),
+        "crs": str(crs) if crs else None,
+        "unit_id": unit_id,
+        "weights": weights,
+    }
+    source = {name: value for name, value in arguments.items() if value} | settings.changed()
+    return replace(study, formula=formula.strip(), notes=tuple(settings.notes), source=source)
+
+
+def _coordinate_names(coords: Sequence[str] | None) -> tuple[str, ...]:
+    if coords is None or not len(coords):
+        return ()
+    names = tuple(str(name).strip() for name in (coords.split(",") if isinstance(coords, str) else coords))
+    if len(names) != 2 or names[0] == names[1] or not all(names):
+        raise unsettled(
+            f"'{listing(names)}' is not a pair of columns.", "coords", "to two columns, east first: lon,lat"
+        )
+    return names
+
+
+def _check_request(roles: Roles, settings: Settings, *, frame: bool, means: bool, polygons: bool) -> None:
+    if frame and means:
+        raise InputError(f"Give either {named('population')} or {named('area_means')}, not both.")
+    if not roles.area and not polygons:
+        raise unsettled(
+            "The units' areas are not known.", "area", f"to the column of area codes, or give {named('areas')}"
+        )
+    if settings.frame_excludes_sample and not frame:
+        raise InputError(f"{named('frame_excludes_sample')} applies only to a frame. Leave it out.")
+    if roles.formula.log and means:
+        outcome = quoted(roles.formula.outcome)
+        raise InputError(
+            f"log({outcome}) needs every unit's covariates to return to the scale of {outcome}, and area means do not "
+            f"give them. Model {outcome} itself, or give a frame with {named('population')}."
+        )
+
+
+def _load(files: dict[str, Any], roles: Roles, area_key: str | None, crs: Any, settings: Settings) -> Study:
+    is_frame = files["population"] is not None
+    wanted = roles.shared()
+    first = open_table(files["sample"], settings, wanted=[roles.formula.outcome, *wanted])
+    second = None
+    if is_frame or files["area_means"] is not None:
+        source, role = (files["population"], "frame") if is_frame else (files["area_means"], "table of area means")
+        second = open_table(source, settings, role=role, wanted=wanted)
+    layer = None
+    if files["areas"] is not None:
+        from engine.io.polygons import read_polygons
+
+        layer = read_polygons(files["areas"], settings)
+    sample, other = read_units(first, second, roles, is_frame=is_frame)
+    system, shapes = locate([units for units in (sample, other) if units], layer, crs, roles.coords, settings)
+    zones = None
+    if layer is not None and shapes is not None:
+        layer = replace(layer, shapes=shapes)
+        if not roles.area:
+            sample, other, zones = _by_location(sample, other, None if is_frame else second, layer, area_key, settings)
+    sample, other = _reconciled(sample, other, roles, settings, is_frame=is_frame)
+    study = _study(sample, other, None if is_frame else second, roles, settings)
+    study = replace(study, crs=system.srs if system else None, length_unit=length_unit(system))
+    aliases = (other or sample).aliases
+    if layer is not None and zones is None:
+        from engine.io.polygons import zones_of
+
+        spellings = [study.areas, *([[aliases.get(code, code) for code in study.areas]] if aliases else [])]
+        zones = zones_of(layer, settings, area_key=area_key, area=roles.area, spellings=spellings)
+    if zones is not None:
+        study = replace(study, **geography.mapped(study.areas, zones, study.crs, settings, aliases))
+        guessed = None if area_key or folded(zones.key or "") == folded(roles.area or "") else zones.key
+        for units in (other, sample):
+            if roles.area and units and units.area and units.coords is not None and not np.isnan(units.coords).any():
+                area = units.area.positions(units.area.levels, study.areas)
+                if system is None and (units is other or not other or other.coords is None):
+                    study = geography.aligned(study, zones.name, units.coords, area, settings)
+                geography.check_homes(
+                    units.name, units.coords, area, study.polygons, guessed_key=guessed, settings=settings
+                )
+    return _with_region(_with_centroids(study, sample, other, settings), sample, other, settings)
+
+
+def _by_location(
+    sample: Units, other: Units | None, means: Table | None, layer: Layer, area_key: str | None, settings: Settings
+) -> tuple[Units, Units | None, Zones]:
+    from engine.io.placing import place
+    from engine.io.polygons import zones_of
+    from engine.io.values import Column
+
+    zones = zones_of(layer, settings, area_key=area_key)
+
+    def placed(units: Units) -> Units:
+        if units.coords is None:
+            cause = f"{units.name} has no coordinates by which to place its units in the polygons."
+            raise unsettled(
+                cause, "area", f"to the column of area codes, or {named('coords')} to the coordinate columns"
+            )
+        units.area, keep = place(units.name, units.coords, zones, settings)
+        return units.kept(keep)
+
+    if means and other:
+        position = means.require(zones.key or "area", "the polygons' key")
+        other.area = Column(means, means.columns[position], means.read([position])[0]).codes()
+        return placed(sample), other, zones
+    return placed(sample), placed(other) if other else None, zones
+
+
+def _reconciled(
+    sample: Units, other: Units | None, roles: Roles, settings: Settings, *, is_frame: bool
+) -> tuple[Units, Units | None]:
+    """Complete rows only, with every sampled unit in an area of the frame."""
+    linking.respell_areas(sample, other, settings)
+    if other and is_frame:
+        other = complete_frame(other, settings)
+        if settings.frame_excludes_sample:
+            linking.check_excluded(sample, other)
+            usable = ~sample.lacking(sample.gaps())
+            if (other.coords is None) != (sample.coords is None):
+                settings.note(
+                    f"Only one table has coordinates, so the units of {other.name} sit at their area's centroid."
+                )
+            sample.ids = pa.chunked_array([other.size + np.cumsum(usable) - 1])
+            other = with_sample(other, sample.kept(usable))
+            other.ids = pa.chunked_array([np.arange(other.size)])
+            settings.note(f"{other.name}: added the {counted(int(usable.sum()), 'sampled unit')}.")
+    sample = complete_sample(sample, roles.formula.outcome, settings)
+    return linking.within_areas(sample, other, settings) if other else sample, other
+
+
+def _study(sample: Units, other: Units | None, means: Table | None, roles: Roles, settings: Settings) -> Study:
+    known = (other or sample).area
+    assert sample.area is not None and sample.y is not None and known is not None
+    area = sample.area.positions(sample.area.levels, known.levels).astype(np.int64)
+    design.check_outcome(sample, roles.formula)
+    columns = design.Design.of(roles.formula, sample)
+    X = columns.matrix(sample)
+    design.check_rank(sample.name, X, list(columns.columns))
+    study = Study(
+        sample=Sample(y=sample.y, X=X, area=area, coords=sample.coords, weights=sample.weights),
+        areas=known.levels,
+        outcome=roles.formula.outcome,
+        terms=tuple(columns.columns),
+        formula="",
+        log_outcome=roles.formula.log,
+    )
+    if other is None:
+        return study
+    if means is not None:
+        sizes, mean_rows = read_means(means, other, columns, sample, roles.coords)
+        linking.check_sizes(sample, other, study.areas, study.sample_sizes, sizes, is_frame=False)
+        design.compare_means(X, mean_rows, study.terms, settings)
+        return replace(study, sizes=sizes, means=mean_rows)
+    sizes = known.counts()
+    linking.check_sizes(sample, other, study.areas, study.sample_sizes, sizes, is_frame=True)
+    design.check_categories(sample, other, settings)
+    design.compare_scales(sample, other, settings)
+    rows = linking.link(sample, other, settings) if sample.ids is not None else None
+    if rows is None:
+        linking.suspect_excluded(sample, other, area, sizes, settings)
+    other.ids = None
+    truth = None if other.y is None or np.isnan(other.y).any() else other.y
+    frame = Frame(X=columns.matrix(other), area=known.index.astype(np.int64), coords=other.coords, truth=truth)
+    return replace(study, sample=replace(study.sample, frame_row=rows), frame=frame, sizes=sizes)
+
+
+def _with_centroids(study: Study, sample: Units, other: Units | None, settings: Settings) -> Study:
+    """A place for every area and every sampled unit, from the best source that there is."""
+    places: list[Floats] = [] if study.polygons is None else [geography.polygon_centroids(study.polygons)]
+    for units in (other, sample):
+        if units and units.area and units.coords is not None:
+            area: Ints = study.sample.area if units is sample else units.area.index
+            given = units is other and study.means is not None
+            places.insert(0 if given else len(places), geography.mean_places(units.coords, area, len(study.areas)))
+    centroids, coords, frame = geography.first_known(places), sample.coords, study.frame
+    if places and centroids is None:
+        settings.note(
+            "Some areas have neither a polygon nor coordinates, so the models that use locations cannot predict there. "
+            "Give polygons for all areas."
+        )
+    if coords is None and frame and frame.coords is not None and study.sample.frame_row is not None:
+        coords = frame.coords[study.sample.frame_row]
+        settings.note(
+            f"{sample.name} has no coordinates, so those of its {sample.size:,} units in the frame were used."
+        )
+    elif coords is None and centroids is not None:
+        coords = centroids[study.sample.area]
+        settings.note(f"{sample.name} has no coordinates, so its {sample.size:,} units sit at their area's centroid.")
+    if other and frame and frame.coords is None and centroids is not None:
+        settings.note(f"{other.name} has no coordinates, so its {other.size:,} units sit at their area's centroid.")
+    return replace(study, centroids=centroids, sample=replace(study.sample, coords=coords))
+
+
+def _with_region(study: Study, sample: Units, other: Units | None, settings: Settings) -> Study:
+    """The attributes, with each area's region where a table gives it."""
+    attributes = study.attributes
+    units = other if other and other.region else sample
+    if not settings.region:
+        return study
+    if attributes is not None and units is sample and (found := match([settings.region], list(attributes), (folded,))):
+        return replace(study, attributes=attributes.assign(**{settings.region: attributes[found[settings.region]]}))
+    if units.region is None or units.area is None:
+        raise unsettled(f"No table or polygon layer has a column '{settings.region}'.", "region", "to a column's name")
+    area, region = units.area.positions(units.area.levels, study.areas), units.region.index
+    of_area = np.full(len(study.areas), -1)
+    of_area[area[region >= 0]] = region[region >= 0]
+    split = np.union1d(area[(region >= 0) & (of_area[area] != region)], np.flatnonzero(of_area < 0))
+    if len(split):
+        raise InputError(
+            f"{units.name}: '{settings.region}' must give each area one region, but gives none or several for "
+            f"{listing(study.areas[j] for j in split)}. Correct it, or choose another column."
+        )
+    names = pd.Series([units.region.levels[i] for i in of_area], dtype="str")
+    return replace(
+        study, attributes=(pd.DataFrame() if attributes is None else attributes).assign(**{settings.region: names})
+    )
