@@ -54,7 +54,7 @@ def _extent(xy: Floats) -> str:
     return f"x from {west:.7g} to {east:.7g} and y from {south:.7g} to {north:.7g}"
 
 
-def _plausible(xy: Floats, crs: CRS) -> bool:
+def plausible(xy: Floats, crs: CRS) -> bool:
     in_kilometres = crs.is_projected and crs.axis_info[0].unit_conversion_factor > 10
     return in_kilometres or like_degrees(xy) == crs.is_geographic
 
@@ -74,7 +74,7 @@ class Ground:
 
         ground = cls(layer.name, shapely.bounds(layer.shapes), None)
         crs = stated(settings.areas_crs, "areas_crs") or (system(layer.crs) if layer.crs else None)
-        if crs is None or _plausible(ground.corners, crs):
+        if crs is None or plausible(ground.corners, crs):
             ground.crs = crs
         elif settings.areas_crs:
             raise ground.unknown(f"{layer.name} cannot be in {title(crs)}")
@@ -185,10 +185,10 @@ def _source(
     assert units.coords is not None
     xy = probe(units.coords)
     own = system(units.crs) if units.crs else None
-    if own is not None and _plausible(xy, own):
+    if own is not None and plausible(xy, own):
         return own
     if given is not None:
-        if _plausible(xy, given):
+        if plausible(xy, given):
             return given
         cause = f"{units.name} has {_extent(xy)}, which cannot be in {title(given)}"
         if given.is_geographic:
@@ -197,7 +197,7 @@ def _source(
     cause = f"No coordinate system was given for {units.name}, which has {_extent(xy)}."
     if ground is not None and ground.crs is not None:
         for crs in (ground.crs, system(LON_LAT)):
-            fits = crs is not None and _plausible(xy, crs)
+            fits = crs is not None and plausible(xy, crs)
             if crs and fits and max(ground.holds(way, crs, ground.crs) for way in (xy, xy[:, ::-1])) >= _PLAINLY:
                 settings.note(
                     f"No coordinate system was given. {title(crs)} was assumed, as it puts the units on the polygons. "
@@ -237,7 +237,7 @@ def polygon_system(
         f"{layer.name} states no usable coordinate system (a shapefile has it in its .prj)"
     )  # fmt: skip
     for crs in (*(source for _, source in points), given, system(LON_LAT) if points else None):
-        if crs is None or not _plausible(ground.corners, crs):
+        if crs is None or not plausible(ground.corners, crs):
             continue
         if all(max(ground.holds(way, source, crs) for way in (xy, xy[:, ::-1])) >= _PLAINLY for xy, source in points):
             settings.note(f"{cause}. {title(crs)} was assumed. If that is wrong, set {named('areas_crs')}.")

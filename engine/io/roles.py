@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from engine.io.codes import column_key, loose, match
-from engine.io.locating import LATITUDE, LONGITUDE, Ground
+from engine.io.locating import LATITUDE, LONGITUDE, Ground, plausible
 from engine.io.table import POINT
 from engine.spatial.projection import LON_LAT, like_degrees, system
 
@@ -61,9 +61,19 @@ def guess_roles(sample: pd.DataFrame, frame: pd.DataFrame | None, polygons: gpd.
         "area_key": area_key,
         "coords": coords,
         "crs": crs,
-        "unit_id": next((name for name in ids if is_frame and name in shared and sample[name].is_unique), None),
+        "unit_id": next((name for name in ids if is_frame and _links(name, area, sample, frame)), None),
         "weights": weights if weights and (sample[weights] > 0).all() else None,
     }
+
+
+def _links(name: str, area: str | None, sample: pd.DataFrame, frame: Any) -> bool:
+    """Whether an id is unique and, as far as the first rows show, stands for the same unit in both tables."""
+    if name not in frame or not sample[name].is_unique:
+        return False
+    if area not in frame:
+        return True
+    both = sample[[name, area]].astype(str).merge(frame[[name, area]].astype(str), on=name)
+    return bool((both.iloc[:, 1].map(loose) == both.iloc[:, 2].map(loose)).all())
 
 
 def _coordinate_pairs(names: list[str]) -> list[tuple[str, str]]:
@@ -96,7 +106,7 @@ def _location(
     if polygons is not None:
         ground = Ground("", polygons.bounds.dropna().to_numpy(), polygons.crs)
         own = polygons.crs
-        fits = {pair: ground.holds(xy, own, own) for pair, xy in points.items()}
+        fits = {pair: ground.holds(xy, own, own) for pair, xy in points.items() if own is None or plausible(xy, own)}
         if fits and max(fits.values()) >= 0.8:
             pair = max(fits, key=lambda pair: (fits[pair] >= 0.8, bool(LONGITUDE.search(pair[0])), fits[pair]))
             # Shapes that start exactly at the origin are a drawing, whatever their format assumes.

@@ -29,7 +29,7 @@ _LAYERS = (".shp", ".gpkg", ".geojson", ".json")
 def open_table(source: object, settings: Settings, *, role: str = "sample", wanted: Collection[str] = ()) -> Table:
     """``role`` is what messages call a data frame. ``wanted`` names help to find the header and the sheet."""
     chooser = "sheet" if role == "sample" else "frame_sheet"
-    if isinstance(source, pd.DataFrame) and not hasattr(type(source), "set_geometry"):
+    if isinstance(source, pd.DataFrame) and getattr(source, "active_geometry_name", None) not in source.columns:
         table = from_frame(f"The {role}", source, settings)
     elif isinstance(source, pd.DataFrame | list | tuple):
         table = _points(source, chooser, settings, f"The {role}")
