@@ -72,7 +72,7 @@ def simulate(
     with progress_bar() as progress:
         source = design or load({"sample": inputs["population"], **inputs})
         result = engine.simulate(source, models=models, progress=progress, **options, **workers)
-        write_files(_files(result, out, by_area, plot))
+        write_files(_files(result, out, by_area, plot, (options.get("indicators") or ["mean"])[0].lower()))
 
     if not isinstance(source, str):
         warn(source.notes, "Note")
@@ -100,7 +100,9 @@ def _list_designs() -> None:
     show(pd.DataFrame(rows, columns=["design", "replicates", "what it is"]))
 
 
-def _files(result: Simulation, out: Path | None, by_area: Path | None, plot: Path | None) -> dict[Path, bytes]:
+def _files(
+    result: Simulation, out: Path | None, by_area: Path | None, plot: Path | None, plotted: str
+) -> dict[Path, bytes]:
     from engine.io.export_tables import table_bytes
 
     tables = ((out, result.summary), (by_area, result.areas))
@@ -108,7 +110,7 @@ def _files(result: Simulation, out: Path | None, by_area: Path | None, plot: Pat
     if plot:
         from engine.cartography.figure import figure_bytes
 
-        files[plot] = figure_bytes(result.figure(), plot.suffix.lower())
+        files[plot] = figure_bytes(result.figure(plotted), plot.suffix.lower())
     return files
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints
+from engine.checking import check_suits, obstacle, resolve
 from engine.errors import InputError, listing
 from engine.runner import Progress, Runner, running
 from engine.simulation import scoring
@@ -72,8 +73,6 @@ def simulate(
 
 
 def _usual_models(design: str | Study, study: Study) -> Sequence[str]:
-    from engine.fitting import obstacle
-
     if isinstance(design, str):
         return DESIGNS[design].models
     return [model for model in STUDY_MODELS if obstacle(study, model) is None]
@@ -99,12 +98,9 @@ class _Outcome:
 
 def _plan(experiment: Experiment, variants: list[Variant], first: Study) -> _Job:
     """Refuse now what would fail in every replicate."""
-    from engine.fitting import obstacle, settle
-
     for variant in variants:
-        settled = settle(variant.model, variant.options)
-        if reason := obstacle(first, variant.model):
-            raise InputError(reason)
+        settled = resolve(variant.model, variant.options)
+        check_suits(first, variant.model, settled)
     indicators, threshold = list(settled["indicators"]), settled["threshold"]
     fixed = isinstance(experiment.population.units, Frame)
     return _Job(

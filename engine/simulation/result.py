@@ -25,12 +25,11 @@ class Simulation:
     """``model, replicate, reason`` for each fit that failed. Replicates are numbered from 0."""
     warnings: tuple[str, ...] = ()
 
-    def figure(self, indicator: str | None = None) -> Figure:
-        """Each area's true RMSE against its mean estimated RMSE, one panel a model. Default: the first indicator."""
+    def figure(self, indicator: str = "mean") -> Figure:
+        """Each area's true RMSE against its mean estimated RMSE, one panel a model."""
         from engine.simulation.plot import rmse_figure
 
         scored = list(self.areas["indicator"].unique())
-        indicator = indicator or scored[0]
         if indicator not in scored:
             raise InputError(f"This simulation did not score {indicator!r}. Choose from {listing(scored)}.")
         return rmse_figure(self, indicator)

@@ -8,16 +8,10 @@ from typing import Any
 
 from engine.errors import InputError, listing
 from engine.models.table import MODELS
-from engine.options import OPTIONS, Option
+from engine.options import OPTIONS
 
 _RUN_WIDE = ("indicators", "threshold")
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
-_WANTED = {
-    "number": "a number",
-    "integer": "a whole number",
-    "numbers": "numbers with commas between them",
-    "flag": "true or false",
-}
 
 
 @dataclass(frozen=True)
@@ -25,6 +19,7 @@ class Variant:
     label: str
     model: str
     options: dict[str, Any]
+    """As given. The fit's own checks read numbers from text."""
 
 
 def parse_variant(text: str) -> Variant:
@@ -41,27 +36,9 @@ def parse_variant(text: str) -> Variant:
             raise InputError(f"Cannot read {text!r}. Give each option once, as in mq:predictor=plugin:mse=published.")
         if name in _RUN_WIDE:
             raise InputError(f"{name} applies to every model of a run. Move it out of {text!r}.")
-        if name not in MODELS[model].options:
-            own = [option for option in MODELS[model].options if option not in _RUN_WIDE]
-            raise InputError(f"{model} has no option {name!r}. Its options are {', '.join(own)}.")
-        options[name] = _typed(OPTIONS[name], value)
+        is_flag = name in OPTIONS and OPTIONS[name].kind == "flag"
+        options[name] = _FLAGS.get(value.lower(), value) if is_flag else value
     return Variant(text.strip(), model, options)
-
-
-def _typed(option: Option, text: str) -> Any:
-    try:
-        match option.kind:
-            case "number":
-                return float(text)
-            case "integer":
-                return int(text)
-            case "numbers":
-                return tuple(float(part) for part in text.split(","))
-            case "flag":
-                return _FLAGS[text.lower()]
-    except (ValueError, KeyError):
-        raise InputError(f"{option.name} must be {_WANTED[option.kind]}, not {text!r}.") from None
-    return text
 
 
 def variants_of(texts: str | Sequence[str], common: Mapping[str, Any]) -> list[Variant]:
