@@ -88,8 +88,8 @@ _ALL = (
             "them by distance, and resists outliers better when relations vary strongly."),
     Option("spline", "text", None, "Smooth term (spline)", "coordinates for a surface, or a numeric covariate for a "
            "curve. Default: coordinates if there are any, else the first numeric covariate.", advanced=False),
-    Option("knots", "integer", None, "Knots", "How many. Default: one for four distinct values, at most 35 for a "
-           "curve and 50 for a surface.", low=2, high=300),
+    Option("knots", "integer", None, "Knots", "How many. Default: one for four distinct values, at most 35.",
+           low=2, high=300),
     _choice("basis", "thin-plate cubic", "Surface basis", "thin-plate is r^2 log r; cubic is |r|^3."),
     Option("penalty", "number", None, "Smoothing penalty (lambda)", "Larger is smoother. Chosen by generalised "
            "cross-validation unless given.", low=0),

@@ -1,0 +1,111 @@
+"""``fit``: from a study to its table of estimates."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engine.analysis import Analysis, analyse, problem_for
+from engine.arrays import Floats
+from engine.checking import check_suits, obstacle, resolve
+from engine.errors import InputError
+from engine.indicators.areas import area_indicators
+from engine.memory import check_memory
+from engine.models.table import MODELS
+from engine.result import Fit
+from engine.runner import Progress, Runner, running
+from engine.smoothers.sweep import sweep
+from engine.study import Frame, Sample, Study
+from engine.tabulating import PERCENTILES, tabulate
+from engine.uncertainty import analytic
+from engine.uncertainty.bootstrap import bootstrap_mse
+from engine.uncertainty.linearised import indicator_mse
+
+__all__ = ["fit", "fit_with", "obstacle", "warm_up"]
+
+
+def fit(
+    study: Study,
+    model: str,
+    *,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit a model, and estimate every area's indicators with their errors.
+
+    ``progress`` is called with the share done and the current step. Setting ``cancel`` raises ``Cancelled``. Work
+    runs on ``threads`` local threads (default: all cores) or on a dask ``scheduler``, with the same results.
+    """
+    if not isinstance(study, Study):
+        raise InputError(f"fit needs a Study, not a {type(study).__name__}. Make one with load_study.")
+    with running(threads=threads, scheduler=scheduler, progress=progress, cancel=cancel) as runner:
+        return fit_with(runner, study, model, options)
+
+
+def fit_with(runner: Runner, study: Study, model: str, given: Mapping[str, Any]) -> Fit:
+    options = resolve(model, given)
+    check_suits(study, model, options)
+    check_memory(study, model, options)
+    if model == "auto":
+        return _best(runner, study, options)
+    fitted = 0.05 if options["mse"] == "bootstrap" else 0.9
+    analysis = analyse(study, problem_for(study, model), model, options, runner.step(0.0, fitted))
+    shaped = [name for name in options["indicators"] if name not in ("mean", "total")]
+    step = runner.step(fitted, fitted + 0.03, "Estimating each area")
+    values = area_indicators(analysis, list(dict.fromkeys([*shaped, *PERCENTILES])) if shaped else [], step)
+    mse, errors = _errors(analysis, shaped, values, runner.step(fitted + 0.03, 1.0, "Estimating errors"))
+    result = tabulate(analysis, values, mse, errors)
+    runner.report(1.0)
+    return result
+
+
+def _errors(
+    analysis: Analysis, shaped: list[str], values: dict[str, Floats], runner: Runner
+) -> tuple[dict[str, Floats], analytic.Errors]:
+    """The MSE of the mean and of each indicator of the distribution."""
+    problem, options = analysis.problem, analysis.options
+    if options.get("residuals") == "population":
+        median_fit = sweep(analysis.estimation.smoother, problem, problem.sample, runner.step(0, 0), mode="synthetic")
+        errors = analytic.published(analysis, median_fit.values)
+    else:
+        errors = {"published": analytic.published, "conditional": analytic.conditional}.get(
+            options["mse"], analytic.corrected
+        )(analysis)
+    bootstrap, derived = options["mse"] == "bootstrap", shaped + ["mean"] * analysis.log
+    mse = {"mean": errors.mse}
+    if derived:
+        mse |= indicator_mse(analysis, derived, errors.mse, runner.step(0.0, 0.01 if bootstrap else 1.0))
+    if bootstrap:
+        drawn = bootstrap_mse(analysis, shaped, values, runner.step(0.01, 1.0, "Refitting on bootstrap replicates"))
+        mse = {name: np.where(np.isnan(drawn[name]) | np.isnan(mse[name]), mse[name], drawn[name]) for name in mse}
+    return mse, errors
+
+
+def _best(runner: Runner, study: Study, options: dict[str, Any]) -> Fit:
+    from engine.diagnostics.comparison import compare_with
+
+    comparison = compare_with(runner.step(0.0, 0.8, "Comparing the models"), study, None, options)
+    scored = comparison[comparison["score"].notna()]
+    if scored.empty:
+        raise InputError(f"No model could be cross-validated ({comparison['note'].iloc[0]}). Name a model yourself.")
+    model = str(scored["model"].iloc[0])
+    taken = {name: value for name, value in options.items() if name in MODELS[model].options}
+    return replace(fit_with(runner.step(0.8, 1.0), study, model, taken), comparison=comparison)
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache, by fitting a tiny simulated study."""
+    random = np.random.default_rng(0)
+    X, coords = np.column_stack([np.ones(80), random.random(80)]), random.random((80, 2))
+    area = np.arange(80) % 4
+    sample = Sample(y=X[:40, 1] + random.normal(size=40), X=X[:40], area=area[:40], coords=coords[:40])
+    study = Study(sample=sample, areas=tuple("abcd"), outcome="y", terms=("Intercept", "x"), formula="y ~ x",
+                  frame=Frame(X=X, area=area, coords=coords), sizes=np.bincount(area))  # fmt: skip
+    fit(study, "mqgwr", indicators=["median"], threads=1)
+    fit(study, "gweblup", threads=1)
+    fit(study, "mqgwr-li", scale="kernel", crossing="he", threads=1)

@@ -1,0 +1,54 @@
+"""Neighbours and kernels from a fit's options, with the warnings that go with them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from engine.errors import InputError, counted, listing
+from engine.models.estimation import Options
+from engine.problem import Problem
+from engine.runner import Runner
+from engine.study import Study
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    from engine.spatial.bandwidth import Leave
+    from engine.spatial.kernels import Kernel
+
+
+def neighbour_weights(study: Study, options: Options) -> tuple[csr_array, list[str]]:
+    """Row-standardised contiguity over all areas, sampled or not."""
+    if "neighbours" in options:
+        return options["neighbours"], []
+    from scipy.sparse import diags_array
+
+    from engine.spatial.neighbours import contiguity
+
+    links = contiguity(study, options["contiguity"]).astype(float)
+    count = np.asarray(links.sum(axis=1)).ravel()
+    if not count.any():
+        raise InputError("No two areas share a border, so none can borrow from a neighbour. Check the polygons, or "
+                         "fit eblup or mq.")  # fmt: skip
+    islands = [study.areas[j] for j in np.flatnonzero(count == 0)]
+    warnings = [f"Islands borrow from no neighbour, and keep an effect of their own. This holds for "
+                f"{counted(len(islands), 'area')}: {listing(islands)}."] if islands else []  # fmt: skip
+    return (diags_array(1 / np.maximum(count, 1)) @ links).tocsr(), warnings
+
+
+def chosen_kernel(problem: Problem, options: Options, leave: Leave, runner: Runner) -> tuple[Kernel, list[str]]:
+    from engine.spatial.bandwidth import kernel_of, search
+
+    kernel = kernel_of(options["bandwidth"] or 1.0, options["kernel"], options["adaptive"], options["guard"])
+    if options["bandwidth"] is not None:
+        return kernel, []
+    found = search(problem, kernel, leave, runner)
+    warnings = {
+        "": [],
+        "upper": ["The bandwidth search ended on its upper bound: local fits predict no better than one global fit, "
+                  "so the result is close to that of mq or eblup."],
+        "lower": ["The bandwidth search ended on its lower bound, below which most local fits have too few units."],
+    }  # fmt: skip
+    return kernel._replace(bandwidth=found.bandwidth), warnings[found.bound]

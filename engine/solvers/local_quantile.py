@@ -1,0 +1,150 @@
+"""Geographically weighted M-quantile fits (Salvati et al. 2009, eq. 11), each with its own Huber weights."""
+
+import numpy as np
+
+from engine.arrays import Flags, Floats
+from engine.runner import Runner
+from engine.solvers.algebra import combine, copy, solve
+from engine.solvers.compiled import kernel, kernel_part
+from engine.solvers.gwr import add_row
+from engine.solvers.huber import Huber, Scratch, least_squares, reweigh
+from engine.solvers.quantile_lines import unit_orders
+from engine.solvers.restriction import Fan, line, open_fan
+from engine.solvers.sites import FAILED, FLOORED, SCALE, SUPPORT, WIDENED, Sites, Solved
+from engine.spatial.kernels import Kernel, Units, Window, support, weigh
+
+
+@kernel
+def _fit_sites(
+    units: Units,
+    kernel: Kernel,
+    rule: Huber,
+    sites: Sites,
+    orders: Floats,
+    out: Solved,
+    window: Window,
+    fan: Fan,
+    work: Scratch,
+) -> None:
+    scale = rule.floor
+    for s in range(len(orders)):
+        beta, facts = out.beta[s], out.facts[s]
+        east, north = sites.coords[s, 0], sites.coords[s, 1]
+        peak, widening = weigh(units, kernel, window, east, north, sites.skip[s, 0], sites.skip[s, 1], -1.0)
+        if s == 0 or sites.area[s] != sites.area[s - 1]:
+            least_squares(units, window.k, rule.ridge, beta, work)
+        else:
+            copy(out.beta[s - 1], beta)
+        settled = True
+        if rule.restricted:
+            scale, settled = open_fan(units, window.k, rule, beta, scale, fan, work)
+        scale, converged = line(units, window.k, orders[s], rule, beta, scale, fan, work)
+        facts[SUPPORT], facts[WIDENED] = support(window, peak, widening), widening > 1.0
+        facts[FAILED], facts[FLOORED], facts[SCALE] = not (converged and settled), scale <= rule.floor, scale
+        if len(out.weights):
+            reweigh(units.X, window.k, orders[s], rule.c * scale, rule.ridge, work)
+            copy(sites.totals[s], work.step)
+            solve(work.A, work.step)
+            combine(units.X, work.step, work.score)
+            out.leverage[s] = add_row(work.w, work.score, sites.own[s], sites.totals[s, 0], out.weights[sites.row[s]])
+
+
+def fit_sites(units: Units, kernel: Kernel, rule: Huber, sites: Sites, orders: Floats, rows: int) -> Solved:
+    out = Solved.empty(sites, rows, len(units.y))
+    _fit_sites(units, kernel, rule, sites, orders, out, Window.over(units), Fan.over(units), Scratch.over(units))
+    return out
+
+
+@kernel_part
+def _value(units: Units, unit: int, beta: Floats) -> float:
+    total = 0.0
+    for a in range(len(beta)):
+        total += units.X[a, unit] * beta[a]
+    return total
+
+
+@kernel
+def _bracket(
+    units: Units,
+    kernel: Kernel,
+    rule: Huber,
+    first: int,
+    grid: Floats,
+    scan: bool,
+    fitted: Floats,
+    failed: Floats,
+    lines: Floats,
+    window: Window,
+    fan: Fan,
+    work: Scratch,
+) -> None:
+    """Each unit's own fitted values along the grid. Orders that bisection passes over copy a fitted neighbour."""
+    count, p = len(grid), len(units.X)
+    middle = (count - 1) // 2
+    for s in range(len(fitted)):
+        unit, values = first + s, fitted[s]
+        weigh(units, kernel, window, units.east[unit], units.north[unit], 0, 0, -1.0)
+        if s == 0:
+            least_squares(units, window.k, rule.ridge, lines[middle, :p], work)
+            lines[middle, p] = rule.floor
+        settled = True
+        if rule.restricted:
+            lines[middle, p], settled = open_fan(units, window.k, rule, lines[middle, :p], lines[middle, p], fan, work)
+        low, high, crossed = -1, count, scan
+        while high - low > 1:
+            g = (low + high) // 2
+            before, after = (low if low >= 0 else high), (high if high < count else low)
+            if g != middle:
+                for a in range(p + 1):
+                    lines[g, a] = 0.5 * (lines[before, a] + lines[after, a])
+            lines[g, p], converged = line(units, window.k, grid[g], rule, lines[g, :p], lines[g, p], fan, work)
+            settled &= converged
+            value = _value(units, unit, lines[g, :p])
+            crossed |= (low >= 0 and value < values[low]) or (high < count and value > values[high])
+            if value < units.y[unit]:
+                for h in range(low + 1, g + 1):
+                    values[h] = value
+                low = g
+            else:
+                for h in range(g, high):
+                    values[h] = value
+                high = g
+        if crossed:
+            for offset in range(count):
+                g = middle + offset if middle + offset < count else count - 1 - offset
+                copy(lines[middle if g == middle else (g - 1 if g > middle else g + 1)], lines[g])
+                lines[g, p], converged = line(units, window.k, grid[g], rule, lines[g, :p], lines[g, p], fan, work)
+                settled &= converged
+                values[g] = _value(units, unit, lines[g, :p])
+        failed[s] = not settled
+
+
+def _orders_of(shared: tuple[Units, Kernel, Huber, Floats, bool], span: tuple[int, int]) -> tuple[Floats, Flags, Flags]:
+    units, kernel, rule, grid, scan = shared
+    first, last = span
+    fitted, failed = np.zeros((last - first, len(grid))), np.zeros(last - first)
+    lines = np.zeros((len(grid), len(units.X) + 1))
+    scratch = Window.over(units), Fan.over(units), Scratch.over(units)
+    _bracket(units, kernel, rule, first, grid, scan, fitted, failed, lines, *scratch)
+    y = units.y[first:last]
+    q, crossed = unit_orders(y, fitted, grid)
+    # A copied value ties with the order that was fitted, which below y is the last of the tie and not the first.
+    below = np.count_nonzero(fitted < y[:, None], axis=1)
+    low, high = np.maximum(below - 1, 0), np.minimum(below, len(grid) - 1)
+    under, over = (np.take_along_axis(fitted, g[:, None], axis=1)[:, 0] for g in (low, high))
+    between = grid[low] + (grid[high] - grid[low]) * (y - under) / np.where(over > under, over - under, 1.0)
+    return np.where(crossed | (q == 0.5), q, between), crossed, failed > 0
+
+
+def local_orders(
+    units: Units, kernel: Kernel, rule: Huber, grid: Floats, runner: Runner, *, scan: bool = False
+) -> tuple[Floats, Flags, Flags]:
+    """Each sampled unit's q at its own location, whether its lines cross, and whether a fit failed.
+
+    Bisection needs 7 fits for a grid of 99. The whole grid is scanned where those fits are out of order.
+    """
+    n = int(units.present.sum())
+    size = int(np.clip(n // 12, 32, 128))
+    spans = [(first, min(first + size, n)) for first in range(0, n, size)]
+    q, crossed, failed = zip(*runner.map(_orders_of, (units, kernel, rule, grid, scan), spans), strict=True)
+    return np.concatenate(q), np.concatenate(crossed), np.concatenate(failed)

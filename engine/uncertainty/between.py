@@ -1,0 +1,50 @@
+"""The error that an area's lack of a sample brings, as seen when sampled areas are left out in turn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.problem import Problem
+from engine.smoothers.sweep import Sweep
+from engine.uncertainty.spread import Spread
+
+
+def area_weights(problem: Problem, weights: Floats) -> Floats:
+    """(rows, sampled areas): the sum of each row's weights over each sampled area."""
+    return np.add.reduceat(weights, problem.bounds[:-1][problem.counts > 0], axis=1)
+
+
+@dataclass(frozen=True)
+class Between:
+    """An area's effect has a variance of ``ratio`` times that of its units."""
+
+    ratio: float
+    ratio_variance: float
+    typical: Floats
+    """The unit variance of each sampled area, by the variance function alone."""
+    offset: float
+    """The mean left-out error, in unit standard deviations."""
+    standard: Floats
+    """The left-out errors, with mean 0 and variance 1."""
+
+    @classmethod
+    def of(cls, problem: Problem, left_out: Sweep, spread: Spread) -> "Between":
+        """Each left-out error's mean square is known noise plus ratio times a known exposure: solve for the ratio."""
+        seen, shares = problem.counts > 0, problem.shares(False)
+        errors = problem.sums(shares * (problem.y - left_out.values))[seen]
+        typical = problem.sums(shares * spread.at(left_out.values))[seen]
+        weights = left_out.weights[seen]
+        noise = weights**2 @ spread.unit + problem.sums(shares**2 * spread.unit)[seen]
+        exposure = typical + area_weights(problem, weights) ** 2 @ typical
+        ratio = float(np.mean(errors**2 / exposure))
+        for _ in range(100):
+            share = exposure / (noise + ratio * exposure) ** 2
+            last, ratio = ratio, 0.5 * ratio + 0.5 * max(float(share @ (errors**2 - noise) / (share @ exposure)), 0.0)
+            if abs(ratio - last) < 1e-10 * (1 + ratio):
+                break
+        total = noise + ratio * exposure
+        scores = errors / np.sqrt(total)
+        standard = (scores - scores.mean()) / (scores.std() or 1.0)
+        offset = float(np.average(errors / np.sqrt(typical), weights=typical / total))
+        return cls(ratio, float(2 / np.sum((exposure / total) ** 2)), typical, offset, standard)

@@ -1,0 +1,47 @@
+"""Release flags: whether a figure may be published, and what a reader should know of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.arrays import Flags, Floats
+from engine.errors import InputError
+from engine.study import Study
+from engine.uncertainty.intervals import FRACTIONS
+
+
+def check_limits(limits: Sequence[float]) -> tuple[float, float]:
+    if len(limits) != 2 or not 0 < limits[0] <= limits[1] <= 5:
+        raise InputError(f"cv_limits must be two rising fractions, such as 0.165,0.333 for 16.5% and 33.3%, not "
+                         f"{list(limits)}.")  # fmt: skip
+    return float(limits[0]), float(limits[1])
+
+
+def release_flags(cv: Floats, limits: tuple[float, float]) -> NDArray[np.str_]:
+    """A figure with no CV is suppressed."""
+    return np.where(cv <= limits[0], "publish", np.where(cv <= limits[1], "caution", "suppress"))
+
+
+def out_of_range(study: Study, name: str, values: Floats) -> Flags:
+    """An outcome that is never negative in the sample is taken to be positive; one within 0 and 1, a proportion."""
+    y = study.sample.y
+    low = 0.0 if y.min() >= 0 or name in FRACTIONS else -np.inf
+    high = 1.0 if name in FRACTIONS or (low == 0 and y.max() <= 1 and name != "total") else np.inf
+    slack = 1e-12 * (1.0 if name in FRACTIONS else np.abs(y).max())
+    return (values < low - slack) | (values > high + slack)
+
+
+def beyond_sample(study: Study) -> Flags:
+    """Areas where most units, or the mean, have a covariate outside the range that was sampled."""
+    low, high, m = study.sample.X.min(axis=0), study.sample.X.max(axis=0), len(study.areas)
+    if study.frame is None:
+        return np.zeros(m, bool) if study.means is None else ((study.means < low) | (study.means > high)).any(axis=1)
+    area, sizes = study.frame.area, np.bincount(study.frame.area, minlength=m)
+    outside, far = np.zeros(len(area), bool), np.zeros(m, bool)
+    for a in range(1, len(low)):
+        x = study.frame.X[:, a]
+        outside |= (x < low[a]) | (x > high[a])
+        mean, slack = np.bincount(area, x, m) / sizes, 1e-9 * (high[a] - low[a])
+        far |= (mean < low[a] - slack) | (mean > high[a] + slack)
+    return far | (np.bincount(area[outside], minlength=m) > sizes / 2)
