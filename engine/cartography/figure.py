@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import textwrap
 import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from engine.cartography.contours import Contours
+    from engine.cartography.layers import Layer
     from engine.cartography.view import View
     from engine.result import Fit
     from engine.study import Study
@@ -48,7 +50,7 @@ def map_figure(
     page.paragraph(title or legend.title, 17, bold=True, after=3)
     page.paragraph(subtitle, 10, colour=GREY)
     page.y += 12
-    if title and not title.startswith(legend.title):
+    if title and (not title.startswith(legend.title) or not legend.caption):
         page.paragraph(legend.title, 9, bold=True)
     page.paragraph(legend.caption, 9, colour=GREY, after=4)
     page.legend(legend)
@@ -75,7 +77,10 @@ def fit_figure(fit: Fit, view: View) -> Figure:
     title, subtitle = view.title, ""
     if view.measure == "estimate":
         title, subtitle = title or headline(fit, indicator), findings(fit, indicator, unit=view.unit)[0]
-    return map_figure(fit.study, drawing, title=title, subtitle=subtitle, source=source_line(fit, view.credit))
+    figure = map_figure(fit.study, drawing, title=title, subtitle=subtitle, source=source_line(fit, view.credit))
+    if view.measure == "estimate":
+        _name_extremes(figure.axes[-1], view.layer(fit))
+    return figure
 
 
 def figure_bytes(figure: Figure, suffix: str) -> bytes:
@@ -112,15 +117,43 @@ def _contours(axes: Axes, drawn: Shapes, contours: Contours) -> None:
         axes.text(x, y, text, fontproperties=font(7), color=INK, ha="center", va="center", path_effects=halo, zorder=5)
 
 
+def _name_extremes(axes: Axes, layer: Layer) -> None:
+    """Tag the highest and the lowest area. The two tags lean away from each other, and stay on the page."""
+    drawn, values = shapes(layer.study), layer.values
+    if len(np.unique(values[~np.isnan(values)])) < 2:
+        return
+    rows = [row for row in (np.nanargmax(values), np.nanargmin(values)) if drawn.geometries[row] is not None]
+    points = shapely.get_coordinates(shapely.point_on_surface(drawn.geometries[rows]))
+    tag = {"boxstyle": "round,pad=0.3", "facecolor": "#fffffff0", "edgecolor": "#b5b5b5", "linewidth": 0.3}
+    for row, point in zip(rows, points, strict=True):
+        across, up = axes.transLimits.transform(point)
+        lean = 1 if up < 0.08 or (point[1] >= points[:, 1].max() and up < 0.92) else -1
+        axes.annotate(
+            f"{textwrap.shorten(drawn.names[row], 32, placeholder='…')}: {layer.format.brief(values[row])}",
+            point,
+            (0, 15 * lean),
+            textcoords="offset points",
+            ha="left" if across < 0.2 else "right" if across > 0.8 else "center",
+            va="center",
+            fontproperties=font(7.5),
+            parse_math=False,
+            bbox=tag,
+            arrowprops={"arrowstyle": "-", "linewidth": 0.5, "color": INK, "shrinkA": 0, "shrinkB": 0},
+            zorder=6,
+        )
+        axes.plot(*point, "o", markersize=2.8, color="white", markeredgecolor=INK, markeredgewidth=0.5, zorder=7)
+
+
 def _edge(axes: Axes, drawn: Shapes) -> None:
-    """The region's outer border. Slivers between ill-fitting neighbours are not outlined."""
+    """The region's coasts and borders. Slivers between ill-fitting neighbours are not outlined."""
     parts, _ = single_parts([drawn.region], shapely.GeometryType.POLYGON)
-    rings = [shapely.get_coordinates(ring) for ring in shapely.get_exterior_ring(parts)]
-    _lines(axes, rings, colors="#8a8a8a", linewidths=0.35, zorder=4)
+    rings = shapely.get_rings(parts)
+    wide = shapely.area(shapely.polygons(rings)) > shapely.length(rings) * (drawn.extent[2] - drawn.extent[0]) / 4000
+    _lines(axes, [shapely.get_coordinates(ring) for ring in rings[wide]], colors="#8a8a8a", linewidths=0.35, zorder=4)
 
 
 def _lines(axes: Axes, paths: Sequence[Any], **look: Any) -> None:
-    axes.add_collection(LineCollection(paths, **{"zorder": 2, **look}))
+    axes.add_collection(LineCollection(paths, **{"zorder": 2, "snap": False, **look}))
 
 
 def _outline(geometry: shapely.Geometry | None) -> Path:

@@ -161,12 +161,12 @@ def difference(first: Layer, second: Layer) -> Layer:
 
 
 def _units(fit: Fit, indicator: str, unit: str) -> str:
-    outcome = fit.study.outcome
+    outcome, style = fit.study.outcome, NumberFormat(unit=unit.strip())
     if indicator == "gini":
         return "0 is equality, 1 the greatest inequality"
     if indicator not in _SHARES:
-        return f"In {unit.strip()}" if unit.strip() else f"In the units of {outcome}"
-    line = NumberFormat(unit=unit.strip()).exact(fit.options["threshold"])
+        return "" if style.currency else f"In {style.unit or f'the units of {outcome}'}"
+    line = style.exact(fit.options["threshold"])
     if indicator == "poverty_rate":
         return f"Share of units with {outcome} below {line}"
     return f"Mean shortfall of {outcome} from {line}, as a share of it"

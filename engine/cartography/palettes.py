@@ -17,7 +17,7 @@ class Palette:
     colormap: str
     """Its name in matplotlib."""
     diverging: bool = False
-    start: float = 0.14
+    start: float = 0.17
     """The palest end is left out: no class may be mistaken for the page or for an empty area."""
     end: float = 0.92
 
@@ -67,7 +67,7 @@ def rgba(colour: str) -> Rgba:
     return red, green, blue, 255
 
 
-def css(colour: Sequence[int]) -> str:
+def css(colour: Sequence[float]) -> str:
     """``#rrggbbaa``, which browsers and matplotlib both read."""
     return "#" + bytes(int(part) for part in colour).hex()
 
