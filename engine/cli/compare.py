@@ -1,0 +1,37 @@
+"""``areawise compare``."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+import engine
+from engine.cli.parameters import INPUTS, WORKERS, load, with_options
+from engine.cli.terminal import progress_bar, show, show_json, warn
+from engine.models.table import MODELS
+from engine.options import OPTIONS, Option
+
+_CHOICES = (
+    Option("models", "names", None, "", "The models to compare. Default: all that suit the data."),
+    *(OPTIONS[name] for name in ("seed", *MODELS["auto"].own_options)),
+)
+
+
+@with_options(inputs=INPUTS, options={"Model options": _CHOICES}, workers=WORKERS)
+def compare(
+    *,
+    json: Annotated[bool, typer.Option("--json", help="Print the table as JSON.")] = False,
+    inputs: dict[str, Any],
+    options: dict[str, Any],
+    workers: dict[str, Any],
+) -> None:
+    """Rank the models by cross-validation, with units left out and with whole areas left out. The best is first."""
+    with progress_bar() as progress:
+        study = load(inputs)
+        table = engine.compare(study, progress=progress, **options, **workers)
+    warn(study.notes, "Note")
+    if json:
+        show_json(table.to_dict("records"))
+    else:
+        show(table)

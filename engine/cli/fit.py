@@ -1,0 +1,111 @@
+"""``areawise fit``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import engine
+from engine.cartography.palettes import PALETTES
+from engine.cartography.view import SCHEMES, View
+from engine.checking import resolve
+from engine.cli.parameters import INPUTS, WORKERS, input_files, load, with_options
+from engine.cli.terminal import progress_bar, say, share, warn
+from engine.errors import InputError, counted
+from engine.io.export import CONTOUR_FORMATS, FORMATS, cautions, check_exportable, contour_bytes, export_bytes
+from engine.io.export_files import check_target, write_files
+from engine.models.table import MODELS
+from engine.options import OPTIONS, Option
+
+if TYPE_CHECKING:
+    from engine.diagnostics import Checks
+    from engine.result import Fit
+
+_MAP = (
+    Option("map_indicator", "text", None, "", "One of --indicators. Default: mean."),
+    Option("map_measure", "text", "estimate", "", "One of estimate, rmse, cv, width, exceedance, theta, n, "
+           "coefficient:TERM for a coefficient by area, and surface:TERM for its contours."),
+    Option("map_above", "number", None, "", "The value for exceedance. Default: that of the middle area."),
+    Option("map_scheme", "choice", "auto", "", "How values are cut into classes.", tuple(SCHEMES)),
+    Option("map_count", "integer", None, "", "How many classes. Default: 5, or 8 for contours."),
+    Option("map_breaks", "numbers", None, "", "Your own class limits, in rising order."),
+    Option("map_palette", "choice", None, "", "Default: one that suits the measure.", tuple(PALETTES)),
+    Option("map_reliability", "flag", False, "", "Dot the areas whose figure needs caution."),
+    Option("map_withhold", "flag", True, "", "Leave figures flagged suppress off the map, as is the default."),
+    Option("map_unit", "text", None, "", "The outcome's unit, such as $ or kg/ha."),
+    Option("map_title", "text", None, "", "The title."),
+    Option("map_credit", "text", None, "", "Where the data came from, for the source line."),
+)  # fmt: skip
+
+
+@with_options(
+    inputs=INPUTS, options={"Model options": OPTIONS.values()}, look={"Maps and the report": _MAP}, workers=WORKERS
+)
+def fit(
+    *,
+    model: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(MODELS)}.")],
+    out: Annotated[list[Path], typer.Option(metavar="FILE", help=f"Ending in {' '.join(FORMATS)}. May be repeated.")],
+    contours: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Contours of the local coefficients, as .geojson or .gpkg.")
+    ] = None,
+    inputs: dict[str, Any],
+    options: dict[str, Any],
+    look: dict[str, Any],
+    workers: dict[str, Any],
+) -> None:
+    """Estimate every area, and write tables, maps or a report."""
+    indicators = resolve(model, options)["indicators"]
+    suffixes = {path: check_target(path, FORMATS, inputs=input_files(inputs)) for path in out}
+    view = _view(look, indicators)
+    if contours:
+        check_target(contours, CONTOUR_FORMATS, inputs=input_files(inputs))
+        if contours.resolve() in {path.resolve() for path in out}:
+            raise InputError(f"--contours and --out both name {contours}. Give each a file of its own.")
+    if (contours or view.surface_term) and model != "auto":
+        from engine.cartography.contours import check_local
+
+        check_local(model)
+    if "sample" in inputs and options.get("benchmark", "all") != "all":
+        inputs = {"region": options["benchmark"], **inputs}
+    diagnosed = any(FORMATS[suffix].holds_checks for suffix in suffixes.values())
+
+    with progress_bar() as progress:
+        study = load(inputs)
+        for suffix in suffixes.values():
+            check_exportable(study, suffix, view)
+        result = engine.fit(study, model, progress=share(progress, 0, 0.6 if diagnosed else 0.95), **options, **workers)
+        checks, troubles = (
+            _diagnosis(result, progress=share(progress, 0.6, 0.9), **workers) if diagnosed else (None, [])
+        )
+        progress(0.95, "Writing the files")
+        files = {path: export_bytes(result, suffix, checks=checks, view=view) for path, suffix in suffixes.items()}
+        if contours:
+            files[contours] = contour_bytes(result, contours.suffix.lower())
+        write_files(files)
+
+    warn(study.notes, "Note")
+    warn(result.shortcuts, "Shortcut")
+    remarks = [sentence for suffix in suffixes.values() for sentence in cautions(result, suffix)]
+    warn([sentence for sentence in (*result.warnings, *troubles, *remarks) if sentence not in study.notes])
+    chosen = f"{result.model}{', chosen by cross-validation,' if model == 'auto' else ''}"
+    say(f"Fitted {chosen} to {counted(len(result.estimates), 'area')}. Wrote {', '.join(map(str, files))}.")
+
+
+def _view(look: dict[str, Any], indicators: tuple[str, ...]) -> View:
+    view = View.of({name.removeprefix("map_"): value for name, value in look.items()})
+    if view.indicator not in (None, *indicators):
+        raise InputError(
+            f"--map-indicator {view.indicator} is not among the figures estimated. Add it to --indicators."
+        )
+    return view
+
+
+def _diagnosis(result: Fit, **running: Any) -> tuple[Checks | None, list[str]]:
+    """Diagnostics for the formats that hold them. The estimates are worth writing even where there are none."""
+    contiguity = result.options.get("contiguity", "rook")
+    try:
+        return engine.diagnose(result.study, contiguity=contiguity, seed=result.options["seed"], **running), []
+    except InputError as error:
+        return None, [f"The files hold no diagnostics. {error}"]
