@@ -71,7 +71,7 @@ def hand_over(command: list[str | Path]) -> None:
     if WINDOWS:
         signal.signal(signal.SIGINT, lambda number, frame: None)
         sys.exit(subprocess.run(command).returncode)
-    os.execv(command[0], command)
+    os.execv(command[0], tuple(command))
 
 
 def main(arguments: list[str]) -> None:

@@ -27,7 +27,7 @@ def rmse_figure(simulation: Simulation, indicator: str) -> Figure:
     models = list(rows["model"].unique())
     down = math.ceil(len(models) / 4)
     across = math.ceil(len(models) / down)
-    figure = Figure(figsize=(_PANEL_INCHES * across + 1, _PANEL_INCHES * down + 1.2), layout="constrained")
+    figure = Figure(figsize=(_PANEL_INCHES * across + 1, _PANEL_INCHES * down + 0.8), layout="constrained")
     panels = figure.subplots(down, across, squeeze=False).ravel()
     top = 1.05 * (np.nan_to_num(rows[["rmse", "estimated_rmse"]].to_numpy()).max() or 1.0)
     for panel, model in zip(panels, models, strict=False):

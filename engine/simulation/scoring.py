@@ -35,7 +35,7 @@ class Scores:
             "fitted": np.ones_like(truth),
             "n": sample_sizes * np.ones_like(truth),
             "scored": scored,
-            "truth": np.where(scored, truth, 0),
+            "truth": truth,
             "error": error,
             "square": error**2,
             "intervals": bounded,
@@ -55,28 +55,23 @@ class Scores:
         sums = pd.DataFrame({name: values.ravel() for name, values in self.sums.items()}, index)
         sums["N"] = np.tile(self.sizes, 2 * len(self.indicators))
         sums = sums[sums["fitted"] > 0].reset_index()
-        truth, bias = sums["truth"] / sums["scored"], sums["error"] / sums["scored"]
+        truth, bias = sums["truth"] / sums["fitted"], sums["error"] / sums["scored"]
         rmse = np.sqrt(sums["square"] / sums["scored"])
         base = truth.abs().where(truth != 0)
-        return (
-            sums[["indicator", "area", "sampled"]]
-            .assign(
-                n=sums["n"] / sums["fitted"],
-                N=sums["N"],
-                fitted=sums["fitted"].astype(int),
-                scored=sums["scored"].astype(int),
-                truth=truth,
-                bias=bias,
-                rmse=rmse,
-                relative_bias=bias / base,
-                relative_rmse=rmse / base,
-                estimated_rmse=sums["estimated_rmse"] / sums["intervals"],
-                intervals=sums["intervals"].astype(int),
-                coverage=sums["covered"] / sums["intervals"],
-                width=sums["width"] / sums["intervals"],
-            )
-            .assign(model=model)
-            .pipe(lambda table: table[["model", *table.columns[:-1]]])
+        return sums.assign(model=model)[["model", "indicator", "area", "sampled"]].assign(
+            n=sums["n"] / sums["fitted"],
+            N=sums["N"],
+            fitted=sums["fitted"].astype(int),
+            scored=sums["scored"].astype(int),
+            truth=truth,
+            bias=bias,
+            rmse=rmse,
+            relative_bias=bias / base,
+            relative_rmse=rmse / base,
+            estimated_rmse=sums["estimated_rmse"] / sums["intervals"],
+            intervals=sums["intervals"].astype(int),
+            coverage=sums["covered"] / sums["intervals"],
+            width=sums["width"] / sums["intervals"],
         )
 
 

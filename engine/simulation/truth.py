@@ -31,4 +31,4 @@ def _indicator(name: str, y: Floats, threshold: float | None) -> float:
         case "gini":
             ranks = 2 * np.arange(1, len(y) + 1) - len(y) - 1
             return float(ranks @ np.sort(y) / (len(y) * y.sum())) if y.sum() > 0 else np.nan
-    return float(np.quantile(y, 0.5 if name == "median" else float(name[1:]) / 100, method="inverted_cdf"))
+    return float(np.quantile(y, 0.5 if name == "median" else float(name[1:]) / 100, method="averaged_inverted_cdf"))
