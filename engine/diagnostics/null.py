@@ -1,0 +1,98 @@
+"""A fitted random-intercept model, and samples simulated from it, against which the survey is tested."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.diagnostics.chance import DRAWS, Chance
+from engine.problem import Problem
+from engine.solvers.mixed import Mixed, fit_mixed
+
+DRAW_COUNT = 499
+
+
+@dataclass(frozen=True)
+class Null:
+    """y = X beta + S gamma + Z v + e. The basis is [X S], and S may be empty."""
+
+    problem: Problem
+    basis: Floats
+    model: Mixed
+
+    @classmethod
+    def of(cls, problem: Problem, surface: Floats | None = None) -> "Null":
+        basis = problem.sample.X if surface is None else np.column_stack([problem.sample.X, surface])
+        splines = basis.shape[1] - problem.sample.X.shape[1]
+        return cls(problem, basis, fit_mixed(basis, problem.y, problem.bounds, splines=splines))
+
+    @cached_property
+    def pull(self) -> Floats:
+        """The share of an area's sum of residuals that goes to its effect."""
+        return self.model.area_ratio / (1 + self.model.area_ratio * self.problem.counts)
+
+    @cached_property
+    def _within(self) -> Floats:
+        return self.basis - self.model.absorbed[self.problem.sample.area]
+
+    def residuals(self, outcomes: Floats) -> Floats:
+        """P y for each column y: what is left after the fit and the predicted effects, at the fitted variances."""
+        left = outcomes - self._within @ (self.model.covariance @ (self._within.T @ outcomes))
+        left -= (self.pull[:, None] * self.problem.sums(outcomes))[self.problem.sample.area]
+        return left
+
+    @cached_property
+    def marginal(self) -> Floats:
+        """Residuals that still hold the area effects."""
+        return self.problem.y - self.basis @ self.model.beta
+
+    @cached_property
+    def errors(self) -> Floats:
+        """Unit residuals, each divided by the root of its entry of P, so that it has the variance of e."""
+        area = self.problem.sample.area
+        kept = 1 - self.pull[area] - np.einsum("ua,ua->u", self._within @ self.model.covariance, self._within)
+        left = self.marginal - self.model.effects[area]
+        return np.where(kept > 1e-8, left / np.sqrt(np.maximum(kept, 1e-8)), 0.0)
+
+    def outcomes(self, chance: Chance) -> Floats:
+        """(n, 1 + draws): the survey and then the simulated samples, all less the fixed part.
+
+        Effects are normal. Each unit keeps the size of its own error and takes a random sign (a wild bootstrap), so
+        that unequal variances and outliers are part of the null. Every null gets the same signs and area draws.
+        """
+        problem, model, random = self.problem, self.model, chance.stream(DRAWS)
+        p, sampled = problem.sample.X.shape[1], np.count_nonzero(problem.counts)
+        drawn = chance.signs(random, 1 + DRAW_COUNT)
+        drawn *= self.errors[:, None]
+        effects = np.sqrt(model.sigma2_u) * random.standard_normal((sampled, 1 + DRAW_COUNT))
+        drawn += effects[chance.areas[problem.sample.area]]
+        if model.spline_ratio:
+            bends = random.standard_normal((self.basis.shape[1] - p, 1 + DRAW_COUNT))
+            drawn += self.basis[:, p:] @ (np.sqrt(model.spline_ratio * model.sigma2_e) * bends)
+        drawn[:, 0] = problem.y - problem.sample.X @ model.beta[:p]
+        return drawn
+
+
+def evidence(statistics: Floats) -> Floats:
+    """Rows of statistics that are like chi-squared, on one scale: cube roots, standardised over the columns."""
+    roots = np.cbrt(statistics)
+    spread = roots.std(axis=-1, keepdims=True)
+    varied = spread > 1e-7 * np.abs(roots).max(axis=-1, keepdims=True)
+    return (roots - roots.mean(axis=-1, keepdims=True)) / np.where(varied, spread, np.inf)
+
+
+def simulated_p(statistics: Floats) -> float:
+    """The share of columns whose largest evidence is at least the survey's, which is column 0.
+
+    Each simulated sample picks its own strongest row, as the survey does, so the choice cannot spoil the level.
+    """
+    strongest = evidence(statistics).reshape(-1, statistics.shape[-1]).max(axis=0)
+    return float(np.mean(strongest >= strongest[0] - 1e-9))
+
+
+def score_statistic(scores: Floats) -> Floats:
+    """The sum of squares of rows of scores, each divided by its mean square over the columns."""
+    squares = scores**2
+    means = squares.mean(axis=1, keepdims=True)
+    return np.sum(squares / np.where(means > 1e-12 * means.max(), means, np.inf), axis=0)
