@@ -174,6 +174,8 @@ def _agreeing(columns: list[Column]) -> list[Coded]:
 def _read_areas(readers: list[_Reader], settings: Settings) -> None:
     columns = [reader.columns.pop("area") for reader in readers]
     for reader, column, coded in zip(readers, columns, _agreeing(columns), strict=True):
+        if not coded.levels:
+            raise InputError(f"{column} is empty. Choose the column that holds the area codes.")
         labels = column.table.labels.get(column.name, {})
         reader.units.aliases = {label.strip(): str(value) for value, label in labels.items()}
         reader.units.area = _merged(reader.units.name, coded, settings)

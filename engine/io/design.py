@@ -93,8 +93,8 @@ def check_categories(sample: Units, frame: Units, settings: Settings) -> None:
         counts = dict(zip(theirs.levels, theirs.counts().tolist(), strict=True))
         if unseen := [f"{level} ({counted(counts[level], 'unit')})" for level in counts if level not in ours]:
             raise InputError(
-                f"{frame.name}: '{name}' has {counted(len(unseen), 'category', 'categories')} that no sampled unit has, "
-                f"so nothing can be predicted there: {listing(unseen)}. "
+                f"{frame.name}: '{name}' has {counted(len(unseen), 'category', 'categories')} that no sampled unit "
+                f"has, so nothing can be predicted there: {listing(unseen)}. "
                 f"The sample has {listing(ours)}. Merge categories in both files, or remove '{name}' from the formula."
             )
         if absent := [level for level in ours if level not in counts]:
@@ -108,8 +108,9 @@ def check_outcome(sample: Units, formula: Formula) -> None:
     name = formula.outcome
     if formula.log and (count := int((sample.y <= 0).sum())):
         raise InputError(
-            f"log({quoted(name)}) needs a positive outcome, but '{name}' is zero or negative in {counted(count, 'row')} of "
-            f"{sample.name}. Model {quoted(name)} itself: the M-quantile models resist skewness and outliers."
+            f"log({quoted(name)}) needs a positive outcome, but '{name}' is zero or negative in "
+            f"{counted(count, 'row')} of {sample.name}. Model {quoted(name)} itself: the M-quantile models resist "
+            "skewness and outliers."
         )
     if sample.size > 1 and _constant(sample.y):
         raise InputError(

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints
-from engine.errors import counted, listing
-from engine.io.codes import match
+from engine.errors import InputError, counted, listing
+from engine.io.codes import folded, match
 from engine.io.settlers import Settings, named, unsettled
+from engine.io.units import Units
 from engine.study import Study
 
 if TYPE_CHECKING:
@@ -147,3 +148,71 @@ def check_homes(
         )
     if share < 0.9:
         settings.note(f"{cause} Check the area codes, the order of the coordinates and {named('crs')}.")
+
+
+def with_polygons(
+    study: Study, zones: Zones, tables: Sequence[Units], settings: Settings, *, guessed_key: bool
+) -> Study:
+    """The study with its polygons, which are held against the locations of each table's units."""
+    study = replace(study, **mapped(study.areas, zones, study.crs, settings, tables[-1].aliases))
+    located = [
+        (u.name, u.coords, u.area) for u in tables if u.area and u.coords is not None and not np.isnan(u.coords).any()
+    ]
+    for name, xy, coded in reversed(located):
+        area = coded.positions(coded.levels, study.areas)
+        if study.crs is None and xy is located[-1][1]:
+            study = aligned(study, zones.name, xy, area, settings)
+        check_homes(name, xy, area, study.polygons, guessed_key=zones.key if guessed_key else None, settings=settings)
+    return study
+
+
+def with_centroids(study: Study, sample: Units, other: Units | None, settings: Settings) -> Study:
+    """A place for every area and every sampled unit, from the best source that there is."""
+    places: list[Floats] = [] if study.polygons is None else [polygon_centroids(study.polygons)]
+    for units in (other, sample):
+        if units and units.area and units.coords is not None:
+            area: Ints = study.sample.area if units is sample else units.area.index
+            given = units is other and study.means is not None
+            places.insert(0 if given else len(places), mean_places(units.coords, area, len(study.areas)))
+    centroids, coords, frame = first_known(places), sample.coords, study.frame
+    if places and centroids is None:
+        settings.note(
+            "Some areas have neither a polygon nor coordinates, so the models that use locations cannot predict there. "
+            "Give polygons for all areas."
+        )
+    if coords is None and frame and frame.coords is not None and study.sample.frame_row is not None:
+        coords = frame.coords[study.sample.frame_row]
+        settings.note(
+            f"{sample.name} has no coordinates, so those of its {sample.size:,} units in the frame were used."
+        )
+    elif coords is None and centroids is not None:
+        coords = centroids[study.sample.area]
+        settings.note(f"{sample.name} has no coordinates, so its {sample.size:,} units sit at their area's centroid.")
+    if other and frame and frame.coords is None and centroids is not None:
+        settings.note(f"{other.name} has no coordinates, so its {other.size:,} units sit at their area's centroid.")
+    return replace(study, centroids=centroids, sample=replace(study.sample, coords=coords))
+
+
+def with_region(study: Study, sample: Units, other: Units | None, settings: Settings) -> Study:
+    """The attributes, with each area's region where a table gives it."""
+    attributes = study.attributes
+    units = other if other and other.region else sample
+    if not settings.region:
+        return study
+    if attributes is not None and units is sample and (found := match([settings.region], list(attributes), (folded,))):
+        return replace(study, attributes=attributes.assign(**{settings.region: attributes[found[settings.region]]}))
+    if units.region is None or units.area is None:
+        raise unsettled(f"No table or polygon layer has a column '{settings.region}'.", "region", "to a column's name")
+    area, region = units.area.positions(units.area.levels, study.areas), units.region.index
+    of_area = np.full(len(study.areas), -1)
+    of_area[area[region >= 0]] = region[region >= 0]
+    split = np.union1d(area[(region >= 0) & (of_area[area] != region)], np.flatnonzero(of_area < 0))
+    if len(split):
+        raise InputError(
+            f"{units.name}: '{settings.region}' must give each area one region, but gives none or several for "
+            f"{listing(study.areas[j] for j in split)}. Correct it, or choose another column."
+        )
+    names = pd.Series([units.region.levels[i] for i in of_area], dtype="str")
+    return replace(
+        study, attributes=(pd.DataFrame() if attributes is None else attributes).assign(**{settings.region: names})
+    )

@@ -12,7 +12,7 @@ from engine.arrays import Floats, Ints
 from engine.errors import InputError, counted, listing
 from engine.io.codes import look_alikes, loose, match
 from engine.io.columns import alike
-from engine.io.geography import note_respelt
+from engine.io.geography import mean_places, note_respelt
 from engine.io.settlers import Settings, Unsettled, named, unsettled
 from engine.io.units import Units
 
@@ -57,11 +57,37 @@ def within_areas(sample: Units, other: Units, settings: Settings) -> Units:
     if not absent:
         return sample
     keep = sample.area.positions(sample.area.levels, other.area.levels) >= 0
-    found = f"{counted(int((~keep).sum()), 'unit')} in {counted(len(absent), 'area')} that {other.name} lacks: {listing(absent)}."
+    units = counted(int((~keep).sum()), "unit")
+    found = f"{units} in {counted(len(absent), 'area')} that {other.name} lacks: {listing(absent)}."
     if settings.unmatched == "refuse" or not keep.any():
         raise unsettled(f"{sample.name} has {found}", "unmatched", "to drop to leave them out, or correct the codes")
     settings.note(f"{sample.name}: dropped {found}")
     return sample.kept(keep)
+
+
+def compare_places(sample: Units, frame: Units, settings: Settings) -> None:
+    """Sampled units should lie among their area's units in the frame. Swap the sample's axes if only then they do."""
+    if sample.coords is None or frame.coords is None or sample.area is None or frame.area is None:
+        return
+    home, count = frame.area.index, len(frame.area.levels)
+    centres = mean_places(frame.coords, home, count)
+    squares = sum(np.bincount(home, (frame.coords[:, k] - centres[home, k]) ** 2, count) for k in range(2))
+    area = sample.area.positions(sample.area.levels, frame.area.levels)
+    reach = 3 * np.sqrt(squares / frame.area.counts())[area]
+    judged = reach > 1e-6 * np.ptp(centres, axis=0).max()
+    if judged.sum() < 10:
+        return
+    straight, swapped = (
+        np.mean((np.hypot(*(xy - centres[area]).T) <= reach)[judged]) for xy in (sample.coords, sample.coords[:, ::-1])
+    )
+    if straight < 0.6 and swapped > 0.95:
+        sample.coords = np.ascontiguousarray(sample.coords[:, ::-1])
+        settings.note(f"{sample.name}: x and y were swapped in all {sample.size:,} rows, to agree with the frame.")
+    elif straight < 0.6:
+        settings.note(
+            f"{sample.name}: only {straight:.0%} of the units lie among their own area's units in {frame.name}. "
+            "Check that both files use the same area codes and coordinates."
+        )
 
 
 def check_sizes(sample: Units, other: Units, areas: Sequence[str], n: Ints, sizes: Ints, *, is_frame: bool) -> None:

@@ -7,14 +7,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
-from engine.arrays import Floats, Ints
 from engine.errors import InputError, counted, listing
 from engine.io import design, geography, linking
 from engine.io.area_means import read_means
-from engine.io.codes import folded, match
+from engine.io.codes import folded
 from engine.io.columns import Roles, read_units
 from engine.io.formula import parse_formula, quoted
 from engine.io.locating import locate
@@ -149,24 +147,17 @@ def _load(files: dict[str, Any], roles: Roles, area_key: str | None, crs: Any, s
     sample, other = _reconciled(sample, other, roles, settings, is_frame=is_frame)
     study = _study(sample, other, None if is_frame else second, roles, settings)
     study = replace(study, crs=system.srs if system else None, length_unit=length_unit(system))
-    aliases = (other or sample).aliases
-    if layer is not None and zones is None:
+    if zones is not None:
+        study = replace(study, **geography.mapped(study.areas, zones, study.crs, settings))
+    elif layer is not None:
         from engine.io.polygons import zones_of
 
+        aliases = (other or sample).aliases
         spellings = [study.areas, *([[aliases.get(code, code) for code in study.areas]] if aliases else [])]
         zones = zones_of(layer, settings, area_key=area_key, area=roles.area, spellings=spellings)
-    if zones is not None:
-        study = replace(study, **geography.mapped(study.areas, zones, study.crs, settings, aliases))
-        guessed = None if area_key or folded(zones.key or "") == folded(roles.area or "") else zones.key
-        for units in (other, sample):
-            if roles.area and units and units.area and units.coords is not None and not np.isnan(units.coords).any():
-                area = units.area.positions(units.area.levels, study.areas)
-                if system is None and (units is other or not other or other.coords is None):
-                    study = geography.aligned(study, zones.name, units.coords, area, settings)
-                geography.check_homes(
-                    units.name, units.coords, area, study.polygons, guessed_key=guessed, settings=settings
-                )
-    return _with_region(_with_centroids(study, sample, other, settings), sample, other, settings)
+        guessed = not area_key and folded(zones.key or "") != folded(roles.area or "")
+        study = geography.with_polygons(study, zones, [u for u in (sample, other) if u], settings, guessed_key=guessed)
+    return geography.with_region(geography.with_centroids(study, sample, other, settings), sample, other, settings)
 
 
 def _by_location(
@@ -213,7 +204,11 @@ def _reconciled(
             other.ids = pa.chunked_array([np.arange(other.size)])
             settings.note(f"{other.name}: added the {counted(int(usable.sum()), 'sampled unit')}.")
     sample = complete_sample(sample, roles.formula.outcome, settings)
-    return linking.within_areas(sample, other, settings) if other else sample, other
+    if other:
+        sample = linking.within_areas(sample, other, settings)
+    if other and is_frame:
+        linking.compare_places(sample, other, settings)
+    return sample, other
 
 
 def _study(sample: Units, other: Units | None, means: Table | None, roles: Roles, settings: Settings) -> Study:
@@ -250,55 +245,3 @@ def _study(sample: Units, other: Units | None, means: Table | None, roles: Roles
     truth = None if other.y is None or np.isnan(other.y).any() else other.y
     frame = Frame(X=columns.matrix(other), area=known.index.astype(np.int64), coords=other.coords, truth=truth)
     return replace(study, sample=replace(study.sample, frame_row=rows), frame=frame, sizes=sizes)
-
-
-def _with_centroids(study: Study, sample: Units, other: Units | None, settings: Settings) -> Study:
-    """A place for every area and every sampled unit, from the best source that there is."""
-    places: list[Floats] = [] if study.polygons is None else [geography.polygon_centroids(study.polygons)]
-    for units in (other, sample):
-        if units and units.area and units.coords is not None:
-            area: Ints = study.sample.area if units is sample else units.area.index
-            given = units is other and study.means is not None
-            places.insert(0 if given else len(places), geography.mean_places(units.coords, area, len(study.areas)))
-    centroids, coords, frame = geography.first_known(places), sample.coords, study.frame
-    if places and centroids is None:
-        settings.note(
-            "Some areas have neither a polygon nor coordinates, so the models that use locations cannot predict there. "
-            "Give polygons for all areas."
-        )
-    if coords is None and frame and frame.coords is not None and study.sample.frame_row is not None:
-        coords = frame.coords[study.sample.frame_row]
-        settings.note(
-            f"{sample.name} has no coordinates, so those of its {sample.size:,} units in the frame were used."
-        )
-    elif coords is None and centroids is not None:
-        coords = centroids[study.sample.area]
-        settings.note(f"{sample.name} has no coordinates, so its {sample.size:,} units sit at their area's centroid.")
-    if other and frame and frame.coords is None and centroids is not None:
-        settings.note(f"{other.name} has no coordinates, so its {other.size:,} units sit at their area's centroid.")
-    return replace(study, centroids=centroids, sample=replace(study.sample, coords=coords))
-
-
-def _with_region(study: Study, sample: Units, other: Units | None, settings: Settings) -> Study:
-    """The attributes, with each area's region where a table gives it."""
-    attributes = study.attributes
-    units = other if other and other.region else sample
-    if not settings.region:
-        return study
-    if attributes is not None and units is sample and (found := match([settings.region], list(attributes), (folded,))):
-        return replace(study, attributes=attributes.assign(**{settings.region: attributes[found[settings.region]]}))
-    if units.region is None or units.area is None:
-        raise unsettled(f"No table or polygon layer has a column '{settings.region}'.", "region", "to a column's name")
-    area, region = units.area.positions(units.area.levels, study.areas), units.region.index
-    of_area = np.full(len(study.areas), -1)
-    of_area[area[region >= 0]] = region[region >= 0]
-    split = np.union1d(area[(region >= 0) & (of_area[area] != region)], np.flatnonzero(of_area < 0))
-    if len(split):
-        raise InputError(
-            f"{units.name}: '{settings.region}' must give each area one region, but gives none or several for "
-            f"{listing(study.areas[j] for j in split)}. Correct it, or choose another column."
-        )
-    names = pd.Series([units.region.levels[i] for i in of_area], dtype="str")
-    return replace(
-        study, attributes=(pd.DataFrame() if attributes is None else attributes).assign(**{settings.region: names})
-    )

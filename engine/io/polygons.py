@@ -30,6 +30,7 @@ def read_polygons(source: object, settings: Settings) -> Layer:
     """A layer of flat polygons, none of them empty."""
     layer = read_layer(source, settings, kind="polygon", chooser="layer", name="The polygon layer")
     limits.check(layer.name, "polygons", len(layer.shapes))
+    limits.check(layer.name, "vertices", int(shapely.get_num_coordinates(layer.shapes).sum()))
     shapes = layer.shapes.copy()
     if raised := int((shapely.has_z(shapes) | shapely.has_m(shapes)).sum()):
         settings.note(f"{layer.name}: dropped the Z or M values of {counted(raised, 'shape')}.")
@@ -173,7 +174,8 @@ def _matching_key(table: Table, columns: dict[str, Coded], area: str | None, spe
         raise unsettled(cause, "area_key", f"to one of {listing(best)}")
     key = next(iter(best))
     table.settings.note(
-        f"{table.name}: column '{key}' was taken for the key, as it holds {_found(best):,} of the {len(codes):,} area codes."
+        f"{table.name}: column '{key}' was taken for the key, as it holds {_found(best):,} of the "
+        f"{len(codes):,} area codes."
     )
     return key
 

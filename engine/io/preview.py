@@ -58,7 +58,7 @@ def polygon_preview(source: object, **settlers: Any) -> gpd.GeoDataFrame:
     """The valid polygons with their columns. ``crs`` is None where the file states none, or one that cannot be."""
     import geopandas as gpd
 
-    from engine.io.locating import Ground
+    from engine.io.ground import Ground
     from engine.io.polygons import key_columns, mended, read_polygons
 
     settings = Settings.of(settlers)

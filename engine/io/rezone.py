@@ -10,8 +10,8 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.errors import InputError
 from engine.io import design, geography
+from engine.io.ground import Ground, moved_layer, polygon_system, probe
 from engine.io.linking import check_sizes, within_areas
-from engine.io.locating import Ground, moved_layer, polygon_system, probe
 from engine.io.placing import place
 from engine.io.polygons import read_polygons, zones_of
 from engine.io.settlers import Settings, named
@@ -73,6 +73,7 @@ def rezone(study: Study, areas: object, *, area_key: str | None = None, **settle
     parts = geography.mapped(codes, zones, study.crs, settings)
     source = {name: value for name, value in study.source.items() if name not in _OF_THE_POLYGONS}
     source |= {"areas": described(areas)} | ({"area_key": zones.key} if zones.key else {}) | settings.changed()
+    source["rezoned"] = True
     return replace(
         study,
         sample=sample,

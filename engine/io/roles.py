@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from engine.io.codes import column_key, loose, match
-from engine.io.locating import LATITUDE, LONGITUDE, Ground, plausible
+from engine.io.ground import Ground, plausible
+from engine.io.locating import LATITUDE, LONGITUDE
 from engine.io.table import POINT
 from engine.spatial.projection import LON_LAT, like_degrees, system
 

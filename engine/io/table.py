@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +39,10 @@ class Table:
     """The value labels of a Stata or SPSS file, by column."""
     renamed: dict[str, str] | None = None
     """In a frame or area means, this table's name for each of the study's."""
+    claimed: Collection[str] = ()
+    """The names that the study uses. None of them is taken for another, as X for x."""
+    clipped: bool = False
+    """Whether names were cut to ten characters, as a shapefile does."""
     marks: set[str] | None = None
     """The decimal marks that its first rows show, once they have been looked for."""
 
@@ -49,7 +53,9 @@ class Table:
     def find(self, name: str) -> int | None:
         """The position of a column, allowing for case, spacing and Unicode form where no name is exact."""
         name = clean_name((self.renamed or {}).get(name, name))
-        actual = match([name], list(dict.fromkeys(self.columns)), (folded, column_key)).get(name)
+        free = [column for column in dict.fromkeys(self.columns) if column == name or column not in self.claimed]
+        keys = (folded, column_key, *([lambda text: column_key(text)[:10]] if self.clipped else []))
+        actual = match([name], free, keys).get(name)
         if actual is None:
             return None
         if self.columns.count(actual) > 1:

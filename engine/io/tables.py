@@ -37,6 +37,7 @@ def open_table(source: object, settings: Settings, *, role: str = "sample", want
         file = as_file(source)
         with reading(file.name, "a table"):
             table = _open_file(file, chooser, wanted, settings)
+    table.claimed = wanted
     if role != "sample":
         table.renamed = settings.renamed()
     return table
@@ -47,7 +48,9 @@ def _open_file(file: File, chooser: str, wanted: Collection[str], settings: Sett
     if start.startswith(b"PAR1"):
         return _parquet(file, settings)
     inside = members(file, "bytes") if start.startswith(ZIP) else []
-    if start.startswith(_OLD_EXCEL) or any(m.name.startswith("xl/") or m.name == "content.xml" for m in inside):
+    if any(member.name.lower() in ("content.xml", "xl/workbook.bin") for member in inside):
+        raise InputError(f"{file.name} is a kind of workbook that is not read. Save it as .xlsx or CSV.")
+    if start.startswith(_OLD_EXCEL) or any(member.name.startswith("xl/") for member in inside):
         from engine.io.workbooks import open_sheet
 
         return open_sheet(file, inside, chooser, wanted, settings)
@@ -80,13 +83,13 @@ def _parquet(file: File, settings: Settings) -> Table:
     limits.check(file.name, "rows", rows)
 
     def column(i: int, batch: int, most: int) -> pa.ChunkedArray:
-        chunks, size = [], 0
+        chunks, count, size = [], 0, 0
         with reading(file.name, "Parquet"), opened() as parquet:
             for part in parquet.iter_batches(batch, columns=[schema.names[i]], use_threads=False):
                 chunks.append(part.column(0))
-                size += part.nbytes
+                count, size = count + part.num_rows, size + part.nbytes
                 limits.check_memory(file.name, size // 2)
-                if len(chunks) * batch >= most:
+                if count >= most:
                     break
             return pa.chunked_array(chunks, None if chunks else schema.types[i])
 
@@ -116,4 +119,5 @@ def _points(source: object, chooser: str, settings: Settings, name: str) -> Tabl
     points = shapely.centroid(layer.shapes)
     points[shapely.is_empty(points)] = None
     fields = fields.assign(**{POINT[0]: shapely.get_x(points), POINT[1]: shapely.get_y(points)})
-    return replace(from_frame(layer.name, fields, settings), crs=layer.crs)
+    clipped = max((len(str(column)) for column in layer.fields.columns), default=0) == 10
+    return replace(from_frame(layer.name, fields, settings), crs=layer.crs, clipped=clipped)

@@ -27,7 +27,11 @@ _SENTINELS = (-99, -999, -9999, -99999, -999999, -999.9, -99.9, -32768, 999, 999
 
 
 def _pattern(decimal: str, thousands: str) -> str:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:{re.escape(thousands)}\d\d)+{re.escape(thousands)}\d{{3}}"
+    western, indian = (
+        rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+",
+        rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}",
+    )
+    grouped = f"{western}|{indian}"
     return rf"^[-+]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?$"
 
 
@@ -137,12 +141,17 @@ class Column:
             pass
         text = _tidied(self.values, settings.missing_codes())
         text = pc.replace_substring_regex(text, "^[-+]?inf(inity)?$", "1e999")
+        per_cent = pc.all(pc.ends_with(text, "%")).as_py()
+        if per_cent:
+            text = pc.utf8_rtrim(text, " %")
         mark = self._decimal_mark(text, advice)
         bare = pc.replace_substring_regex(text, r"[, ']|^\+" if mark == "point" else r"[. ']|^\+", "")
         bare = pc.replace_substring(bare, ",", ".")
+        if per_cent:
+            bare = pc.replace_substring_regex(bare, r"^([^e]*)$", r"\1e-2")
         if repaired := pc.sum(pc.not_equal(bare, pc.utf8_lower(self.values))).as_py():
             row = _where(pc.not_equal(bare, pc.utf8_lower(self.values)))
-            example = f"'{self.values[row].as_py()}' as {bare[row].as_py()}"
+            example = f"'{self.values[row].as_py()}' as {float(bare[row].as_py()):.12g}"
             settings.note(f"{self}: {counted(repaired, 'number')} read from another spelling, such as {example}.")
         return bare.cast(pa.float64())
 
@@ -156,13 +165,15 @@ class Column:
         row = _where(open_to_both)
         example = text[row].as_py()
         written, shown = "point" if "." in example else "comma", marks_shown(self.table)
-        if shown == {written}:
+        # Decimals come with a fixed count of digits or without final zeros: 950 beside 1.200 is neither.
+        grouped = all(pc.any(pc.match_substring_regex(text, like)).as_py() for like in (r"^-?\d+$", r"[.,]\d\d0$"))
+        if shown == {written} and not grouped:
             return written
         if chosen != "auto":
             return chosen
-        if len(shown) == 1:
+        if len(shown) == 1 and written not in shown:
             return next(iter(shown))
-        if not shown and written == "point" and self.table.delimiter != ";":
+        if written == "point" and self.table.delimiter == "," and not shown and not grouped:
             return "point"
         raise unsettled(
             f"{self} holds '{example}' in data row {row + 1:,}, where the {written} may mark decimals or thousands.",
@@ -179,8 +190,8 @@ class Column:
         row = _where(neither)
         return InputError(
             f"{self} must be numeric, but holds text in {counted(pc.sum(neither).as_py(), 'row')}, first "
-            f"'{self.values[row].as_py()[:40]}' in data row {row + 1:,}. Write plain numbers, or list what means missing "
-            f"in {named('missing')}. {advice}".strip()
+            f"'{self.values[row].as_py()[:40]}' in data row {row + 1:,}. Write plain numbers, or list what "
+            f"means missing in {named('missing')}. {advice}".strip()
         )
 
     def refuse_sentinel(self, numbers: Floats) -> None:
@@ -203,7 +214,7 @@ class Column:
         distinct = pc.unique(self.values).drop_null()
         index = pc.index_in(self.values, distinct).fill_null(-1).to_numpy()
         stored = Coded(tuple(map(_spelt, distinct.to_pylist())), index)
-        names = [unicodedata.normalize("NFC", level).strip().strip(_PADDING) for level in stored.levels]
+        names = [re.sub(r"\s", " ", unicodedata.normalize("NFC", level)).strip(_PADDING) for level in stored.levels]
         if padded := sum(int(n) for n, a, b in zip(stored.counts(), names, stored.levels, strict=True) if a != b and a):
             self.table.settings.note(f"{self}: tidied stray spaces or the Unicode form in {counted(padded, 'value')}.")
         absent = {*_NO_TEXT, *(code.lower() for code in self.table.settings.missing_codes())}

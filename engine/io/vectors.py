@@ -64,7 +64,6 @@ def read_layer(source: object, settings: Settings, *, kind: str, chooser: str, n
             fields, shapes, crs = read_geojson(main, settings)
         else:
             raise InputError(f"{main.name} is not {_FORMATS}. Convert it to one of these.")
-    limits.check(name, "vertices", int(shapely.get_num_coordinates(shapes).sum()))
     return Layer(name, fields, shapes, crs)
 
 
@@ -132,11 +131,10 @@ def _read(path: Path, name: str, kind: str, **options: Any) -> tuple[pd.DataFram
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        about, table = pyogrio.raw.read_arrow(path, **options)
-    geometry = about["geometry_name"] or "wkb_geometry"
-    limits.check(name, "polygons" if kind == "polygon" else "rows", table.num_rows)
-    shapes = shapely.from_wkb(table[geometry].to_numpy(), on_invalid="fix")
-    return table.drop_columns(geometry).to_pandas(), shapes, about["crs"]
+        about, _, geometries, columns = pyogrio.raw.read(path, datetime_as_string=True, **options)
+    limits.check(name, "polygons" if kind == "polygon" else "rows", len(geometries))
+    fields = pd.DataFrame(dict(zip(about["fields"], columns, strict=True)), index=range(len(geometries)))
+    return fields, shapely.from_wkb(geometries, on_invalid="fix"), about["crs"]
 
 
 def _shapefile(
@@ -170,9 +168,9 @@ def _shapefile(
 
 
 def _recoded(name: str, fields: pd.DataFrame, declared: str | None, settings: Settings) -> pd.DataFrame:
-    texts = [column for column in fields if pd.api.types.is_string_dtype(fields[column])]
+    texts = [column for column in fields if fields[column].dtype.kind == "O"]
     words = {*fields.columns, *(word for column in texts for word in fields[column].dropna().unique())}
-    odd = sorted(word for word in words if not word.isascii())
+    odd = sorted(word for word in words if isinstance(word, str) and not word.isascii())
     if not odd:
         return fields
     raw = [word.encode("latin-1") for word in odd]

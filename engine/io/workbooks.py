@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks."""
+"""Excel workbooks."""
 
 from __future__ import annotations
 
@@ -22,8 +22,7 @@ def open_sheet(file: File, inside: Sequence[File], chooser: str, wanted: Collect
     limits.check(file.name, "bytes of spreadsheet", sum(member.size for member in inside) or file.size)
     with reading(file.name, "a workbook"):
         for member in inside:
-            if member.suffix == ".xml":
-                _check_extent(file.name, member)
+            _check_extent(file.name, member)
         with file.open() as stream:
             book = CalamineWorkbook.from_filelike(stream)
         sheet = _choose(file.name, book, chooser, wanted, settings)

@@ -87,17 +87,21 @@ def move_shapes(shapes: Shapes, source: CRS | None, target: CRS | None) -> Shape
         return shapes
     import shapely
 
-    return shapely.transform(_noded(shapes), lambda xy: move_points(xy, source, target))
+    return shapely.transform(
+        _noded(shapes, widest=180 if source.is_geographic else np.inf), lambda xy: move_points(xy, source, target)
+    )
 
 
-def _noded(shapes: Shapes) -> Shapes:
+def _noded(shapes: Shapes, widest: float) -> Shapes:
     """Coarse shapes with a vertex wherever a neighbour has one on their border.
 
-    A long straight edge bends under projection. Without the vertex, the two sides would part.
+    A long straight edge bends under projection. Without the vertex, the two sides would part. A shape wider
+    than ``widest`` crosses the antimeridian, so its edges are not where they seem.
     """
     import shapely
 
-    coarse = np.flatnonzero(shapely.get_num_coordinates(shapes) <= 200)
+    west, _, east, _ = shapely.bounds(shapes).T
+    coarse = np.flatnonzero((shapely.get_num_coordinates(shapes) <= 200) & (east - west <= widest))
     if not 0 < len(coarse) <= 20_000:
         return shapes
     corners, owner = shapely.get_coordinates(shapes[coarse], return_index=True)
