@@ -1,1 +1,34 @@
-"""Start page."""
+"""The start page: what Areawise is for, and a finished map."""
+
+import streamlit as st
+
+from engine.cartography.view import View
+from engine.examples import EXAMPLES
+from pages.components import actions, map_view, screen, shell, startup, text
+
+work = shell.begin("Areawise")
+example = EXAMPLES[startup.SHOWCASE]
+
+words, ways = st.columns([0.7, 0.3], gap="large", vertical_alignment="center")
+with words:
+    text.heading(
+        "A figure for every area, even where the survey is thin",
+        "Areawise turns a survey and a list of the population into estimates for small areas, by borrowing strength "
+        "from covariates and from nearby places. It tells you how far to trust each figure, and makes the map.",
+        "large",
+    )
+with ways, st.container(horizontal=True, horizontal_alignment="right"):
+    if st.button("Try this example"):
+        work.use(startup.showcase().study, example.title, example.credit)
+        actions.diagnose(startup.showcase().study)
+        st.switch_page(shell.PAGES["Diagnose"])
+    shell.onward("Data", "Start with your data")
+
+with text.guarded(), st.container(gap="xsmall"):
+    with st.spinner("Estimating the example"):
+        fit = startup.showcase()
+    st.space("xsmall")
+    text.heading(example.title, f"Mean {fit.study.outcome} by county. Point at one for its interval. {example.credit}")
+    map_view.draw(fit, View(count=6, unit="$"), "start", (screen.width(), screen.height(330)), titled=False)
+
+shell.warming_up()

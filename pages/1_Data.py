@@ -1,0 +1,29 @@
+"""Bring in the data, say which column is which, and see how well the files match."""
+
+import streamlit as st
+
+from engine.examples import EXAMPLES
+from pages.components import actions, data_form, data_preview, projects, remembered, shell, text
+
+work = shell.begin("Data")
+shell.intro("Data", "A survey, the population that it was drawn from, and the areas to report on.")
+left, right = st.columns([0.47, 0.53], gap="large")
+
+with left, st.container(gap="xsmall"):
+    source = remembered.tabs("source", ["Your files", "Examples", "Saved project"])
+    if source == "Your files":
+        data_form.show(work)
+    elif source == "Examples":
+        for name, example in EXAMPLES.items():
+            with st.container(border=True):
+                text.heading(example.title, example.description)
+                st.button("Use this example", f"example_{name}", on_click=actions.load_example, args=(name,))
+        shell.failure(work, "load")
+    else:
+        projects.opener(work)
+
+with right, text.guarded():
+    if work.study is None:
+        data_preview.what_is_needed()
+    else:
+        data_preview.show(work, work.study)

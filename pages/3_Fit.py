@@ -1,0 +1,31 @@
+"""Choose a model, fit it, and check the result."""
+
+import streamlit as st
+
+from pages.components import actions, fit_form, fit_report, other_boundaries, shell, text
+
+work = shell.begin("Fit")
+shell.intro("Fit", "Choose a model and the figures you need. The defaults suit most surveys.")
+study = shell.need_study(work)
+left, right = st.columns([0.36, 0.64], gap="large")
+
+with left:
+    model, obstacle = fit_form.choose_model(work, study)
+    values = fit_form.choose_options(study, model)
+    rezone = other_boundaries.choose(work, study)
+    text.cautions([obstacle] if obstacle else [])
+    label = "Fit the model" if rezone is None else "Fit to the other boundaries"
+    if st.button(label, type="primary", width="stretch", disabled=obstacle is not None or "fit" in work.jobs):
+        with text.guarded():
+            if rezone is None:
+                actions.fit(study, model, fit_form.for_engine(values))
+            else:
+                actions.fit_other_boundaries(rezone, model, fit_form.for_engine(values))
+            st.rerun()
+
+with right:
+    shell.failure(work, "fit")
+    if work.fits:
+        fit_report.show(work)
+    else:
+        fit_form.guide()

@@ -1,0 +1,35 @@
+"""Explore a fit's figures and their errors, area by area."""
+
+from functools import partial
+
+import streamlit as st
+
+from pages.components import area_panel, downloads, fit_form, map_view, remembered, screen, shell, text
+
+work = shell.begin("Maps")
+shell.need_fits(work)
+
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    name, fit = shell.choose_fit(work, width=190)
+    map_view.figure_controls(fit)
+    map_view.style_controls(fit)
+    with st.popover("Release", icon=":material/verified:"):
+        fit = fit_form.change_limits(work, name)
+        remembered.switch("Hide suppressed figures on maps", "withhold", True)
+    view = map_view.current(fit)
+    downloads.estimates_button(work, name, ".csv", "CSV")
+    remembered.switch("Show reliability", "reliability", help="Dots mark the figures to use with caution.")
+with st.container():
+    shell.mark_stale(work, fit.study)
+
+if fit.study.polygons is None:
+    st.info("There is no map, because the data have no boundaries. Add them on the Data page.", icon=":material/info:")
+    area_panel.panel(fit, view, screen.height(290))
+    st.stop()
+
+left, right = st.columns([0.6, 0.4], gap="medium")
+with left, text.guarded(), st.container(gap="xsmall"):
+    size = screen.width(0.6), screen.height(255)
+    map_view.draw(fit, view, "map", size, chosen=area_panel.chosen_area(fit), on_pick=partial(area_panel.pick, fit))
+with right, text.guarded():
+    area_panel.panel(fit, view, screen.height(210))

@@ -1,0 +1,49 @@
+"""Take the results away: tables, layers, maps, a report, the commands and the project."""
+
+import streamlit as st
+
+from engine.io import reproduce
+from engine.io.export import cautions
+from engine.models.table import MODELS
+from pages.components import downloads, projects, shell, text
+
+work = shell.begin("Export")
+shell.intro("Export", "Take the results with you, or save everything to carry on later.")
+shell.need_study(work)
+if not work.fits:
+    projects.save_button(work)
+shell.need_fits(work)
+name, fit = shell.choose_fit(work, width=280)
+shell.mark_stale(work, fit.study)
+
+GROUPS = (
+    ("Tables", "Every figure, suppressed ones too, with its error and release flag. Excel adds the diagnostics and "
+     "settings.", {"CSV": ".csv", "Excel": ".xlsx", "Parquet": ".parquet"}),
+    ("GIS layers", "The same table, joined to the boundaries at full detail.",
+     {"GeoPackage": ".gpkg", "GeoJSON": ".geojson"}),
+    ("Map and report", "The map as styled on the Maps page, for print. The report is one file that opens offline.",
+     {"PNG": ".png", "PDF": ".pdf", "HTML report": ".html"}),
+)  # fmt: skip
+
+*columns, last = st.columns(4, border=True)
+for column, (title, note, files) in zip(columns, GROUPS, strict=True):
+    with column:
+        text.heading(title, note)
+        with st.container(horizontal=True, gap="xsmall"):
+            for label, suffix in files.items():
+                downloads.estimates_button(work, name, suffix, label)
+            if title == "GIS layers" and MODELS[fit.model].local:
+                downloads.contour_buttons(name, fit)
+        for suffix in files.values():
+            for line in cautions(fit, suffix):
+                st.caption(text.plain(line))
+with last:
+    projects.save_button(work)
+
+text.heading("Repeat this fit", "Run either one in the folder that holds your files. Both give the same numbers.")
+for column, label, write, language in zip(
+    st.columns(2), ("Command line", "Python"), (reproduce.command, reproduce.python), ("bash", "python"), strict=True
+):
+    with column, text.guarded():
+        st.caption(label)
+        st.code(write(fit), language, wrap_lines=True)

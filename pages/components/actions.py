@@ -1,0 +1,97 @@
+"""The jobs that pages start, and where each one's result goes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import engine
+from engine.models.table import MODELS
+from pages.components.workspace import Outcome, Workspace, workspace
+
+if TYPE_CHECKING:
+    from engine.result import Fit
+    from engine.study import Study
+
+
+def load(label: str, read: Callable[[], Study], title: str, credit: str = "") -> None:
+    """Read other data. Until they have been read and checked, the open work stays as it is."""
+
+    def deliver(work: Workspace, study: Study) -> None:
+        work.use(study, title, credit)
+
+    workspace().start("load", label, lambda **_: _ready_to_draw(read()), deliver)
+
+
+def load_example(name: str) -> None:
+    from engine.examples import EXAMPLES
+
+    example = EXAMPLES[name]
+    load("Loading the example", example.load, example.title, example.credit)
+
+
+def _ready_to_draw(study: Study) -> Study:
+    """Simplifying detailed polygons takes a while, so it is part of the job and not of the first page."""
+    from engine.cartography.shapes import shapes
+
+    if study.polygons is not None:
+        _ = shapes(study).rings
+    return study
+
+
+def diagnose(study: Study, **options: Any) -> None:
+    def deliver(work: Workspace, checks: Any) -> None:
+        work.checks = Outcome(study, checks)
+
+    workspace().start("diagnose", "Diagnosing", lambda **run: engine.diagnose(study, **options, **run), deliver)
+
+
+def usual_indicators(study: Study) -> list[str]:
+    return ["mean", "median"] if study.frame is not None else ["mean"]
+
+
+def fit(study: Study, model: str, options: dict[str, Any]) -> None:
+    def deliver(work: Workspace, result: Fit) -> str:
+        if result.comparison is not None:
+            work.comparison = Outcome(study, result.comparison)
+        return f"{work.keep(result)} is fitted."
+
+    label = "Choosing and fitting a model" if model == "auto" else f"Fitting {MODELS[model].acronym}"
+    workspace().start("fit", label, partial(engine.fit, study, model, **options), deliver)
+
+
+def fit_other_boundaries(rezone: Callable[[], Study], model: str, options: dict[str, Any]) -> None:
+    started_from = workspace().study
+
+    def run(**job: Any) -> Fit:
+        return engine.fit(_ready_to_draw(rezone()), model, **options, **job)
+
+    def deliver(work: Workspace, result: Fit) -> str:
+        if work.study is started_from:
+            work.rezoned.add(result.study)
+        return f"{work.keep(result)} is fitted."
+
+    workspace().start("fit", "Fitting to the other boundaries", run, deliver)
+
+
+def compare(study: Study) -> None:
+    def deliver(work: Workspace, table: Any) -> None:
+        work.comparison = Outcome(study, table)
+
+    workspace().start("compare", "Comparing the models", partial(engine.compare, study), deliver)
+
+
+def simulate(design: str | Study, **options: Any) -> None:
+    def deliver(work: Workspace, result: Any) -> str:
+        work.simulation = Outcome(None if isinstance(design, str) else design, result)
+        return "The simulation has finished."
+
+    workspace().start("simulate", "Simulating", partial(engine.simulate, design, **options), deliver)
+
+
+def direct_beside(result: Fit) -> Fit:
+    """The survey's own figures for the same indicators. They take no time to compute."""
+    options = {name: result.options.get(name) for name in ("indicators", "threshold", "cv_limits")}
+    key = ("direct", result.study, repr(options))
+    return workspace().memo(key, lambda: engine.fit(result.study, "direct", **options))

@@ -1,0 +1,101 @@
+"""A model against the survey alone: whether the two agree, and how much precision the model gains."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import streamlit as st
+
+from engine.diagnostics.agreement import against_direct, gain_table
+from engine.errors import InputError
+from pages.components import charts, remembered, screen, shell, tables, text
+from pages.components.workspace import Workspace, workspace
+
+if TYPE_CHECKING:
+    from engine.result import Fit
+
+_LEVEL = 0.05
+_BROWN = "Brown's test asks whether model and survey differ by more than their errors allow. A small p is a warning."
+
+
+def _measured(fit: Fit) -> tuple[dict[str, Any], pd.DataFrame]:
+    def measure() -> tuple[dict[str, Any], pd.DataFrame]:
+        table = gain_table(fit)
+        names = dict(zip(fit.study.areas, tables.area_labels(fit), strict=True))
+        return against_direct(fit), table.assign(name=table["area"].map(names))
+
+    return workspace().memo(("against direct", fit), measure)
+
+
+def agreement(fit: Fit, height: int) -> None:
+    test, table = _measured(fit)
+    left, right = st.columns([0.55, 0.45], gap="medium")
+    with left:
+        text.heading("Survey means against model means", "Dots should scatter evenly about the dashed line.")
+        dots = charts.scatter(table["model"], table["direct"], ("Model", "Survey alone (direct)"), names=table["name"])
+        charts.show(dots, height, "Direct means against model means")
+    with right:
+        differ = test["p"] < _LEVEL
+        text.heading("They differ by more than chance" if differ else "No sign that they disagree", _BROWN)
+        text.facts(
+            {
+                "Brown's goodness of fit": f"χ² = {text.number(test['statistic'])} on {test['df']:,} df, "
+                + text.p_value(test["p"]),
+                "Slope (1 is ideal)": f"{text.number(test['slope'])}, standard error {text.number(test['slope_se'])}",
+                "Test that the line is ideal": text.p_value(test["identity_p"]),
+                "Survey's error / model's": _times(test["gain"]),
+                "Areas where the model gains": text.percent(test["improved"]),
+            }
+        )
+
+
+def _times(gain: float | None) -> str:
+    return "–" if gain is None else f"{gain:.2f} times"
+
+
+def gains(work: Workspace) -> None:
+    labels = {name: label for name, label in shell.fit_labels(work).items() if work.fits[name].model != "direct"}
+    if not labels:
+        st.info("Fit a model first. Only the survey's own estimates have been made so far.")
+        return
+    rows = []
+    for name, label in labels.items():
+        try:
+            test, table = _measured(work.fits[name])
+        except InputError as failure:
+            text.cautions([f"{name}: {failure}"])
+            continue
+        cvs = {column: table[column].median() for column in ("direct_cv", "model_cv")}
+        rows.append({"name": name, "fit": label, **test, **cvs, "brown": text.p_value(test["p"])})
+    if not rows:
+        return
+    left, right = st.columns([0.56, 0.44], gap="large")
+    with left:
+        _gain_summary(pd.DataFrame(rows))
+    with right:
+        choices = {row["name"]: row["fit"] for row in rows}
+        name = remembered.choice("Fit", "fit", choices, rows[-1]["name"], width=240)
+        table = _measured(work.fits[name])[1]
+        text.heading("Error of each area's mean", "Under the dashed line, the model is the more precise.")
+        titles = "RMSE of the survey alone", f"RMSE of {name}"
+        dots = charts.scatter(table["direct_rmse"], table["model_rmse"], titles, names=table["name"])
+        charts.show(dots, screen.height(270), "Model errors against direct errors")
+
+
+def _gain_summary(summary: pd.DataFrame) -> None:
+    text.heading(
+        "Gain in precision over the survey alone",
+        "For means in sampled areas, by each fit's own estimate of its error. A gain of 2 halves the error, as four "
+        "times the sample would. Cross-validation is the better guide to which model is right.",
+    )
+    headings = {
+        "fit": "Fit",
+        "gain": "Typical gain",
+        "improved": "Areas improved",
+        "direct_cv": "Survey's CV",
+        "model_cv": "Model's CV",
+        "brown": "Brown's test",
+    }
+    hints = {"gain": "The survey's RMSE over the model's, in the middle area.", "brown": _BROWN}
+    tables.show(summary, headings, shares=("improved", "direct_cv", "model_cv"), hints=hints)

@@ -1,0 +1,121 @@
+"""Beside the map: one area's figures, and all areas as a ranking or a table."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from engine.cartography.layers import figure_format, figure_name
+from engine.errors import counted
+from pages.components import actions, charts, remembered, tables, text
+from pages.components.map_view import FLAGS, MARKS
+from pages.components.workspace import workspace
+
+if TYPE_CHECKING:
+    from engine.cartography.view import View
+    from engine.result import Fit
+
+_CARD_HEIGHT = 235
+
+
+def chosen_area(fit: Fit) -> int | None:
+    code = workspace().view.get("area")
+    return fit.study.areas.index(code) if code in fit.study.areas else None
+
+
+def pick(fit: Fit, row: int) -> None:
+    """Choose an area. A polygon that holds no unit is no area, and clears the choice."""
+    workspace().view["area"] = fit.study.areas[row] if row < len(fit.study.areas) else None
+
+
+def panel(fit: Fit, view: View, height: int) -> None:
+    row, codes = chosen_area(fit), fit.study.areas
+    labels = workspace().memo(("labels", fit.study), lambda: dict(zip(codes, tables.area_labels(fit), strict=True)))
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.selectbox(
+            "Find an area", codes, None, format_func=labels.__getitem__, icon=":material/search:",
+            placeholder="Click an area, or search by name", label_visibility="collapsed", filter_mode="contains",
+            **remembered.bound("area", None if row is None else codes[row]),
+        )  # fmt: skip
+        tab = remembered.tabs("beside", ["Ranking", "Table"])
+    with st.container(key="area_card", gap="xsmall"):
+        if row is not None:
+            _card(fit, view, row)
+    height = max(height - (_CARD_HEIGHT if row is not None else 0), 240)
+    if tab == "Table":
+        _table(fit, view, height)
+    else:
+        _ranking(fit, view, list(labels.values()), None if row is None else codes[row], height)
+
+
+def _ranks(fit: Fit, view: View) -> pd.Series:
+    """1 for the highest. An area with no figure, or a withheld one, has no rank."""
+    name = view.figure(fit)
+    hidden = (fit.estimates[f"{name}_flag"] == "suppress") & view.withhold
+    return fit.estimates[name].mask(hidden).rank(ascending=False, method="min")
+
+
+def _card(fit: Fit, view: View, row: int) -> None:
+    name, area = view.figure(fit), fit.estimates.iloc[row]
+    style, ranks = figure_format(fit, name, view.unit), _ranks(fit, view)
+    direct, rank = actions.direct_beside(fit).estimates.iloc[row], ranks.iloc[row]
+
+    def interval(figures: pd.Series) -> str:
+        lower, upper = figures[f"{name}_lower"], figures[f"{name}_upper"]
+        return f"95%: {style(lower)} to {style(upper)}" if np.isfinite(lower) else "No interval"
+
+    of_all = f" of {int(area['N']):,}" if pd.notna(area["N"]) else ""
+    text.figures(
+        [
+            ("Estimate", style(area[name]), interval(area)),
+            ("Survey alone (direct)", style(direct[name]), interval(direct) if area["n"] else "No sample here"),
+            ("Rank, highest first", f"{rank:,.0f} of {ranks.count():,}" if np.isfinite(rank) else "–",
+             f"{int(area['n']):,}{of_all} units sampled"),
+        ]
+    )  # fmt: skip
+    flag = area[f"{name}_flag"]
+    colour = {"publish": "green", "caution": "orange", "suppress": "red"}[flag]
+    marks = "".join(f"; {words}" for mark, words in MARKS.items() if area.get(mark))
+    st.markdown(f":{colour}-badge[{FLAGS[flag]}] :small[CV {text.percent(area[f'{name}_cv'])}{marks}]")
+    quantiles = None if fit.distribution is None else fit.distribution.iloc[row]
+    if quantiles is not None and pd.isna(quantiles["q50"]):
+        quantiles = None
+    sampled = fit.study.sample.y[fit.study.sample.area == row]
+    if quantiles is not None or len(sampled):
+        charts.show(charts.spread(quantiles, sampled, None), 50, "Distribution in the chosen area")
+    box = "Box: the middle half of all units; line: 5th to 95th percentile."
+    key = [box if quantiles is not None else "Fit with the median to see the whole distribution."]
+    key += ["Dots: the sample."] * bool(len(sampled))
+    st.caption(text.plain(f"Distribution of {fit.study.outcome}. {' '.join(key)}"))
+
+
+def _ranking(fit: Fit, view: View, labels: list[str], chosen: str | None, height: int) -> None:
+    name, table = view.figure(fit), fit.estimates
+    in_percent = figure_format(fit, name).percent
+    figures = table[[name, f"{name}_lower", f"{name}_upper"]].set_axis(["value", "lower", "upper"], axis=1)
+    data = (figures * (100 if in_percent else 1)).assign(
+        area=table["area"],
+        name=labels,
+        rank=_ranks(fit, view).rank(method="first"),
+        group=charts.sampled_groups(table["sampled"]),
+    )
+    data = data[data["rank"].notna()]
+    if data.empty:
+        st.caption("No area has a figure that may be shown. Release, above the map, sets the limits.")
+        return
+    left_out = len(table) - len(data)
+    note = f", but for {counted(left_out, 'area')} suppressed or empty" if left_out else ""
+    title = figure_name(fit, name) + (" (%)" if in_percent else "")
+    chart = charts.ranking(data, title, f"Areas by rank, with 95% intervals{note}", chosen)
+    charts.show(chart, height, "Ranked estimates with their intervals")
+
+
+def _table(fit: Fit, view: View, height: int) -> None:
+    def picked() -> None:
+        for row, _ in st.session_state["area_table"].selection.cells:
+            pick(fit, row)
+
+    tables.estimates(fit, view.figure(fit), height, key="area_table", on_select=picked, selection_mode="single-cell")

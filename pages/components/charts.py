@@ -1,0 +1,127 @@
+"""Altair charts. Data are copied into columns with fixed names, so that no user's name is read as a field path."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+ACCENT, CHOSEN, GREY = "#2b93ab", "#e0592a", "#8a96a0"
+SAMPLED = {"Sampled": ACCENT, "Not sampled": "#a3adb5"}
+_MOST_POINTS = 4000
+_NUMBER = "abs(datum.value) >= 1e4 ? format(datum.value, '~s') : format(datum.value, ',~g')"
+
+
+def show(chart: Any, height: int, alt_text: str) -> None:
+    st.altair_chart(chart.properties(background="transparent"), width="stretch", height=height, alt=alt_text)
+
+
+def axis(channel: Any, field: str, title: str | None, **scale: Any) -> Any:
+    labels = alt.Axis(labelExpr=_NUMBER, tickCount=5, labelFlush=True)
+    return channel(f"{field}:Q", title=title, scale=alt.Scale(**{"zero": False, **scale}), axis=labels)
+
+
+def _tip(field: str, title: str) -> alt.Tooltip:
+    return alt.Tooltip(f"{field}:Q", title=title, format=",.5~r")
+
+
+def _colour(groups: dict[str, str], present: ArrayLike) -> alt.Color:
+    shown = {name: colour for name, colour in groups.items() if name in set(np.asarray(present))}
+    scale = alt.Scale(domain=list(shown), range=list(shown.values()))
+    return alt.Color("group:N", scale=scale, legend=alt.Legend(title=None, orient="top", symbolOpacity=1, offset=4))
+
+
+def sampled_groups(sampled: ArrayLike) -> np.ndarray:
+    return np.where(np.asarray(sampled, bool), *SAMPLED)
+
+
+def scatter(
+    x: ArrayLike,
+    y: ArrayLike,
+    titles: tuple[str, str],
+    *,
+    names: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    colours: dict[str, str] = SAMPLED,
+    line: tuple[float, float] | None = (0.0, 1.0),
+) -> alt.LayerChart:
+    """Points, and a dashed line with this intercept and slope. Of very many points, the extremes are all kept."""
+    columns = {"x": x, "y": y, "name": names, "group": groups}
+    data = pd.DataFrame({name: np.asarray(values) for name, values in columns.items() if values is not None})
+    data = data[np.isfinite(data["x"]) & np.isfinite(data["y"])].sort_values("y")
+    if len(data) > _MOST_POINTS:
+        rank = np.arange(len(data))
+        data = data[(np.minimum(rank, rank[::-1]) < 500) | (rank % (len(data) // 2000) == 0)]
+    across, up = axis(alt.X, "x", titles[0]), axis(alt.Y, "y", titles[1])
+    tips = [alt.Tooltip("name:N", title="Area")] if names is not None else []
+    points = alt.Chart(data).mark_circle(size=48 if len(data) < 300 else 18, opacity=0.75, color=ACCENT)
+    points = points.encode(across, up, tooltip=[*tips, _tip("x", titles[0]), _tip("y", titles[1])])
+    if groups is not None:
+        points = points.encode(_colour(colours, data["group"]))
+    if line is None or data.empty:
+        return alt.layer(points)
+    ends = np.array([data["x"].min(), data["x"].max()])
+    guide = alt.Chart(pd.DataFrame({"x": ends, "y": line[0] + line[1] * ends}))
+    return alt.layer(guide.mark_line(color=GREY, strokeDash=[5, 4], strokeWidth=1.3).encode(across, up), points)
+
+
+def normal_plot(theoretical: ArrayLike, observed: ArrayLike, names: ArrayLike) -> alt.LayerChart:
+    """The guide passes through the quartiles, so that the tails show against it."""
+    (x_low, x_high), (y_low, y_high) = (
+        np.nanpercentile(np.asarray(v, float), [25, 75]) for v in (theoretical, observed)
+    )
+    slope = (y_high - y_low) / (x_high - x_low) if x_high > x_low else 1.0
+    titles = ("Expected under a normal law", "Observed")
+    return scatter(theoretical, observed, titles, names=names, line=(y_low - slope * x_low, slope))
+
+
+def bandwidth_curve(bandwidths: ArrayLike, scores: ArrayLike, chosen: float, unit: str) -> alt.LayerChart:
+    data = pd.DataFrame({"x": np.asarray(bandwidths), "y": np.asarray(scores)})
+    data = data[np.isfinite(data["y"])]
+    across = axis(alt.X, "x", f"Bandwidth ({unit}, log scale)", type="log", nice=False)
+    curve = alt.Chart(data).mark_line(color=ACCENT, point=alt.OverlayMarkDef(color=ACCENT, size=24))
+    curve = curve.encode(
+        across, axis(alt.Y, "y", "Prediction error"), tooltip=[_tip("x", "Bandwidth"), _tip("y", "Error")]
+    )
+    return alt.layer(curve, alt.Chart(pd.DataFrame({"x": [chosen]})).mark_rule(color=CHOSEN, size=1.5).encode(across))
+
+
+def ranking(data: pd.DataFrame, title: str, footing: str, chosen: str | None) -> alt.LayerChart:
+    """Each area's figure and interval, highest first. ``data`` has area, name, rank, value, lower, upper, group."""
+    across = alt.X("rank:Q", title=footing, scale=alt.Scale(domain=[0, len(data) + 1], nice=False),
+                   axis=alt.Axis(tickMinStep=1, grid=False))  # fmt: skip
+    tips = [alt.Tooltip("name:N", title="Area"), _tip("value", "Estimate"), _tip("lower", "From"), _tip("upper", "To")]
+
+    def marks(rows: pd.DataFrame, size: float, colour: Any, opacity: float) -> list[alt.Chart]:
+        base = alt.Chart(rows).encode(across, color=colour, tooltip=tips)
+        return [
+            base.mark_rule(size=size / 22, opacity=opacity).encode(axis(alt.Y, "lower", title), alt.Y2("upper:Q")),
+            base.mark_circle(size=size, opacity=1).encode(axis(alt.Y, "value", title)),
+        ]
+
+    layers = marks(data, 32 if len(data) < 200 else 10, _colour(SAMPLED, data["group"]), 0.55)
+    if (picked := data["area"] == chosen).any():
+        layers += marks(data[picked], 85, alt.value(CHOSEN), 1)
+    return alt.layer(*layers)
+
+
+def spread(quantiles: pd.Series | None, sampled: ArrayLike, title: str | None) -> alt.LayerChart:
+    """One area's modelled distribution as a box with whiskers, and its sampled units as dots."""
+    across = axis(alt.X, "x", title)
+    layers = []
+    if quantiles is not None:
+        box = alt.Chart(pd.DataFrame([{name: float(quantiles[name]) for name in ("q5", "q25", "q50", "q75", "q95")}]))
+        box = box.encode(tooltip=[_tip(f"q{level}", f"Percentile {level}") for level in (5, 25, 50, 75, 95)])
+        layers += [
+            box.mark_rule(color=ACCENT, size=2).encode(axis(alt.X, "q5", title), alt.X2("q95:Q")),
+            box.mark_rule(color=ACCENT, size=18, opacity=0.45).encode(axis(alt.X, "q25", title), alt.X2("q75:Q")),
+            box.mark_tick(color=ACCENT, thickness=3, size=22, opacity=1).encode(axis(alt.X, "q50", title)),
+        ]
+    dots = alt.Chart(pd.DataFrame({"x": np.asarray(sampled, float)})).mark_circle(color=CHOSEN, size=26, opacity=0.8)
+    return alt.layer(*layers, dots.encode(across, tooltip=[_tip("x", "Sampled unit")]))

@@ -1,0 +1,77 @@
+"""The loaded data at a glance: the sample on the boundaries, how well the files match, and every repair."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from engine.cartography.classes import classify
+from engine.cartography.layers import plain_layer
+from engine.cartography.painting import paint
+from engine.errors import counted
+from pages.components import actions, map_view, screen, shell, tables, text
+from pages.components.deck import Map
+from pages.components.workspace import Workspace
+
+if TYPE_CHECKING:
+    from engine.study import Study
+
+
+def what_is_needed() -> None:
+    text.heading("What you need", "No files at hand? Examples has two sets that are ready to use.")
+    st.markdown(
+        "| File | One row for each | It holds |\n|---|---|---|\n"
+        "| **Survey sample** | surveyed unit | The outcome, covariates, an area code and any coordinates |\n"
+        "| **Population** | unit in the region | The same, without the outcome. Area sizes and means will also do |\n"
+        "| **Boundaries** | area | Its polygon and its code. Needed for maps and for neighbours |"
+    )
+    st.caption("Your files go only to the computer that runs Areawise, and no other user sees them.")
+
+
+def show(work: Workspace, study: Study) -> None:
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        text.heading(f"Loaded: {work.title}", study.formula)
+        checked = work.checks is not None and work.checks.study is study
+        shell.onward("Diagnose", "Next: Diagnose", None if checked else lambda: actions.diagnose(study))
+    text.figures(_counts(study))
+    if study.notes:
+        with st.container(key="notes", height=130 if sum(len(note) + 60 for note in study.notes) > 520 else "content"):
+            title = f"**Repairs and cautions ({len(study.notes)})**"
+            st.info(f"{title}\n{text.bullets(study.notes)}")
+    sizes = study.sample_sizes
+    if study.polygons is None:
+        table = pd.DataFrame({"area": study.areas, "n": sizes})
+        table = table if study.sizes is None else table.assign(N=study.sizes)
+        tables.show(table, {"area": "Area", "n": "Sampled", "N": "Units"}, height=screen.height(380))
+        return
+    counts = plain_layer(study, np.where(sizes > 0, sizes, np.nan), "Sampled units in each area")
+    painting = paint(counts, classify(counts, "auto", 4))
+    located = study.source.get("coords") is not None or study.frame is not None and study.frame.coords is not None
+    with st.container(gap="xsmall"):
+        st.markdown(f"**{counts.title}**" + " :gray[· each dot is one of them]" * located)
+        map_view.legend(painting.legend, {"No sample, no figure": "No sample", "No figure": "No units"})
+        chart = Map(study, "preview").paint(painting)
+        details = [] if study.sizes is None else [f"{counted(int(size), 'unit')} in all" for size in study.sizes]
+        values = [f"{n:,} sampled" for n in sizes] + ["No units"] * (len(painting.texts) - len(sizes))
+        (chart.sample() if located else chart).tooltips(values, details)
+        chart.show(screen.width(0.52), screen.height(470 if study.notes else 360, 300), "Map of the sample")
+
+
+def _counts(study: Study) -> list[tuple[str, str, str]]:
+    sizes, areas = study.sample_sizes, len(study.areas)
+    sampled = sizes[sizes > 0]
+    each = f"{sampled.min():,}" + f" to {sampled.max():,}" * bool(np.ptp(sampled))
+    cards = [("Sampled units", f"{sampled.sum():,}", f"{each} in a sampled area")]
+    if study.sizes is None:
+        cards.append(("Population", "None", "Only direct estimates"))
+    else:
+        cards.append(("Population", f"{study.sizes.sum():,}", "Area means only" if study.frame is None else "units"))
+    cards.append(("Areas", f"{areas:,}", f"{areas - len(sampled):,} with no sample"))
+    if study.polygons is None:
+        return [*cards, ("Boundaries", "None", "So no maps")]
+    spare = 0 if study.spare_polygons is None else len(study.spare_polygons)
+    note = f"{counted(spare, 'polygon')} with no units" if spare else "No polygon left over"
+    return [*cards, ("Matched to a polygon", f"{study.polygons.notna().sum():,} of {areas:,}", note)]

@@ -1,0 +1,212 @@
+"""The panels of the Diagnose page. A check that could not be made is left out, and a warning says why."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import streamlit as st
+
+from engine.cartography.painting import CLUSTER_COLOURS, paint_groups
+from engine.errors import counted
+from engine.options import OPTIONS
+from pages.components import actions, charts, map_view, option_widgets, screen, tables, text
+from pages.components.deck import Map
+from pages.components.workspace import Workspace
+
+if TYPE_CHECKING:
+    from engine.diagnostics import Checks
+    from engine.study import Study
+
+_OPTIONS = ("bandwidth", "kernel", "contiguity", "seed", "shortcuts")
+_LEVEL = 0.05
+_NOT_MADE = "This check cannot be made with these data. The note under the verdict says why."
+_CLUSTERS = {
+    "high-high": "high among high",
+    "low-low": "low among low",
+    "high-low": "high among low",
+    "low-high": "low among high",
+    "not significant": "no cluster",
+}
+
+
+def run_controls(work: Workspace, study: Study) -> None:
+    with st.popover("Options"):
+        options = option_widgets.in_pairs(
+            [OPTIONS[name] for name in _OPTIONS], lambda option: option_widgets.widget(option, "diagnose")
+        )
+    done = work.checks is not None and work.checks.study is study
+    label = "Run again" if done else "Run the checks"
+    if st.button(label, type="secondary" if done else "primary", disabled="diagnose" in work.jobs):
+        actions.diagnose(study, **{name: value for name, value in options.items() if value is not None})
+        st.rerun()
+
+
+def guide() -> None:
+    st.markdown(
+        "The checks ask four questions, and end in a verdict on which model to fit.\n\n"
+        "1. **Are neighbouring areas alike?** If so, an area can borrow strength from those around it.\n"
+        "2. **Do the slopes change over the map?** If so, local regressions will do better than one for all.\n"
+        "3. **Are there outliers?** If so, an outlier-resistant model is the safer choice.\n"
+        "4. **Are the covariates sound?** They should not repeat each other, and the sample should mirror the population."
+    )
+
+
+def _height() -> int:
+    return screen.height(390, 260)
+
+
+def _names(study: Study, codes: pd.Series) -> pd.Series:
+    return codes.map(dict(zip(study.areas, study.names or study.areas, strict=True)))
+
+
+def _statistic(test: dict[str, Any] | None) -> str:
+    return "Not made" if test is None else f"{test['statistic']:.2f}, {text.p_value(test['p'])}"
+
+
+def _neighbours(checks: Checks, study: Study) -> None:
+    results, pairs, clusters = checks.results, checks.tables.get("moran_scatter"), checks.tables.get("clusters")
+    if pairs is None or clusters is None:
+        st.info(_NOT_MADE)
+        return
+    plot, chart, tests = st.columns([0.31, 0.42, 0.27], gap="medium")
+    with plot:
+        text.heading("Are neighbours alike? (Moran scatterplot)", "A rising line means that they are.")
+        slope = results["moran"]["statistic"]
+        line = pairs["lag"].mean() - slope * pairs["value"].mean(), slope
+        titles = f"Survey mean of {study.outcome}", "Mean of the neighbours"
+        dots = charts.scatter(pairs["value"], pairs["lag"], titles, names=_names(study, pairs["area"]), line=line)
+        charts.show(dots, _height(), "Moran scatterplot")
+    with chart, st.container(gap="xsmall"):
+        text.heading("Where are the clusters? (local Moran)", "Areas that stand out together with their neighbours.")
+        found = clusters.set_index("area").reindex(study.areas)
+        labels = found["cluster"].map(_CLUSTERS).tolist()
+        colours = {words: CLUSTER_COLOURS[name] for name, words in _CLUSTERS.items()}
+        painting = paint_groups(study, labels, colours, "Clusters")
+        map_view.legend(painting.legend, {"No figure": "Not tested: no sample or neighbour"})
+        details = [text.p_value(p) + ", allowing for many tests" if pd.notna(p) else "" for p in found["p_adjusted"]]
+        drawn = Map(study, "clusters").paint(painting).tooltips(painting.texts, details)
+        drawn.show(screen.width(0.41), _height() - 35, "Map of clusters")
+    with tests:
+        text.heading("Tests", "Moran's I above 0, or Geary's C under 1, means that neighbours are alike.")
+        text.facts(
+            {
+                "Moran's I, survey means": _statistic(results["moran"]),
+                "Geary's C, survey means": _statistic(results["geary"]),
+                "Moran's I, residuals": _statistic(results["residual_moran"]),
+                "Geary's C, residuals": _statistic(results["residual_geary"]),
+            }
+        )
+        st.caption(
+            "Residuals are what the covariates leave unexplained: a pattern there is one that a spatial model can use. "
+            + text.plain(f"Clusters: {results['clusters']['multiple_testing']}.")
+        )
+
+
+def _slopes(checks: Checks, study: Study) -> None:
+    bandwidth, anova, test = (checks.results[name] for name in ("bandwidth", "anova", "stationarity"))
+    if bandwidth is None:
+        st.info(_NOT_MADE)
+        return
+    plot, overall, terms = st.columns([0.38, 0.33, 0.29], gap="medium")
+    with plot:
+        reach = f"{text.number(bandwidth['value'])} {bandwidth['unit']}"
+        curve = checks.tables.get("bandwidth_curve")
+        note = f"You set it to {reach}." if curve is None else f"Cross-validation finds the least error at {reach}."
+        text.heading("How far should a local fit reach? (bandwidth)", note)
+        if curve is not None:
+            chart = charts.bandwidth_curve(curve["bandwidth"], curve["score"], bandwidth["value"], bandwidth["unit"])
+            charts.show(chart, _height(), "Cross-validation error by bandwidth")
+    with overall:
+        text.heading("Does the regression vary? (stationarity)", "A small p says that it changes over the map.")
+        rows = {}
+        if test is not None:
+            rows["Allowing for area effects"] = text.p_value(test["p"])
+            rows["The slopes alone"] = text.p_value(test.get("slopes_p"))
+        if anova is not None:
+            freedom = f"{text.number(anova['df1'])} and {text.number(anova['df2'])}"
+            rows |= {
+                "Published ANOVA": f"F = {anova['F']:.2f}, {text.p_value(anova['p'])}",
+                "Its degrees of freedom": freedom,
+            }
+        text.facts(rows)
+        st.caption(
+            "The advice rests on the first test. The published ANOVA takes any difference between areas for a change "
+            "in the regression, so it raises false alarms."
+        )
+    if test is not None:
+        with terms:
+            text.heading("Which coefficients vary?", "Each one tested with area effects allowed for.")
+            text.facts({term: _finding(p, "Varies", "No sign") for term, p in test["terms"].items()})
+
+
+def _finding(p: float | None, found: str, absent: str) -> str:
+    return "Not tested" if p is None or pd.isna(p) else f"{found if p <= _LEVEL else absent}, {text.p_value(p)}"
+
+
+def _residuals(checks: Checks, study: Study) -> None:
+    if checks.results["residuals"] is None:
+        st.info(_NOT_MADE)
+        return
+    *plots, listed = st.columns([0.31, 0.31, 0.38], gap="medium")
+    for column, level, title in zip(plots, ("unit", "area"), ("units' errors", "area effects"), strict=True):
+        with column:
+            table = checks.tables.get(f"{level}_normal")
+            text.heading(f"Are the {title} normal?", "Ends that leave the line are skew or outliers.")
+            if table is None:
+                st.caption("The areas differ too little, or are too few, for this plot.")
+            else:
+                chart = charts.normal_plot(table["theoretical"], table["observed"], _names(study, table["area"]))
+                charts.show(chart, _height(), f"Normal plot of the {title}")
+    with listed:
+        outliers = checks.tables["outliers"]
+        limit = checks.results["residuals"]["outlier_limit"]
+        count = counted(checks.results["residuals"]["outliers"], "unit")
+        text.heading("Outliers", f"{count} beyond {limit:.1f} standard deviations from the model.")
+        if len(outliers):
+            headings = {"area": "Area", "y": "Observed", "fitted": "Expected", "z": "Deviations"}
+            tables.show(outliers.assign(area=_names(study, outliers["area"])), headings, height=_height())
+
+
+def _covariates(checks: Checks, study: Study) -> None:
+    vif, curvature, balance = (checks.tables.get(name) for name in ("collinearity", "curvature", "balance"))
+    if len(study.terms) == 1:
+        st.info("The formula has no covariates. Add some on the Data page: they are what a model borrows from.")
+        return
+    repeats, bends, mirror = st.columns([0.26, 0.26, 0.48], gap="medium")
+    with repeats:
+        text.heading("Do they overlap? (collinearity)", "A variance inflation over 10 makes slopes unsteady.")
+        if vif is not None:
+            text.facts({row.term: text.number(round(row.vif, 1)) for row in vif.itertuples()})
+    with bends:
+        text.heading("Are they straight? (curvature)", "A curved one may need a logarithm or a spline.")
+        if curvature is None:
+            st.caption("No covariate could be tested for a curve.")
+        else:
+            text.facts({row.term: _finding(row.p, "Curved", "No sign") for row in curvature.itertuples()})
+    with mirror:
+        text.heading("Does the sample mirror the population?", "Where it does not, the model must extrapolate.")
+        if balance is None:
+            st.caption("This needs the population or its area means.")
+            return
+        headings = {
+            "term": "Covariate",
+            "sample_mean": "Sample mean",
+            "frame_mean": "Population mean",
+            "difference": "Gap, in SDs",
+            "p": "Test",
+            "outside": "Out of range",
+        }
+        hints = {"outside": "The share of the population beyond the sample's range.", "p": "Of the gap within areas."}
+        worded = {name: balance[name].map(text.number) for name in ("sample_mean", "frame_mean")}
+        shown = balance.assign(**worded, p=balance["p"].map(text.p_value))
+        tables.show(shown, headings, shares=("outside",), hints=hints, height=_height())
+
+
+PANELS: dict[str, Callable[[Checks, Study], None]] = {
+    "Neighbours": _neighbours,
+    "Local slopes": _slopes,
+    "Residuals": _residuals,
+    "Covariates": _covariates,
+}

@@ -1,0 +1,49 @@
+"""Download buttons. A file is made only when its button is pressed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+import streamlit as st
+
+from engine.io.export import FORMATS, contour_bytes, export_bytes, table_bytes
+from pages.components import map_view
+from pages.components.workspace import Workspace
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from engine.result import Fit
+
+
+def stem(*words: str) -> str:
+    return re.sub(r"\W+", "-", " ".join(words).lower()).strip("-")[:80] or "areawise"
+
+
+def button(label: str, name: str, suffix: str, make: Callable[[], bytes], *, why_not: str | None = None) -> None:
+    st.download_button(
+        label, make, name + suffix, FORMATS[suffix].mime, key=f"download_{stem(label, suffix)}", help=why_not,
+        on_click="ignore", icon=":material/download:", disabled=why_not is not None,
+    )  # fmt: skip
+
+
+def estimates_button(work: Workspace, name: str, suffix: str, label: str) -> None:
+    fit = work.fits[name]
+    why_not = "The data have no boundaries." if FORMATS[suffix].needs_polygons and fit.study.polygons is None else None
+    checks = work.checks.value if work.checks and work.checks.study is fit.study else None
+    make = partial(export_bytes, fit, suffix, checks=checks, view=map_view.current(fit))
+    button(label, stem(fit.study.outcome, name), suffix, make, why_not=why_not)
+
+
+def contour_buttons(name: str, fit: Fit, q: float = 0.5, bandwidth: float | None = None) -> None:
+    with st.container(horizontal=True):
+        for label, suffix in (("Contours (GeoPackage)", ".gpkg"), ("Contours (GeoJSON)", ".geojson")):
+            make = partial(contour_bytes, fit, suffix, q=q, bandwidth=bandwidth)
+            button(label, stem(fit.study.outcome, name, "contours"), suffix, make)
+
+
+def table_button(label: str, name: str, table: pd.DataFrame) -> None:
+    button(label, name, ".csv", partial(table_bytes, table, ".csv"))

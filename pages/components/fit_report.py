@@ -1,0 +1,123 @@
+"""What a fit found, and how well it holds up."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import streamlit as st
+
+from engine.cartography.layers import figure_name
+from engine.errors import counted
+from engine.options import OPTIONS
+from pages.components import against_direct, charts, map_view, remembered, screen, shell, tables, text
+from pages.components.workspace import Workspace
+
+if TYPE_CHECKING:
+    from engine.result import Fit
+
+_PARAMETERS = {
+    "bandwidth": "Reach (bandwidth)",
+    "sigma2_u": "Variance between areas",
+    "sigma2_e": "Variance between units",
+    "rho": "Spatial correlation (ρ)",
+    "rho_se": "Standard error of ρ",
+    "penalty": "Smoothing penalty (λ)",
+    "loglik": "Log-likelihood",
+    "sigma2_spline": "Variance of the spline",
+    "spline_df": "Degrees of freedom of the spline",
+    "crossings": "Units at which quantile lines cross",
+    "scale": "Robust scale of the residuals",
+}
+
+
+def show(work: Workspace) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        name, fit = shell.choose_fit(work, width=220)
+        indicator = remembered.choice("Figure", "indicator", map_view.indicators(fit), width=170)
+        st.button("Remove", on_click=work.remove, args=(name,), icon=":material/delete:", type="tertiary")
+        st.space("stretch")
+        shell.onward("Maps", "See the maps")
+    shell.mark_stale(work, fit.study)
+    _summary(fit, indicator)
+    text.cautions(fit.warnings)
+    if fit.study in work.rezoned:
+        st.info(text.bullets(fit.study.notes))
+    modelled = fit.model != "direct"
+    tabs = ["Estimates", *["Against the survey"] * modelled, *["Residuals"] * (fit.units is not None), "Model"]
+    tab = remembered.tabs("report", tabs + ["Why this model"] * (fit.comparison is not None))
+    height = screen.height(400, 280)
+    with text.guarded():
+        if tab == "Estimates":
+            tables.estimates(fit, indicator, height)
+        elif tab == "Against the survey":
+            against_direct.agreement(fit, height - 40)
+        elif tab == "Residuals":
+            _residuals(fit, height - 50)
+        elif tab == "Model":
+            _model(fit)
+        else:
+            tables.comparison(fit.comparison)
+
+
+def _summary(fit: Fit, indicator: str) -> None:
+    table = fit.estimates
+    known, flags = table[indicator].notna(), table[f"{indicator}_flag"].value_counts()
+    caution, suppress = (f"{100 * limit:.4g}%" for limit in fit.options["cv_limits"])
+    unsampled = (known & ~table["sampled"]).sum()
+    text.figures(
+        [
+            ("Areas estimated", f"{known.sum():,} of {len(table):,}", f"{unsampled:,} with no sample"),
+            ("Typical error (CV)", text.percent(table[f"{indicator}_cv"].median()), figure_name(fit, indicator)),
+            ("Publish", f"{flags.get('publish', 0):,}", f"CV up to {caution}"),
+            ("Use with caution", f"{flags.get('caution', 0):,}", f"CV up to {suppress}"),
+            ("Suppress", f"{flags.get('suppress', 0):,}", "Higher or unknown CV"),
+        ]
+    )  # fmt: skip
+
+
+def _residuals(fit: Fit, height: int) -> None:
+    from scipy.special import ndtri
+
+    assert fit.units is not None
+    units = fit.units.sort_values("residual")
+    left, right = st.columns(2, gap="medium")
+    with left:
+        text.heading("Residuals against fitted values", "A curve or a funnel suggests a logarithm or another term.")
+        chart = charts.scatter(
+            units["fitted"], units["residual"], ("Fitted", "Residual"), names=units["area"], line=(0, 0)
+        )
+        charts.show(chart, height, "Residuals against fitted values")
+    with right:
+        text.heading("Normal plot", f"{counted(len(units), 'residual')}. Ends that leave the line are heavy tails.")
+        expected = ndtri((np.arange(len(units)) + 0.5) / len(units))
+        charts.show(charts.normal_plot(expected, units["residual"], units["area"]), height, "Normal plot of residuals")
+
+
+def _model(fit: Fit) -> None:
+    left, right = st.columns(2, gap="large")
+    with left:
+        if fit.coefficients is not None:
+            text.heading("Coefficients", "Of one regression for the whole region.")
+            shown = fit.coefficients.assign(**{c: fit.coefficients[c].map(text.number) for c in ("estimate", "se")})
+            tables.show(shown, {"term": "Term", "estimate": "Estimate", "se": "Standard error"})
+        if fit.parameters:
+            text.heading("Found by the fit")
+            text.facts(
+                {_PARAMETERS.get(name, name.replace("_", " ").capitalize()): _worded(value)
+                 for name, value in fit.parameters.items()}
+            )  # fmt: skip
+        if fit.shortcuts:
+            text.heading("Shortcuts taken for speed")
+            st.markdown(text.bullets(fit.shortcuts))
+    with right:
+        text.heading("Settings", fit.study.formula)
+        text.facts({OPTIONS[name].label: _worded(value) for name, value in fit.options.items() if value is not None})
+
+
+def _worded(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_worded, value)) if len(value) <= 12 else counted(len(value), "value")
+    return value if isinstance(value, str) else text.number(value)

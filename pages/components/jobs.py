@@ -1,0 +1,78 @@
+"""Long work, off the page's thread. Nothing here calls Streamlit."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from engine.errors import Cancelled, InputError
+
+Work = Callable[..., Any]
+"""Called with the keywords ``progress`` and ``cancel``, as the engine's long calls are."""
+
+
+def explain(error: Exception) -> str:
+    """One message for the user. Only a fault of ours goes to the log, with its traceback."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There was not enough memory for this. Close other programs, or use fewer covariates or indicators."
+    logging.getLogger("areawise").error("Unexpected error", exc_info=error)
+    return (
+        f"Areawise met an error that it did not expect ({type(error).__name__}). Your work is kept. "
+        "The details are in the terminal that started it."
+    )
+
+
+@dataclass(eq=False)
+class Job:
+    label: str
+    work: Work
+    share: float = 0.0
+    step: str = "Waiting for a free place"
+    result: Any = None
+    error: str | None = None
+    setting: str = ""
+    """The keyword that settles the error, where one does."""
+    cancel: threading.Event = field(default_factory=threading.Event)
+    done: threading.Event = field(default_factory=threading.Event)
+
+    def report(self, share: float, step: str) -> None:
+        self.share, self.step = min(max(share, 0.0), 1.0), step
+
+
+class Queue:
+    """Runs a few jobs at once, lets a few more wait, and refuses the rest."""
+
+    def __init__(self, running: int, waiting: int) -> None:
+        self._turns = threading.Semaphore(running)
+        self._places = threading.Semaphore(running + waiting)
+
+    def submit(self, job: Job) -> None:
+        if not self._places.acquire(blocking=False):
+            raise InputError("The server is busy with other jobs, and its queue is full. Try again in a minute.")
+        threading.Thread(target=self._run, args=(job,), name="areawise-job", daemon=True).start()
+
+    def _run(self, job: Job) -> None:
+        try:
+            while not self._turns.acquire(timeout=0.1):
+                if job.cancel.is_set():
+                    return
+            try:
+                job.report(0.0, "Starting")
+                job.result = job.work(progress=job.report, cancel=job.cancel)
+            finally:
+                self._turns.release()
+        except Cancelled:
+            pass
+        except Exception as error:
+            job.error, job.setting = explain(error), getattr(error, "setting", "")
+        finally:
+            self._places.release()
+            job.done.set()
+
+
+QUEUE = Queue(running=4, waiting=16)

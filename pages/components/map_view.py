@@ -1,0 +1,181 @@
+"""The choices that make a map from a fit, and the map itself. Nothing here fits a model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import streamlit as st
+
+from engine.cartography.classes import Classes, classify
+from engine.cartography.layers import Layer, figure_format, measures
+from engine.cartography.legend import Legend, legend_html
+from engine.cartography.painting import paint
+from engine.cartography.palettes import PALETTES
+from engine.cartography.view import MOST_CLASSES, SCHEMES, View
+from engine.errors import InputError
+from engine.options import indicator_label
+from pages.components import remembered, text
+from pages.components.deck import Map
+from pages.components.workspace import workspace
+
+if TYPE_CHECKING:
+    from engine.result import Fit
+
+FLAGS = {"publish": "Publish", "caution": "Use with caution", "suppress": "Suppress"}
+MARKS = {
+    "synthetic": "model alone (synthetic)",
+    "extrapolated": "extrapolated",
+    "out_of_range": "outside the possible range",
+}
+_COUNTS = {count: str(count) for count in range(2, MOST_CLASSES + 1)}
+_PALETTES = {"": "Suited to the figure"} | {name: palette.label for name, palette in PALETTES.items()}
+
+
+def indicators(fit: Fit) -> dict[str, str]:
+    return {name: indicator_label(name) for name in fit.indicators}
+
+
+def current(fit: Fit) -> View:
+    """The view that the user has set, as far as it suits this fit."""
+    indicator = remembered.stored_choice("indicator", indicators(fit))
+    measure = remembered.stored_choice("measure", measures(fit))
+    scheme, breaks = remembered.stored_choice("scheme", SCHEMES), None
+    if scheme == "custom":
+        try:
+            breaks = _breaks(fit, indicator, measure)
+        except InputError:
+            scheme = "auto"  # style_controls says what is wrong with the limits
+    above = None
+    if measure == "exceedance":
+        above = remembered.stored_number(f"above:{indicator}", _middle(fit, indicator)) / _shown_as(fit, indicator)
+    return View(
+        indicator=indicator,
+        measure=measure,
+        scheme=scheme,
+        count=remembered.stored_choice("count", _COUNTS, 5),
+        breaks=breaks,
+        palette=remembered.stored_choice("palette", _PALETTES) or None,
+        reliability=remembered.stored("reliability", False),
+        above=above,
+        unit=remembered.stored("unit", ""),
+        withhold=remembered.stored("withhold", True),
+        title=remembered.stored("title", ""),
+        credit="" if workspace().is_stale(fit.study) else remembered.stored("credit", ""),
+    )
+
+
+def _shown_as(fit: Fit, indicator: str) -> int:
+    """Shares are read and typed in per cent."""
+    return 100 if figure_format(fit, indicator).percent else 1
+
+
+def _middle(fit: Fit, indicator: str) -> float:
+    middle = float(fit.estimates[indicator].median()) * _shown_as(fit, indicator)
+    return float(round(middle, figure_format(fit, indicator).decimals)) if np.isfinite(middle) else 0.0
+
+
+def _breaks(fit: Fit, indicator: str, measure: str) -> tuple[float, ...]:
+    shown = layer_of(fit, View(indicator, measure))
+    typed = text.numbers_in(remembered.stored("breaks", ""), "Class limits")
+    breaks = tuple(limit / 100 if shown.format.percent else limit for limit in typed)
+    return classify(shown, "custom", breaks=breaks).breaks
+
+
+def layer_of(fit: Fit, view: View) -> Layer:
+    key = ("layer", fit, view.indicator, view.measure, view.above, view.unit, view.withhold)
+    return workspace().memo(key, lambda: view.layer(fit))
+
+
+def classes_of(layers: list[Layer], view: View) -> Classes:
+    return classify(layers, view.scheme, view.count, breaks=view.breaks, palette=view.palette)
+
+
+def figure_controls(fit: Fit) -> None:
+    indicator = remembered.choice("Figure", "indicator", indicators(fit), width=170)
+    if remembered.choice("Map of", "measure", measures(fit), width=240) == "exceedance":
+        label = "Value to exceed" + (" (%)" if _shown_as(fit, indicator) == 100 else "")
+        remembered.amount(label, f"above:{indicator}", _middle(fit, indicator), width=130)
+
+
+def style_controls(fit: Fit) -> None:
+    with st.popover("Style", icon=":material/palette:"):
+        left, right = st.columns(2)
+        with left:
+            scheme = remembered.choice("Classes", "scheme", SCHEMES)
+            remembered.choice("Colours", "palette", _PALETTES, help="Every palette is safe for colour blindness.")
+        with right:
+            if scheme == "custom":
+                typed = remembered.words("Class limits", "breaks", placeholder="10, 20, 50")
+            else:
+                remembered.choice("Number of classes", "count", _COUNTS, 5)
+            remembered.words("Unit of the outcome", "unit", placeholder="$, kg/ha", max_chars=20)
+        if scheme == "custom" and typed:
+            view = current(fit)
+            with text.guarded():
+                _breaks(fit, view.figure(fit), view.measure)
+        basemap_switch(fit)
+
+
+def basemap_switch(fit: Fit) -> None:
+    """Kept out of the saved view: a project from someone else must not turn on requests to another server."""
+    st.toggle(
+        "Street map behind (needs the internet)",
+        key="basemap",
+        persist_state="session",
+        disabled=fit.study.crs is None,
+        help="Your browser fetches tiles from CARTO, which learns the region in view and none of your data. "
+        "Plain x, y data have no place on Earth, and so no street map.",
+    )
+
+
+def wants_basemap() -> bool:
+    return bool(st.session_state.get("basemap"))
+
+
+def legend(shown: Legend, reworded: Mapping[str, str] | None = None) -> None:
+    """The key alone; the title stands above it as a heading."""
+    keys = tuple(replace(key, label=(reworded or {}).get(key.label, key.label)) for key in shown.keys)
+    st.html(legend_html(replace(shown, title="", caption="", keys=keys)))
+
+
+def details(fit: Fit, view: View) -> tuple[str, ...]:
+    """What a tooltip says of each area under the mapped value. A withheld figure is not given away."""
+
+    def write() -> tuple[str, ...]:
+        name, table = view.figure(fit), fit.estimates
+        style = figure_format(fit, name, view.unit)
+        columns = [table[name + part].tolist() for part in ("", "_lower", "_upper", "_cv", "_flag")]
+        tips = []
+        for value, lower, upper, cv, flag, n in zip(*columns, table["n"].tolist(), strict=True):
+            lines = []
+            if np.isfinite(value) and not (view.withhold and flag == "suppress"):
+                lines += [f"{indicator_label(name)} {style(value)}"] * (view.measure != "estimate")
+                lines += [f"95% interval {style(lower)} to {style(upper)}"] * bool(np.isfinite(lower))
+            lines += [f"CV {text.percent(cv)}: {FLAGS[flag].lower()}"] * bool(np.isfinite(cv))
+            tips.append("\n".join([*lines, f"{n:,} sampled" if n else "No sample"]))
+        return tuple(tips)
+
+    return workspace().memo(("details", fit, view.indicator, view.measure, view.unit, view.withhold), write)
+
+
+def draw(
+    fit: Fit,
+    view: View,
+    key: str,
+    size: tuple[int, int],
+    *,
+    titled: bool = True,
+    chosen: int | None = None,
+    on_pick: Callable[[int], None] | None = None,
+) -> None:
+    """The heading, the legend and the map."""
+    shown = layer_of(fit, view)
+    painting = paint(shown, classes_of([shown], view), reliability=view.reliability)
+    if titled:
+        text.heading(shown.title, shown.caption)
+    legend(painting.legend)
+    chart = Map(fit.study, key, wants_basemap()).paint(painting).outline(chosen)
+    chart.tooltips(painting.texts, details(fit, view)).show(*size, f"Map: {shown.title}", on_pick=on_pick)

@@ -1,0 +1,53 @@
+"""A widget for any ``Option``. What the user leaves alone comes back as None, which means the default."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import streamlit as st
+
+from engine.options import Option
+from pages.components import text
+
+
+def look(option: Option, prefix: str) -> dict[str, Any]:
+    return {"key": f"{prefix}_{option.name}", "help": text.plain(option.help), "persist_state": "session"}
+
+
+def widget(option: Option, prefix: str) -> Any:
+    label, default, common = text.plain(option.label), option.default, look(option, prefix)
+    value: Any
+    if option.kind == "flag":
+        value = st.checkbox(label, bool(default), **common)
+    elif option.kind == "choice":
+        index = option.choices.index(default) if default in option.choices else None
+        value = st.selectbox(label, option.choices, index, placeholder="Not chosen", **common)
+    elif option.kind == "integer":
+        low, high = (None if limit is None else int(limit) for limit in (option.low, option.high))
+        value = st.number_input(label, low, high, default, step=1, placeholder="Automatic", **common)
+    elif option.kind == "number":
+        value = st.number_input(label, value=default, step=0.1, format="%g", placeholder="Automatic", **common)
+    else:
+        value = st.text_input(label, placeholder="Automatic", **common).strip() or None
+    return None if value == default else value
+
+
+def parsed(option: Option, value: Any) -> Any:
+    """The engine's form of a list that was typed as text."""
+    if not isinstance(value, str):
+        return value
+    if option.kind == "numbers":
+        return text.numbers_in(value, option.label)
+    return [name.strip() for name in value.split(",")] if option.kind == "names" else value
+
+
+def in_pairs(options: Sequence[Option], draw: Callable[[Option], Any]) -> dict[str, Any]:
+    """Draw options two to a row, with the check boxes after them."""
+    boxed = [option for option in options if option.kind != "flag"]
+    values = {}
+    for start in range(0, len(boxed), 2):
+        for column, option in zip(st.columns(2, vertical_alignment="bottom"), boxed[start : start + 2], strict=False):
+            with column:
+                values[option.name] = draw(option)
+    return values | {option.name: draw(option) for option in options if option.kind == "flag"}

@@ -1,0 +1,48 @@
+"""A second set of polygons, for estimates from the same survey and frame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+import streamlit as st
+
+from pages.components import settling, text, uploads
+from pages.components.workspace import Workspace
+
+if TYPE_CHECKING:
+    from engine.study import Study
+
+_SETTLERS = ("outside", "layer", "areas_crs", "encoding")
+
+
+def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
+    """How to make the study in the other boundaries, once the user has given some."""
+    with st.expander("Other boundaries", expanded="other" in work.files):
+        if study.frame is None or study.frame.coords is None:
+            st.caption("Units are placed in other boundaries by location, so the population needs coordinates.")
+            return None
+        st.caption("Get estimates for other polygons from the same survey. Units are placed in them by location.")
+        hint = "A shapefile (zipped, or its parts together), GeoPackage or GeoJSON."
+        source = uploads.ask(work, "other", "Polygons", hint, parts=True)
+        if source is None:
+            return None
+        from engine.io.preview import polygon_preview
+        from engine.io.rezone import rezone
+
+        settlers, columns = settling.chosen("other", _SETTLERS), None
+        with text.guarded():
+            key = ("other", uploads.identity(source), repr(settlers))
+            polygons = work.memo(key, lambda: polygon_preview(source, **settlers))
+            columns = [str(name) for name in polygons if name != polygons.geometry.name]
+        name = st.selectbox(
+            "Column that names them",
+            columns or [],
+            None,
+            placeholder="Automatic",
+            key="other_key",
+            persist_state="session",
+        )
+        settling.folded("other", _SETTLERS)
+    return partial(rezone, study, source, area_key=name, **settlers)

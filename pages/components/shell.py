@@ -1,0 +1,147 @@
+"""What every page starts with: its look, the row of steps, running jobs, and what must be done first."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from html import escape
+from typing import TYPE_CHECKING, NoReturn
+
+import streamlit as st
+
+from engine.home import dashboard_folder
+from engine.models.table import MODELS
+from pages.components import actions, remembered, screen, startup, text
+from pages.components.workspace import Workspace, workspace
+
+if TYPE_CHECKING:
+    from engine.result import Fit
+    from engine.study import Study
+
+_STEPS = ("Data", "Diagnose", "Fit", "Maps", "Surfaces", "Compare", "Present", "Export", "Simulate")
+PAGES = {"Areawise": "app.py"} | {name: f"pages/{place}_{name}.py" for place, name in enumerate(_STEPS, 1)}
+_READING = ("load", "project")
+"""The kinds of job that the Data page starts. Every other kind is named after its page."""
+
+
+@cache
+def _asset(name: str) -> str:
+    return (dashboard_folder() / "assets" / name).read_text(encoding="utf-8")
+
+
+def begin(page: str) -> Workspace:
+    """Set a page up. Each page calls this itself, so a link straight to it works on a fresh server."""
+    title = page if page == "Areawise" else f"{page} · Areawise"
+    st.set_page_config(title, _asset("icon.svg"), layout="wide")
+    startup.begin()
+    work = workspace()
+    failed_before = set(work.errors)
+    news = work.collect()
+    homes = {"Data" if kind in _READING else kind.title() for kind in work.errors.keys() - failed_before}
+    news += [f"A job stopped. The {home} page says why." for home in homes - {page}]
+    st.html(f"<style>{_asset('style.css')}</style>")
+    top = st.container(key="top", gap=None)
+    with top.container(key="steps", horizontal=True, vertical_alignment="center", gap="xxsmall"):
+        for name, script in PAGES.items():
+            with st.container(key=f"step_{name}" + ("_open" if name == page else ""), width="content"):
+                st.page_link(script, label=name)
+        if work.study is not None:
+            st.html(f'<div class="aw-open">{escape(work.title)} · {escape(work.study.formula)}</div>')
+        screen.measure()
+    with top.container(key="jobs", gap="xsmall"):
+        if work.jobs:
+            _progress()
+    for message in news:
+        st.toast(text.plain(message))
+    if page != "Areawise":
+        startup.first_page.set()
+    return work
+
+
+@st.fragment(run_every=0.5)
+def _progress() -> None:
+    work = workspace()
+    if work.has_news():
+        st.rerun()
+    for kind, (job, _) in list(work.jobs.items()):
+        step = job.step
+        if kind not in _READING and not startup.warm.is_set():
+            step += " (compiling the fast routines, on the first run only)"
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.progress(job.share, text.plain(f"{job.label}: {step}"))
+            st.button("Cancel", key=f"cancel_{kind}", on_click=work.cancel, args=(kind,), icon=":material/close:")
+
+
+def intro(title: str, lead: str) -> None:
+    st.html(f'<div class="aw-intro"><h1>{escape(title)}</h1><p>{escape(lead)}</p></div>')
+
+
+def failure(work: Workspace, kind: str) -> None:
+    if kind in work.errors:
+        text.error(work.errors[kind])
+
+
+def onward(page: str, label: str, on_the_way: Callable[[], None] | None = None) -> None:
+    if st.button(label, on_click=on_the_way, type="primary", icon=":material/arrow_forward:", icon_position="right"):
+        st.switch_page(PAGES[page])
+
+
+def first(message: str, page: str, label: str) -> NoReturn:
+    """End a page that was opened too early, with the way to what it needs."""
+    st.info(message, icon=":material/info:")
+    onward(page, label)
+    st.stop()
+
+
+def need_study(work: Workspace) -> Study:
+    if work.study is not None:
+        return work.study
+    failure(work, "load")
+    st.info("Load data first: upload your files on the Data page, or pick an example.", icon=":material/info:")
+    with st.container(horizontal=True):
+        onward("Data", "Go to Data")
+        st.button("Use the simulated example", on_click=actions.load_example, args=(startup.SHOWCASE,))
+    st.stop()
+
+
+def need_fits(work: Workspace) -> None:
+    need_study(work)
+    if not work.fits:
+        running = "A model is being fitted. Its results will appear here."
+        first(running if "fit" in work.jobs else "Fit a model first. This page shows its results.", "Fit", "Go to Fit")
+
+
+def fit_labels(work: Workspace) -> dict[str, str]:
+    return {name: f"{name} (stale)" if work.is_stale(fit.study) else name for name, fit in work.fits.items()}
+
+
+def choose_fit(work: Workspace, **look: object) -> tuple[str, Fit]:
+    name = remembered.choice("Fit", "fit", fit_labels(work), list(work.fits)[-1], **look)
+    return name, work.fits[name]
+
+
+def mark_stale(work: Workspace, study: Study | None, subject: str = "This fit") -> None:
+    if study is not None and work.is_stale(study):
+        message = f"{subject} came from earlier data ({study.formula}). Run it again for the data now loaded."
+        st.warning(f"**Stale.** {text.plain(message)}", icon=":material/history:")
+
+
+def warming_up() -> None:
+    """Let the kernels compile, now that the page is drawn, and say so until they have."""
+    startup.first_page.set()
+    if not startup.warm.is_set():
+        _warming_up()
+
+
+@st.fragment(run_every=1.5)
+def _warming_up() -> None:
+    if not startup.warm.is_set():
+        st.caption(":material/hourglass_top: Preparing the fast routines in the background. You can carry on.")
+
+
+def fit_button(study: Study, model: str, label: str) -> None:
+    """Fit a model with its defaults, and go to the page that will show it."""
+    if st.button(f"{label}: {MODELS[model].acronym}", type="primary", disabled="fit" in workspace().jobs):
+        st.session_state["fit_model"] = model
+        actions.fit(study, model, {"indicators": actions.usual_indicators(study)})
+        st.switch_page(PAGES["Fit"])

@@ -1,0 +1,96 @@
+"""Local coefficients as contours or by area. The sliders redraw a surface, and leave the area estimates alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import streamlit as st
+
+from engine.cartography.contours import Contours, contours, surface
+from engine.cartography.layers import coefficient_words
+from engine.cartography.view import View
+from engine.models.table import MODELS
+from pages.components import downloads, map_view, remembered, screen, text
+from pages.components.deck import Map
+from pages.components.workspace import Workspace, workspace
+
+if TYPE_CHECKING:
+    from engine.result import Fit
+
+_FACTORS = (0.25, 0.35, 0.5, 0.7, 0.85, 1.0, 1.2, 1.4, 2.0, 2.8, 4.0)
+_QUANTILES = tuple(round(0.05 * step, 2) for step in range(1, 20))
+
+
+@dataclass(frozen=True)
+class Choice:
+    term: str
+    by_area: bool
+    q: float = 0.5
+    bandwidth: float | None = None
+    """None for the fit's own."""
+
+
+def controls(work: Workspace, name: str) -> Choice:
+    fit = work.fits[name]
+    model, terms = MODELS[fit.model], fit.study.terms
+    labels = {term: coefficient_words(fit.study, term)[0] for term in terms}
+    term = remembered.choice("Coefficient", "term", labels, terms[min(1, len(terms) - 1)])
+    forms = ["Contours"] * model.local
+    forms += ["By area"] * (fit.area_coefficients is not None and fit.study.polygons is not None)
+    if remembered.tabs("surface_form", forms) == "By area":
+        at_theta = ", at the area's own quantile θ" if model.family == "quantile" else ""
+        st.caption(f"The coefficient that each area's estimate used{at_theta}, averaged over its units.")
+        return Choice(term, by_area=True)
+    bandwidth, q = _bandwidth(fit), 0.5
+    if model.family == "quantile":
+        q = remembered.stored("q", 0.5, lambda value: value in _QUANTILES)
+        hint = "0.5 describes a typical unit. 0.9 describes one that lies high for its covariates, and 0.1 one low."
+        st.select_slider("Quantile (q)", _QUANTILES, q, help=hint, **remembered.bound("q", q))
+    st.caption("The sliders redraw this surface only. The area estimates stay as they were fitted.")
+    remembered.switch("Show the sampled units", "surface_sample")
+    map_view.basemap_switch(fit)
+    downloads.contour_buttons(name, fit, q, bandwidth)
+    return Choice(term, False, q, bandwidth)
+
+
+def _bandwidth(fit: Fit) -> float | None:
+    fitted, adaptive = float(fit.parameters["bandwidth"]), fit.options["adaptive"]
+    values = {factor: fitted * factor for factor in _FACTORS}
+    if adaptive:
+        counts = {factor: float(round(value)) for factor, value in values.items()}
+        least, most = len(fit.study.terms) + 2, len(fit.study.sample.y)
+        distinct = {count: factor for factor, count in counts.items() if least <= count <= most} | {fitted: 1.0}
+        values = {factor: count for count, factor in sorted(distinct.items())}
+    factor = remembered.stored("reach", 1.0, lambda value: value in list(values))
+    st.select_slider(
+        text.plain(f"Reach (bandwidth), in {'neighbours' if adaptive else fit.study.length_unit}"),
+        list(values),
+        factor,
+        format_func=lambda step: text.number(values[step]) + (" (fitted)" if step == 1 else ""),
+        help="A short reach shows local detail, and more noise. A long one tends to a single regression.",
+        **remembered.bound("reach", factor),
+    )
+    return None if factor == 1 else values[factor]
+
+
+def draw(fit: Fit, choice: Choice) -> None:
+    size, unit = (screen.width(0.73), screen.height(190)), remembered.stored("unit", "")
+    if choice.by_area:
+        map_view.draw(fit, View(measure=f"coefficient:{choice.term}", unit=unit), "surface", size)
+        return
+    work, version = workspace(), (fit, choice, unit)
+
+    def trace() -> Contours:
+        key = ("surface", fit, choice.q, choice.bandwidth)
+        grid = work.memo(key, lambda: surface(fit, q=choice.q, bandwidth=choice.bandwidth))
+        return contours(grid, choice.term, unit=unit)
+
+    drawn = work.memo(("contours", version), trace)
+    at_q = f", at q = {choice.q:g}" if MODELS[fit.model].family == "quantile" else ""
+    text.heading(drawn.legend.title + at_q, drawn.legend.caption)
+    map_view.legend(drawn.legend)
+    chart = Map(fit.study, "surface", map_view.wants_basemap()).contours(drawn, version)
+    if remembered.stored("surface_sample", False):
+        chart.sample()
+    chart.show(*size, f"Contour map: {drawn.legend.title}")

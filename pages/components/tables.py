@@ -1,0 +1,103 @@
+"""Sortable tables, with plain headings over the engine's columns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from engine.cartography.numbers import NumberFormat
+from pages.components import text
+
+if TYPE_CHECKING:
+    from engine.result import Fit
+
+_ROW = 30
+
+
+def show(
+    table: pd.DataFrame,
+    headings: Mapping[str, str],
+    *,
+    shares: tuple[str, ...] = (),
+    hints: Mapping[str, str] | None = None,
+    height: int = 420,
+    **more: Any,
+) -> Any:
+    """The columns in ``headings`` that the table has. ``shares`` are fractions, shown in per cent."""
+    shown = table[[name for name in headings if name in table]].copy()
+    config: dict[str, Any] = {}
+    for name in shown:
+        label, hint = headings[name], (hints or {}).get(name)
+        if name in shares:
+            shown[name] = 100 * shown[name].astype(float)
+            config[name] = st.column_config.NumberColumn(label, help=hint, format="%.1f%%")
+        elif pd.api.types.is_float_dtype(shown[name]):
+            config[name] = st.column_config.NumberColumn(label, help=hint, format=_format(shown[name]))
+        elif pd.api.types.is_integer_dtype(shown[name]):
+            config[name] = st.column_config.NumberColumn(label, help=hint, format="%,d")
+        else:
+            config[name] = st.column_config.Column(label, help=hint)
+    fitted = min(height, _ROW * len(shown) + 36)
+    return st.dataframe(
+        shown, hide_index=True, column_config=config, height=fitted, row_height=_ROW, placeholder="–", **more
+    )
+
+
+def _format(values: pd.Series) -> str:
+    decimals = NumberFormat.suited(values.to_numpy(float)).decimals
+    return "%.3g" if decimals > 6 else f"%,.{max(decimals, 0)}f"
+
+
+def area_labels(fit: Fit) -> list[str]:
+    """Each area's name, with its code where the name alone would not tell it from another."""
+    names = pd.Series(fit.study.names or fit.study.areas)
+    return np.where(names.duplicated(keep=False), names + " (" + pd.Series(fit.study.areas) + ")", names).tolist()
+
+
+def estimates(fit: Fit, indicator: str, height: int, **more: Any) -> Any:
+    headings = {
+        "name": "Area",
+        indicator: "Estimate",
+        f"{indicator}_lower": "95% from",
+        f"{indicator}_upper": "95% to",
+        f"{indicator}_cv": "CV",
+        f"{indicator}_flag": "Release",
+        f"{indicator}_rmse": "RMSE",
+        "n": "Sampled",
+        "N": "Units",
+        "marks": "Marks",
+    }
+    marks = [mark for mark in ("synthetic", "extrapolated", "out_of_range") if mark in fit.estimates]
+    words = [
+        ", ".join(mark.replace("_", " ") for mark, on in zip(marks, row, strict=True) if on)
+        for row in fit.estimates[marks].to_numpy(bool).tolist()
+    ]
+    table = fit.estimates.assign(name=area_labels(fit), marks=words)
+    figures = (indicator, *(f"{indicator}_{part}" for part in ("lower", "upper", "rmse")))
+    shares = (f"{indicator}_cv", *(figures if indicator.startswith("poverty") else ()))
+    hints = {
+        f"{indicator}_cv": "The error as a share of the estimate.",
+        f"{indicator}_rmse": "Root mean squared error: how far the estimate typically lies from the truth.",
+    }
+    return show(table, headings, shares=shares, hints=hints, height=height, **more)
+
+
+def comparison(table: pd.DataFrame) -> None:
+    """The cross-validation table, best first."""
+    headings = {
+        "model": "Model",
+        "score": "Score",
+        "unit_rmse": "Sampled areas (units left out)",
+        "area_rmse": "Unsampled areas (areas left out)",
+        "note": "Note",
+    }
+    hints = {
+        "unit_rmse": "The error of an area's mean, found by holding some units back. In the outcome's units.",
+        "area_rmse": "The same, found by holding whole areas back.",
+        "score": "Both errors together. Lower is better.",
+    }
+    show(table.assign(model=table["model"].map(text.model_label)), headings, hints=hints)
