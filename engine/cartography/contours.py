@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from engine.result import Fit
     from engine.study import Study
 
-_SUPPORT = {"good": (0.5, np.inf, 0.0), "weak": (0.2, 0.5, 0.45), "little": (-np.inf, 0.2, 0.8)}
+_SUPPORT = {"good": (0.5, np.inf, 0.0), "weak": (0.2, 0.5, 0.38), "little": (-np.inf, 0.2, 0.72)}
 """Each zone's range of support, and how far its colours fade."""
-_REFINEMENT = 4
+_FINE_CELLS = 240
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,20 +79,22 @@ def check_local(model: str) -> None:
         raise InputError(f"The {model} model has no local coefficients to draw as contours. Fit one of {local}.")
 
 
-def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None, cells: int = 56) -> Surface:
-    """Fit on a grid of ``cells`` along the region's longer side, and interpolate for smooth lines."""
+def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) -> Surface:
+    """Fit on a grid over the region, and interpolate for smooth lines."""
     from scipy import ndimage
     from scipy.interpolate import pchip_interpolate
 
     check_local(fit.model)
     region = _region(fit.study)
     west, south, east, north = region.bounds
-    step = max(east - west, north - south) / cells
+    side = max(east - west, north - south)
+    cells = _cells(fit, side, bandwidth or fit.parameters["bandwidth"])
+    step, finer = side / cells, round(_FINE_CELLS / cells)
     x, y = np.arange(west - step, east + 2 * step, step), np.arange(south - step, north + 2 * step, step)
     grid = np.stack(np.meshgrid(x, y), axis=-1)
     near = shapely.dwithin(region, shapely.points(grid), 1.5 * step)
     table = fit.local_coefficients(grid[near], q=q, bandwidth=bandwidth)
-    fine_x, fine_y = (np.linspace(axis[0], axis[-1], (len(axis) - 1) * _REFINEMENT + 1) for axis in (x, y))
+    fine_x, fine_y = (np.linspace(axis[0], axis[-1], (len(axis) - 1) * finer + 1) for axis in (x, y))
 
     def refined(column: str) -> Floats:
         coarse = np.full(near.shape, np.nan)
@@ -108,7 +110,7 @@ def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None, cells: 
 
 
 def contours(surface: Surface, term: str, *, count: int = 8, palette: str | None = None, unit: str = "") -> Contours:
-    """At most ``count`` bands of equal, round width, set by the values where the sample supports them."""
+    """At most ``count`` bands of equal, round width. Only supported values set the bands and get lines."""
     if term not in surface.values:
         raise InputError(f"The model has no term {term!r}. Choose one of {listing(surface.terms)}.")
     check_classes("equal", count, None, palette)
@@ -123,17 +125,23 @@ def contours(surface: Surface, term: str, *, count: int = 8, palette: str | None
             parts, _ = single_parts([whole & zone], shapely.GeometryType.POLYGON)
             if len(parts):
                 bands.append(Band(low, high, name, _faded(colour, _SUPPORT[name][2]), shapely.multipolygons(parts)))
-    lines = []
+    lines, known = [], _filled(support, _SUPPORT["weak"][0], np.inf) & surface.region
     for level, label in zip(classes.breaks, classes.ticks, strict=True):
         traced = shapely.MultiLineString([path for path in field.lines(level) if len(path) > 1])
-        parts, _ = single_parts([traced & surface.region], shapely.GeometryType.LINESTRING)
+        parts, _ = single_parts([traced & known], shapely.GeometryType.LINESTRING)
         if len(parts):
             lines.append(Line(level, label, shapely.multilinestrings(parts)))
     faded = any(band.support != "good" for band in bands)
     middle = classes.colours[len(classes.colours) // 2]
-    keys = (Key("Faded: little sample nearby", _faded(middle, 0.7)),) if faded else ()
+    keys = (Key("Faded: little sample nearby", _faded(middle, _SUPPORT["little"][2])),) if faded else ()
     legend = Legend(*coefficient_words(surface.study, term, unit), classes, keys)
     return Contours(bands, lines, _labels(lines, surface), legend)
+
+
+def _cells(fit: Fit, side: float, bandwidth: float) -> int:
+    """Along the longer side: two to a Gaussian bandwidth, as far as the sample's size leaves time for."""
+    wanted = 72 if fit.options["adaptive"] else (5 if fit.options["kernel"] == "bisquare" else 2) * side / bandwidth
+    return int(max(48, min(wanted, 120, np.sqrt(3e7 / len(fit.study.sample.y)))))
 
 
 def _region(study: Study) -> shapely.Geometry:
@@ -178,7 +186,7 @@ def _filled(generator: Any, low: float, high: float) -> shapely.Geometry:
 
 def _faded(colour: str, share: float) -> Rgba:
     """Greyer as well as fainter, so that a faded high value does not pass for a low one."""
-    red, green, blue = (round(part + share * (170 - part)) for part in rgba(colour)[:3])
+    red, green, blue = (round(part + share * (200 - part)) for part in rgba(colour)[:3])
     return red, green, blue, round(255 * (1 - 0.55 * share))
 
 

@@ -77,6 +77,8 @@ def fit_figure(fit: Fit, view: View) -> Figure:
     title, subtitle = view.title, ""
     if view.measure == "estimate":
         title, subtitle = title or headline(fit, indicator), findings(fit, indicator, unit=view.unit)[0]
+    elif view.surface_term is not None:
+        subtitle = "From a regression fitted around each place, with the most weight on the nearest sampled units."
     figure = map_figure(fit.study, drawing, title=title, subtitle=subtitle, source=source_line(fit, view.credit))
     if view.measure == "estimate":
         _name_extremes(figure.axes[-1], view.layer(fit))

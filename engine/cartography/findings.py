@@ -40,7 +40,8 @@ def findings(fit: Fit, indicator: str = "mean", *, unit: str = "") -> list[str]:
     table = table.assign(name=fit.study.names or fit.study.areas)
     table["name"] = table["name"].mask(table["name"].str.fullmatch(r"[\d.\-]+"), "area " + table["name"])
     shown = table[table["value"].notna() & (table["flag"] != "suppress")].sort_values("value", kind="stable")
-    sentences = [_extremes(shown, name, style, partial=len(shown) < len(table)), _spread(shown, style)]
+    partial = len(shown) < len(table)
+    sentences = [_extremes(shown, name, style, partial=partial), _spread(shown, style, partial=partial)]
     sentences += [_reliability(table, fit.options["cv_limits"]), _coverage(table)]
     return [sentence for sentence in sentences if sentence]
 
@@ -51,22 +52,24 @@ def _extremes(shown: pd.DataFrame, name: str, style: NumberFormat, *, partial: b
     low, high = shown.iloc[0], shown.iloc[-1]
     if len(shown) == 1:
         return f"Only {high['name']} has a figure that is precise enough to quote: {style.brief(high['value'])}."
+    name = name if name.startswith(("Mean", "Median", "Total")) else f"The {mid_sentence(name)}"
     subject = f"Among the areas with a usable figure, {mid_sentence(name)}" if partial else name
     if style.brief(low["value"]) == style.brief(high["value"]):
         return f"{subject} is about {style.brief(high['value'])} everywhere."
+    bare = style.bare
+    top, bottom = (f"{bare.brief(row['lower'])} to {bare.brief(row['upper'])}" for row in (high, low))
     return (
-        f"{subject} is highest in {high['name']}, at {style.brief(high['value'])} (95% interval "
-        f"{style.brief(high['lower'])} to {style.brief(high['upper'])}), and lowest in {low['name']}, at "
-        f"{style.brief(low['value'])} ({style.brief(low['lower'])} to {style.brief(low['upper'])})."
+        f"{subject} is highest in {high['name']}, at {style.brief(high['value'])} (95% interval {top}), "
+        f"and lowest in {low['name']}, at {style.brief(low['value'])} ({bottom})."
     )
 
 
-def _spread(shown: pd.DataFrame, style: NumberFormat) -> str:
+def _spread(shown: pd.DataFrame, style: NumberFormat, *, partial: bool) -> str:
     if len(shown) < 5:
         return ""
     middle = float(np.median(shown["value"]))
     above, below = int((shown["lower"] > middle).sum()), int((shown["upper"] < middle).sum())
-    opening = f"The middle area is at {style.brief(middle)}"
+    opening = f"The middle {'usable figure is' if partial else 'area is at'} {style.brief(middle)}"
     if not above + below:
         return f"{opening}, and no area's 95% interval sets it apart from that."
     return f"{opening}. By their 95% intervals, {_are(above)} clearly above that and {below or 'none'} clearly below."

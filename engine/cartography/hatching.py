@@ -46,7 +46,7 @@ def _dots(geometries: NDArray[np.object_], extent: tuple[float, ...], gap: float
     owner, point = shapely.STRtree(shapely.points(points)).query(geometries, predicate="contains")
     missed, inside = _missed(geometries, owner)
     points = np.concatenate([points[point], inside])
-    return np.append(owner, missed), np.stack([points, points + [gap / 20, 0]], axis=1)
+    return np.append(owner, missed), np.stack([points - [gap / 40, 0], points + [gap / 40, 0]], axis=1)
 
 
 def _missed(geometries: NDArray[np.object_], marked: Ints) -> tuple[Ints, Floats]:

@@ -49,6 +49,11 @@ class NumberFormat:
     def currency(self) -> bool:
         return 0 < len(self.unit) <= 3 and unicodedata.category(self.unit[-1]) == "Sc"
 
+    @property
+    def bare(self) -> NumberFormat:
+        """Without a unit that follows the number, for where it has just been said."""
+        return self if self.currency else NumberFormat(self.decimals, self.percent)
+
     def __call__(self, value: float) -> str:
         """For a table or a tooltip."""
         return self._written(value, max(self.decimals, 0))

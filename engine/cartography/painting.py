@@ -56,7 +56,10 @@ def paint(layer: Layer, classes: Classes | None = None, *, reliability: bool = F
     caution, suppress = (f"{100 * limit:.4g}%" for limit in layer.cv_limits or (np.nan, np.nan))
     example = rgba(classes.colours[min(1, len(classes.colours) - 1)])
     keys = [
-        (reliability and layer.doubtful is not None, Key(f"Reliable: CV up to {caution}", example)),
+        (
+            reliability and layer.doubtful is not None and (shown & ~doubtful).any(),
+            Key(f"Reliable: CV up to {caution}", example),
+        ),
         (doubtful.any(), Key(f"Use with caution: CV over {caution}", example, "dots")),
         ((unsampled & shown).any(), Key("No sample: model only", (255, 255, 255, 255), "hatch")),
         ((unsampled & ~shown).any(), Key("No sample, no figure", MISSING, "hatch")),

@@ -8,13 +8,13 @@ import typer
 
 import engine
 from engine.cli.parameters import INPUTS, WORKERS, load, with_options
-from engine.cli.terminal import progress_bar, show, show_json, warn
+from engine.cli.terminal import paragraph, progress_bar, show, show_json, warn
 from engine.models.table import MODELS
 from engine.options import OPTIONS, Option
 
 _CHOICES = (
     Option("models", "names", None, "", "The models to compare. Default: all that suit the data."),
-    *(OPTIONS[name] for name in ("seed", *MODELS["auto"].own_options)),
+    *(OPTIONS[name] for name in ("seed", "shortcuts", *MODELS["auto"].own_options)),
 )
 
 
@@ -35,3 +35,8 @@ def compare(
         show_json(table.to_dict("records"))
     else:
         show(table)
+        print()
+        paragraph(
+            f"unit_rmse estimates the error of a sampled area's mean of {study.outcome}, and area_rmse that of an "
+            "unsampled one. The lowest score is the best."
+        )

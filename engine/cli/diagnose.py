@@ -33,6 +33,7 @@ def diagnose(
         study = load(inputs)
         checks = engine.diagnose(study, progress=progress, **options, **workers)
     warn(study.notes, "Note")
+    warn(checks.results["shortcuts"] or (), "Shortcut")
     warn(checks.warnings)
     if json:
         show_json(checks.to_dict())

@@ -85,10 +85,9 @@ def fit(
             files[contours] = contour_bytes(result, contours.suffix.lower())
         write_files(files)
 
-    warn(study.notes, "Note")
+    warn([*study.notes, *(sentence for suffix in suffixes.values() for sentence in cautions(result, suffix))], "Note")
     warn(result.shortcuts, "Shortcut")
-    remarks = [sentence for suffix in suffixes.values() for sentence in cautions(result, suffix)]
-    warn([sentence for sentence in (*result.warnings, *troubles, *remarks) if sentence not in study.notes])
+    warn([sentence for sentence in (*result.warnings, *troubles) if sentence not in study.notes])
     chosen = f"{result.model}{', chosen by cross-validation,' if model == 'auto' else ''}"
     say(f"Fitted {chosen} to {counted(len(result.estimates), 'area')}. Wrote {', '.join(map(str, files))}.")
 

@@ -38,7 +38,7 @@ def warn(sentences: Iterable[str], label: str = "Warning") -> None:
 
 
 def paragraph(text: str) -> None:
-    print(printable(textwrap.fill(text, 100)))
+    print(printable(textwrap.fill(text, 100, break_on_hyphens=False)))
 
 
 def show_json(value: Any) -> None:

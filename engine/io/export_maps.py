@@ -19,8 +19,9 @@ from engine.cartography.painting import Painting
 from engine.cartography.palettes import TEXTURES, css
 from engine.cartography.shapes import Shapes
 
-_TOOLTIP = "(feature, layer) => layer.bindTooltip(feature.properties.tip, {sticky: true})"
-_RANDOM_NAME = re.compile(r"\b(map|geo_json|marker|div_icon)_[0-9a-f]{32}")
+_LABEL = """(feature, place) => L.marker(place, {interactive: false, keyboard: false, icon: L.divIcon(
+    {html: `<span>${feature.properties.text}</span>`, className: "level", iconSize: [80, 14]})})"""
+_RANDOM_NAME = re.compile(r"\b(map|geo_json)_[0-9a-f]{32}")
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Atlas:
             _polygons(*drawn.rings, [css(fill) for fill in painting.fills.tolist()], tips),
             style_function=lambda feature: {**look, "fillColor": feature["properties"]["fill"]},
             highlight_function=lambda _: {"color": "#111", "weight": 2},
-            on_each_feature=folium.JsCode(_TOOLTIP),
+            tooltip=folium.GeoJsonTooltip(["tip"], labels=False),
             smooth_factor=0,
         ).add_to(sheet)
         for name, where in painting.textures.items():
@@ -76,9 +77,15 @@ class Atlas:
         ).add_to(sheet)
         _lines(sheet, [ring for polygon in drawn.rings[1] for ring in polygon], "#ffffff55", 0.6)
         _lines(sheet, drawn.line_paths([line.geometry for line in contours.lines])[1], "#222222b0", 0.7)
-        for x, y, text in contours.labels:
-            icon = folium.DivIcon(_inert(text), icon_size=(60, 14), icon_anchor=(30, 7), class_name="level")
-            folium.Marker(drawn.to_screen([x, y])[0, ::-1].tolist(), icon=icon, keyboard=False).add_to(sheet)
+        places = [
+            ({"type": "Point", "coordinates": drawn.to_screen(xy)[0].tolist()}, text) for *xy, text in contours.labels
+        ]
+        if places:
+            features = [
+                {"type": "Feature", "geometry": at, "properties": {"text": _inert(text)}} for at, text in places
+            ]
+            labels = {"type": "FeatureCollection", "features": features}
+            folium.GeoJson(labels, point_to_layer=folium.JsCode(_LABEL)).add_to(sheet)
         return Panel(self._stable(sheet.get_name()), Markup(legend_html(contours.legend)))
 
     def script(self) -> Markup:
@@ -110,8 +117,8 @@ def leaflet() -> tuple[Markup, Markup]:
 
 
 def _inert(text: str) -> str:
-    """Safe in HTML, and in the template that folium makes of its own output."""
-    return html.escape(text).translate({ord(mark): f"&#{ord(mark)};" for mark in "{}`$\\_"})
+    """Safe in HTML, in the template that folium makes of its own output, and from the renaming of its objects."""
+    return html.escape(text).translate({ord(mark): f"&#{ord(mark)};" for mark in "{}_"})
 
 
 def _polygons(owner: Any, rings: list[Any], fills: list[str], tips: list[str]) -> dict[str, Any]:

@@ -73,10 +73,13 @@ def _maps(fit: Fit, indicators: list[str], view: View) -> dict[str, Any]:
         others.insert(0, view)
     first, *rest = (atlas.areas(one.painting(fit), _details(fit, one)) for one in estimates)
     panels = [*(atlas.areas(one.painting(fit)) for one in others), *rest]
+    if len(panels) % 2:
+        panels.append(atlas.areas(View(measure="n").painting(fit)))
     surfaces = []
     if MODELS[fit.model].local:
         grid = surface(fit)
-        surfaces = [atlas.contours(contours(grid, term, unit=view.unit)) for term in grid.terms]
+        bands = (contours(grid, term, unit=view.unit) for term in grid.terms)
+        surfaces = [atlas.contours(one) for one in bands if one.legend.classes and one.legend.classes.breaks]
     style, library = leaflet()
     drawn = {"first": first, "others": panels, "surfaces": surfaces, "script": atlas.script()}
     return {**drawn, "aspect": atlas.aspect, "style": style, "library": library}
@@ -116,7 +119,7 @@ def _rows(fit: Fit, indicator: str, view: View) -> list[dict[str, Any]]:
                 "N": NO_VALUE if pd.isna(record["N"]) else f"{record['N']:,.0f}",
                 "value": float(values[row]) if known else None,
                 "text": style(values[row]),
-                "interval": f"{style(lower[row])} to {style(upper[row])}" if bounded else "",
+                "interval": f"{style.bare(lower[row])} to {style.bare(upper[row])}" if bounded else "",
                 "places": places[row].tolist() if bounded else None,
                 "cv": percent(cv),
                 "flag": record[f"{indicator}_flag"] if np.isfinite(record[indicator]) else "",

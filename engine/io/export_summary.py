@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from importlib.metadata import version
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from engine.cartography.layers import figure_name
+from engine.cartography.layers import coefficient_words, figure_name, mid_sentence
 from engine.cartography.numbers import significant
 from engine.errors import InputError
+from engine.io.reproduce import FILES
 from engine.models.table import MODELS
 from engine.options import OPTIONS
 
@@ -69,11 +71,13 @@ def settings(fit: Fit) -> list[tuple[str, Any]]:
     """The inputs, every option, and what the fit estimated or chose."""
     study, model = fit.study, MODELS[fit.model]
     rows: list[tuple[str, Any]] = [("Model", f"{model.acronym} ({fit.model})"), ("Formula", study.formula)]
-    rows += [(f"Input: {name}", value) for name, value in flattened(study.source) if name != "formula"]
+    given = [(name, value) for name, value in flattened(study.source) if name != "formula"]
+    rows += [(f"Input: {name}", PurePath(str(value)).name if name in FILES else value) for name, value in given]
     rows += [("Sampled units", len(study.sample.y)), ("Areas", len(study.areas))]
     if study.sample.coords is not None:
         rows.append(("Unit of distance", study.length_unit))
-    rows += [(OPTIONS[name].label, value) for name, value in flattened(fit.options)]
+    unused = () if fit.options["mse"] == "bootstrap" else ("replicates",)
+    rows += [(OPTIONS[name].label, value) for name, value in flattened(fit.options) if name not in unused]
     rows += [(f"Fitted: {name}", value) for name, value in flattened(fit.parameters)]
     return [*rows, ("Areawise version", version("areawise"))]
 
@@ -82,7 +86,9 @@ def remarks(fit: Fit, checks: Checks | None) -> list[tuple[str, str]]:
     """Each warning, repair and shortcut once, with its kind."""
     kinds = {"Data": fit.study.notes, "Warning": fit.warnings, "Shortcut": fit.shortcuts}
     said: dict[str, str] = {}
-    for kind, sentences in {**kinds, "Diagnostics": checks.warnings if checks else ()}.items():
+    if checks is not None:
+        kinds["Diagnostics"] = (*checks.warnings, *(checks.results.get("shortcuts") or ()))
+    for kind, sentences in kinds.items():
         said |= {sentence: kind for sentence in sentences if sentence not in said}
     return [(kind, sentence) for sentence, kind in said.items()]
 
@@ -109,27 +115,34 @@ def test_table(checks: Checks, study: Study) -> pd.DataFrame:
         if (found := results.get(key))
     ]
     terms = (results.get("stationarity") or {}).get("terms") or {}
-    rows += [(f"The coefficient of {term} varies", None, p) for term, p in terms.items()]
+    rows += [(f"The {mid_sentence(coefficient_words(study, term)[0])} varies", None, p) for term, p in terms.items()]
     if bandwidth := results.get("bandwidth"):
         rows.append((f"Bandwidth ({study.length_unit})", bandwidth.get("value"), None))
-    return pd.DataFrame(rows, columns=["check", "statistic", "p"]).astype({"statistic": float, "p": float})
+    table = pd.DataFrame(rows, columns=["Check", "Statistic", "p"]).astype({"Statistic": float, "p": float})
+    return table.assign(p=["" if pd.isna(p) else "< 0.001" if p < 0.001 else f"{p:.3f}" for p in table["p"]])
 
 
 def agreement(fit: Fit) -> dict[str, Any] | None:
     from engine.diagnostics.agreement import against_direct
 
     try:
-        return None if fit.model == "direct" else against_direct(fit)
+        return against_direct(fit)
     except InputError:
         return None
 
 
 def agreement_sentence(fit: Fit) -> str:
     found = agreement(fit)
-    if not found or found.get("p") is None:
+    if not found:
         return ""
-    verdict = "differ by more than" if found["p"] < 0.05 else "agree as closely as"
+    verdict = "differ from the direct ones by more than" if found["p"] < 0.05 else "are as near to the direct ones as"
+    gain, chance = "", "p < 0.001" if found["p"] < 0.001 else f"p = {found['p']:.2g}"
+    if found["gain"] is not None:
+        gain = (
+            f" The model's error is the smaller in {found['improved']:.0%} of the areas compared. In the middle one, "
+            f"the direct error is {found['gain']:.2g} times the model's."
+        )
     return (
-        f"The model's means and the direct ones {verdict} their errors lead one to expect (Brown's test: "
-        f"{significant(found['statistic'])} on {found['df']} degrees of freedom, p = {found['p']:.2g})."
+        f"The model's means {verdict} their errors lead one to expect (Brown's test: {significant(found['statistic'])} "
+        f"on {found['df']} degrees of freedom, {chance}).{gain}"
     )
