@@ -8,6 +8,8 @@ import shapely
 from engine import Fit, Study
 from engine.study import Sample
 
+AWKWARD = ("=1+1", "<b>x</b>", "</script><script>document.title=1</script>", "{{ 7*7 }}", "007", "Völkermarkt $a$")
+
 
 def squares(count, across=5, side=1000.0):
     row, column = np.divmod(np.arange(count), across)

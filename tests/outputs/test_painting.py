@@ -100,7 +100,7 @@ def test_findings_state_the_figures(fit):
     assert findings(fit, unit="$") == [
         "Among the areas with a usable figure, mean income is highest in A6, at $70 (95% interval $69 to $71), "
         "and lowest in A0, at $10 ($10 to $10).",
-        "The middle area is at $40. By their 95% intervals, 2 areas are clearly above that and 2 clearly below.",
+        "The middle usable figure is $40. By their 95% intervals, 2 areas are clearly above that and 2 clearly below.",
         "Of 6 figures, 4 are precise enough to publish (CV up to 16.5%); 1 needs caution and 1 is too uncertain "
         "to release.",
         "1 area has no sample, so its figure rests on the model alone. 1 area has no figure.",
