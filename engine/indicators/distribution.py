@@ -73,7 +73,7 @@ class Distribution:
         sums = sums * np.exp(self.residuals) if self.log else sums + counts * self.residuals
         known = self.outcome(self.observed[self.observed < line])
         poor, income = self.shares @ counts + len(known), self.shares @ sums + known.sum()
-        return float(min(poor / self.size, 1.0)), float(
+        return min(float(poor / self.size), 1.0), float(
             (poor - income / threshold) / self.size
         ) if threshold else np.nan
 

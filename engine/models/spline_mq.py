@@ -1,4 +1,4 @@
-"""The M-quantile model with a penalised spline (Pratesi et al. 2008). One lambda, chosen at the median, serves all q."""
+"""The M-quantile model with a penalised spline (Pratesi et al. 2008). The median's lambda serves every q."""
 
 from dataclasses import replace
 

@@ -59,7 +59,8 @@ class LinearSmoother(ABC):
             total = block.shares[part] @ basis[part]
             if block.mode == "left_out":
                 weights = self._without(area)
-                line, out.weights[row] = weights @ self.y, total @ weights if block.weights else 0.0
+                line: Floats = weights @ self.y
+                out.weights[row] = total @ weights if block.weights else 0.0
             else:
                 line = self.line(area, block.mode == "synthetic")
                 if block.weights:

@@ -76,7 +76,7 @@ class LocalSmoother(ABC):
         assert block.tolerance is not None
         points, shares = block.points[part], block.shares[part]
         area, reach = points.area[0], self._reach(points)
-        places = 1 + np.count_nonzero((points.coords[1:] != points.coords[:-1]).any(axis=1))
+        places = 1 + int((points.coords[1:] != points.coords[:-1]).any(axis=1).sum())
         probes = ((np.arange(_PROBES) + 0.5) * len(points) / _PROBES).astype(int)
         for spacing in (reach / 2, reach / 4, reach / 8) if reach > 0 and places > 40 else ():
             found = lattice(points.coords, spacing, 3 * places // 4)

@@ -70,7 +70,7 @@ def _cuts(bounds: Ints, size: int) -> list[int]:
     """Blocks of about ``size`` units. They end with an area, unless the area alone is much larger."""
     cuts = [0]
     while cuts[-1] < bounds[-1]:
-        end = int(bounds[min(np.searchsorted(bounds, cuts[-1] + size), len(bounds) - 1)])
+        end = int(bounds[min(int(np.searchsorted(bounds, cuts[-1] + size)), len(bounds) - 1)])
         cuts.append(end if end - cuts[-1] <= 2 * size else cuts[-1] + size)
     return cuts
 

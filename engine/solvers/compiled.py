@@ -38,9 +38,8 @@ def cache_folder() -> Path | None:
 
 
 def _compile(function: Function, **options: Any) -> Any:
-    return numba.njit(nogil=True, fastmath=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)(
-        function
-    )
+    options |= {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def kernel(function: Function) -> Function:

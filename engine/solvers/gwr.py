@@ -11,7 +11,7 @@ from engine.spatial.kernels import Kernel, Units, Window, aligned, support, weig
 
 @kernel_part
 def add_row(w: Floats, direction: Floats, own: int, share: float, total: Floats) -> float:
-    """Add w * direction, which is a row of H times a share, to the total. Returns that row of I - H's sum of squares."""
+    """Add w * direction, a row of H times a share, to the total. Returns that row of I - H's sum of squares."""
     squares = 0.0
     for i in range(len(w)):
         h = w[i] * direction[i]

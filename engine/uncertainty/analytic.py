@@ -74,7 +74,7 @@ def published(analysis: Analysis, median_fit: Floats | None = None) -> Errors:
         return Errors(_design_based(analysis).mse, normal)
     if components is not None:
         terms = components.terms(problem, analysis.frame)
-        mse = (1 - problem.counts / problem.sizes) ** 2 * (terms.g1 + terms.g2 + 2 * terms.g3)
+        mse: Floats = (1 - problem.counts / problem.sizes) ** 2 * (terms.g1 + terms.g2 + 2 * terms.g3)
         return Errors(mse + _rest(analysis) * components.sigma2_e, normal, terms.parameters)
     weights = error_weights(analysis, analysis.predictor != "plugin")
     residuals, mse = _residuals_in_use(analysis, analysis.residuals if median_fit is None else problem.y - median_fit)
@@ -90,11 +90,8 @@ def conditional(analysis: Analysis) -> Errors:
     problem, components = analysis.problem, analysis.estimation.components
     if analysis.model == "direct":
         return published(analysis)
-    weights, lift, leverage = (
-        error_weights(analysis, analysis.predictor != "plugin"),
-        np.zeros(problem.m),
-        analysis.sample.leverage,
-    )
+    weights, leverage = error_weights(analysis, analysis.predictor != "plugin"), analysis.sample.leverage
+    lift: Floats = np.zeros(problem.m)
     if components is not None:
         lift, leverage = problem.sums(analysis.shares * analysis.residuals), analysis.freedom.unit
     expected = analysis.sample.values + lift[problem.sample.area]
@@ -136,7 +133,8 @@ def corrected(analysis: Analysis) -> Errors:
     if analysis.predictor == "robust":
         passed = Spread.of(problem, analysis.sample.values, residuals, analysis.shares, analysis.freedom)
     mse += _squares(weights, passed.unit) + _rest(analysis) * analysis.unit_variance
-    noise, df = mse.copy(), analysis.freedom.area + spread.prior
+    bias = _bias(analysis, weights, analysis.sample.values, analysis.synthetic)
+    noise, df = mse + bias**2, analysis.freedom.area + spread.prior
     if components is not None:
         terms, ones = components.terms(problem, analysis.frame), np.ones(problem.m)
         rest, parameters = (1 - problem.counts / problem.sizes) ** 2, terms.parameters
@@ -145,8 +143,9 @@ def corrected(analysis: Analysis) -> Errors:
         else:
             effects = components.sigma2_u * _effect_exposure(analysis, weights, ones[problem.counts > 0], ones)
         mse += np.maximum(effects, 0.0) + 2 * rest * terms.g3
-    elif analysis.predictor == "plugin":
-        mse += (problem.sums(analysis.shares * residuals) - analysis.shifts) ** 2
+    else:
+        untaken = problem.sums(analysis.shares * residuals) - analysis.shifts
+        mse = noise + untaken**2 * (analysis.predictor == "plugin")
     if analysis.centred_sample is not None:
         mse += _centroid_bias(analysis)
     if analysis.model == "direct":

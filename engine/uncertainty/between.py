@@ -47,4 +47,6 @@ class Between:
         scores = errors / np.sqrt(total)
         standard = (scores - scores.mean()) / (scores.std() or 1.0)
         offset = float(np.average(errors / np.sqrt(typical), weights=typical / total))
-        return cls(ratio, float(2 / np.sum((exposure / total) ** 2)), typical, offset, standard)
+        # A squared normal score has variance 2. A few wild areas raise it, and leave the ratio less certain.
+        ratio_variance = max(2.0, float(np.var(scores**2, ddof=1))) / np.sum((exposure / total) ** 2)
+        return cls(ratio, float(ratio_variance), typical, offset, standard)

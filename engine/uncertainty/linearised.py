@@ -23,7 +23,7 @@ def _influence(name: str, table: Floats, ordered: Floats, threshold: float) -> t
         reach = min(0.08, order, 1 - order)
         steps = np.array([order - reach, order, order + reach]) * (len(ordered) - 1)
         low, value, high = np.interp(steps, np.arange(len(ordered)), ordered)
-        return float(value), (table > value) * (high - low) / (2 * reach)
+        return float(value), np.where(table > value, (high - low) / (2 * reach), 0.0)
     if name == "gini":
         mean, count = ordered.mean(), len(ordered)
         rank = np.searchsorted(ordered, table)
