@@ -11,6 +11,17 @@ _HUGE = 1e300
 
 
 @kernel_part
+def bits(value: float) -> int:
+    """Positive floats order as their bits do, and a loop that takes the least integer vectorises."""
+    return int(np.float64(value).view(np.int64))
+
+
+@kernel_part
+def number(pattern: int) -> float:
+    return np.int64(pattern).view(np.float64)
+
+
+@kernel_part
 def index_mask(n: int) -> int:
     mask = 1
     while mask < n:
@@ -21,13 +32,7 @@ def index_mask(n: int) -> int:
 @kernel_part
 def keyed(value: float, index: int, mask: int) -> float:
     """|value| with the index in its last bits: keys never tie, and each tells whose it is."""
-    bits = np.float64(abs(value) + 1e-150).view(np.int64)
-    return np.int64((bits & ~mask) | index).view(np.float64)
-
-
-@kernel_part
-def owner(key: float, mask: int) -> int:
-    return np.float64(key).view(np.int64) & mask  # type: ignore[return-value]
+    return number((bits(abs(value) + 1e-150) & ~mask) | index)
 
 
 @kernel_part
@@ -37,21 +42,19 @@ def select(keys: Floats, mass: Floats, target: float, guess: float) -> tuple[int
     It is given twice, unless the sum meets the target exactly: then the units on both sides are given.
     Each pass counts the mass below a trial value, so a guess from a like problem leaves one to four passes.
     """
-    mask = index_mask(len(keys))
+    mask, top = index_mask(len(keys)), bits(_HUGE)
     slack = 1e-11 * target
     low, high, low_mass, high_mass = 0.0, _HUGE, 0.0, 0.0
     trial, stride, passes = guess, 1.15, 0
     while True:
-        total, below, above = 0.0, 0.0, _HUGE
+        total, under_bits, over_bits, edge = 0.0, 0, top, bits(trial)
         for i in range(len(keys)):
-            key, unit_mass = keys[i], mass[i]
-            under = key <= trial
+            key, unit_mass = bits(keys[i]), mass[i]
+            under = key <= edge
             total += unit_mass if under else 0.0
-            candidate = key if under else 0.0
-            below = candidate if candidate > below else below
-            candidate = _HUGE if under else key
-            above = candidate if candidate < above else above
-        last, following = owner(below, mask), owner(above, mask)
+            under_bits = max(under_bits, key if under else 0)
+            over_bits = min(over_bits, top if under else key)
+        below, above, last, following = number(under_bits), number(over_bits), under_bits & mask, over_bits & mask
         if above == _HUGE and total <= target + slack:
             return last, last
         if abs(total - target) <= slack:

@@ -7,7 +7,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.solvers.algebra import cross, factor, inverse_trace
 from engine.solvers.compiled import kernel_part
-from engine.solvers.selection import index_mask, keyed, select
+from engine.solvers.selection import bits, index_mask, keyed, number, select
 
 GUARDED = 2.0
 """The most that tr (X'KX)^-1 may be, for each coefficient. X is whitened and the nearest unit has weight 1, so this
@@ -113,13 +113,13 @@ def weigh(
     Returns the nearest unit's absolute weight, and the factor by which the bandwidth was widened.
     """
     squares, easts, norths = window.squares, units.east, units.north
-    nearest = _FAR
+    least = bits(_FAR)
     for i in range(len(squares)):
         d = (easts[i] - east) * (easts[i] - east) + (norths[i] - north) * (norths[i] - north)
         d = _FAR if (d <= gap) | ((i >= first) & (i < last)) else d
         squares[i] = d
-        nearest = d if d < nearest else nearest
-    start = min(kernel.bandwidth, 1e60)
+        least = min(least, bits(d))
+    nearest, start = number(least), min(kernel.bandwidth, 1e60)
     if kernel.adaptive:
         mask, usable = index_mask(len(squares)), 0.0
         for i in range(len(squares)):
