@@ -130,7 +130,7 @@ def _name_extremes(axes: Axes, layer: Layer) -> None:
     for row, point in zip(rows, points, strict=True):
         across, up = axes.transLimits.transform(point)
         lean = 1 if up < 0.08 or (point[1] >= points[:, 1].max() and up < 0.92) else -1
-        axes.annotate(
+        note = axes.annotate(
             f"{textwrap.shorten(drawn.names[row], 32, placeholder='…')}: {layer.format.brief(values[row])}",
             point,
             (0, 15 * lean),
@@ -143,6 +143,8 @@ def _name_extremes(axes: Axes, layer: Layer) -> None:
             arrowprops={"arrowstyle": "-", "linewidth": 0.5, "color": INK, "shrinkA": 0, "shrinkB": 0},
             zorder=6,
         )
+        if note.arrow_patch:
+            note.arrow_patch.set_path_effects([withStroke(linewidth=1.3, foreground="white")])
         axes.plot(*point, "o", markersize=2.8, color="white", markeredgecolor=INK, markeredgewidth=0.5, zorder=7)
 
 

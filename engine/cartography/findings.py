@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import PurePath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from engine.cartography.layers import figure_format, figure_name, mid_sentence
 from engine.cartography.numbers import NumberFormat
 from engine.errors import counted
+from engine.examples import EXAMPLES
 from engine.models.table import MODELS
 
 if TYPE_CHECKING:
@@ -24,8 +26,7 @@ def headline(fit: Fit, indicator: str = "mean") -> str:
 
 def source_line(fit: Fit, credit: str = "") -> str:
     study, model = fit.study, MODELS[fit.model]
-    sample = study.source.get("sample")
-    origin = credit.strip().rstrip(".") or (PurePath(sample).name if isinstance(sample, str) else "")
+    origin = (credit.strip() or _origin(study.source)).rstrip(".")
     units = f"{counted(len(study.sample.y), 'sampled unit')}"
     if study.sizes is not None:
         units += f" of {int(study.sizes.sum()):,}"
@@ -44,6 +45,13 @@ def findings(fit: Fit, indicator: str = "mean", *, unit: str = "") -> list[str]:
     sentences = [_extremes(shown, name, style, partial=partial), _spread(shown, style, partial=partial)]
     sentences += [_reliability(table, fit.options["cv_limits"]), _coverage(table)]
     return [sentence for sentence in sentences if sentence]
+
+
+def _origin(source: Mapping[str, Any]) -> str:
+    if example := EXAMPLES.get(str(source.get("example"))):
+        return example.credit
+    sample = source.get("sample")
+    return PurePath(sample).name if isinstance(sample, str) and sample != "<data frame>" else ""
 
 
 def _extremes(shown: pd.DataFrame, name: str, style: NumberFormat, *, partial: bool) -> str:

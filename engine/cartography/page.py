@@ -18,7 +18,11 @@ from engine.cartography.palettes import TEXTURES, css
 WIDTH, MARGIN = 540.0, 26.0
 COLUMN = WIDTH - 2 * MARGIN
 INK, GREY = "#1c1c1c", "#5f5f5f"
-_FAMILIES = ("Arial", "Liberation Sans", "DejaVu Sans", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC")
+_FAMILIES = (
+    *("Arial", "Liberation Sans", "DejaVu Sans", "Arial Unicode MS", "Noto Sans CJK JP", "Noto Sans Devanagari"),
+    *("Noto Sans Thai", "Noto Sans Ethiopic", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Leelawadee UI"),
+)
+"""Each letter is set in the first of these that is installed and has it. DejaVu Sans comes with matplotlib."""
 
 
 @cache

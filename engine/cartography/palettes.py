@@ -25,7 +25,7 @@ class Palette:
 PALETTES = {
     "blue": Palette("Yellow to blue", "YlGnBu"),
     "brown": Palette("Yellow to brown", "YlOrBr", start=0.18),
-    "purple": Palette("Pink to purple", "RdPu", start=0.18),
+    "purple": Palette("Blue to purple", "BuPu", start=0.2),
     "viridis": Palette("Viridis", "viridis_r", start=0.02),
     "blue-red": Palette("Blue and red", "RdBu_r", True, 0.06, 0.94),
     "purple-orange": Palette("Purple and orange", "PuOr_r", True, 0.08, 0.92),

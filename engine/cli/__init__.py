@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
@@ -24,7 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status: 2 for bad input, 130 if interrupted."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        return _application(arguments)(arguments, prog_name="areawise", standalone_mode=False) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return _application(arguments)(arguments, prog_name="areawise", standalone_mode=False) or 0
     except typer.TyperException as error:
         command = " ".join(["areawise", *(name for name in arguments[:1] if name in _COMMANDS)])
         message = f"{error.format_message().rstrip('.')}. See {command} --help."
@@ -38,6 +41,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     say(f"Error: {message}")
     return 2
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """A library's warning in the form of our own, with no line of source code."""
+    from engine.cli.terminal import warn
+
+    warn([str(message)])
 
 
 def _application(arguments: list[str]) -> typer.Typer:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 import engine
-from engine.cli.parameters import INPUTS, WORKERS, load, with_options
+from engine.cli.parameters import INPUTS, WORKERS, AsJson, load, with_options
 from engine.cli.terminal import paragraph, progress_bar, show, show_json, warn
 from engine.models.table import MODELS
 from engine.options import OPTIONS, Option
@@ -19,13 +17,7 @@ _CHOICES = (
 
 
 @with_options(inputs=INPUTS, options={"Model options": _CHOICES}, workers=WORKERS)
-def compare(
-    *,
-    json: Annotated[bool, typer.Option("--json", help="Print the table as JSON.")] = False,
-    inputs: dict[str, Any],
-    options: dict[str, Any],
-    workers: dict[str, Any],
-) -> None:
+def compare(*, json: AsJson = False, inputs: dict[str, Any], options: dict[str, Any], workers: dict[str, Any]) -> None:
     """Rank the models by cross-validation, with units left out and with whole areas left out. The best is first."""
     with progress_bar() as progress:
         study = load(inputs)

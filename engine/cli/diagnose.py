@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 import engine
-from engine.cli.parameters import INPUTS, WORKERS, load, with_options
+from engine.cli.parameters import INPUTS, WORKERS, AsJson, load, with_options
 from engine.cli.terminal import paragraph, progress_bar, show, show_json, warn
 from engine.io.export_summary import test_table
 from engine.options import OPTIONS
@@ -21,13 +19,7 @@ _TESTS = (
 
 
 @with_options(inputs=INPUTS, options={"Test options": _TESTS}, workers=WORKERS)
-def diagnose(
-    *,
-    json: Annotated[bool, typer.Option("--json", help="Print every result as JSON.")] = False,
-    inputs: dict[str, Any],
-    options: dict[str, Any],
-    workers: dict[str, Any],
-) -> None:
+def diagnose(*, json: AsJson = False, inputs: dict[str, Any], options: dict[str, Any], workers: dict[str, Any]) -> None:
     """Look for spatial pattern in a survey, and advise on the model."""
     with progress_bar() as progress:
         study = load(inputs)

@@ -56,9 +56,8 @@ def fit(
     workers: dict[str, Any],
 ) -> None:
     """Estimate every area, and write tables, maps or a report."""
-    indicators = resolve(model, options)["indicators"]
+    view = _view(look, model, resolve(model, options)["indicators"])
     suffixes = {path: check_target(path, FORMATS, inputs=input_files(inputs)) for path in out}
-    view = _view(look, indicators)
     if contours:
         check_target(contours, CONTOUR_FORMATS, inputs=input_files(inputs))
         if contours.resolve() in {path.resolve() for path in out}:
@@ -88,16 +87,23 @@ def fit(
     warn([*study.notes, *(sentence for suffix in suffixes.values() for sentence in cautions(result, suffix))], "Note")
     warn(result.shortcuts, "Shortcut")
     warn([sentence for sentence in (*result.warnings, *troubles) if sentence not in study.notes])
+    if look and not {".png", ".pdf", ".html"} & set(suffixes.values()):
+        warn(["The --map flags had no effect, as they style only .png, .pdf and .html files."])
     chosen = f"{result.model}{', chosen by cross-validation,' if model == 'auto' else ''}"
     say(f"Fitted {chosen} to {counted(len(result.estimates), 'area')}. Wrote {', '.join(map(str, files))}.")
 
 
-def _view(look: dict[str, Any], indicators: tuple[str, ...]) -> View:
+def _view(look: dict[str, Any], model: str, indicators: tuple[str, ...]) -> View:
     view = View.of({name.removeprefix("map_"): value for name, value in look.items()})
     if view.indicator not in (None, *indicators):
         raise InputError(
             f"--map-indicator {view.indicator} is not among the figures estimated. Add it to --indicators."
         )
+    family = MODELS[model].family
+    if view.measure == "theta" and family not in ("quantile", "auto"):
+        raise InputError(f"Only M-quantile models have a theta to map. Fit mq or mqgwr in place of {model}.")
+    if view.measure.startswith("coefficient:") and family == "direct":
+        raise InputError("Direct estimates have no coefficients to map. Choose another --map-measure or --model.")
     return view
 
 

@@ -6,7 +6,7 @@ import functools
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.markup import escape
@@ -48,6 +48,8 @@ WORKERS: Flags = {
         Option("scheduler", "text", None, "", "The address of a dask scheduler to run the work on."),
     )
 }
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
 
 _TYPES = {"number": float, "integer": int, "flag": bool}
 _PLACEHOLDERS = {"number": "NUMBER", "integer": "N", "names": "A,B", "numbers": "N,N", "flag": None}

@@ -21,6 +21,13 @@ if TYPE_CHECKING:
     from engine.study import Study
 
 FORMAT, VERSION = "areawise-project", 1
+_TEST_FIGURES = {
+    **dict.fromkeys(("moran", "geary", "residual_moran", "residual_geary"), ("statistic",)),
+    "bandwidth": ("value",),
+    "anova": ("F", "p"),
+    "stationarity": ("p",),
+    "residuals": ("outliers", "outlier_limit"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +106,14 @@ def _read_checks(reader: Reader, record: Any) -> Checks:
     from engine.diagnostics import Checks
 
     require(entry(record, "advised", str) in MODELS, "its diagnostics advise an unknown model")
-    tables = entry(record, "tables", dict)
+    tables, results = entry(record, "tables", dict), entry(record, "results", dict)
+    texts(results, "shortcuts")
+    for test, figures in _TEST_FIGURES.items():
+        found = results.get(test, "absent")
+        sound = isinstance(found, dict) and all(isinstance(found.get(figure), int | float) for figure in figures)
+        require(found is None or sound, f"its diagnostics lack {test}")
     return Checks(
-        results=entry(record, "results", dict),
+        results=results,
         tables={name: reader.table(tables, name) for name in tables},
         verdict=texts(record, "verdict"),
         advised=record["advised"],

@@ -70,7 +70,8 @@ def test_compare_prints_the_ranking(run, flags, study):
         ("--model eblup --out a.png --map-palette rainbow", "rainbow"),
         ("--model eblup --out a.png --map-indicator gini", "--indicators"),
         ("--model mqgwr --out a.png --map-measure surface:age", "age"),
-        ("--model eblup --out a.csv --out a.png --map-measure theta", "theta"),
+        ("--model eblup --out a.png --map-measure theta", "theta"),
+        ("--model direct --out a.png --map-measure coefficient:size", "no coefficients"),
     ],
 )
 def test_bad_input_gets_one_message_and_changes_no_file(run, flags, words, named):
@@ -80,6 +81,24 @@ def test_bad_input_gets_one_message_and_changes_no_file(run, flags, words, named
     (message,) = (line for line in err.splitlines() if not line.startswith("["))
     assert message.startswith("Error: ") and named in message
     assert os.listdir() == ["a.csv"] and Path("a.csv").read_text() == "earlier"
+
+
+def test_a_failure_in_the_last_file_writes_none(run, flags, monkeypatch):
+    def refuse(*_):
+        raise engine.InputError("No layer.")
+
+    monkeypatch.setattr("engine.io.export_layers.layer_bytes", refuse)
+    assert run("fit", *flags, "--model", "direct", "--out", "a.csv", "--out", "a.gpkg")[0] == 2
+    assert os.listdir() == []
+
+
+def test_benchmarking_finds_its_regions_in_the_frame(run, flags, inputs):
+    frame = pd.read_csv(inputs["population"], dtype={"area": str})
+    frame.assign(side=frame["x"].lt(520_000).map({True: "west", False: "east"})).to_csv("frame.csv", index=False)
+    words = ["--population", "frame.csv", "--model", "eblup", "--benchmark", "side", "--out", "a.csv"]
+    assert run("fit", *flags, *words)[0] == 0
+    study = engine.load_study(**{**inputs, "population": "frame.csv"}, region="side")
+    assert_same_numbers("a.csv", engine.fit(study, "eblup", benchmark="side"))
 
 
 def test_the_output_path_is_checked_before_the_data_are_read(run):

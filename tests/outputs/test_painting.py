@@ -114,3 +114,4 @@ def test_findings_quote_nothing_when_all_is_suppressed():
 def test_the_source_line_names_the_file_but_not_its_folder():
     line = source_line(made_fit([1, 2], source={"sample": "private/survey.csv"}))
     assert line.startswith("Source: survey.csv. EBLUP estimates for income ~ 1, from 2 sampled units.")
+    assert source_line(made_fit([1, 2], source={"example": "simulated"})).startswith("Source: Simulated data.")

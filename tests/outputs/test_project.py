@@ -177,6 +177,12 @@ def test_wrong_entries_are_refused(saved, path, value):
         opened(with_entry(saved, path, value))
 
 
+def test_diagnostics_with_a_figure_missing_are_refused(study, checks):
+    data = project_bytes(Project(study, checks=checks))
+    with pytest.raises(engine.InputError, match="diagnostics lack anova"):
+        opened(with_entry(data, ["checks", "results", "anova", "p"], "small"))
+
+
 def test_other_files_are_refused(saved):
     deep = rezipped(saved, {"project.json": "[" * 100_000})
     for data in (b"a,b\n1,2\n", saved[:-30], deep, rezipped(saved, {"project.json": None})):
