@@ -31,4 +31,4 @@ with text.guarded(), st.container(gap="xsmall"):
     text.heading(example.title, f"Mean {fit.study.outcome} by county. Point at one for its interval. {example.credit}")
     map_view.draw(fit, View(count=6, unit="$"), "start", (screen.width(), screen.height(330)), titled=False)
 
-shell.warming_up()
+startup.first_page.set()

@@ -11,8 +11,12 @@ left, right = st.columns([0.36, 0.64], gap="large")
 
 with left:
     model, obstacle = fit_form.choose_model(work, study)
-    values = fit_form.choose_options(study, model)
+    values = fit_form.main_options(study, model)
+    action = st.container()
+    values |= fit_form.advanced_options(study, model)
     rezone = other_boundaries.choose(work, study)
+
+with action:
     text.cautions([obstacle] if obstacle else [])
     label = "Fit the model" if rezone is None else "Fit to the other boundaries"
     if st.button(label, type="primary", width="stretch", disabled=obstacle is not None or "fit" in work.jobs):

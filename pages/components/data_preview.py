@@ -23,10 +23,11 @@ if TYPE_CHECKING:
 def what_is_needed() -> None:
     text.heading("What you need", "No files at hand? Examples has two sets that are ready to use.")
     st.markdown(
-        "| File | One row for each | It holds |\n|---|---|---|\n"
-        "| **Survey sample** | surveyed unit | The outcome, covariates, an area code and any coordinates |\n"
-        "| **Population** | unit in the region | The same, without the outcome. Area sizes and means will also do |\n"
-        "| **Boundaries** | area | Its polygon and its code. Needed for maps and for neighbours |"
+        "- **The survey sample.** One row for each surveyed unit, such as a household or a lake. It holds the outcome, "
+        "covariates that help to predict it, an area code, and coordinates if you have them.\n"
+        "- **The population.** One row for every unit in the region, with the same covariates. Each area's size and "
+        "covariate means will do instead, but give only means and totals.\n"
+        "- **The boundaries.** Each area's polygon and code. They are needed for maps and for neighbours."
     )
     st.caption("Your files go only to the computer that runs Areawise, and no other user sees them.")
 

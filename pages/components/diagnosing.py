@@ -49,7 +49,7 @@ def guide() -> None:
         "1. **Are neighbouring areas alike?** If so, an area can borrow strength from those around it.\n"
         "2. **Do the slopes change over the map?** If so, local regressions will do better than one for all.\n"
         "3. **Are there outliers?** If so, an outlier-resistant model is the safer choice.\n"
-        "4. **Are the covariates sound?** They should not repeat each other, and the sample should mirror the population."
+        "4. **Are the covariates sound?** They should not overlap, and the sample should mirror the population."
     )
 
 
@@ -165,8 +165,19 @@ def _residuals(checks: Checks, study: Study) -> None:
         count = counted(checks.results["residuals"]["outliers"], "unit")
         text.heading("Outliers", f"{count} beyond {limit:.1f} standard deviations from the model.")
         if len(outliers):
-            headings = {"area": "Area", "y": "Observed", "fitted": "Expected", "z": "Deviations"}
-            tables.show(outliers.assign(area=_names(study, outliers["area"])), headings, height=_height())
+            headings = {
+                "row": "Unit",
+                "area": "Area",
+                "y": "Log observed" if study.log_outcome else "Observed",
+                "fitted": "Expected",
+                "z": "Deviations",
+            }
+            tables.show(
+                outliers.assign(area=_names(study, outliers["area"])),
+                headings,
+                hints={"row": "Its place among the sampled units that were loaded."},
+                height=_height(),
+            )
 
 
 def _covariates(checks: Checks, study: Study) -> None:

@@ -34,7 +34,7 @@ def choose_model(work: Workspace, study: Study) -> tuple[str, str | None]:
     return model, obstacles[model]
 
 
-def choose_options(study: Study, model: str) -> dict[str, Any]:
+def main_options(study: Study, model: str) -> dict[str, Any]:
     """What was chosen, with None for each default. Lists are still text: pass the result to ``for_engine``."""
     options = [OPTIONS[name] for name in MODELS[model].options]
     values: dict[str, Any] = {"indicators": _indicators(study)}
@@ -42,6 +42,11 @@ def choose_options(study: Study, model: str) -> dict[str, Any]:
     for option in options:
         if not option.advanced and option.name != "indicators" and (option.name != "threshold" or poverty):
             values[option.name] = _widget(option, study)
+    return values
+
+
+def advanced_options(study: Study, model: str) -> dict[str, Any]:
+    options = [OPTIONS[name] for name in MODELS[model].options]
     with st.expander("Advanced options"):
         bootstrap = st.session_state.get("fit_mse") == "bootstrap"
         folded = [
@@ -49,7 +54,7 @@ def choose_options(study: Study, model: str) -> dict[str, Any]:
             for option in options
             if option.advanced and option.name != "cv_limits" and (option.name != "replicates" or bootstrap)
         ]
-        values |= option_widgets.in_pairs(folded, lambda option: _widget(option, study))
+        values = option_widgets.in_pairs(folded, lambda option: _widget(option, study))
         return values | {"cv_limits": release_limits("fit", OPTIONS["cv_limits"].default)}
 
 
@@ -107,7 +112,7 @@ def _widget(option: Option, study: Study) -> Any:
     elif option.name == "bandwidth":
         unit = "neighbours" if st.session_state.get("fit_adaptive") else study.length_unit
         return st.number_input(
-            text.plain(f"{option.label}, in {unit}"), value=None, step=1.0, format="%.10g",
+            f"{option.label}, in {text.plain(unit)}", value=None, step=1.0, format="%.10g",
             placeholder="Chosen by cross-validation", **common,
         )  # fmt: skip
     else:

@@ -16,7 +16,7 @@ def look(option: Option, prefix: str) -> dict[str, Any]:
 
 
 def widget(option: Option, prefix: str) -> Any:
-    label, default, common = text.plain(option.label), option.default, look(option, prefix)
+    label, default, common = option.label, option.default, look(option, prefix)
     value: Any
     if option.kind == "flag":
         value = st.checkbox(label, bool(default), **common)

@@ -11,7 +11,7 @@ import streamlit as st
 
 from engine.home import dashboard_folder
 from engine.models.table import MODELS
-from pages.components import actions, remembered, screen, startup, text
+from pages.components import actions, progress, remembered, screen, startup, text
 from pages.components.workspace import Workspace, workspace
 
 if TYPE_CHECKING:
@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 
 _STEPS = ("Data", "Diagnose", "Fit", "Maps", "Surfaces", "Compare", "Present", "Export", "Simulate")
 PAGES = {"Areawise": "app.py"} | {name: f"pages/{place}_{name}.py" for place, name in enumerate(_STEPS, 1)}
-_READING = ("load", "project")
-"""The kinds of job that the Data page starts. Every other kind is named after its page."""
 
 
 @cache
@@ -37,39 +35,22 @@ def begin(page: str) -> Workspace:
     work = workspace()
     failed_before = set(work.errors)
     news = work.collect()
-    homes = {"Data" if kind in _READING else kind.title() for kind in work.errors.keys() - failed_before}
+    homes = {"Data" if kind in progress.READING else kind.title() for kind in work.errors.keys() - failed_before}
     news += [f"A job stopped. The {home} page says why." for home in homes - {page}]
+    progress.watch(work, PAGES[page])
     st.html(f"<style>{_asset('style.css')}</style>")
-    top = st.container(key="top", gap=None)
-    with top.container(key="steps", horizontal=True, vertical_alignment="center", gap="xxsmall"):
+    with st.container(key="steps", horizontal=True, vertical_alignment="center", gap="xxsmall"):
         for name, script in PAGES.items():
             with st.container(key=f"step_{name}" + ("_open" if name == page else ""), width="content"):
                 st.page_link(script, label=name)
         if work.study is not None:
             st.html(f'<div class="aw-open">{escape(work.title)} · {escape(work.study.formula)}</div>')
         screen.measure()
-    with top.container(key="jobs", gap="xsmall"):
-        if work.jobs:
-            _progress()
     for message in news:
         st.toast(text.plain(message))
     if page != "Areawise":
         startup.first_page.set()
     return work
-
-
-@st.fragment(run_every=0.5)
-def _progress() -> None:
-    work = workspace()
-    if work.has_news():
-        st.rerun()
-    for kind, (job, _) in list(work.jobs.items()):
-        step = job.step
-        if kind not in _READING and not startup.warm.is_set():
-            step += " (compiling the fast routines, on the first run only)"
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.progress(job.share, text.plain(f"{job.label}: {step}"))
-            st.button("Cancel", key=f"cancel_{kind}", on_click=work.cancel, args=(kind,), icon=":material/close:")
 
 
 def intro(title: str, lead: str) -> None:
@@ -82,7 +63,9 @@ def failure(work: Workspace, kind: str) -> None:
 
 
 def onward(page: str, label: str, on_the_way: Callable[[], None] | None = None) -> None:
-    if st.button(label, on_click=on_the_way, type="primary", icon=":material/arrow_forward:", icon_position="right"):
+    if st.button(label, type="primary", icon=":material/arrow_forward:", icon_position="right"):
+        if on_the_way is not None:
+            on_the_way()
         st.switch_page(PAGES[page])
 
 
@@ -124,19 +107,6 @@ def mark_stale(work: Workspace, study: Study | None, subject: str = "This fit") 
     if study is not None and work.is_stale(study):
         message = f"{subject} came from earlier data ({study.formula}). Run it again for the data now loaded."
         st.warning(f"**Stale.** {text.plain(message)}", icon=":material/history:")
-
-
-def warming_up() -> None:
-    """Let the kernels compile, now that the page is drawn, and say so until they have."""
-    startup.first_page.set()
-    if not startup.warm.is_set():
-        _warming_up()
-
-
-@st.fragment(run_every=1.5)
-def _warming_up() -> None:
-    if not startup.warm.is_set():
-        st.caption(":material/hourglass_top: Preparing the fast routines in the background. You can carry on.")
 
 
 def fit_button(study: Study, model: str, label: str) -> None:

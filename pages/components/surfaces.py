@@ -64,7 +64,7 @@ def _bandwidth(fit: Fit) -> float | None:
         values = {factor: count for count, factor in sorted(distinct.items())}
     factor = remembered.stored("reach", 1.0, lambda value: value in list(values))
     st.select_slider(
-        text.plain(f"Reach (bandwidth), in {'neighbours' if adaptive else fit.study.length_unit}"),
+        f"Reach (bandwidth), in {'neighbours' if adaptive else text.plain(fit.study.length_unit)}",
         list(values),
         factor,
         format_func=lambda step: text.number(values[step]) + (" (fitted)" if step == 1 else ""),
