@@ -25,7 +25,7 @@ _SAMPLING = (
     Option("replicates", "integer", None, "", "How many samples. Default: as in the design's paper, or 200."),
     Option("per_area", "integer", None, "", "Units to sample in each area. Default: the design's or survey's sizes."),
     Option("at_least", "integer", None, "", "Raise the sample of each sampled area to this size."),
-    Option("skip_every", "integer", None, "", "5 leaves the first, sixth, eleventh... area unsampled."),
+    Option("skip_every", "integer", None, "", "5 leaves the fifth, tenth, fifteenth... area unsampled."),
     Option("impute", "flag", None, "", "Take the truth from nearby sampled units. Default: if the frame has none."),
     OPTIONS["seed"],
 )

@@ -75,7 +75,7 @@ def _resized(population: Population, per_area: int | None, at_least: int | None,
         quota = quota if per_area is None else np.full_like(quota, min(per_area, sizes.max()))
         quota = np.minimum(np.where(quota > 0, np.maximum(quota, min(at_least or 0, sizes.max())), 0), sizes)
         if skip_every is not None:
-            quota[::skip_every] = 0
+            quota[skip_every - 1 :: skip_every] = 0
     if np.all(quota == sizes):
         raise InputError(
             "Each sample would hold the whole population, which leaves nothing to estimate. Set a smaller sample for "

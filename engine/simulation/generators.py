@@ -105,7 +105,7 @@ def _gweblup_units(grid: Grid, area: Ints, rng: Generator, *, varying: bool) -> 
 
 
 def spline(rng: Generator, *, shape: str) -> Population:
-    """Pratesi, Ranalli and Salvati (2008), section 4: one fixed population, with no locations."""
+    """Pratesi (2008), section 4: one fixed population, with no locations."""
     sizes = apportion(10_550, np.linspace(1, 2, 30))
     area = _members(sizes)
     x = rng.random(len(area))

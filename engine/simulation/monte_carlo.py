@@ -50,7 +50,7 @@ def simulate(
     ``"mq:predictor=plugin"``, and further keywords go to every model that takes them.
 
     Samples have the design's or the study's own sizes. ``per_area`` sets one size for all areas, ``at_least`` raises
-    small samples, and ``skip_every=5`` leaves the first, sixth, eleventh... area unsampled.
+    small samples, and ``skip_every=5`` leaves the fifth, tenth, fifteenth... area unsampled.
     """
     if replicates is not None:
         check_count("replicates", replicates, 2)

@@ -18,7 +18,7 @@ from tests.simulation.studies import SIZES, small_study
         ({}, [4, 2, 6, 0, 5, 3]),
         ({"at_least": 5}, [5, 5, 6, 0, 5, 5]),
         ({"per_area": 35}, [35, 35, 35, 30, 35, 35]),
-        ({"per_area": 3, "skip_every": 5}, [0, 3, 3, 3, 3, 0]),
+        ({"per_area": 3, "skip_every": 5}, [3, 3, 3, 3, 0, 3]),
     ],
 )
 def test_sample_sizes(choices, sizes):
