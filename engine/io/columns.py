@@ -80,6 +80,7 @@ def read_units(sample: Table, other: Table | None, roles: Roles, *, is_frame: bo
     first.units.weights = first.numbers("weight") if roles.weights else None
     if other:
         readers[1].units.y = _truth(readers[1])
+    pa.default_memory_pool().release_unused()
     return first.units, readers[1].units if other else None
 
 

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -141,7 +142,11 @@ def _quotes_matter(layout: _Layout) -> bool:
     """Whether some line leaves a quote open, which would swallow the rows below it."""
     with layout.file.open() as stream:
         while block := stream.read(CHUNK) + stream.readline():
-            if b'"' in block and any(line.count(b'"') % 2 for line in block.splitlines()):
+            if b'"' not in block:
+                continue
+            data = np.frombuffer(block + b"\n", np.uint8)
+            quotes, ends = np.flatnonzero(data == ord('"')), np.flatnonzero((data == 10) | (data == 13))
+            if (np.searchsorted(quotes, ends) % 2).any():
                 return True
     return False
 
@@ -157,7 +162,7 @@ def _read_ragged(layout: _Layout, positions: Sequence[int], settings: Settings) 
     if short:
         settings.note(
             f"{layout.file.name}: {counted(short, 'row')} ended before the last column. The absent cells were read "
-            "as missing. Check that the file is not cut short."
+            "as missing. Check that no value is left out of the middle of a row, and that the file is not cut short."
         )
     return [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
 

@@ -1,6 +1,7 @@
 """The largest inputs that are read. Each is checked before the work that it would cause."""
 
 from engine.errors import InputError
+from engine.memory import available_bytes
 
 GB = 1024**3
 
@@ -42,9 +43,7 @@ def check_memory(name: str, needed: int) -> None:
     """Refuse to read what cannot fit, where the system would end the process without a word."""
     if needed < SMALL_ARCHIVE:
         return
-    import psutil
-
-    free = psutil.virtual_memory().available
+    free = available_bytes()
     if needed > free:
         raise InputError(
             f"{name} is too large for this computer: it needs about {needed / GB:.1f} GB of memory, and "

@@ -242,6 +242,7 @@ def _study(sample: Units, other: Units | None, means: Table | None, roles: Roles
     if rows is None:
         linking.suspect_excluded(sample, other, area, sizes, settings)
     other.ids = None
+    pa.default_memory_pool().release_unused()
     truth = None if other.y is None or np.isnan(other.y).any() else other.y
     frame = Frame(X=columns.matrix(other), area=known.index.astype(np.int64), coords=other.coords, truth=truth)
     return replace(study, sample=replace(study.sample, frame_row=rows), frame=frame, sizes=sizes)

@@ -76,8 +76,13 @@ def move_points(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
     if source is None or target is None or source == target:
         return xy
     from pyproj import Transformer
+    from pyproj.exceptions import ProjError
 
-    moved = np.column_stack(Transformer.from_crs(source, target, always_xy=True).transform(xy[:, 0], xy[:, 1]))
+    try:
+        transformer = Transformer.from_crs(source, target, always_xy=True)
+    except ProjError:
+        return np.full(xy.shape, np.nan)
+    moved = np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
     moved[~np.isfinite(moved).all(axis=1)] = np.nan
     return moved
 
