@@ -103,10 +103,11 @@ def _from_study(study: Study, impute: bool | None, seed: int, rng: np.random.Gen
         bandwidth = _donor_bandwidth(study, runner.step(0, 0.2, "Choosing the donors' bandwidth"))
         truth = impute_from_donors(study, bandwidth, rng, runner.step(0.2, 1, "Imputing the population"))
         frame = replace(frame, truth=truth)
+        copies = len(truth) - (0 if study.sample.frame_row is None else len(study.sample.y))
         notes.append(
-            f"The truth is simulated: each frame unit took its {study.outcome} from a nearby sampled unit, within a "
-            f"bandwidth of {bandwidth:,.4g} {study.length_unit}. Donors are chosen by distance alone, so the "
-            "covariates may explain less than they do in the survey."
+            f"The truth is simulated: {copies:,} of the {len(truth):,} frame units took their {study.outcome} from a "
+            f"nearby sampled unit, at a bandwidth of {bandwidth:,.6g} {study.length_unit}. Donors are chosen by "
+            "distance alone, so the covariates may explain less than they do in the survey."
         )
     elif frame.truth is None:
         raise InputError(f"The frame does not hold {study.outcome} for every unit. Add it, or let it be imputed.")

@@ -62,7 +62,7 @@ def test_each_sampled_value_appears_as_often_as_its_weight(linked, scale):
 def test_an_imputed_population_stays_fixed_and_is_called_simulated():
     experiment = prepare(small_study(truth=False))
     np.testing.assert_array_equal(experiment.draw(0).frame.truth, experiment.draw(1).frame.truth)
-    assert "truth is simulated" in experiment.notes[0]
+    assert "truth is simulated: 280 of the 300 frame units" in experiment.notes[0]
     assert prepare(small_study()).notes == ()
     assert set(prepare(small_study(), impute=True).draw(0).frame.truth) <= set(small_study().sample.y)
 
