@@ -8,6 +8,7 @@ over each area, and the noise that is left in that average is taken out.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import erfcx
 
 from engine.arrays import Floats, Ints
 from engine.problem import Problem
@@ -23,6 +24,8 @@ class AreaMeans:
     mean: Floats
     noise: Floats
     """The mean's sampling variance. An area with one unit takes the pooled variance, or 0 if there is none."""
+    typical: Floats
+    """That variance, were the units of every area equally spread."""
 
     @classmethod
     def of(cls, problem: Problem, errors: Floats) -> "AreaMeans":
@@ -31,8 +34,21 @@ class AreaMeans:
         squares = (errors - mean[problem.sample.area]) ** 2
         concentration = problem.sums(shares**2)[seen]
         variance = problem.sums(shares * squares)[seen] / np.maximum(1 - concentration, 1e-12)
-        variance[~several] = np.average(variance, weights=problem.counts[seen] - 1) if several.any() else 0.0
-        return cls(mean[seen], variance * concentration * (1 - problem.counts / problem.sizes)[seen])
+        variance[~several] = pooled = np.average(variance, weights=problem.counts[seen] - 1) if several.any() else 0.0
+        factor = concentration * (1 - problem.counts / problem.sizes)[seen]
+        return cls(mean[seen], variance * factor, pooled * factor)
+
+    def true_squares(self) -> Floats:
+        """The expected square of the mean over all the area's units, by empirical Bayes.
+
+        The variance between areas is a moment estimate, moved to its mean given that it cannot be negative.
+        """
+        excess = self.mean**2 - self.noise
+        between, error = excess.mean(), excess.std(ddof=1) / np.sqrt(len(excess))
+        if error > 0:
+            between += error * np.sqrt(2 / np.pi) / erfcx(-between / (error * np.sqrt(2)))
+        signal = max(between, 0.0) / np.maximum(max(between, 0.0) + self.typical, 1e-300)
+        return (signal * self.mean) ** 2 + signal * self.noise
 
 
 def _kept(problem: Problem, folds: Ints) -> Floats:
@@ -52,31 +68,24 @@ def _ratio(by_unit: AreaMeans, by_area: AreaMeans, kept: Floats) -> float:
     return float(np.exp(minimise(misfit, _LOG_RATIOS)))
 
 
-def sampled_errors(problem: Problem, by_unit: Floats, by_area: Floats, folds: Ints, adjusted: bool) -> Floats:
-    """Each sampled area's squared error, by Stein's estimate: r^2 + (2w - 1) v.
+def area_errors(
+    problem: Problem, by_unit: Floats, by_area: Floats, folds: Ints, adjusted: bool
+) -> tuple[Floats, Floats]:
+    """Each sampled area's RMSE, and the RMSE b that it would have with no sample.
 
-    r is the area's mean residual, v its sampling variance, and w the weight of the area's own sample in its estimate.
-    The adjusted predictor has w = 1 and r = 0. Otherwise w is read from how much of the area-left-out error goes
-    when units are left out instead, and r is their mean error, carried from the folds' sample size to the whole.
+    An estimate that gives its area's own sample the weight w has the MSE (1 - w)^2 b^2 + w^2 v, where v is the
+    sampling variance of the mean error of the units left out. The adjusted predictor has w = 1. Otherwise w is read
+    from how much of an area's error goes when only some of its units are left out.
     """
-    counts, kept = problem.counts[problem.counts > 0], _kept(problem, folds)
-    units, areas = AreaMeans.of(problem, by_unit), AreaMeans.of(problem, by_area)
+    seen, kept = problem.counts > 0, _kept(problem, folds)
+    counts, units, areas = problem.counts[seen], AreaMeans.of(problem, by_unit), AreaMeans.of(problem, by_area)
+    unsampled = areas.true_squares()
     if counts.max() == 1:
-        return areas.mean**2 * (2 if adjusted else 1)
-    if adjusted:
-        own, residual, each = np.ones(len(counts)), 0.0, 1 / np.maximum(kept, 1)
-    else:
-        ratio = _ratio(units, areas, kept)
-        own, each = counts * ratio / (1 + counts * ratio), ratio / (1 + kept * ratio)
-        residual = units.mean * (1 + kept * ratio) / (1 + counts * ratio)
+        return np.sqrt(unsampled * (2 if adjusted else 1)), np.sqrt(unsampled)
+    ratio = np.exp(_LOG_RATIOS[-1]) if adjusted else _ratio(units, areas, kept)
+    borrowed = (1 - counts / problem.sizes[seen]) / (1 + counts * ratio)
     # A fold that lies high leaves the rest low, which stretches the errors' spread between folds.
-    held = counts - kept
+    held, each = counts - kept, ratio / (1 + kept * ratio)
     stretch = 1 + ((1 + each * held) ** 2 - 1) * (counts / held - 1) / np.maximum(counts - 1, 1)
     noise = np.where(counts > 1, units.noise / stretch, areas.noise)
-    return residual**2 + (2 * own - 1) * noise
-
-
-def unsampled_errors(problem: Problem, by_area: Floats) -> Floats:
-    """The squared error that each sampled area would have with no sample."""
-    areas = AreaMeans.of(problem, by_area)
-    return areas.mean**2 - areas.noise
+    return np.sqrt(borrowed**2 * unsampled + (1 - borrowed) ** 2 * noise), np.sqrt(unsampled)

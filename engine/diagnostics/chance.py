@@ -36,15 +36,20 @@ class Chance:
         kind = np.unique(values, axis=1, return_inverse=True)[1].ravel()
         first = np.full(problem.m, len(kind))
         np.minimum.at(first, area, kind)
-        areas = _ranks(np.lexsort((problem.sums(kind**2.0), problem.sums(kind), problem.counts, first)))
+        areas = _ranks(np.lexsort((problem.sums(kind**2.0), problem.sums(kind + 0.0), problem.counts, first)))
         return cls(seed, _ranks(np.lexsort((areas[area], kind))), areas)
 
     def stream(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, purpose])
 
-    def signs(self, random: np.random.Generator, columns: int) -> Floats:
-        """(n, columns) of -1 and 1."""
-        return 2.0 * random.integers(0, 2, (len(self.units), columns), np.int8)[self.units] - 1.0
+    def signs(self, random: np.random.Generator, columns: int, groups: Ints | None = None) -> Floats:
+        """(n, columns) of -1 and 1. Units with the same number in ``groups`` get the same signs."""
+        rows = self.units
+        if groups is not None:
+            first = np.full(groups.max() + 1, len(rows))
+            np.minimum.at(first, groups, rows)
+            rows = first[groups]
+        return 2.0 * random.integers(0, 2, (len(rows), columns), np.int8)[rows] - 1.0
 
     def shuffled(self, purpose: int) -> Ints:
         """Each unit's place in a random order."""

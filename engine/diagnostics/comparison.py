@@ -10,7 +10,7 @@ import pandas as pd
 
 from engine.arrays import Flags, Floats, Ints
 from engine.checking import check_suits, obstacle, resolve
-from engine.diagnostics.area_errors import AreaMeans, sampled_errors, unsampled_errors
+from engine.diagnostics.area_errors import AreaMeans, area_errors
 from engine.diagnostics.chance import FOLDS, PART, Chance, with_full_rank
 from engine.diagnostics.covariates import population_means
 from engine.errors import InputError, counted, listing
@@ -51,9 +51,9 @@ def compare(
     if not isinstance(study, Study):
         raise InputError(f"compare needs a Study, not a {type(study).__name__}. Make one with load_study.")
     names = _names(models)
-    for name, value in options.items():
-        takers = [model for model in names if name in MODELS[model].options] or names
-        check_suits(study, "direct", resolve("direct", {}) | resolve(takers[0], {name: value}))
+    resolve(names[0], {name: value for name, value in options.items() if not _is_taken(name, names)})
+    for model in names:
+        check_suits(study, "direct", _taken(model, options))
     with running(threads=threads, scheduler=scheduler, progress=progress, cancel=cancel) as runner:
         return compare_with(runner, study, names, {**options, "seed": seed})
 
@@ -67,8 +67,12 @@ def _names(models: Iterable[str] | str | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _is_taken(option: str, models: list[str]) -> bool:
+    return any(option in MODELS[model].options for model in models)
+
+
 def _taken(model: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    return resolve(model, {name: value for name, value in options.items() if name in MODELS[model].options})
+    return resolve(model, {name: value for name, value in options.items() if _is_taken(name, [model])})
 
 
 def _part(problem: Problem, chance: Chance) -> Flags:
@@ -149,23 +153,19 @@ class Trial:
         return self._errors(by_unit), self._errors(by_area)
 
 
-def _root_mean(squares: Floats) -> float:
-    return float(np.sqrt(max(squares.mean(), 0.0)))
-
-
 def _scored(trial: Trial, tuned: Tuned, runner: Runner) -> tuple[float, float]:
     by_unit, by_area = trial.errors(tuned, runner)
     if not np.isfinite([by_unit, by_area]).all():
         raise InputError("A refit on part of the sample gave no prediction.")
     adjusted = predictor_of(tuned.model, tuned.options) == "adjusted"
-    sampled = sampled_errors(trial.problem, by_unit, by_area, trial.folds, adjusted)
-    return _root_mean(sampled), _root_mean(unsampled_errors(trial.problem, by_area))
+    sampled, unsampled = area_errors(trial.problem, by_unit, by_area, trial.folds, adjusted)
+    return float(sampled.mean()), float(unsampled.mean())
 
 
 def _direct(trial: Trial) -> float:
     if trial.problem.counts.max() == 1:
         raise InputError("No area has two sampled units, so the error of direct estimates cannot be told.")
-    return _root_mean(AreaMeans.of(trial.problem, trial.y).noise)
+    return float(np.sqrt(AreaMeans.of(trial.problem, trial.y).noise).mean())
 
 
 def _obstacle(trial: Trial, model: str) -> str | None:
@@ -179,46 +179,56 @@ def _obstacle(trial: Trial, model: str) -> str | None:
     return None
 
 
+def _row(trial: Trial, model: str, options: dict[str, Any], chosen: dict[str, float], runner: Runner) -> dict[str, Any]:
+    """``chosen`` gathers bandwidths: the local models of one family search by the same rule, so one search serves."""
+    study, family = trial.study, MODELS[model].family
+    unsampled = int(np.count_nonzero(study.sample_sizes == 0))
+    if model == "direct":
+        error, note = _direct(trial), f"It gives no figure for {counted(unsampled, 'unsampled area')}."
+        return {"unit_rmse": error, "note": note} if unsampled else {"unit_rmse": error, "score": error}
+    if reason := _obstacle(trial, model):
+        return {"note": reason}
+    if MODELS[model].local:
+        options["bandwidth"] = chosen.get(family, options["bandwidth"])
+    tuned = Tuned.of(study, trial.problem, model, options, runner.step(0.0, 0.4))
+    if MODELS[model].local:
+        chosen[family] = tuned.options["bandwidth"]
+    unit_rmse, area_rmse = _scored(trial, tuned, runner.step(0.4, 1.0))
+    share = unsampled / len(study.areas)
+    return {"unit_rmse": unit_rmse, "area_rmse": area_rmse, "score": (1 - share) * unit_rmse + share * area_rmse}
+
+
+def _remarks(trial: Trial) -> str:
+    problem, n, notes = trial.problem, len(trial.study.sample.y), []
+    if len(problem.y) < n:
+        notes.append(f"Shortcut: compared on a seeded {len(problem.y):,} of the {n:,} sampled units, in "
+                     f"{counted(int(np.count_nonzero(problem.counts)), 'area')}.")  # fmt: skip
+    if problem.counts.max() == 1:
+        notes.append("With one unit an area, the errors include a unit's own noise: read them as a ranking.")
+    return " ".join(notes)
+
+
 def compare_with(
     runner: Runner, study: Study, models: Iterable[str] | None, options: Mapping[str, Any]
 ) -> pd.DataFrame:
+    """``compare`` within a larger job. Options that a model does not take are passed over."""
     names, common = _names(models), _taken("direct", options)
     trial = Trial.of(study, common["seed"], common["shortcuts"])
-    problem, unsampled = trial.problem, int(np.count_nonzero(study.sample_sizes == 0))
-    share, notes = unsampled / len(study.areas), []
-    if len(problem.y) < len(study.sample.y):
-        notes.append(f"Shortcut: compared on a seeded {len(problem.y):,} of the {len(study.sample.y):,} sampled units, "
-                     f"in {counted(int(np.count_nonzero(problem.counts)), 'area')}.")  # fmt: skip
-    if problem.counts.max() == 1:
-        notes.append("With one unit an area, the errors include a unit's own noise: read them as a ranking.")
-    rows, bandwidths = [], {}
+    chosen: dict[str, float] = {}
+    rows = []
     for index, model in enumerate(names):
         step = runner.step(index / len(names), (index + 1) / len(names), f"Cross-validating {MODELS[model].acronym}")
-        taken, family, row = _taken(model, options), MODELS[model].family, {"model": model, "note": " ".join(notes)}
+        taken = _taken(model, options)
         try:
-            if model == "direct":
-                row["unit_rmse"] = _direct(trial)
-                if unsampled:
-                    raise InputError(f"It gives no figure for {counted(unsampled, 'unsampled area')}.")
-                row["score"] = row["unit_rmse"]
-            elif reason := _obstacle(trial, model):
-                raise InputError(reason)
-            else:
-                if MODELS[model].local and family in bandwidths:
-                    taken["bandwidth"] = bandwidths[family]
-                tuned = Tuned.of(study, problem, model, taken, step.step(0.0, 0.4))
-                if MODELS[model].local:
-                    bandwidths[family] = tuned.options["bandwidth"]
-                unit_rmse, area_rmse = _scored(trial, tuned, step.step(0.4, 1.0))
-                row |= {"unit_rmse": unit_rmse, "area_rmse": area_rmse}
-                row["score"] = (1 - share) * unit_rmse + share * area_rmse
+            row = _row(trial, model, taken, chosen, step)
         except InputError as error:
-            row["note"] = str(error)
+            row = {"note": str(error)}
         except np.linalg.LinAlgError:
-            row["note"] = "A refit on part of the sample had too few units for this formula."
-        rows.append(row)
+            row = {"note": "A refit on part of the sample had too few units for this formula."}
+        rows.append({"model": model, "note": _remarks(trial), **row})
     runner.report(1.0)
     table = pd.DataFrame(rows, columns=["model", "unit_rmse", "area_rmse", "score", "note"])
     table = table.astype(dict.fromkeys(["unit_rmse", "area_rmse", "score"], float))
+    # Scores that differ only by rounding keep the order in which their models were listed.
     ranks = (table["score"] / (table["score"].max() or 1.0)).round(6)
     return table.iloc[np.argsort(ranks.to_numpy(), kind="stable")].reset_index(drop=True)

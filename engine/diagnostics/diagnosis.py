@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Floats
 from engine.checking import resolve
 from engine.diagnostics import anova, stationarity
 from engine.diagnostics.autocorrelation import check_neighbours
@@ -15,10 +16,12 @@ from engine.diagnostics.checks import Checks, Findings
 from engine.diagnostics.covariates import check_balance, check_collinearity, check_curvature
 from engine.diagnostics.null import Null
 from engine.diagnostics.residuals import check_residuals
-from engine.diagnostics.verdict import advise
+from engine.diagnostics.verdict import advise, is_level_shared
 from engine.errors import InputError
+from engine.models.spatial_terms import neighbour_weights
 from engine.problem import Problem
 from engine.runner import Progress, Runner, running
+from engine.solvers.mixed import fit_mixed
 from engine.spatial.bandwidth import kernel_of, search
 from engine.study import Study
 
@@ -55,7 +58,7 @@ def diagnose(
     options = resolve("auto", given)
     with running(threads=threads, scheduler=scheduler, progress=progress, cancel=cancel) as runner:
         found = _findings(study, options, runner)
-        advised, verdict = advise(study, found)
+        advised, found.results["advised_options"], verdict = advise(study, found)
         runner.report(1.0)
     return Checks(
         results=found.results, tables=found.tables, verdict=verdict, advised=advised, warnings=tuple(found.warnings)
@@ -110,7 +113,7 @@ def _null(found: Findings, problem: Problem) -> Null | None:
     return None
 
 
-def _mean_residuals(null: Null) -> np.ndarray:
+def _mean_residuals(null: Null) -> Floats:
     means = null.problem.sums(null.marginal) / np.maximum(null.problem.counts, 1)
     return np.where(np.abs(means) > 1e-7 * null.marginal.std(), means, 0.0)
 
@@ -152,8 +155,12 @@ def _check_variation(
                          f"the {n:,} units, each fitted from all. Its level is unchanged.")  # fmt: skip
     kernel = kernel_of(bandwidth, options["kernel"])
     kernels = [kernel] if options["bandwidth"] else stationarity.ladder(problem, kernel)
-    step = runner.step(0.7, 1.0, "Testing with area effects allowed for")
+    step = runner.step(0.7, 0.95, "Testing with area effects allowed for")
     found.results["stationarity"] = test = stationarity.stationarity(null, study.terms, kernels, rows, chance, step)
+    if is_level_shared(found.results):
+        W, step = neighbour_weights(study, options)[0], runner.step(0.95, 1.0)
+        shared = fit_mixed(problem.sample.X, problem.y, problem.bounds, W=W, runner=step)
+        test["neighbours_gain"] = shared.loglik - null.model.loglik
     for term in (term for term, p in test["terms"].items() if p is None):
         found.warnings.append(f"The slope of {term} is not tested: {term} does not vary between nearby units, so a "
                               "varying slope looks the same as a varying intercept.")  # fmt: skip

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.diagnostics.chance import DRAWS, Chance
 from engine.problem import Problem
 from engine.solvers.mixed import Mixed, fit_mixed
@@ -59,11 +59,12 @@ class Null:
         """(n, 1 + draws): the survey and then the simulated samples, all less the fixed part.
 
         Effects are normal. Each unit keeps the size of its own error and takes a random sign (a wild bootstrap), so
-        that unequal variances and outliers are part of the null. Every null gets the same signs and area draws.
+        that unequal variances and outliers are part of the null. Units at one site share a sign, which keeps their
+        likeness in it too. Every null gets the same signs and area draws.
         """
         problem, model, random = self.problem, self.model, chance.stream(DRAWS)
         p, sampled = problem.sample.X.shape[1], np.count_nonzero(problem.counts)
-        drawn = chance.signs(random, 1 + DRAW_COUNT)
+        drawn = chance.signs(random, 1 + DRAW_COUNT, _sites(problem))
         drawn *= self.errors[:, None]
         effects = np.sqrt(model.sigma2_u) * random.standard_normal((sampled, 1 + DRAW_COUNT))
         drawn += effects[chance.areas[problem.sample.area]]
@@ -72,6 +73,17 @@ class Null:
             drawn += self.basis[:, p:] @ (np.sqrt(model.spline_ratio * model.sigma2_e) * bends)
         drawn[:, 0] = problem.y - problem.sample.X @ model.beta[:p]
         return drawn
+
+
+def _sites(problem: Problem) -> Ints:
+    """Numbers the places within areas, such as villages or plots that are visited twice.
+
+    Where a place is its area's only one, the area's effect stands for it, and each unit has a number of its own.
+    """
+    area, n = problem.sample.area, len(problem.y)
+    places, site = np.unique(np.column_stack([area, problem.sample.coords]), axis=0, return_inverse=True)
+    several = np.bincount(places[:, 0].astype(int)) > 1
+    return np.where(several[area], site.ravel(), n + np.arange(n))
 
 
 def evidence(statistics: Floats) -> Floats:

@@ -42,7 +42,8 @@ def _distances(points: Floats, coords: Floats) -> Floats:
 def _spread_out(problem: Problem, chance: Chance) -> tuple[Floats, Floats]:
     """Sampled places, each the furthest from those before it, and that distance."""
     coords = problem.sample.coords[np.argsort(chance.units)]
-    chosen, gaps, nearest = [], [], np.full(len(coords), np.inf)
+    chosen: list[int] = []
+    gaps, nearest = [], np.full(len(coords), np.inf)
     while len(chosen) < _MOST_CENTRES and (gap := nearest.max()) > 1e-6 * problem.radius:
         chosen.append(int(np.argmax(nearest >= gap * (1 - 1e-9))))
         gaps.append(gap)
@@ -107,18 +108,20 @@ def _scores(shared: tuple[list[Floats], Floats], multiplier: Floats) -> Floats:
 def stationarity(
     null: Null, terms: tuple[str, ...], kernels: list[Kernel], rows: Ints, chance: Chance, runner: Runner
 ) -> dict[str, Any]:
-    """``rows`` are the units over which squared residuals are summed. A term that cannot be tested has p None."""
+    """``rows`` are the units over which squared residuals are summed. A term that cannot be tested has p None.
+
+    ``surface_gain`` is what the smooth surface adds to the restricted log-likelihood.
+    """
     problem, outcomes = null.problem, null.outcomes(chance)
     ratios = _ratios(problem, kernels, outcomes, rows, runner.step(0.0, 0.6))
     centres, gaps = _spread_out(problem, chance)
     windows = [_windows(problem, kernel, centres, gaps) for kernel in kernels]
     level = _scores((windows, null.residuals(outcomes)), np.ones(len(problem.y)))
-    slopes: dict[str, Floats] = {}
+    surface = _surface(problem, centres[: int(np.clip((len(problem.y) - len(terms)) // 4, 1, _MOST_KNOTS))])
+    wider, slopes = Null.of(problem, surface), {}
     if len(terms) > 1:
-        surface = _surface(problem, centres[: int(np.clip((len(problem.y) - len(terms)) // 4, 1, _MOST_KNOTS))])
         parts = {term: part for term, part in zip(terms[1:], _own_parts(problem, surface), strict=True)
                  if part is not None}  # fmt: skip
-        wider = Null.of(problem, surface)
         shared = (windows, wider.residuals(wider.outcomes(chance)))
         slopes = dict(zip(parts, runner.step(0.7, 1.0).map(_scores, shared, list(parts.values())), strict=True))
     everything = np.array([ratios - 1, level, *slopes.values()])
@@ -132,4 +135,6 @@ def stationarity(
         "slopes_p": simulated_p(everything[2:]) if slopes else None,
         "bandwidths": [kernel.bandwidth for kernel in kernels],
         "draws": DRAW_COUNT,
+        "surface_gain": wider.model.loglik - null.model.loglik,
+        "neighbours_gain": None,
     }

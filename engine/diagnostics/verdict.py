@@ -16,7 +16,7 @@ FEW_UNITS = 5
 """In an area, below which its mean residual is too noisy to be added whole, as the M-quantile models add it."""
 NOTABLE = 0.05
 """The share of the unit variance from which a curve is worth fitting."""
-DOMINANT = 0.25
+DOMINANT = 0.5
 """The share of the unit variance from which outliers call for a resistant fit."""
 
 _MODELS = {
@@ -24,7 +24,7 @@ _MODELS = {
     "level": ("npeblup", "mqgwr-li", "lets the level change from place to place and keeps one set of slopes"),
     "curve": ("npeblup", "spline-mq", "follows the curve"),
     "neighbours": ("seblup", "spatial-mq", "lets each area borrow from its neighbours"),
-    "none": ("eblup", "mq", "gives each area its own level, and the data ask for nothing more"),
+    "none": ("eblup", "mq", "allows for differences between areas, and nothing found here calls for more"),
 }
 """For each pattern: the mixed model, the M-quantile model, and what they do about it."""
 
@@ -46,12 +46,25 @@ def _alike(test: dict[str, Any] | None) -> bool:
     return test is not None and test["p"] <= LEVEL and test["z"] > 0
 
 
-def _variation(study: Study, results: dict[str, Any]) -> str:
+def _variation(results: dict[str, Any]) -> str:
     """``slopes``, ``level`` or nothing. Slopes are taken together, so that many covariates raise no false alarm."""
     test = results["stationarity"]
     if test is None or test["p"] > LEVEL:
         return ""
     return "slopes" if test["slopes_p"] is not None and test["slopes_p"] <= LEVEL else "level"
+
+
+def is_level_shared(results: dict[str, Any]) -> bool:
+    """Whether neighbours' levels are alike, which a smooth surface and correlated area effects could both explain."""
+    return _variation(results) == "level" and _alike(results["residual_moran"])
+
+
+def _local(results: dict[str, Any]) -> str:
+    """The variation, if local fits are the way to follow it."""
+    variation, test = _variation(results), results["stationarity"]
+    if not variation or results["bandwidth"].get("bound") == "upper":
+        return ""
+    return "" if test["neighbours_gain"] is not None and test["neighbours_gain"] > test["surface_gain"] else variation
 
 
 def _curved(results: dict[str, Any]) -> str | None:
@@ -84,95 +97,91 @@ def _about_neighbours(study: Study, results: dict[str, Any]) -> str:
 def _about_variation(study: Study, results: dict[str, Any]) -> list[str]:
     test, published, outcome = results["stationarity"], results["anova"], study.outcome
     if test is None:
-        return [] if results["residuals"] is None else [
-            "Without locations, nothing can be said of how the regression changes across the region."]  # fmt: skip
-    match _variation(study, results):
-        case "slopes":
-            slopes = {term: p for term, p in list(test["terms"].items())[1:] if p is not None}
-            names = [term for term in sorted(slopes, key=slopes.__getitem__) if slopes[term] <= LEVEL]
-            return [f"The way {outcome} depends on {_names(names or ['the covariates'])} changes across the region by "
-                    f"more than chance would explain ({_simulated(test['slopes_p'])})."]  # fmt: skip
-        case "level":
-            slopes_too = ", but there is no clear sign that the slopes do" if test["slopes_p"] is not None else ""
-            return [f"The level of {outcome} changes across the region by more than chance differences between areas "
-                    f"would explain ({_simulated(test['p'])}){slopes_too}."]  # fmt: skip
-    said = [f"There is no clear sign that the regression changes across the region ({_p(test['p'])})."]
-    if published is not None and published["p"] <= LEVEL:
-        said.append("The published test says that it does, but that test can mistake plain differences between areas, "
-                    "or unequal spread, for such change.")  # fmt: skip
-    return said
+        return ["With no spread of locations, nothing can be said of how the regression changes across the region."]
+    if not _variation(results):
+        said = [f"There is no clear sign that the regression changes across the region ({_p(test['p'])})."]
+        if published is not None and published["p"] <= LEVEL:
+            said.append("The published test says that it does, but that test can mistake plain differences between "
+                        "areas, or unequal spread, for such change.")  # fmt: skip
+        return said
+    if _variation(results) == "slopes":
+        slopes = {term: p for term, p in list(test["terms"].items())[1:] if p is not None}
+        names = [term for term in sorted(slopes, key=slopes.__getitem__) if slopes[term] <= LEVEL]
+        found = (f"The way {outcome} depends on {_names(names or ['the covariates'])} changes across the region by "
+                 f"more than chance would explain ({_simulated(test['slopes_p'])})")  # fmt: skip
+    else:
+        found = (f"The level of {outcome} changes across the region by more than chance differences between areas "
+                 f"would explain ({_simulated(test['p'])})")  # fmt: skip
+    if results["bandwidth"].get("bound") == "upper":
+        return [f"{found}, yet local regressions predict no better than a single one."]
+    steady = _variation(results) == "level" and test["slopes_p"] is not None
+    return [f"{found}, but there is no clear sign that the slopes do." if steady else f"{found}."]
 
 
-def _choice(study: Study, results: dict[str, Any]) -> tuple[str, str]:
-    """The model for a study that has a population, and the reason."""
-    residuals, curved = results["residuals"], _curved(results)
-    outliers = residuals is not None and residuals["outlier_share"] >= DOMINANT
+def _has_outliers(results: dict[str, Any]) -> bool:
+    return bool(results["residuals"]["outlier_share"] >= DOMINANT)
+
+
+def _choice(study: Study, results: dict[str, Any]) -> tuple[str, dict[str, str], str]:
+    """The model for a study that has a population, the options that it needs, and the reason."""
+    local, curved, outliers = _local(results), _curved(results), _has_outliers(results)
     few = np.median(study.sample_sizes[study.sample_sizes > 0]) < FEW_UNITS
-    variation = _variation(study, results)
-    shown = {
-        variation,
-        "curve" * bool(curved and study.frame),
-        "neighbours" * _alike(results["residual_moran"]),
-        "none",
-    }
-    for pattern in (pattern for pattern in _MODELS if pattern in shown):
+    shown = {"slopes": local == "slopes", "level": local == "level", "curve": curved and study.frame is not None,
+             "neighbours": _alike(results["residual_moran"]), "none": True}  # fmt: skip
+    for pattern in filter(shown.get, _MODELS):
         mixed, quantile, reason = _MODELS[pattern]
-        resistant = not few and (outliers or pattern == variation)
-        for model in (quantile, mixed) if resistant else (mixed, quantile):
+        for model in (quantile, mixed) if not few and (outliers or pattern == local) else (mixed, quantile):
             if obstacle(study, model) is not None:
                 continue
             if pattern == "curve":
-                reason = f"follows the curve in {curved}, which you should choose as its smooth term"
-            if pattern == "none" and shown - {"none", ""}:
-                reason = "is the nearest that these files allow, as a spatial model needs every area's location"
-            if model == quantile and outliers:
-                reason = "fits one regression" if pattern == "none" else reason
-                reason += f", and the {counted(residuals['outliers'], 'outlying unit')} will not pull its fit"
-            elif model == mixed and few and pattern == variation:
-                reason += ", and it suits samples of only a few units an area"
-            return model, f"it {reason}"
-    return "direct", "no model suits these files"
+                return model, {"spline": str(curved)}, f"it can follow the curve in {curved}, given as its smooth term"
+            if pattern == "none" and local:
+                reason = "is the nearest that these files allow: a local model needs the location of every area"
+            elif model == quantile and outliers:
+                reason = "resists outliers" if pattern == "none" else f"resists outliers and {reason}"
+            elif model == mixed and few and pattern == local:
+                reason += ", and suits samples of only a few units an area"
+            return model, {}, f"it {reason}"
+    raise AssertionError("mq suits every study that has a population")
 
 
-def _cautions(study: Study, found: Findings, model: str) -> list[str]:
+def _cautions(study: Study, found: Findings, model: str, options: dict[str, str]) -> list[str]:
     """At most two, the weightiest first."""
     results, said = found.results, []
     residuals, curved, balance = results["residuals"], _curved(results), found.tables.get("balance")
-    if residuals and residuals["units"]["skewness"] > 1 and not study.log_outcome and study.sample.y.min() > 0:
-        said.append(f"The residuals have a long upper tail, so try log({study.outcome}) as well.")
-    if curved and (_variation(study, results) or "spline" not in MODELS[model].options):
-        said.append(f"The relation with {curved} is curved: a logarithm or a square of it in the formula may help.")
+    if residuals["units"]["skewness"] > 1 and not study.log_outcome and study.sample.y.min() > 0:
+        said.append(f"The residuals have a long upper tail, so try a model of log({study.outcome}) as well.")
+    if _has_outliers(results):
+        remedy = "use the robust predictor" if MODELS[model].family == "quantile" else "correct or remove them"
+        said.append(f"Most of the unexplained variation lies in {counted(residuals['outliers'], 'outlying unit')}: "
+                    f"check the list, and if these are faults or one-offs, {remedy}.")  # fmt: skip
+    if curved and "spline" not in options:
+        said.append(f"The relation with {curved} is curved: its logarithm or square in the formula may help.")
     if balance is not None and results["balance"]["p"] <= LEVEL:
         uneven = balance[(balance["p"] <= LEVEL) & (balance["within_areas"].abs() >= 0.1)]
         if len(uneven):
             said.append(f"The sampled units differ from the rest of their areas in {_names(list(uneven['term']))}, so "
                         "the estimates will lean on the model.")  # fmt: skip
-    if results["collinearity"] and (vif := results["collinearity"]["terms"]) and max(vif.values()) > 10:
-        said.append(f"The covariate {max(vif, key=vif.__getitem__)} nearly repeats the others, which makes single "
-                    "slopes unsteady.")  # fmt: skip
+    if results["collinearity"] and max((vif := results["collinearity"]["terms"]).values()) > 10:
+        worst = next(term for term in vif if vif[term] >= max(vif.values()) * (1 - 1e-6))
+        said.append(f"The covariate {worst} nearly repeats the others, so single slopes are unsteady.")
     return said[:2]
 
 
-def _title(model: str) -> str:
-    return f'{MODELS[model].acronym} ("{MODELS[model].label}")'
-
-
-def advise(study: Study, found: Findings) -> tuple[str, tuple[str, ...]]:
-    """A model that can be fitted to the study, and the verdict."""
+def advise(study: Study, found: Findings) -> tuple[str, dict[str, str], tuple[str, ...]]:
+    """A model that can be fitted to the study, the options that it needs, and the verdict."""
     results = found.results
-    said = [_about_neighbours(study, results), *_about_variation(study, results)]
+    said = list(filter(None, [_about_neighbours(study, results)]))
     if results["residuals"] is None:
-        said.append("The regression leaves no residuals to learn from, so no model can be judged.")
-        said.append("Use the direct estimates, or change the formula.")
-        return "direct", tuple(filter(None, said))
-    if study.sizes is None:
-        placed = None if study.sample.coords is None else np.zeros((len(study.areas), 2))
-        model, reason = _choice(replace(study, sizes=study.sample_sizes, centroids=placed), results)
-        said.append("With a sample alone, only direct estimates can be made.")
-        said.append(f"Add a frame of all units, or their area means, and fit {_title(model)}: {reason}.")
-        advised = "direct"
-    else:
-        model, reason = _choice(study, results)
-        said.append(f"Fit {_title(model)}: {reason}.")
-        advised = model
-    return advised, tuple(filter(None, said + _cautions(study, found, model)))
+        return "direct", {}, (*said, "The regression leaves too few residuals, or none, to judge a model by.",
+                              "Use the direct estimates, or change the formula.")  # fmt: skip
+    said += _about_variation(study, results)
+    placed = None if study.sample.coords is None else np.zeros((len(study.areas), 2))
+    whole = replace(study, sizes=study.sample_sizes, centroids=placed) if study.sizes is None else study
+    model, options, reason = _choice(whole, results)
+    advice = f'the model "{MODELS[model].label}" ({MODELS[model].acronym}), because {reason}.'
+    cautions = _cautions(study, found, model, options)
+    if study.sizes is not None:
+        return model, options, (*said, f"Fit {advice}", *cautions)
+    said.append("With a sample alone, only direct estimates can be made.")
+    return "direct", {}, (*said, f"Add a frame of all units, or their area means, and fit {advice}", *cautions)

@@ -1,0 +1,164 @@
+"""How good the advice is: the stationarity tests' rejection rates, the error of ``auto``, and time at scale.
+
+python benchmarks/advice.py tests [--replicates 200]
+python benchmarks/advice.py auto --data FOLDER [--replicates 50]
+python benchmarks/advice.py scale
+"""
+
+import argparse
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import engine
+from engine.arrays import Floats
+from engine.fitting import warm_up
+from engine.models.table import MODELS
+from engine.simulation.experiment import prepare
+from engine.simulation.generators import Grid
+from engine.simulation.truth import true_values
+from engine.study import Frame, Sample, Study
+
+PAPER = ("mqgwr-stationary", "mqgwr-stationary-chi2", "mqgwr-nonstationary", "mqgwr-nonstationary-chi2",
+         "gw-stationary", "gw-nonstationary")  # fmt: skip
+POPULATIONS = {
+    "king_county_houses": ("price ~ sqft_living + grade", "EPSG:32610"),
+    "california_housing": ("house_value ~ median_income + house_age", "EPSG:3310"),
+    "bonanza_forest": ("canopy_height ~ tree_cover", "EPSG:3338"),
+}
+Signal = Callable[[Floats, Floats, Floats, Floats], Floats]
+"""What is added to the stationary design's outcome, from a plane and a wave over the region, and x and z."""
+CHANGES: dict[str, tuple[Signal, bool]] = {
+    "intercept: plane": (lambda plane, wave, x, z: 5 * plane, False),
+    "intercept: wave, covariates trend too": (lambda plane, wave, x, z: wave, True),
+    "slope of x: plane": (lambda plane, wave, x, z: plane * (x - 0.5), False),
+    "slope of x and intercept: wave, covariates trend too": (lambda plane, wave, x, z: wave * (x + 0.5), True),
+}
+
+
+def changed(study: Study, signal: Signal, trending: bool, index: int) -> Study:
+    """The stationary design with a second covariate z that is correlated with x, and this signal added."""
+    sample = study.sample
+    assert sample.coords is not None
+    east, north = sample.coords.T / 50
+    plane, wave = east + north - 1, np.sin(2 * np.pi * east) * np.cos(np.pi * north)
+    x = sample.X[:, 1] + trending * (wave + east) / 2
+    z = x + np.random.default_rng(index).random(len(x)) + trending * north
+    y = sample.y + 2 * (x - sample.X[:, 1]) + z + signal(plane, wave, x, z)
+    sample = replace(sample, X=np.column_stack([sample.X[:, 0], x, z]), y=y)
+    return replace(study, sample=sample, terms=("Intercept", "x", "z"), frame=None)
+
+
+def rejections(draw: Callable[[int], Study], replicates: int) -> dict[str, float]:
+    rows = []
+    for index in range(replicates):
+        checks = engine.diagnose(replace(draw(index), polygons=None), seed=index)
+        test, published = checks.results["stationarity"], checks.results["anova"]
+        p = {"published": published["p"], "overall": test["p"], "slopes": test["slopes_p"], **test["terms"]}
+        rows.append({name: 100.0 * (value <= 0.05) for name, value in p.items()})
+    return dict(pd.DataFrame(rows).mean())
+
+
+def tests(replicates: int) -> None:
+    """The percentage of replicates in which each test rejects at the 5% level."""
+    draws: dict[str, Callable[[int], Study]] = {name: prepare(name).draw for name in PAPER}
+
+    def draw(signal: Signal, trending: bool, index: int) -> Study:
+        return changed(draws["mqgwr-stationary"](index), signal, trending, index)
+
+    draws |= {name: partial(draw, *change) for name, change in CHANGES.items()}
+    for name, one in draws.items():
+        rates = "  ".join(f"{test} {rate:.1f}" for test, rate in rejections(one, replicates).items())
+        print(f"{name}: {rates}", flush=True)
+
+
+def auto(data: Path, replicates: int) -> None:
+    """Each model's RMSE, as a mean across areas, beside that of the model that auto picks or the verdict advises."""
+    models = [name for name in MODELS if name not in ("direct", "auto")]
+    for name, (formula, crs) in POPULATIONS.items():
+        units = data / name / "units.csv"
+        study = engine.load_study(units, population=units, areas=data / name / "areas.zip", formula=formula,
+                                  area="area", coords=("x", "y"), crs=crs)  # fmt: skip
+        experiment, errors, picks, scores = prepare(study, per_area=10, skip_every=5), [], [], []
+        for index in range(replicates):
+            drawn = experiment.draw(index)
+            truth = true_values(drawn, ["mean"])[0]
+            found = {model: engine.fit(drawn, model).estimates["mean"].to_numpy() - truth for model in models}
+            scores.append(engine.compare(drawn, models=models).set_index("model")["score"])
+            picks.append({"auto": scores[-1].index[0], "verdict": engine.diagnose(drawn).advised})
+            errors.append(np.array([found[model] for model in [*models, *picks[-1].values()]]))
+        rmse = np.sqrt(np.mean(np.square(errors), axis=0))
+        table = pd.DataFrame({"rmse": rmse.mean(axis=1)}, index=[*models, "auto", "verdict"])
+        table["over_best"] = table["rmse"] / table["rmse"][models].min()
+        table["relative_over_best"] = (relative := (rmse / truth).mean(axis=1)) / relative[: len(models)].min()
+        table["score"] = pd.concat(scores, axis=1).mean(axis=1)
+        table = table.join(pd.DataFrame(picks).apply(pd.Series.value_counts))
+        print(f"\n{name}: {formula}, {replicates} replicates\n{table.round(3).to_string(na_rep='')}", flush=True)
+
+
+def census() -> Study:
+    """1,000,000 simulated units in 1,000 areas, with five covariates, a varying slope and a sample of 10,000."""
+    random, grid, area = np.random.default_rng(0), Grid(40, 25), np.repeat(np.arange(1000), 1000)
+    coords, X = grid.scatter(area, random), np.column_stack([np.ones(len(area)), random.random((len(area), 5))])
+    y = X.sum(axis=1) + np.sin(coords[:, 0] / 8) + np.cos(coords[:, 1] / 8) * X[:, 1]
+    y += random.normal(0, 0.2, 1000)[area] + random.normal(0, 0.4, len(area))
+    return replace(
+        grid.layout(),
+        sample=Sample(y=y[::100], X=X[::100], area=area[::100], coords=coords[::100]),
+        frame=Frame(X=X, area=area, coords=coords),
+        sizes=np.bincount(area),
+        terms=("Intercept", *"abcde"),
+        formula="y ~ a + b + c + d + e",
+    )
+
+
+def measured(job: Callable[[], Any]) -> str:
+    import psutil
+
+    process, done, peak = psutil.Process(), threading.Event(), [0]
+
+    def watch() -> None:
+        while not done.wait(0.02):
+            peak[0] = max(peak[0], process.memory_info().rss)
+
+    threading.Thread(target=watch, daemon=True).start()
+    wall, cpu = time.perf_counter(), time.process_time()
+    result = job()
+    done.set()
+    return (f"{time.perf_counter() - wall:.1f} s, {time.process_time() - cpu:.1f} s of CPU, "
+            f"peak {peak[0] / 1e9:.2f} GB, {result}")  # fmt: skip
+
+
+def scale() -> None:
+    warm_up()
+    study = census()
+    print("diagnose:", measured(lambda: engine.diagnose(study).advised), flush=True)
+    print("compare:", measured(lambda: engine.compare(study)["model"][0]), flush=True)
+    print("auto:", measured(lambda: engine.fit(study, "auto").model), flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("job", choices=["tests", "auto", "scale"])
+    parser.add_argument("--replicates", type=int, help="default: 200 for tests, 50 for auto")
+    parser.add_argument("--data", type=Path, help=f"the folder that holds {', '.join(POPULATIONS)}")
+    arguments = parser.parse_args()
+    if arguments.job == "tests":
+        tests(arguments.replicates or 200)
+    elif arguments.job == "scale":
+        scale()
+    elif arguments.data is None:
+        parser.error("auto needs --data")
+    else:
+        auto(arguments.data, arguments.replicates or 50)
+
+
+if __name__ == "__main__":
+    main()

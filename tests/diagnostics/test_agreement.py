@@ -1,0 +1,51 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy.stats import chi2
+
+import engine
+from engine.diagnostics.agreement import against_direct, gain_table
+from engine.simulation.generators import Grid
+from tests.diagnostics.made import made
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return engine.fit(made(between=2.0, skip=[4, 9]), "eblup")
+
+
+def test_browns_test_and_the_gain_follow_from_the_two_fits(fit):
+    model, direct = (one.estimates.query("sampled") for one in (fit, engine.fit(fit.study, "direct")))
+    statistic = ((model["mean"] - direct["mean"]) ** 2 / (model["mean_rmse"] ** 2 + direct["mean_rmse"] ** 2)).sum()
+    found = against_direct(fit)
+    assert (found["statistic"], found["df"], found["p"]) == pytest.approx((statistic, 28, chi2.sf(statistic, 28)))
+    assert found["p"] > 0.05 and found["improved"] == 1
+    assert found["gain"] == pytest.approx((direct["mean_rmse"] / model["mean_rmse"]).median())
+    assert list(gain_table(fit)["area"]) == list(model["area"])
+
+
+def test_the_regression_matches_statsmodels(fit):
+    table, found = gain_table(fit), against_direct(fit)
+    peer = sm.OLS(table["direct"].to_numpy(), sm.add_constant(table["model"].to_numpy())).fit(cov_type="HC3")
+    assert (found["intercept"], found["slope"], found["slope_se"]) == pytest.approx((*peer.params, peer.bse[1]))
+    assert found["identity_p"] == pytest.approx(float(peer.f_test((np.eye(2), [0, 1])).pvalue))
+
+
+def test_a_biased_model_is_rejected(fit):
+    found = against_direct(replace(fit, estimates=fit.estimates.assign(mean=fit.estimates["mean"] / 2)))
+    assert found["p"] < 1e-3 and found["identity_p"] < 1e-3 and found["slope"] == pytest.approx(2, abs=0.3)
+
+
+def test_two_areas_give_a_test_but_no_line():
+    found = against_direct(engine.fit(made(grid=Grid(2, 1)), "mq"))
+    assert found["df"] == 2 and found["slope"] is None and json.dumps(found, allow_nan=False)
+
+
+def test_a_fit_with_nothing_to_compare_is_refused(fit):
+    with pytest.raises(engine.InputError, match="Fit a model"):
+        against_direct(engine.fit(fit.study, "direct"))
+    with pytest.raises(engine.InputError, match="corrected"):
+        against_direct(engine.fit(made(per_area=1), "mq", mse="published"))

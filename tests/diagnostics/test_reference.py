@@ -1,0 +1,97 @@
+"""Against spdep and spgwr, at the tolerances that their figures came with."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.sparse import csr_array
+
+import engine
+from engine.diagnostics.anova import residual_rows
+from engine.diagnostics.autocorrelation import moran_and_geary, standardised
+from engine.problem import Problem
+from engine.solvers.gwr import operator_rows
+from engine.spatial.bandwidth import kernel_of
+from engine.spatial.kernels import Units
+
+
+@pytest.fixture(scope="module", params=["grid", "georgia"])
+def case(request, grid):
+    """A sample alone, and the folders of its GWR and autocorrelation figures."""
+    if request.param == "grid":
+        study = engine.load_study(grid / "sample.csv", areas=grid / "areas.geojson", formula="y ~ x", area="area",
+                                  coords=("lon", "lat"), crs="planar")  # fmt: skip
+        return study, grid / "gwr", grid / "autocorrelation"
+    folder = request.getfixturevalue("shared") / "reference" / "georgia"
+    formula = "PctBach ~ PctRural + PctPov + PctBlack"
+    study = engine.load_study(folder / "georgia.csv", areas=folder / "georgia_shapefile.zip", area="AreaKey",
+                              formula=formula, coords=("X", "Y"), crs="planar")  # fmt: skip
+    return study, folder, folder
+
+
+def assert_matches(found, row):
+    expected = {"statistic": row.value, "expected": row.expectation, "variance": row.variance, "z": row.z}
+    assert {name: found[name] for name in expected} == pytest.approx(expected, abs=1e-8)
+    assert (found["p"], found["p_positive"]) == pytest.approx((row.p_two_sided, row.p_greater), rel=1e-8, abs=0)
+    assert found["areas"] == row.m
+
+
+def randomisation_rows(folder):
+    return pd.read_csv(folder / "moran_geary.csv").query("assumption == 'randomisation'")
+
+
+def test_moran_and_geary_on_the_peers_neighbours(case):
+    folder = case[2]
+    values = pd.read_csv(folder / ("inputs.csv" if (folder / "inputs.csv").exists() else "georgia.csv"), index_col=0)
+    links, rows = pd.read_csv(folder / "neighbours.csv"), randomisation_rows(folder)
+    assert len(rows) >= 4
+    for row in rows.itertuples():
+        known, pairs = values[row.variable].dropna(), links[links["contiguity"] == row.contiguity]
+        touching = pd.crosstab(pairs["from"], pairs["to"]).loc[known.index, known.index].to_numpy(float)
+        moran, geary = moran_and_geary(known.to_numpy(), standardised(csr_array(touching)))
+        assert_matches(moran if row.statistic == "moran" else geary, row)
+
+
+@pytest.mark.parametrize("rule", ["rook", "queen"])
+def test_diagnose_tests_the_direct_means_of_sampled_areas(grid, rule):
+    study = engine.load_study(grid / "sample.csv", population=grid / "population.csv", areas=grid / "areas.geojson",
+                              formula="y ~ x", area="area", coords=("lon", "lat"), crs="planar")  # fmt: skip
+    results = engine.diagnose(study, contiguity=rule, bandwidth=5).to_dict()
+    rows = randomisation_rows(grid / "autocorrelation").query("variable == 'direct_mean' and contiguity == @rule")
+    assert len(rows) == 2
+    for row in rows.itertuples():
+        assert_matches(results[row.statistic], row)
+
+
+def test_the_cross_validated_bandwidth(case):
+    expected = json.loads((case[1] / "gwr_tests.json").read_text())
+    checks = engine.diagnose(case[0])
+    found, curve = checks.results["bandwidth"], checks.tables["bandwidth_curve"]
+    assert found["value"] == pytest.approx(expected["cv_bandwidth"], rel=1e-3)
+    assert found["score"] == pytest.approx(expected["cv_score"], rel=1e-6)
+    assert curve["bandwidth"][curve["score"].idxmin()] == found["value"] == checks.results["anova"]["bandwidth"]
+    assert checks.advised == "direct" and "sample alone" in " ".join(checks.verdict)
+
+
+def test_the_published_anova(case):
+    for at in json.loads((case[1] / "gwr_tests.json").read_text())["at"]:
+        found = engine.diagnose(case[0], bandwidth=at["bandwidth"]).results["anova"]
+        expected = at["BFC99_full_trace_derived"] | {name: at[name] for name in ("bandwidth", "rss_ols", "rss_gwr")}
+        assert found == pytest.approx(expected, rel=1e-6, abs=1e-100)
+
+
+def test_local_coefficients_and_hat_rows(case):
+    problem, files = Problem.of(case[0]), sorted(case[1].glob("gwr_local_b*.csv"))
+    sample, n = problem.sample, len(problem.y)
+    units = Units.pack(sample.X, problem.y, sample.coords)
+    assert len(files) == 2
+    for file in files:
+        expected = pd.read_csv(file).iloc[problem.order]
+        kernel = kernel_of(float(file.stem.removeprefix("gwr_local_b")), guard=False)
+        rows = residual_rows(units, kernel, sample, np.arange(n)) + np.eye(n)
+        np.testing.assert_allclose(rows.diagonal(), expected["hat"], rtol=0, atol=1e-8)
+        np.testing.assert_allclose(rows @ problem.y, expected["fitted"], rtol=0, atol=1e-8)
+        for target, column in zip(problem.back.T, expected.filter(regex="^b_").T.to_numpy(), strict=True):
+            found = operator_rows(units, kernel, sample.coords, np.tile(target, (n, 1))) @ problem.y
+            np.testing.assert_allclose(found, column, rtol=0, atol=1e-8)

@@ -1,0 +1,129 @@
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+import engine
+from engine.diagnostics import diagnosis
+from engine.diagnostics.chance import Chance
+from engine.diagnostics.null import Null
+from engine.diagnostics.stationarity import ladder, stationarity
+from engine.problem import Problem
+from engine.runner import Runner
+from engine.simulation.experiment import prepare
+from engine.spatial.bandwidth import kernel_of
+from tests.diagnostics.made import made, tilt, unplaced, wave, with_sample
+
+REPLICATES = 30
+MOST = binom.ppf(0.99, REPLICATES, 0.05)
+"""Rejections that a test of level 5% passes once in a hundred runs."""
+
+
+def rejections(draw):
+    counts = {}
+    for seed in range(REPLICATES):
+        study = draw(seed)
+        problem = Problem.of(study, with_frame=False)
+        test = stationarity(Null.of(problem), study.terms, ladder(problem, kernel_of(1)), np.arange(len(problem.y)),
+                            Chance.of(study, problem, seed), Runner())  # fmt: skip
+        for name, p in {"overall": test["p"], "slopes": test["slopes_p"], **test["terms"]}.items():
+            counts[name] = counts.get(name, 0) + (p <= 0.05)
+    return counts
+
+
+def in_villages(seed):
+    study = made(seed=seed, per_area=12)
+    village = np.arange(360) // 4
+    effects = np.random.default_rng(seed).normal(0, 0.8, 90)
+    return with_sample(study, coords=study.sample.coords[4 * village], y=study.sample.y + effects[village])
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda seed: made(seed=seed, between=0.6),
+        lambda seed: made(seed=seed, noise=lambda random, x: random.normal(0, 0.3 * np.exp(x))),
+        in_villages,
+    ],
+    ids=["area effects", "unequal spread", "villages"],
+)
+def test_what_is_not_spatial_variation_is_seldom_taken_for_it(draw):
+    assert max(rejections(draw).values()) <= MOST
+
+
+def test_a_varying_intercept_is_not_taken_for_varying_slopes():
+    counts = rejections(lambda seed: made(wave, seed=seed))
+    assert counts["overall"] == counts["Intercept"] == REPLICATES
+    assert max(counts["slopes"], counts["x"], counts["z"]) <= MOST
+
+
+def test_only_the_slope_that_varies_is_named():
+    counts = rejections(lambda seed: made(tilt, seed=seed))
+    assert counts["overall"] == counts["slopes"] == counts["x"] == REPLICATES
+    assert max(counts["Intercept"], counts["z"]) <= MOST
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "bisquare"])
+def test_the_papers_designs_fool_only_the_published_test(kernel):
+    steady, varying = (
+        engine.diagnose(prepare(design).draw(0), kernel=kernel)
+        for design in ("mqgwr-stationary", "mqgwr-nonstationary")
+    )
+    assert steady.results["anova"]["p"] < 0.01 and steady.results["stationarity"]["p"] > 0.05
+    assert "can mistake" in " ".join(steady.verdict)
+    assert varying.results["stationarity"]["p"] <= 0.01 and varying.advised == "mqgwr"
+
+
+def test_the_null_models_residuals_are_those_of_dense_algebra():
+    problem = Problem.of(made(wave, per_area=4))
+    surface, X, area = np.sin(problem.sample.coords / 8), problem.sample.X, problem.sample.area
+    null = Null.of(problem, surface)
+    V = np.eye(120) + null.model.area_ratio * (area[:, None] == area) + null.model.spline_ratio * surface @ surface.T
+    inverse = np.linalg.inv(V)
+    P = inverse - inverse @ X @ np.linalg.solve(X.T @ inverse @ X, X.T @ inverse)
+    np.testing.assert_allclose(null.residuals(np.eye(120)), P, atol=1e-8)
+    np.testing.assert_allclose(null.errors, P @ problem.y / np.sqrt(P.diagonal()), atol=1e-7)
+
+
+def test_a_slope_that_cannot_be_told_from_the_level_is_not_tested():
+    study = made(wave)
+    X, area = study.sample.X.copy(), study.sample.area
+    X[:, 2] = np.cos(area)
+    checks = engine.diagnose(with_sample(study, X=X, coords=study.centroids[area]))
+    terms = checks.results["stationarity"]["terms"]
+    assert terms["z"] is None and terms["x"] is not None
+    assert any("slope of z is not tested" in warning for warning in checks.warnings)
+
+
+def test_shortcuts_are_named_near_the_exact_figures_and_can_be_turned_off(monkeypatch):
+    study = replace(made(tilt, per_area=36), polygons=None)
+    monkeypatch.setattr("engine.diagnostics.anova.EXACT_UP_TO", 1000)
+    quick, exact = (engine.diagnose(study, bandwidth=6, shortcuts=choice).results for choice in ("auto", "off"))
+    assert exact["shortcuts"] == [] and "df1_se" not in exact["anova"]
+    assert "stochastic trace" in quick["shortcuts"][0] and "1,000 of the 1,080" in quick["shortcuts"][1]
+    assert quick["anova"]["F"] == pytest.approx(exact["anova"]["F"])
+    for df in ("df1", "df2"):
+        assert abs(quick["anova"][df] - exact["anova"][df]) < 3 * quick["anova"][f"{df}_se"] < 0.1 * exact["anova"][df]
+    assert quick["stationarity"]["terms"] == exact["stationarity"]["terms"]
+
+
+def test_a_very_large_sample_is_thinned_but_keeps_its_rare_category(monkeypatch):
+    monkeypatch.setattr(diagnosis, "MOST_UNITS", 100)
+    study = made(tilt)
+    study = with_sample(study, X=np.column_stack([study.sample.X[:, :2], np.arange(300) == 0]))
+    results = engine.diagnose(study).results
+    assert "101 of the 300" in results["shortcuts"][0] and results["anova"]["df2"] < 101
+    assert engine.diagnose(study, shortcuts="off").results["shortcuts"] == []
+
+
+def test_memory_stays_below_one_table_of_units_by_units():
+    study = replace(made(per_area=200, size=200), polygons=None)
+    engine.diagnose(unplaced(made()))
+    tracemalloc.start()
+    try:
+        engine.diagnose(study, bandwidth=10, threads=1)
+        assert tracemalloc.get_traced_memory()[1] < 8 * 6000**2 / 2
+    finally:
+        tracemalloc.stop()
