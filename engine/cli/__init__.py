@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import Annotated
 
@@ -26,11 +27,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, set())
             return _application(arguments)(arguments, prog_name="areawise", standalone_mode=False) or 0
     except typer.TyperException as error:
         command = " ".join(["areawise", *(name for name in arguments[:1] if name in _COMMANDS)])
-        message = f"{error.format_message().rstrip('.')}. See {command} --help."
+        message = f"{error.format_message()} (See {command} --help.)"
     except InputError as error:
         message = str(error)
     except MemoryError:
@@ -43,11 +44,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 2
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    """A library's warning in the form of our own, with no line of source code."""
+def _show_warning(seen: set[str], message: Warning | str, *_: object, **__: object) -> None:
+    """A library's warning in the form of our own: once, and with no line of source code."""
     from engine.cli.terminal import warn
 
-    warn([str(message)])
+    warn({str(message)} - seen)
+    seen.add(str(message))
 
 
 def _application(arguments: list[str]) -> typer.Typer:

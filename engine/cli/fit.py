@@ -10,7 +10,6 @@ import typer
 import engine
 from engine.cartography.palettes import PALETTES
 from engine.cartography.view import SCHEMES, View
-from engine.checking import resolve
 from engine.cli.parameters import INPUTS, WORKERS, input_files, load, with_options
 from engine.cli.terminal import progress_bar, say, share, warn
 from engine.errors import InputError, counted
@@ -56,6 +55,8 @@ def fit(
     workers: dict[str, Any],
 ) -> None:
     """Estimate every area, and write tables, maps or a report."""
+    from engine.checking import resolve
+
     view = _view(look, model, resolve(model, options)["indicators"])
     suffixes = {path: check_target(path, FORMATS, inputs=input_files(inputs)) for path in out}
     if contours:

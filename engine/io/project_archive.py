@@ -60,7 +60,7 @@ class Writer:
         """Store a table, and return its name for the manifest."""
         if columns is None:
             return None
-        names, arrays = [str(key) for key, _ in columns.items()], [_column(values) for _, values in columns.items()]
+        names, arrays = [str(key) for key, _ in columns.items()], [_plain(values) for _, values in columns.items()]
         sink = pa.BufferOutputStream()
         pq.write_table(pa.Table.from_arrays(arrays, names), sink, compression="zstd", store_schema=False)
         self._zip.writestr(zipfile.ZipInfo(f"{name}.parquet"), memoryview(sink.getvalue()))
@@ -90,22 +90,32 @@ class Reader:
         name = entry(record, key, str)
         data = self._bytes(name, MOST_BYTES)
         header = pq.ParquetFile(pa.BufferReader(data))
-        schema, metadata = header.schema_arrow, header.metadata
+        schema, rows = header.schema_arrow, header.metadata.num_rows
         plain = all(kind in _TYPES for kind in schema.types) and len(set(schema.names)) == len(schema)
         require(plain, f"{name} has a column that is repeated or not plain")
-        groups = [metadata.row_group(group) for group in range(metadata.num_row_groups)]
-        chunks = [group.column(place) for group in groups for place in range(len(schema))]
-        require(metadata.num_rows == sum(group.num_rows for group in groups), f"{name} miscounts its rows")
-        self._spend(8 * metadata.num_rows + sum(8 * abs(c.num_values) + abs(c.total_uncompressed_size) for c in chunks))
+        self._spend(8 * max(rows, 0) * max(len(schema), 1))
         words = [field.name for field in schema if field.type == pa.string()]
-        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=words).read(use_threads=False)
+        file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=words)
+        table = pa.Table.from_arrays([self._column(file, field, rows) for field in schema], schema.names)
         table.validate(full=True)
-        for chunk in (chunk for word in words for chunk in table[word].chunks):
-            self._spend(pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0)
-        return table.cast(schema).replace_schema_metadata().to_pandas()
+        return table.to_pandas()
 
     def optional(self, record: Any, key: str) -> pd.DataFrame | None:
         return None if record.get(key) is None else self.table(record, key)
+
+    def _column(self, file: pq.ParquetFile, field: pa.Field, rows: int) -> pa.ChunkedArray:
+        """Counted as it is read. Asking pyarrow for the sizes of a damaged row group would abort the process."""
+        chunks, left = [], rows
+        for batch in file.iter_batches(columns=[field.name], use_threads=False):
+            chunk = batch.column(field.name)
+            left -= len(chunk)
+            require(left >= 0, "a table miscounts its rows")
+            if field.type == pa.string():
+                lengths = pc.binary_length(chunk.dictionary).take(chunk.indices)
+                self._spend(pc.sum(lengths).as_py() or 0)
+            chunks.append(chunk.cast(field.type))
+        require(left == 0, "a table miscounts its rows")
+        return pa.chunked_array(chunks, field.type)
 
     def _bytes(self, name: str, most: int) -> bytes:
         require(name in self._zip.NameToInfo, f"it lacks {name}")
@@ -126,7 +136,7 @@ class Reader:
         check_memory(self._name, 3 * size)
 
 
-def _column(values: Any) -> pa.Array:
+def _plain(values: Any) -> pa.Array:
     """As one of the four types that the format allows."""
     array = pa.array(values)
     if pa.types.is_integer(array.type):

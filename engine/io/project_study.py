@@ -15,6 +15,8 @@ from engine.study import Frame, Sample, Study
 if TYPE_CHECKING:
     import geopandas as gpd
 
+_LARGEST = 1e140
+"""Sums of squares of smaller numbers do not overflow."""
 _PLACE = ("east", "north")
 _OUTSIDE_FILE = re.compile(r"\b(init|file)\s*=|grids\s*=\s*\S*[/\\]|PARAMETERFILE\[[^\]]*[/\\]", re.IGNORECASE)
 
@@ -130,7 +132,7 @@ def _units(table: pd.DataFrame, design: tuple[str, ...], m: int) -> dict[str, An
 def _floats(table: pd.DataFrame, name: str) -> Floats:
     require(name in table and table[name].dtype == np.float64, f"the column {name} is missing or not numbers")
     values = table[name].to_numpy(copy=True)
-    require(np.isfinite(values).all(), f"the column {name} has a number that is not finite")
+    require((np.abs(values) < _LARGEST).all(), f"the column {name} has a number that is huge or not finite")
     return values
 
 

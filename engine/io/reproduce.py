@@ -32,8 +32,8 @@ def command(fit: Fit) -> str:
         return "# This fit was given the places of its knots, which only the Python lines can repeat."
     inputs = _inputs(fit.study)
     if isinstance(parts := inputs.get("areas"), list):
-        inputs["areas"] = next((name for name in parts if name.lower().endswith(".shp")), parts[0])
-    if any("," in name for name in inputs.get("coords", ())):
+        inputs["areas"] = next((name for name in parts if str(name).lower().endswith(".shp")), parts[0])
+    if str(inputs.get("coords")).count(",") > 1:  # a comma inside a column's name
         inputs = {"project": _PROJECT}
     words = ["areawise", "fit"]
     for name, value in {**inputs, "model": fit.model, **changed_options(fit), "out": "estimates.csv"}.items():
@@ -65,9 +65,13 @@ def _inputs(study: Study) -> dict[str, Any]:
     source = dict(study.source)
     if set(source) == {"example"}:
         return source
-    if "sample" not in source or set(source) - set(_DEFAULTS) or "<data frame>" in str(source):
+    items = [item for value in source.values() for item in (value if isinstance(value, list | tuple) else [value])]
+    named = all(isinstance(item, str | bool) and item != "<data frame>" for item in items)
+    if not source.get("sample") or set(source) - set(_DEFAULTS) or not named:
         return {"project": _PROJECT}
-    return {name: _plain(source[name]) for name, usual in _DEFAULTS.items() if source.get(name) not in (None, usual)}
+    return {
+        name: _plain(source[name]) for name, usual in _DEFAULTS.items() if source.get(name) and source[name] != usual
+    }
 
 
 def _plain(value: Any) -> Any:

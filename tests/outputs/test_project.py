@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import engine
 from engine.cartography.findings import findings
 from engine.cartography.view import View
-from engine.io import project_archive
+from engine.io import project_archive, reproduce
 from engine.io.project import Project, open_project, project_bytes, save_project
 from engine.io.sources import Upload
 from engine.models.table import MODELS
@@ -95,7 +95,7 @@ def assert_refused_or_usable(data):
         return
     assert len(engine.fit(project.study, "direct").estimates) == len(project.study.areas)
     for fit in project.fits.values():
-        assert findings(fit) and View().painting(fit).texts
+        assert findings(fit) and View().painting(fit).texts and reproduce.command(fit) and reproduce.python(fit)
         assert len(fit.local_coefficients([[510_000, 5_210_000]])) == 1
 
 
@@ -197,6 +197,20 @@ def test_a_small_table_that_unpacks_past_the_limit_is_refused(saved, column, mon
     assert len(data) < 10**6
     with pytest.raises(engine.InputError, match="too large"):
         opened(data)
+
+
+def test_no_byte_of_a_tables_footer_can_end_the_process(saved):
+    sink = io.BytesIO()
+    pq.write_table(pa.table({"a": [1.5, 2.5]}), sink, store_schema=False)
+    table, refused = sink.getvalue(), 0
+    for place in range(len(table)):
+        damaged = table[:place] + bytes([table[place] ^ 4]) + table[place + 1 :]
+        reader = project_archive.Reader(io.BytesIO(rezipped(saved, {"a": damaged})), "work.areawise")
+        try:
+            assert len(reader.table({"table": "a"}, "table")) <= 2
+        except (project_archive.Damaged, pa.ArrowException, OSError, ValueError):
+            refused += 1
+    assert refused > 20
 
 
 def test_an_oversized_manifest_is_refused(saved):
