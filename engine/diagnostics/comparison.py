@@ -2,32 +2,29 @@
 
 import threading
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Flags, Floats, Ints
 from engine.checking import check_suits, obstacle, resolve
 from engine.diagnostics.area_errors import AreaMeans, area_errors
-from engine.diagnostics.chance import FOLDS, PART, Chance, with_full_rank
-from engine.diagnostics.covariates import population_means
+from engine.diagnostics.trial import Trial
 from engine.errors import InputError, counted, listing
 from engine.holdout import Tuned
 from engine.indicators.means import predictor_of
 from engine.models.table import MODELS
-from engine.problem import Problem
+from engine.options import OPTIONS
 from engine.runner import Progress, Runner, running
-from engine.smoothers.sweep import sweep
 from engine.study import Study
 
-FOLD_COUNT = 5
-WHOLE_UP_TO = 2500
-"""Sampled units. A larger sample is compared on a part of it."""
-PART_UNITS = 2000
-_PATCHES = 4
-_FEWEST_AREAS = 50
+FINE_GRID_UP_TO = 1000
+"""Sampled units. Above it, MQGWR places units on a coarse grid of quantiles while it is compared."""
+_COARSE_GRID = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+_GLOBAL_FORMS = {"gweblup": "eblup", "mqgwr": "mq", "mqgwr-li": "mq"}
+_GLOBAL_REACH = {"gaussian": 4.0, "bisquare": 10.0}
+"""Bandwidths, in radii of the sample, from which all units have about the same weight."""
 _CANDIDATES = tuple(name for name in MODELS if name != "auto")
 
 
@@ -64,7 +61,7 @@ def _names(models: Iterable[str] | str | None) -> list[str]:
     if not names or (unknown := [name for name in names if name not in _CANDIDATES]):
         fault = f"There is no model {listing(map(repr, unknown))} to compare" if names else "No model is named"
         raise InputError(f"{fault}. Choose from {listing(_CANDIDATES, 20)}.")
-    return list(dict.fromkeys(names))
+    return [name for name in _CANDIDATES if name in names]
 
 
 def _is_taken(option: str, models: list[str]) -> bool:
@@ -73,84 +70,6 @@ def _is_taken(option: str, models: list[str]) -> bool:
 
 def _taken(model: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return resolve(model, {name: value for name, value in options.items() if _is_taken(name, [model])})
-
-
-def _part(problem: Problem, chance: Chance) -> Flags:
-    """Whole areas in a few patches, so that neighbours and the sample's density are kept. Large areas are thinned."""
-    random, sampled = chance.stream(PART), np.count_nonzero(problem.counts)
-    areas = np.argsort(chance.areas)[:sampled]
-    centres = problem.sums(problem.sample.coords)[areas] / problem.counts[areas, None]
-    shuffled = random.permutation(sampled)
-    areas, centres = areas[shuffled], centres[shuffled]
-    turn = np.full(sampled, sampled)
-    for start in centres[:_PATCHES]:
-        distances = np.round(np.hypot(*(centres - start).T) / (problem.radius or 1.0), 9)
-        turn = np.minimum(turn, np.argsort(np.argsort(distances, kind="stable")))
-    areas = areas[np.argsort(turn, kind="stable")]
-    count = max(np.searchsorted(np.cumsum(problem.counts[areas]), PART_UNITS, side="right"), _FEWEST_AREAS)
-    inside, places = np.isin(problem.sample.area, areas[:count]), chance.shuffled(PART)
-    return with_full_rank(problem, chance, inside & (places <= np.sort(places[inside])[:PART_UNITS][-1]))
-
-
-def _folds(problem: Problem, chance: Chance) -> Ints:
-    """Each area's units are dealt round the folds in a random order, so that every refit keeps most of them."""
-    order = np.lexsort((chance.shuffled(FOLDS), chance.areas[problem.sample.area]))
-    return np.argsort(order) % FOLD_COUNT
-
-
-def _held_out(shared: tuple[Tuned, Chance], held: Flags) -> Floats:
-    """A unit without which some coefficient has no data stays in the fit, and is predicted from itself too."""
-    tuned, chance = shared
-    left = ~with_full_rank(tuned.problem, chance, ~held)
-    predictions = tuned.problem.y.copy()
-    if left.any():
-        predictions[left] = tuned.held_out(left)
-    return predictions[held]
-
-
-@dataclass(frozen=True)
-class Trial:
-    """The sample on which the models are compared."""
-
-    study: Study
-    problem: Problem
-    chance: Chance
-    folds: Ints
-
-    @classmethod
-    def of(cls, study: Study, seed: int, shortcuts: str) -> "Trial":
-        problem = Problem.of(replace(study, frame=None, means=population_means(study)))
-        if len(problem.y) > {"auto": WHOLE_UP_TO, "on": PART_UNITS, "off": np.inf}[shortcuts]:
-            problem = problem.keeping(_part(problem, Chance.of(study, problem, seed)))
-        chance = Chance.of(study, problem, seed)
-        return cls(study, problem, chance, _folds(problem, chance))
-
-    @property
-    def y(self) -> Floats:
-        return self.study.sample.y[self.problem.order]
-
-    def _errors(self, predictions: Floats) -> Floats:
-        """On the outcome's own scale. A logarithm is undone with the smearing factor of these same predictions."""
-        if not self.study.log_outcome:
-            return self.y - predictions
-        return self.y - np.exp(predictions) * np.mean(np.exp(self.problem.y - predictions))
-
-    def errors(self, tuned: Tuned, runner: Runner) -> tuple[Floats, Floats]:
-        """Each unit's error with its fold left out, and with its whole area left out."""
-        problem, estimation = self.problem, tuned.estimation
-        by_area = sweep(estimation.smoother, problem, problem.sample, runner.step(0.0, 0.1), mode="left_out").values
-        if estimation.left_out_shift is not None:
-            by_area += estimation.left_out_shift
-        found, options = estimation.parameters, dict(tuned.options)
-        if "variances" in options:
-            options["variances"] = (found["sigma2_u"], found["sigma2_e"])
-        if "rho" in options:
-            options["rho"] = found["rho"]
-        light = replace(tuned, study=replace(self.study, frame=None, polygons=None), options=options)
-        masks, by_unit = [self.folds == fold for fold in np.unique(self.folds)], np.empty(len(problem.y))
-        for mask, values in zip(masks, runner.step(0.1, 1.0).map(_held_out, (light, self.chance), masks), strict=True):
-            by_unit[mask] = values
-        return self._errors(by_unit), self._errors(by_area)
 
 
 def _scored(trial: Trial, tuned: Tuned, runner: Runner) -> tuple[float, float]:
@@ -179,33 +98,64 @@ def _obstacle(trial: Trial, model: str) -> str | None:
     return None
 
 
-def _row(trial: Trial, model: str, options: dict[str, Any], chosen: dict[str, float], runner: Runner) -> dict[str, Any]:
-    """``chosen`` gathers bandwidths: the local models of one family search by the same rule, so one search serves."""
-    study, family = trial.study, MODELS[model].family
-    unsampled = int(np.count_nonzero(study.sample_sizes == 0))
-    if model == "direct":
-        error, note = _direct(trial), f"It gives no figure for {counted(unsampled, 'unsampled area')}."
-        return {"unit_rmse": error, "note": note} if unsampled else {"unit_rmse": error, "score": error}
-    if reason := _obstacle(trial, model):
-        return {"note": reason}
-    if MODELS[model].local:
-        options["bandwidth"] = chosen.get(family, options["bandwidth"])
-    tuned = Tuned.of(study, trial.problem, model, options, runner.step(0.0, 0.4))
-    if MODELS[model].local:
-        chosen[family] = tuned.options["bandwidth"]
-    unit_rmse, area_rmse = _scored(trial, tuned, runner.step(0.4, 1.0))
-    share = unsampled / len(study.areas)
-    return {"unit_rmse": unit_rmse, "area_rmse": area_rmse, "score": (1 - share) * unit_rmse + share * area_rmse}
+@dataclass
+class Contest:
+    """Scores the models in turn, each global one before its local forms."""
+
+    trial: Trial
+    rows: dict[str, dict[str, Any]] = field(default_factory=dict)
+    bandwidths: dict[str, float] = field(default_factory=dict)
+    """The local models of one family search by the same rule, so one search serves them."""
+
+    def _tuned(self, model: str, options: dict[str, Any], runner: Runner) -> Tuned:
+        row = MODELS[model]
+        if row.local and row.family in self.bandwidths:
+            options = {**options, "bandwidth": self.bandwidths[row.family]}
+        tuned = Tuned.of(self.trial.study, self.trial.problem, model, options, runner)
+        if row.local:
+            self.bandwidths[row.family] = tuned.options["bandwidth"]
+        return tuned
+
+    def _global_form(self, tuned: Tuned, given: Mapping[str, Any]) -> str | None:
+        """The scored model that a local one comes down to, when its search finds nothing local."""
+        twin = _GLOBAL_FORMS.get(tuned.model, "")
+        if "score" not in self.rows.get(twin, {}):
+            return None
+        if any(
+            given[name] != OPTIONS[name].default for name in set(given) - {*MODELS[twin].options, "kernel", "guard"}
+        ):
+            return None
+        return twin if tuned.options["bandwidth"] > _GLOBAL_REACH[given["kernel"]] * self.trial.problem.radius else None
+
+    def row(self, model: str, options: dict[str, Any], runner: Runner) -> dict[str, Any]:
+        trial, notes = self.trial, _remarks(self.trial)
+        unsampled = int(np.count_nonzero(trial.study.sample_sizes == 0))
+        if model == "direct":
+            error, gap = _direct(trial), f"It gives no figure for {counted(unsampled, 'unsampled area')}."
+            return {"unit_rmse": error, **({"note": gap} if unsampled else {"score": error, "note": " ".join(notes)})}
+        if reason := _obstacle(trial, model):
+            return {"note": reason}
+        large = len(trial.problem.y) > FINE_GRID_UP_TO and options["shortcuts"] != "off"
+        if model == "mqgwr" and large and options["grid"] is None:
+            options = {**options, "grid": _COARSE_GRID}
+            notes.append(f"Shortcut: compared on a grid of {len(_COARSE_GRID)} quantiles.")
+        tuned = self._tuned(model, options, runner.step(0.0, 0.4))
+        if twin := self._global_form(tuned, options):
+            same = f"Its best bandwidth spans the whole region, so it comes down to {twin}, whose figures these are."
+            return {**self.rows[twin], "note": " ".join([same, *_remarks(trial)])}
+        unit_rmse, area_rmse = _scored(trial, tuned, runner.step(0.4, 1.0))
+        score = unit_rmse + (area_rmse - unit_rmse) * unsampled / len(trial.study.areas)
+        return {"unit_rmse": unit_rmse, "area_rmse": area_rmse, "score": score, "note": " ".join(notes)}
 
 
-def _remarks(trial: Trial) -> str:
+def _remarks(trial: Trial) -> list[str]:
     problem, n, notes = trial.problem, len(trial.study.sample.y), []
     if len(problem.y) < n:
         notes.append(f"Shortcut: compared on a seeded {len(problem.y):,} of the {n:,} sampled units, in "
                      f"{counted(int(np.count_nonzero(problem.counts)), 'area')}.")  # fmt: skip
     if problem.counts.max() == 1:
         notes.append("With one unit an area, the errors include a unit's own noise: read them as a ranking.")
-    return " ".join(notes)
+    return notes
 
 
 def compare_with(
@@ -213,22 +163,20 @@ def compare_with(
 ) -> pd.DataFrame:
     """``compare`` within a larger job. Options that a model does not take are passed over."""
     names, common = _names(models), _taken("direct", options)
-    trial = Trial.of(study, common["seed"], common["shortcuts"])
-    chosen: dict[str, float] = {}
-    rows = []
+    contest = Contest(Trial.of(study, common["seed"], common["shortcuts"]))
     for index, model in enumerate(names):
         step = runner.step(index / len(names), (index + 1) / len(names), f"Cross-validating {MODELS[model].acronym}")
         taken = _taken(model, options)
         try:
-            row = _row(trial, model, taken, chosen, step)
+            row = contest.row(model, taken, step)
         except InputError as error:
             row = {"note": str(error)}
         except np.linalg.LinAlgError:
             row = {"note": "A refit on part of the sample had too few units for this formula."}
-        rows.append({"model": model, "note": _remarks(trial), **row})
+        contest.rows[model] = {**row, "model": model}
     runner.report(1.0)
-    table = pd.DataFrame(rows, columns=["model", "unit_rmse", "area_rmse", "score", "note"])
+    table = pd.DataFrame(list(contest.rows.values()), columns=["model", "unit_rmse", "area_rmse", "score", "note"])
     table = table.astype(dict.fromkeys(["unit_rmse", "area_rmse", "score"], float))
-    # Scores that differ only by rounding keep the order in which their models were listed.
+    # Scores that differ only by rounding keep the order of the list of models, which has global before local.
     ranks = (table["score"] / (table["score"].max() or 1.0)).round(6)
     return table.iloc[np.argsort(ranks.to_numpy(), kind="stable")].reset_index(drop=True)

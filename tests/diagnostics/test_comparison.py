@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.diagnostics import comparison
+from engine.diagnostics import comparison, trial
 from engine.models.table import MODELS
 from engine.simulation.generators import Grid
 from tests.diagnostics.made import disguised, made, tilt, unplaced, wave, with_sample
@@ -58,6 +58,20 @@ def test_each_model_gets_the_options_that_it_takes(study, table):
     assert wide["eblup"] == usual["eblup"] and wide["mqgwr"] == pytest.approx(usual["mq"], rel=0.01)
 
 
+def test_a_local_model_that_finds_nothing_local_does_not_win_by_chance():
+    found = engine.compare(made(between=0.0), models=["mqgwr-li", "mq"])
+    assert list(found["model"]) == ["mq", "mqgwr-li"] and "comes down to mq" in found["note"][1]
+    alone = engine.compare(made(between=0.0), models=["mqgwr-li"])
+    assert alone["note"][0] == "" and alone["score"][0] == pytest.approx(found["score"][1], rel=0.01)
+
+
+def test_a_coarse_grid_is_named_and_hardly_moves_the_score(study, table, monkeypatch):
+    monkeypatch.setattr(comparison, "FINE_GRID_UP_TO", 100)
+    found = engine.compare(study, models=["mqgwr"]).iloc[0]
+    assert "13 quantiles" in found["note"]
+    assert found["score"] == pytest.approx(table.set_index("model")["score"]["mqgwr"], rel=0.02)
+
+
 def test_a_log_model_is_scored_on_the_outcomes_scale(study, table):
     raised = replace(with_sample(study, y=1000 * np.exp(study.sample.y / 1000)), log_outcome=True)
     found = engine.compare(raised, models=["eblup"])["score"][0]
@@ -87,8 +101,8 @@ def test_a_category_with_one_unit_does_not_upset_a_refit(study):
 
 
 def test_a_large_sample_is_compared_on_a_named_part(monkeypatch):
-    monkeypatch.setattr(comparison, "WHOLE_UP_TO", 400)
-    monkeypatch.setattr(comparison, "PART_UNITS", 300)
+    monkeypatch.setattr(trial, "WHOLE_UP_TO", 400)
+    monkeypatch.setattr(trial, "PART_UNITS", 300)
     study, models = made(wave, grid=Grid(12, 10), per_area=5, size=20), ["eblup", "mq"]
     part, whole = (engine.compare(study, models=models, shortcuts=choice) for choice in ("auto", "off"))
     assert "300 of the 600 sampled units, in 60 areas" in part["note"][0] and whole["note"][0] == ""
