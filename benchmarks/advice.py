@@ -1,7 +1,7 @@
 """How good the advice is: the stationarity tests' rejection rates, the error of ``auto``, and time at scale.
 
 python benchmarks/advice.py tests [--replicates 200]
-python benchmarks/advice.py auto --data FOLDER [--replicates 50]
+python benchmarks/advice.py auto --data FOLDER [--replicates 30] [--only POPULATION]
 python benchmarks/advice.py scale
 """
 
@@ -79,18 +79,19 @@ def tests(replicates: int) -> None:
         print(f"{name}: {rates}", flush=True)
 
 
-def auto(data: Path, replicates: int) -> None:
+def auto(data: Path, names: list[str], replicates: int) -> None:
     """Each model's RMSE, as a mean across areas, beside that of the model that auto picks or the verdict advises."""
     models = [name for name in MODELS if name not in ("direct", "auto")]
-    for name, (formula, crs) in POPULATIONS.items():
-        units = data / name / "units.csv"
+    for name in names:
+        (formula, crs), units = POPULATIONS[name], data / name / "units.csv"
         study = engine.load_study(units, population=units, areas=data / name / "areas.zip", formula=formula,
                                   area="area", coords=("x", "y"), crs=crs)  # fmt: skip
         experiment, errors, picks, scores = prepare(study, per_area=10, skip_every=5), [], [], []
         for index in range(replicates):
             drawn = experiment.draw(index)
             truth = true_values(drawn, ["mean"])[0]
-            found = {model: engine.fit(drawn, model).estimates["mean"].to_numpy() - truth for model in models}
+            fits = {model: engine.fit(drawn, model, shortcuts="on") for model in models}
+            found = {model: fit.estimates["mean"].to_numpy() - truth for model, fit in fits.items()}
             scores.append(engine.compare(drawn, models=models).set_index("model")["score"])
             picks.append({"auto": scores[-1].index[0], "verdict": engine.diagnose(drawn).advised})
             errors.append(np.array([found[model] for model in [*models, *picks[-1].values()]]))
@@ -147,8 +148,9 @@ def scale() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("job", choices=["tests", "auto", "scale"])
-    parser.add_argument("--replicates", type=int, help="default: 200 for tests, 50 for auto")
+    parser.add_argument("--replicates", type=int, help="default: 200 for tests, 30 for auto")
     parser.add_argument("--data", type=Path, help=f"the folder that holds {', '.join(POPULATIONS)}")
+    parser.add_argument("--only", action="append", choices=list(POPULATIONS))
     arguments = parser.parse_args()
     if arguments.job == "tests":
         tests(arguments.replicates or 200)
@@ -157,7 +159,7 @@ def main() -> None:
     elif arguments.data is None:
         parser.error("auto needs --data")
     else:
-        auto(arguments.data, arguments.replicates or 50)
+        auto(arguments.data, arguments.only or list(POPULATIONS), arguments.replicates or 30)
 
 
 if __name__ == "__main__":
