@@ -30,6 +30,8 @@ _KEYS = ("moran", "geary", "residual_moran", "residual_geary", "clusters", "band
 MOST_UNITS = 10_000
 """A larger sample is thinned to this size for the checks that smooth or simulate."""
 SUMMED_UNITS = 1000
+MOST_AREAS = 3000
+"""For fitting correlated area effects, whose time grows with the square of their number."""
 _SPARE_UNITS = 3
 """Beyond one for each coefficient, without which residuals show nothing."""
 
@@ -157,7 +159,9 @@ def _check_variation(
     kernels = [kernel] if options["bandwidth"] else stationarity.ladder(problem, kernel)
     step = runner.step(0.7, 0.95, "Testing with area effects allowed for")
     found.results["stationarity"] = test = stationarity.stationarity(null, study.terms, kernels, rows, chance, step)
-    if is_level_shared(found.results):
+    if is_level_shared(found.results) and problem.m > MOST_AREAS and options["shortcuts"] != "off":
+        shortcuts.append(f"With over {MOST_AREAS:,} areas, correlated area effects are not tried against a surface.")
+    elif is_level_shared(found.results):
         W, step = neighbour_weights(study, options)[0], runner.step(0.95, 1.0)
         shared = fit_mixed(problem.sample.X, problem.y, problem.bounds, W=W, runner=step)
         test["neighbours_gain"] = shared.loglik - null.model.loglik

@@ -110,8 +110,9 @@ def _about_variation(study: Study, results: dict[str, Any]) -> list[str]:
         found = (f"The way {outcome} depends on {_names(names or ['the covariates'])} changes across the region by "
                  f"more than chance would explain ({_simulated(test['slopes_p'])})")  # fmt: skip
     else:
-        found = (f"The level of {outcome} changes across the region by more than chance differences between areas "
-                 f"would explain ({_simulated(test['p'])})")  # fmt: skip
+        what = f"level of {outcome}" if test["terms"][study.terms[0]] <= LEVEL else "regression"
+        found = (f"The {what} changes across the region by more than chance differences between areas would explain "
+                 f"({_simulated(test['p'])})")  # fmt: skip
     if results["bandwidth"].get("bound") == "upper":
         return [f"{found}, yet local regressions predict no better than a single one."]
     steady = _variation(results) == "level" and test["slopes_p"] is not None
@@ -149,12 +150,13 @@ def _cautions(study: Study, found: Findings, model: str, options: dict[str, str]
     """At most two, the weightiest first."""
     results, said = found.results, []
     residuals, curved, balance = results["residuals"], _curved(results), found.tables.get("balance")
-    if residuals["units"]["skewness"] > 1 and not study.log_outcome and study.sample.y.min() > 0:
+    loggable = not study.log_outcome and study.means is None and study.sample.y.min() > 0
+    if residuals["units"]["skewness"] > 1 and loggable:
         said.append(f"The residuals have a long upper tail, so try a model of log({study.outcome}) as well.")
     if _has_outliers(results):
-        remedy = "use the robust predictor" if MODELS[model].family == "quantile" else "correct or remove them"
+        remedy = ", and if they are one-offs, use the robust predictor" if MODELS[model].family == "quantile" else ""
         said.append(f"Most of the unexplained variation lies in {counted(residuals['outliers'], 'outlying unit')}: "
-                    f"check the list, and if these are faults or one-offs, {remedy}.")  # fmt: skip
+                    f"check them for faults{remedy}.")  # fmt: skip
     if curved and "spline" not in options:
         said.append(f"The relation with {curved} is curved: its logarithm or square in the formula may help.")
     if balance is not None and results["balance"]["p"] <= LEVEL:

@@ -1,5 +1,7 @@
 import json
+import pickle
 import threading
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -116,6 +118,22 @@ def test_results_do_not_depend_on_rows_labels_units_or_threads(shortcuts):
         other.tables["clusters"].sort_values("area", ignore_index=True), one.tables["clusters"]
     )
     assert engine.diagnose(study, seed=1).results["stationarity"] != one.results["stationarity"]
+
+
+class Elsewhere:
+    """Runs each task on a pickled copy of its inputs, as a cluster does."""
+
+    def map(self, work, shared, tasks):
+        for task in tasks:
+            function, *arguments = pickle.loads(pickle.dumps((work, shared, task)))
+            yield function(*arguments)
+
+
+def test_tasks_can_be_sent_to_other_machines(monkeypatch):
+    monkeypatch.setattr("engine.cluster.connect", lambda address: nullcontext(Elsewhere()))
+    study = made(wave, per_area=3)
+    assert engine.diagnose(study, scheduler="elsewhere").to_dict() == engine.diagnose(study).to_dict()
+    pd.testing.assert_frame_equal(engine.compare(study, scheduler="elsewhere"), engine.compare(study))
 
 
 def test_a_log_formula_is_checked_on_the_log_scale_and_its_direct_means_are_not():
