@@ -9,6 +9,7 @@ import engine
 from engine.cli.parameters import INPUTS, WORKERS, AsJson, load, with_options
 from engine.cli.terminal import paragraph, progress_bar, show, show_json, warn
 from engine.io.export_summary import test_table
+from engine.io.reproduce import flag_name, quoted
 from engine.options import OPTIONS
 
 _TESTS = (
@@ -34,4 +35,5 @@ def diagnose(*, json: AsJson = False, inputs: dict[str, Any], options: dict[str,
     print()
     paragraph(" ".join(checks.verdict))
     print()
-    paragraph(f"Advised: --model {checks.advised}")
+    advice = {"model": checks.advised, **checks.results["advised_options"]}
+    paragraph("Advised: " + " ".join(f"{flag_name(name)} {quoted(str(value))}" for name, value in advice.items()))

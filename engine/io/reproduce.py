@@ -40,7 +40,7 @@ def command(fit: Fit) -> str:
         if isinstance(value, bool):
             words.append(flag_name(name if value else f"no_{name}"))
         else:
-            words += [flag_name(name), _quoted(",".join(map(str, value)) if isinstance(value, list) else str(value))]
+            words += [flag_name(name), quoted(",".join(map(str, value)) if isinstance(value, list) else str(value))]
     return "\n".join([_SAVE_FIRST] * ("project" in inputs) + [" ".join(words)])
 
 
@@ -78,7 +78,7 @@ def _plain(value: Any) -> Any:
     return list(value) if isinstance(value, tuple) else value
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     """Double quotes wherever they are enough, as every shell reads them alike."""
     if re.fullmatch(r"[\w./:+-]+", text) or (os.name != "nt" and re.fullmatch(r"[\w.,+-]+", text)):
         return text
