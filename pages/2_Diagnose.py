@@ -25,5 +25,5 @@ with st.container(), text.guarded():
 with st.container(key="verdict", border=True, horizontal=True, vertical_alignment="center", gap="medium"):
     text.heading("Verdict", " ".join(checks.verdict), "verdict")
     if checked is study:
-        shell.fit_button(study, checks.advised, "Fit the advised model")
+        shell.fit_button(study, checks.advised, "Fit the advised model", checks.results.get("advised_options"))
 text.cautions([*checks.warnings, *checks.results.get("shortcuts", ())])

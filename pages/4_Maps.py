@@ -9,8 +9,8 @@ from pages.components import area_panel, downloads, fit_form, map_view, remember
 work = shell.begin("Maps")
 shell.need_fits(work)
 
-with st.container(horizontal=True, vertical_alignment="bottom"):
-    name, fit = shell.choose_fit(work, width=190)
+with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+    name, fit = shell.choose_fit(work, width=180)
     map_view.figure_controls(fit)
     map_view.style_controls(fit)
     with st.popover("Release", icon=":material/verified:"):
@@ -18,6 +18,9 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         remembered.switch("Hide suppressed figures on maps", "withhold", True)
     view = map_view.current(fit)
     downloads.estimates_button(work, name, ".csv", "CSV")
+    if fit.warnings:
+        with st.popover(f"Notes ({len(fit.warnings)})", icon=":material/warning:"):
+            st.markdown(text.bullets(fit.warnings))
     remembered.switch("Show reliability", "reliability", help="Dots mark the figures to use with caution.")
 with st.container():
     shell.mark_stale(work, fit.study)

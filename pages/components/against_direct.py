@@ -40,9 +40,10 @@ def agreement(fit: Fit, height: int) -> None:
         text.heading("They differ by more than chance" if differ else "No sign that they disagree", _BROWN)
         text.facts(
             {
-                "Brown's goodness of fit": f"χ² = {text.number(test['statistic'])} on {test['df']:,} df, "
+                "Brown's test": f"χ² = {text.number(test['statistic'])} on {test['df']:,} df, "
                 + text.p_value(test["p"]),
-                "Slope (1 is ideal)": f"{text.number(test['slope'])}, standard error {text.number(test['slope_se'])}",
+                "Slope (1 is ideal)": text.number(test["slope"]),
+                "Its standard error": text.number(test["slope_se"]),
                 "Test that the line is ideal": text.p_value(test["identity_p"]),
                 "Survey's error / model's": _times(test["gain"]),
                 "Areas where the model gains": text.percent(test["improved"]),
@@ -77,6 +78,11 @@ def gains(work: Workspace) -> None:
         choices = {row["name"]: row["fit"] for row in rows}
         name = remembered.choice("Fit", "fit", choices, rows[-1]["name"], width=240)
         table = _measured(work.fits[name])[1]
+        with left:
+            text.heading(f"{name}, area by area")
+            headings = {"name": "Area", "n": "Sampled", "direct": "Survey alone", "direct_rmse": "Its RMSE"}
+            headings |= {"model": "Model", "model_rmse": "Model's RMSE", "gain": "Gain"}
+            tables.show(table, headings, height=screen.height(350 + 30 * len(rows), 200))
         text.heading("Error of each area's mean", "Under the dashed line, the model is the more precise.")
         titles = "RMSE of the survey alone", f"RMSE of {name}"
         dots = charts.scatter(table["direct_rmse"], table["model_rmse"], titles, names=table["name"])

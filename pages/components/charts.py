@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 ACCENT, CHOSEN, GREY = "#2b93ab", "#e0592a", "#8a96a0"
 SAMPLED = {"Sampled": ACCENT, "Not sampled": "#a3adb5"}
 _MOST_POINTS = 4000
-_NUMBER = "abs(datum.value) >= 1e4 ? format(datum.value, '~s') : format(datum.value, ',~g')"
+_NUMBER = "abs(datum.value) >= 1e4 ? replace(format(datum.value, '~s'), 'G', 'bn') : format(datum.value, ',~g')"
 
 
 def show(chart: Any, height: int, alt_text: str) -> None:
@@ -49,24 +49,29 @@ def scatter(
     names: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     colours: dict[str, str] = SAMPLED,
-    line: tuple[float, float] | None = (0.0, 1.0),
+    line: tuple[float, float] = (0.0, 1.0),
+    top: float | None = None,
 ) -> alt.LayerChart:
-    """Points, and a dashed line with this intercept and slope. Of very many points, the extremes are all kept."""
+    """Points, and a dashed line with this intercept and slope. Of very many points, the extremes are all kept.
+
+    With ``top``, both axes run from zero to it.
+    """
     columns = {"x": x, "y": y, "name": names, "group": groups}
     data = pd.DataFrame({name: np.asarray(values) for name, values in columns.items() if values is not None})
     data = data[np.isfinite(data["x"]) & np.isfinite(data["y"])].sort_values("y")
     if len(data) > _MOST_POINTS:
         rank = np.arange(len(data))
         data = data[(np.minimum(rank, rank[::-1]) < 500) | (rank % (len(data) // 2000) == 0)]
-    across, up = axis(alt.X, "x", titles[0]), axis(alt.Y, "y", titles[1])
+    scale = {} if top is None else {"domain": [0, top]}
+    across, up = axis(alt.X, "x", titles[0], **scale), axis(alt.Y, "y", titles[1], **scale)
     tips = [alt.Tooltip("name:N", title="Area")] if names is not None else []
     points = alt.Chart(data).mark_circle(size=48 if len(data) < 300 else 18, opacity=0.75, color=ACCENT)
     points = points.encode(across, up, tooltip=[*tips, _tip("x", titles[0]), _tip("y", titles[1])])
     if groups is not None:
         points = points.encode(_colour(colours, data["group"]))
-    if line is None or data.empty:
+    if data.empty:
         return alt.layer(points)
-    ends = np.array([data["x"].min(), data["x"].max()])
+    ends = np.array([data["x"].min(), data["x"].max()] if top is None else [0, top])
     guide = alt.Chart(pd.DataFrame({"x": ends, "y": line[0] + line[1] * ends}))
     return alt.layer(guide.mark_line(color=GREY, strokeDash=[5, 4], strokeWidth=1.3).encode(across, up), points)
 
@@ -77,17 +82,23 @@ def normal_plot(theoretical: ArrayLike, observed: ArrayLike, names: ArrayLike) -
         np.nanpercentile(np.asarray(v, float), [25, 75]) for v in (theoretical, observed)
     )
     slope = (y_high - y_low) / (x_high - x_low) if x_high > x_low else 1.0
-    titles = ("Expected under a normal law", "Observed")
+    titles = ("Expected if normal", "Observed")
     return scatter(theoretical, observed, titles, names=names, line=(y_low - slope * x_low, slope))
 
 
 def bandwidth_curve(bandwidths: ArrayLike, scores: ArrayLike, chosen: float, unit: str) -> alt.LayerChart:
     data = pd.DataFrame({"x": np.asarray(bandwidths), "y": np.asarray(scores)})
     data = data[np.isfinite(data["y"])]
+    data["y"] /= data["y"].min() or 1.0
+    low, high = data["x"].min(), data["x"].max()
+    ticks = [step * 10.0**power for power in range(-12, 13) for step in (1, 2, 5) if low <= step * 10.0**power <= high]
     across = axis(alt.X, "x", f"Bandwidth ({unit}, log scale)", type="log", nice=False)
+    across = across.axis(values=ticks, labelExpr=_NUMBER, labelOverlap=True)
     curve = alt.Chart(data).mark_line(color=ACCENT, point=alt.OverlayMarkDef(color=ACCENT, size=24))
     curve = curve.encode(
-        across, axis(alt.Y, "y", "Prediction error"), tooltip=[_tip("x", "Bandwidth"), _tip("y", "Error")]
+        across,
+        axis(alt.Y, "y", "Squared error, as a multiple of the least"),
+        tooltip=[_tip("x", "Bandwidth"), _tip("y", "Error")],
     )
     return alt.layer(curve, alt.Chart(pd.DataFrame({"x": [chosen]})).mark_rule(color=CHOSEN, size=1.5).encode(across))
 

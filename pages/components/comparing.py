@@ -103,7 +103,7 @@ def two_fits(work: Workspace) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         names = [
             remembered.choice("This fit", "compared_first", labels, usual[-1], width=240),
-            remembered.choice("Less this one", "compared_second", labels, usual[max(0, len(usual) - 2)], width=240),
+            remembered.choice("Minus this one", "compared_second", labels, usual[max(0, len(usual) - 2)], width=240),
         ]
         first, second = (fits[name] for name in names)
         indicator = _shared_indicator([first, second])
@@ -118,7 +118,7 @@ def two_fits(work: Workspace) -> None:
     shown = difference(map_view.layer_of(first, view), map_view.layer_of(second, view))
     left, right = st.columns([0.58, 0.42], gap="medium")
     with left, st.container(gap="xsmall"):
-        text.heading(shown.title, f"{names[0]} less {names[1]}. {shown.caption}.")
+        text.heading(shown.title, f"{names[0]} minus {names[1]}. {shown.caption}.")
         if first.study.polygons is None:
             st.info("A map needs boundaries. Add them on the Data page.")
         else:
@@ -127,7 +127,7 @@ def two_fits(work: Workspace) -> None:
             chart = Map(first.study, "difference").paint(painting).tooltips(painting.texts)
             chart.show(screen.width(0.58), screen.height(310), f"Map: {shown.title}")
     with right:
-        text.heading(figure_name(first, indicator), "One dot an area. On the dashed line, the two fits agree.")
+        text.heading(figure_name(first, indicator), "One dot for each area. On the dashed line, the two fits agree.")
         other = second.estimates.set_index("area")[indicator].reindex(first.estimates["area"])
         groups = charts.sampled_groups(first.estimates["sampled"])
         titles = names[1], names[0]

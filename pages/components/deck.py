@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import math
 import zlib
+from bisect import bisect_right
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -24,7 +25,8 @@ from engine.cartography.shapes import shapes
 from pages.components.workspace import workspace
 
 if TYPE_CHECKING:
-    from engine.cartography.contours import Contours
+    from engine.cartography.contours import Band, Contours
+    from engine.cartography.legend import Legend
     from engine.cartography.painting import Painting
     from engine.study import Study
 
@@ -62,6 +64,14 @@ def framing(bounds: Sequence[float], width: int, height: int) -> pdk.ViewState:
     zoom = math.log2(0.94 * min(width / across, height / down) / 512)
     latitude = math.degrees(math.atan(math.sinh((low + high) / 2)))
     return pdk.ViewState(longitude=(west + east) / 2, latitude=latitude, zoom=zoom, max_zoom=24)
+
+
+def _band_look(band: Band, legend: Legend) -> dict[str, Any]:
+    """A contour band's colour and tooltip."""
+    assert legend.classes is not None
+    label = legend.classes.labels[bisect_right(legend.classes.breaks, band.low)]
+    detail = "" if band.support == "good" else "Little of the sample is near, so this is unsure"
+    return {"c": [int(part) for part in band.fill], "name": legend.title, "value": label, "detail": detail}
 
 
 @dataclass
@@ -128,8 +138,8 @@ class Map:
     def contours(self, drawn: Contours, version: Hashable) -> Map:
         def bands() -> str:
             owners, rings = self.shapes.polygon_rings([band.geometry for band in drawn.bands])
-            fills = [[int(part) for part in band.fill] for band in drawn.bands]
-            return _compact([{"p": ring, "c": fills[owner]} for owner, ring in zip(owners, rings, strict=True)])
+            looks = [_band_look(band, drawn.legend) for band in drawn.bands]
+            return _compact([{"p": ring, **looks[owner]} for owner, ring in zip(owners, rings, strict=True)])
 
         def lines() -> str:
             return _compact([{"p": path} for path in self.shapes.line_paths([one.geometry for one in drawn.lines])[1]])
@@ -141,7 +151,7 @@ class Map:
         self._areas("ground", get_fill_color=[240, 242, 244], stroked=False, opacity=0 if self.basemap else 1)
         self.layers.append(
             pdk.Layer("PolygonLayer", self._file("bands", version, bands), id="bands", get_polygon="p",
-                      get_fill_color="c", stroked=False, opacity=0.6 if self.basemap else 1)
+                      get_fill_color="c", stroked=False, pickable=True, opacity=0.6 if self.basemap else 1)
         )  # fmt: skip
         self._areas("borders", filled=False, get_line_color=[255, 255, 255, 120], get_line_width=0.6)
         self._paths("lines", self._file("lines", version, lines), [*_INK, 170], 0.9)
@@ -196,9 +206,9 @@ class Map:
 
     def show(self, width: int, height: int, alt: str, *, on_pick: Callable[[int], None] | None = None) -> None:
         def picked() -> None:
-            st.session_state["map_clicks"] = st.session_state.get("map_clicks", 0) + 1
             for objects in st.session_state[self.key].selection.objects.values():
                 if on_pick is not None and objects:
+                    st.session_state["map_clicks"] = st.session_state.get("map_clicks", 0) + 1
                     on_pick(int(objects[0]["i"]))
 
         style = _BASEMAP if self.basemap else _NO_BASEMAP

@@ -112,7 +112,10 @@ def _model(fit: Fit) -> None:
             st.markdown(text.bullets(fit.shortcuts))
     with right:
         text.heading("Settings", fit.study.formula)
-        text.facts({OPTIONS[name].label: _worded(value) for name, value in fit.options.items() if value is not None})
+        used = {name: value for name, value in fit.options.items() if value is not None}
+        if fit.options["mse"] != "bootstrap":
+            used.pop("replicates", None)
+        text.facts({OPTIONS[name].label: _worded(value) for name, value in used.items()})
 
 
 def _worded(value: Any) -> str:

@@ -94,8 +94,8 @@ def classes_of(layers: list[Layer], view: View) -> Classes:
 
 
 def figure_controls(fit: Fit) -> None:
-    indicator = remembered.choice("Figure", "indicator", indicators(fit), width=170)
-    if remembered.choice("Map of", "measure", measures(fit), width=240) == "exceedance":
+    indicator = remembered.choice("Figure", "indicator", indicators(fit), width=160)
+    if remembered.choice("Map of", "measure", measures(fit), width=230) == "exceedance":
         label = "Value to exceed" + (" (%)" if _shown_as(fit, indicator) == 100 else "")
         remembered.amount(label, f"above:{indicator}", _middle(fit, indicator), width=130)
 

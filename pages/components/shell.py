@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from html import escape
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import streamlit as st
 
@@ -109,9 +109,9 @@ def mark_stale(work: Workspace, study: Study | None, subject: str = "This fit") 
         st.warning(f"**Stale.** {text.plain(message)}", icon=":material/history:")
 
 
-def fit_button(study: Study, model: str, label: str) -> None:
-    """Fit a model with its defaults, and go to the page that will show it."""
+def fit_button(study: Study, model: str, label: str, options: Mapping[str, Any] | None = None) -> None:
+    """Fit a model with these options and the defaults, and go to the page that will show it."""
     if st.button(f"{label}: {MODELS[model].acronym}", type="primary", disabled="fit" in workspace().jobs):
-        st.session_state["fit_model"] = model
-        actions.fit(study, model, {"indicators": actions.usual_indicators(study)})
+        st.session_state.update({f"fit_{name}": value for name, value in {"model": model, **(options or {})}.items()})
+        actions.fit(study, model, {"indicators": actions.usual_indicators(study), **(options or {})})
         st.switch_page(PAGES["Fit"])

@@ -24,7 +24,7 @@ _QUICK_REPLICATES = 50
 _MEANINGS = {
     "Bias": "How far a model's figures lie from the truth on average. Zero is best.",
     "RMSE": "How far they typically lie from it, bias and noise together. Lower is better.",
-    "Estimated / true RMSE": "Whether a model knows its own error. One is best; under one, it claims too much.",
+    "Estimated / true RMSE": "Whether a model knows its own error. One is best; under one, it understates it.",
     "Coverage": "How often its 95% intervals hold the truth. 95% is best.",
 }
 
@@ -64,7 +64,7 @@ def choose(work: Workspace) -> tuple[str | Study | None, dict[str, Any]]:
     options["replicates"] = _count(
         left, "replicates", "Samples (replicates)", 2, "More gives steadier scores." + advice, _QUICK_REPLICATES
     )
-    options["per_area"] = _count(right, "per_area", "Units an area", 1, "One sample size for every area.")
+    options["per_area"] = _count(right, "per_area", "Units per area", 1, "One sample size for every area.")
     with st.expander("Advanced options"):
         options |= _advanced()
     return design, {key: value for key, value in options.items() if value is not None}
@@ -88,7 +88,7 @@ def _advanced() -> dict[str, Any]:
     left, right = st.columns(2, vertical_alignment="bottom")
     options: dict[str, Any] = {
         "skip_every": _count(left, "skip_every", "Leave out one area in", 2, "5 leaves every fifth area unsampled."),
-        "at_least": _count(right, "at_least", "Least units an area", 1, "Raises the samples that are smaller."),
+        "at_least": _count(right, "at_least", "Least units per area", 1, "Raises the samples that are smaller."),
     }
     figures = OPTIONS["indicators"]
     chosen = st.multiselect(
@@ -138,14 +138,19 @@ def _labelled(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _true_against_estimated(areas: pd.DataFrame) -> None:
-    text.heading("Does each model know its own error?", "One dot an area. Under the dashed line, it claims too much.")
+    text.heading(
+        "Does each model know its own error?", "One dot for each area. Under the dashed line, the model understates it."
+    )
     panels = list(areas.groupby("model", sort=False))
-    across = len(panels) if 2 < len(panels) <= 5 else 2 if len(panels) <= 2 else 4
+    across = max(2, min(len(panels), screen.width(0.67) // 220))
+    top = float(areas[["rmse", "estimated_rmse"]].max().max())
     cells = [cell for _ in range(0, len(panels), across) for cell in st.columns(across)]
     for cell, (model, rows) in zip(cells, panels, strict=False):
         with cell, st.container(gap=None):
             st.markdown(f"**{text.plain(model)}**")
             groups = rows["group"] if areas["group"].nunique() > 1 else None
             titles = "True RMSE", "Estimated RMSE"
-            chart = charts.scatter(rows["rmse"], rows["estimated_rmse"], titles, names=rows["area"], groups=groups)
-            charts.show(chart, min(screen.height(540, 210), 320), f"True against estimated RMSE of {model}")
+            chart = charts.scatter(
+                rows["rmse"], rows["estimated_rmse"], titles, names=rows["area"], groups=groups, top=top
+            )
+            charts.show(chart, 260, f"True against estimated RMSE of {model}")

@@ -93,7 +93,6 @@ def comparison(table: pd.DataFrame) -> None:
         "score": "Score",
         "unit_rmse": "Sampled areas (units left out)",
         "area_rmse": "Unsampled areas (areas left out)",
-        "note": "Note",
     }
     hints = {
         "unit_rmse": "The error of an area's mean, found by holding some units back. In the outcome's units.",
@@ -101,3 +100,6 @@ def comparison(table: pd.DataFrame) -> None:
         "score": "Both errors together. Lower is better.",
     }
     show(table.assign(model=table["model"].map(text.model_label)), headings, hints=hints)
+    for note, rows in table[table["note"].fillna("") != ""].groupby("note", sort=False):
+        models = "All models" if len(rows) == len(table) else ", ".join(rows["model"].map(text.model_label))
+        st.caption(text.plain(f"{models}: {note}"))

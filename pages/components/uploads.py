@@ -51,7 +51,7 @@ def ask(work: Workspace, role: str, label: str, hint: str, *, path: bool = False
         if held:
             with st.container(horizontal=True, vertical_alignment="center", gap=None, wrap=False):
                 st.html(f'<div class="aw-file">{escape(", ".join(file.name for file in held))}</div>')
-                st.button(":material/close:", f"forget_{role}", "Remove", forget, type="tertiary")
+                st.button(":small[:gray[Remove]]", f"forget_{role}", on_click=forget, type="tertiary")
     return None if not held else held[0] if len(held) == 1 else held
 
 

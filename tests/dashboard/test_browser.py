@@ -1,0 +1,183 @@
+"""The dashboard in Chromium. The ``tabs`` fixture also checks that no request of any test leaves loopback."""
+
+import io
+import json
+import re
+import zipfile
+
+import geopandas as gpd
+import pandas as pd
+import psutil
+import pytest
+from PIL import Image
+from playwright.sync_api import expect
+
+import engine
+from engine.io.project import Project, save_project
+from tests.dashboard.driving import Tab, serving, until
+
+
+@pytest.fixture(scope="module")
+def project(study, eblup, mqgwr, tmp_path_factory):
+    path = tmp_path_factory.mktemp("project") / "example.areawise"
+    save_project(Project(study, {"EBLUP": eblup, "MQGWR": mqgwr}), path)
+    return path
+
+
+def same_means(table, fit):
+    assert table["area"].astype(str).tolist() == fit.estimates["area"].tolist()
+    assert table["mean"].tolist() == pytest.approx(fit.estimates["mean"].tolist(), rel=1e-9)
+
+
+def test_a_cold_deep_link_works_and_the_server_keeps_to_loopback(browser, mqgwr, tmp_path):
+    with serving(tmp_path) as server:
+        tab = Tab(browser, server.address).open("Maps").see("Load data first")
+        expect(tab.page).to_have_title("Maps · Areawise")
+        tab.press("Use the simulated example").see("Fit a model first").press("Go to Fit").see("The models")
+        sockets = server.sockets()
+        tab.close()
+    assert {one.laddr.ip for one in sockets if one.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+    assert {one.raddr.ip for one in sockets if one.raddr} == {"127.0.0.1"}
+
+
+def test_from_the_start_page_to_a_clicked_area_and_contours(tabs, study):
+    tab = tabs().open().see("Simulated household incomes")
+    tab.drawn(6)
+    tab.press("Try this example").see("Verdict")
+    tab.press("Fit the advised model").see("Areas estimated").press("See the maps").see("Mean income").drawn(5)
+    fit = engine.fit(study, engine.diagnose(study).advised)
+    row = study.names.index(tab.click_area())
+    expect(tab.page.locator(".st-key-area_card")).to_contain_text(f"{fit.estimates['mean'][row]:,.0f}")
+    rank = (fit.estimates["mean"] >= fit.estimates["mean"][row]).sum()
+    tab.see(f"{rank} of 100").see("Distribution of income").drawn(5)
+
+    tab.choose("Find an area", "Wake").see(f"{fit.estimates['mean'][study.names.index('Wake')]:,.0f}")
+    blues = tab.legend_colours()
+    tab.choose("Figure", "Median").choose("Map of", "Error (RMSE)").see("RMSE of median income")
+    assert not set(tab.drawn(4)) & set(blues)
+    tab.go("Surfaces").see("Slope of schooling").drawn(4)
+
+
+def test_king_county_from_upload_to_slope_contours(tabs, shared):
+    folder = shared / "data" / "king_county_houses"
+    tab = tabs().open("Data")
+    for role, name in (("sample", "sample.csv"), ("population", "units.csv"), ("areas", "areas.zip")):
+        tab.upload(role, folder / name)
+    tab.type("Formula", "price ~ sqft_living + grade").press("Use these data").see("70 of 70")
+    tab.press("Next: Diagnose").see("Verdict").fit("MQGWR").see("70 of 70").go("Maps").drawn(5)
+    assert pd.read_csv(tab.download("CSV").path())["mean"].notna().sum() == 70
+    tab.go("Surfaces").see("Slope of sqft_living").drawn(4)
+
+
+def test_a_fit_survives_a_page_change_and_can_be_cancelled(tabs):
+    tab = tabs().open("Fit").press("Use the simulated example").unfold("Advanced options")
+    tab.choose("Error estimate (MSE)", "bootstrap").type("Bootstrap replicates", 100_000).press("Fit the model")
+    tab.see("Refitting on bootstrap replicates")
+    tab.page.evaluate(
+        """() => new Promise(caught => {
+            const send = WebSocket.prototype.send
+            WebSocket.prototype.send = function (poll) {
+                const copy = poll.slice()
+                window.pollAgain ??= () => send.call(this, copy)
+                send.call(this, poll)
+                caught()
+            }
+        })"""
+    )
+    tab.go("Maps").see("A model is being fitted")
+    tab.page.evaluate("pollAgain()")  # as when a poll from the last page arrives late
+    tab.press("Cancel").see("Fit a model first").go("Fit")
+    expect(tab.unfold("Advanced options").field("Bootstrap replicates")).to_have_value("100000")
+    tab.type("Bootstrap replicates", 2).fit("EBLUP").see("100 of 100")
+
+
+def test_compare(tabs, project):
+    tab = tabs().open_project(project).go("Compare").see("All maps share one legend")
+    expect(tab.page.get_by_test_id("stDeckGlJsonChart")).to_have_count(3)
+    expect(tab.page.locator(".legend")).to_have_count(1)
+    for place in range(3):
+        tab.drawn(4, place)
+    tab.switch("Difference").see("MQGWR minus EBLUP").drawn(4)
+    tab.switch("Cross-validation").press("Test all models").see("Fit the best model")
+    table = pd.read_csv(tab.download("CSV").path())
+    assert {"eblup", "mqgwr"} < set(table["model"])
+    assert table["score"].dropna().is_monotonic_increasing
+
+
+def test_each_download_and_the_report_offline(tabs, project, mqgwr, tmp_path):
+    tab = tabs().open_project(project).go("Export").see("areawise fit --example simulated --model mqgwr")
+
+    def saved(button):
+        download = tab.download(button)
+        download.save_as(tmp_path / download.suggested_filename)
+        return tmp_path / download.suggested_filename
+
+    readers = {"CSV": pd.read_csv, "Excel": pd.read_excel, "Parquet": pd.read_parquet, "GeoJSON": gpd.read_file}
+    for button, read in readers.items():
+        same_means(read(saved(button)), mqgwr)
+    same_means(gpd.read_file(saved("GeoPackage"), layer=0), mqgwr)
+    assert len(gpd.read_file(saved("Contours (GeoPackage)"), layer=0)) > 3
+    assert len(json.loads(saved("Contours (GeoJSON)").read_bytes())["features"]) > 3
+    assert Image.open(io.BytesIO(saved("PNG").read_bytes())).width > 2000
+    assert saved("PDF").read_bytes().startswith(b"%PDF")
+
+    reader = tabs()
+    reader.context.set_offline(True)
+    reader.page.goto(saved("HTML report").as_uri())
+    expect(reader.page.locator("body")).to_contain_text("Wake")
+    shapes = until(lambda: max(frame.locator(".leaflet-interactive").count() for frame in reader.page.frames), "a map")
+    assert shapes >= 100
+    assert not [url for url in reader.requests if url.startswith("http")]
+
+
+def test_save_and_reopen(tabs, project, eblup, tmp_path):
+    tab = tabs().open_project(project).go("Maps").choose("Fit", "EBLUP").choose("Figure", "Median")
+    tab.choose("Find an area", "Wake").press("Style").choose("Colours", "Viridis").type("Unit of the outcome", "€")
+    colours = tab.see("€4").legend_colours()
+    tab.go("Export").download("Save project").save_as(tmp_path / "saved.areawise")
+
+    other = tabs().open_project(tmp_path / "saved.areawise").go("Maps").see("Median income")
+    other.see(f"€{eblup.estimates['median'][eblup.study.names.index('Wake')]:,.0f}")
+    assert other.drawn(5) == colours
+    other.go("Present").see("Median income in 100 areas").see("is highest in")
+
+
+def test_names_stay_text_on_a_planar_map_from_loose_shapefile_parts(tabs, grid, tmp_path):
+    def named(code):
+        return f"=1+{code} <b>x</b> **y** :red[z] :smile: $a$ ![](i.png)"
+
+    for name in ("sample.csv", "population.csv"):
+        table = pd.read_csv(grid / name).rename(columns={"y": "<i>y</i>"})
+        table = table[table["area"] != 1] if name == "sample.csv" else table
+        table.assign(area=table["area"].map(named)).to_csv(tmp_path / name, index=False)
+    with zipfile.ZipFile(grid / "areas_shapefile.zip") as packed:
+        packed.extractall(tmp_path / "plain")
+    polygons = gpd.read_file(next((tmp_path / "plain").rglob("*.shp")))
+    with pytest.warns(UserWarning, match="crs"):
+        polygons.assign(area=polygons["area"].map(named)).to_file(tmp_path / "areas.shp")
+
+    tab = tabs().open("Data").upload("sample", tmp_path / "sample.csv")
+    tab.upload("population", tmp_path / "population.csv").upload("areas", tmp_path / "areas.shp").see(
+        "only part of a shapefile"
+    )
+    tab.upload("areas", tmp_path / "areas.dbf", tmp_path / "areas.shx").type("Formula", "`<i>y</i>` ~ x")
+    tab.press("Use these data").see("30 of 30").fit("Direct").see(named(1))
+    tab.go("Maps").see("Mean <i>y</i>").drawn(3)
+    assert re.fullmatch(re.escape(named(0)).replace("0", r"\d+"), tab.click_area())
+    assert pd.read_csv(tab.download("CSV").path())["area"].str.startswith("'=1+").all()
+    tab.go("Present").see("<b>x</b>")
+    assert not [url for url in tab.requests if "i.png" in url]
+
+
+def test_five_sessions_fit_at_once_and_each_gets_its_own_result(tabs, study):
+    bandwidths = [30_000, 40_000, 50_000, 60_000, 70_000]
+    users = [tabs().open("Fit").press("Use the simulated example") for _ in bandwidths]
+    for tab, bandwidth in zip(users, bandwidths, strict=True):
+        tab.type("Reach of each local fit (bandwidth), in metres", bandwidth)
+    for tab in users:
+        tab.button("Fit the model").dispatch_event("click")
+    for tab in users:
+        until(lambda tab=tab: tab.page.get_by_text(re.compile("Fitting MQGWR|Areas estimated")).count(), "the fit")
+        tab.go("Export")
+    for tab, bandwidth in zip(users, bandwidths, strict=True):
+        same_means(pd.read_csv(tab.download("CSV").path()), engine.fit(study, "mqgwr", bandwidth=bandwidth))
