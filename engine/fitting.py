@@ -95,7 +95,11 @@ def _best(runner: Runner, study: Study, options: dict[str, Any]) -> Fit:
         raise InputError(f"No model could be cross-validated ({comparison['note'].iloc[0]}). Name a model yourself.")
     model = str(scored["model"].iloc[0])
     taken = {name: value for name, value in options.items() if name in MODELS[model].options}
-    return replace(fit_with(runner.step(0.8, 1.0), study, model, taken), comparison=comparison)
+    best = fit_with(runner.step(0.8, 1.0), study, model, taken)
+    shortcuts = sorted({part.strip() for note in comparison["note"] for part in note.split("Shortcut: ")[1:]})
+    return replace(
+        best, comparison=comparison, shortcuts=(*(f"Comparison: {text}" for text in shortcuts), *best.shortcuts)
+    )
 
 
 def warm_up() -> None:

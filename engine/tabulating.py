@@ -31,6 +31,19 @@ class _Warnings(list[str]):
             self.append(text.replace("{}", f"{counted(len(names), 'area')} ({listing(names, 12)})", 1))
 
 
+def _repeat_visits(analysis: Analysis) -> int:
+    """Sorted rows that equal the one before. None are counted where most units share their place, as at centroids."""
+    sample = analysis.problem.sample
+    same_place = (sample.coords[1:] == sample.coords[:-1]).all(axis=1)
+    if (
+        sample.X.shape[1] == 1
+        or same_place.mean() > 0.5
+        or (~same_place).sum() < np.count_nonzero(analysis.problem.counts)
+    ):
+        return 0
+    return int((same_place & (sample.X[1:] == sample.X[:-1]).all(axis=1)).sum())
+
+
 def _about_inputs(analysis: Analysis, warnings: _Warnings) -> None:
     study, model = analysis.study, analysis.model
     if study.sample.weights is not None and model != "direct":
@@ -38,6 +51,11 @@ def _about_inputs(analysis: Analysis, warnings: _Warnings) -> None:
             f"{model} with the plugin predictor ignores the survey weights. The direct estimator and the adjusted "
             "predictor of the M-quantile models use them." if analysis.predictor == "plugin" else
             "The survey weights enter each area's bias adjustment. The regression itself ignores them.")  # fmt: skip
+    if repeats := _repeat_visits(analysis):
+        warnings.append(
+            f"{counted(repeats, 'sampled row')} repeat the location and covariates of another. If they are repeat "
+            "visits to one unit, the errors are too small: average the visits first."
+        )
     if study.sizes is None:
         warnings.append("With no frame, N is unknown, and the errors have no finite population correction.")
     if (
@@ -110,8 +128,10 @@ def _estimates(
             warnings.about(
                 wild, f"The {name} lies far beyond every sampled value in {{}}. Look for extreme covariates."
             )
+    warnings.about((df < 3) & (columns["mean_rmse"] > 0), "The error rests on under three degrees of freedom in {}. "
+                   "Its CV, and so its flag, may be far off: go by the interval.")  # fmt: skip
     modelled = analysis.model != "direct"
-    extrapolated = (beyond_sample(study) | (analysis.frame.facts[:, SUPPORT] < 0.5)) & modelled & ~census
+    extrapolated = (beyond_sample(problem) | (analysis.frame.facts[:, SUPPORT] < 0.5)) & modelled & ~census
     warnings.about(
         extrapolated, "The model is extrapolated in {}, whose covariates or locations lie beyond the sample's."
     )
@@ -184,5 +204,5 @@ def tabulate(analysis: Analysis, values: dict[str, Floats], mse: dict[str, Float
         distribution=distribution,
         units=_units(analysis),
         warnings=tuple(warnings),
-        shortcuts=_shortcuts(analysis, errors),
+        shortcuts=(*estimation.shortcuts, *_shortcuts(analysis, errors)),
     )

@@ -61,6 +61,7 @@ class Estimation:
     components: Components | None = None
     theta: Floats | None = None
     unit_q: Floats | None = None
+    shortcuts: list[str] = field(default_factory=list)
     left_out_shift: Floats | None = None
     """What each sampled unit's left-out prediction gains from its area's neighbours."""
 

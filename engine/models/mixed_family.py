@@ -77,7 +77,7 @@ def bound_warnings(sigma2_u: float, rho: float = 0.0) -> list[str]:
                         "between areas beyond its other terms, and gives no area an effect of its own.")  # fmt: skip
     if abs(rho) > RHO_BOUND - 1e-5:
         warnings.append(f"The spatial correlation rho ended on its bound, {rho:.3f}. The area effects follow a trend "
-                        "that the model lacks: try npeblup or gweblup.")  # fmt: skip
+                        "that the model lacks: try one with a smooth trend or with local slopes.")  # fmt: skip
     return warnings
 
 

@@ -18,6 +18,9 @@ from engine.solvers.sites import Sites, Solved
 from engine.spatial.kernels import Kernel
 from engine.study import Study
 
+_SCAN_UP_TO = 3000
+"""Sampled units."""
+
 
 @dataclass(frozen=True)
 class LocalLines(LocalSmoother):
@@ -37,7 +40,17 @@ def estimate(study: Study, problem: Problem, options: Options, runner: Runner) -
     kernel, warnings = chosen_kernel(problem, options, "location", runner.step(0.0, 0.4, "Choosing the bandwidth"))
     setup = Setup.of(study, problem, options)
     placing = runner.step(0.4, 1.0, "Finding each unit's quantile")
-    q, crossed, failed = local_quantile.local_orders(setup.units, kernel, setup.rule, setup.grid, placing)
+    arguments, scan = (setup.units, kernel, setup.rule, setup.grid), options["shortcuts"] == "off"
+    q, crossed, failed = local_quantile.local_orders(*arguments, placing.step(0.0, 0.5), scan=scan)
+    if crossed.any() and not scan and len(q) <= _SCAN_UP_TO:
+        # Where bisection sees some lines cross it misses more, and their units' q may lie elsewhere on the grid.
+        scan = True
+        q, crossed, failed = local_quantile.local_orders(*arguments, placing.step(0.5, 1.0), scan=scan)
     theta, chosen = setup.theta(q), {"bandwidth": kernel.bandwidth}
     estimation = Estimation(smoother_at(setup, kernel, theta, runner), dict(chosen), warnings, chosen)
+    if crossed.any() and not scan:
+        estimation.shortcuts.append(
+            "Bisection: the grid of quantiles was scanned only for units whose fits were seen to cross, so the count "
+            "of crossings is a lower limit. Set shortcuts to off to scan it for every unit."
+        )
     return setup.report(estimation, q, theta, crossed, failed)

@@ -12,7 +12,7 @@ from engine.problem import Problem
 from engine.runner import Runner
 from engine.smoothers.linear import leverage
 from engine.smoothers.local import LocalSmoother
-from engine.smoothers.quantile import MEDIAN, QuantileSmoother
+from engine.smoothers.quantile import QuantileSmoother
 from engine.smoothers.sweep import Mode
 from engine.solvers.gwr import kernel_rows
 from engine.solvers.huber import Huber, huber_weights
@@ -33,18 +33,17 @@ class LocalLevels(LocalSmoother):
     fan: Fan | None
 
     def solve(self, sites: Sites, mode: Mode, rows: int) -> Solved:
-        units, lines, rule, n = self.units, self.base.lines, self.base.rule, int(self.bounds[-1])
+        units, rule, n = self.units, self.base.rule, int(self.bounds[-1])
         out, size = Solved.empty(sites, rows, len(units.y)), max(8, _CELLS // n)
         areas, starts = np.unique(sites.area, return_index=True)
         for area, first, last in zip(areas, starts, np.append(starts[1:], len(sites.area)), strict=True):
-            index = area if mode == "fitted" else MEDIAN
-            q, scale, r = lines.q[index], lines.scale[index], units.y - lines.beta[index] @ units.X
-            global_rows = self.base.operator(index, False) if rows else None
+            beta, q, scale, omitted = self.base.fitted(area, mode)
+            r, global_rows = units.y - beta @ units.X, self.base.operator(beta, q, scale, omitted) if rows else None
             for start in range(first, last, size):
                 part = slice(start, min(start + size, last))
                 K = kernel_rows(units, self.kernel, sites.coords[part], sites.skip[part], out.facts[part])
                 level = level_weights(K, r, q, scale, rule)
-                out.beta[part], out.facts[part, SCALE] = lines.beta[index], scale
+                out.beta[part], out.facts[part, SCALE] = beta, scale
                 out.beta[part, 0] += level @ r
                 if self.fan is not None:
                     out.beta[part] = restricted_lines(K, self.fan, np.array([q]), scale, rule)[0]

@@ -53,7 +53,9 @@ class Setup:
 
     def smoother(self, theta: Floats, runner: Runner) -> QuantileSmoother:
         lines = self.lines(np.append(theta, 0.5), runner)
-        return QuantileSmoother(self.basis, self.design, self.problem.y, self.problem.bounds, self.rule, lines)
+        return QuantileSmoother(
+            self.basis, self.design, self.problem.y, self.problem.bounds, self.units, self.rule, lines
+        )
 
     def coefficients(self, lines: Lines) -> tuple[Floats, Floats]:
         """Of the last of these lines, which is the median."""

@@ -50,5 +50,12 @@ def chosen_kernel(problem: Problem, options: Options, leave: Leave, runner: Runn
         "upper": ["The bandwidth search ended on its upper bound: local fits predict no better than one global fit, "
                   "so the result is close to that of mq or eblup."],
         "lower": ["The bandwidth search ended on its lower bound, below which most local fits have too few units."],
-    }  # fmt: skip
-    return kernel._replace(bandwidth=found.bandwidth), warnings[found.bound]
+    }[found.bound]  # fmt: skip
+    if found.set_aside:
+        rows = listing(problem.order[list(found.set_aside)] + 1)
+        warnings.append(
+            f"The bandwidth search set aside {counted(len(found.set_aside), 'sampled unit')} (number {rows}) whose "
+            "error alone outweighed all that local fits gain. Check for an extreme covariate. The fit itself uses "
+            "every unit."
+        )
+    return kernel._replace(bandwidth=found.bandwidth), warnings

@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.problem import Points
-from engine.smoothers.sweep import Block, Sweep
+from engine.smoothers.sweep import Block, Mode, Sweep
 from engine.solvers.mixed import Mixed
 from engine.solvers.sites import SUPPORT
 
@@ -36,19 +36,8 @@ class LinearSmoother(ABC):
     bounds: Ints
 
     @abstractmethod
-    def line(self, area: int, synthetic: bool) -> Floats: ...
-
-    @abstractmethod
-    def operator(self, area: int, left_out: bool) -> Rows:
-        """The weights of the area's fitted line, or of the line from which its left-out one is derived."""
-
-    def _without(self, area: int) -> Floats:
-        """(P, n): the weights of the area's coefficients, with its own units deleted by the Woodbury identity."""
-        own, eye = slice(self.bounds[area], self.bounds[area + 1]), np.eye(self.design.shape[1])
-        rows = self.operator(area, True)(eye)
-        rows = np.linalg.pinv(eye - rows[:, own] @ self.design[own], rcond=1e-9) @ rows
-        rows[:, own] = 0.0
-        return rows
+    def line(self, area: int, mode: Mode, weights: bool) -> tuple[Floats, Rows | None]:
+        """The area's coefficients and, if asked for, their weights."""
 
     def predict(self, block: Block) -> Sweep:
         areas, bounds = block.groups()
@@ -56,23 +45,14 @@ class LinearSmoother(ABC):
         out, basis = Sweep.of(block, len(areas), n), self.basis(block.points)
         for row, area in enumerate(areas):
             part = slice(bounds[row], bounds[row + 1])
-            total = block.shares[part] @ basis[part]
-            if block.mode == "left_out":
-                weights = self._without(area)
-                line: Floats = weights @ self.y
-                out.weights[row] = total @ weights if block.weights else 0.0
-            else:
-                line = self.line(area, block.mode == "synthetic")
-                if block.weights:
-                    rows = self.operator(area, False)
-                    out.weights[row] = rows(total[None])[0]
-                    if block.first is not None:
-                        for units in np.array_split(
-                            np.arange(part.start, part.stop), 1 + len(basis[part]) * n // 2**21
-                        ):
-                            out.leverage[units] = leverage(rows(basis[units]), block.first + units)
+            total, (line, rows) = block.shares[part] @ basis[part], self.line(area, block.mode, block.weights)
             out.values[part] = basis[part] @ line
             out.coefficients[row], out.facts[row, SUPPORT] = total[0] * line[:p], total[0]
+            if rows is not None:
+                out.weights[row] = rows(total[None])[0]
+            if rows is not None and block.first is not None:
+                for units in np.array_split(np.arange(part.start, part.stop), 1 + len(basis[part]) * n // 2**21):
+                    out.leverage[units] = leverage(rows(basis[units]), block.first + units)
         return out
 
 
@@ -81,15 +61,28 @@ class MixedSmoother(LinearSmoother):
     model: Mixed
 
     @cached_property
-    def _centred(self) -> Floats:
-        """(P, n): the weights of beta."""
+    def _beta_weights(self) -> Floats:
         return self.model.covariance @ (self.design - np.repeat(self.model.absorbed, np.diff(self.bounds), axis=0)).T
 
-    def line(self, area: int, synthetic: bool) -> Floats:
-        line = self.model.beta.copy()
-        line[0] += 0.0 if synthetic else self.model.effects[area]
-        return line
-
-    def operator(self, area: int, left_out: bool) -> Rows:
+    def _operator(self, area: int) -> Rows:
         effect = np.repeat(self.model.shrinkage(np.array([area]))[0], np.diff(self.bounds))
-        return lambda t: (t - t[:, :1] * self.model.absorbed[area]) @ self._centred + t[:, :1] * effect
+        return lambda t: (t - t[:, :1] * self.model.absorbed[area]) @ self._beta_weights + t[:, :1] * effect
+
+    def _without(self, area: int) -> tuple[Floats, Rows]:
+        """The area's line with its own units deleted, by the Woodbury identity."""
+        own, eye = slice(self.bounds[area], self.bounds[area + 1]), np.eye(self.design.shape[1])
+        weights = self._operator(area)(eye)
+        weights = np.linalg.pinv(eye - weights[:, own] @ self.design[own], rcond=1e-9) @ weights
+        weights[:, own] = 0.0
+        level = self.y.mean()
+        return weights @ (self.y - level) + level * eye[0], lambda t: t @ weights
+
+    def line(self, area: int, mode: Mode, weights: bool) -> tuple[Floats, Rows | None]:
+        if mode == "left_out":
+            line, rows = self._without(area)
+            return line, rows if weights else None
+        line = self.model.beta.copy()
+        if mode == "synthetic":
+            return line, (lambda t: t @ self._beta_weights) if weights else None
+        line[0] += self.model.effects[area]
+        return line, self._operator(area) if weights else None

@@ -54,5 +54,9 @@ def kernel(function: Function) -> Function:
 
 
 def kernel_part(function: Function) -> Function:
-    """A compiled function that only kernels call."""
-    return cast(Function, _compile(function, no_cpython_wrapper=True))
+    """A compiled function that only kernels call.
+
+    It is always inlined. A call would bind to one copy in the process that compiled it and to another in those that
+    load the cache, and the two round differently.
+    """
+    return cast(Function, _compile(function, no_cpython_wrapper=True, forceinline=True))

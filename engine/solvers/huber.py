@@ -16,7 +16,7 @@ from engine.solvers.selection import index_mask, keyed, select
 from engine.spatial.kernels import Units, aligned
 
 MAD = 0.6745
-_MOST_STEPS = 400
+_MOST_STEPS = 600
 
 
 class Huber(NamedTuple):
@@ -37,6 +37,7 @@ class Scratch(NamedTuple):
     w: Floats
     score: Floats
     outside: Floats
+    mass: Floats
     A: Floats
     step: Floats
     pull: Floats
@@ -45,8 +46,8 @@ class Scratch(NamedTuple):
     @classmethod
     def over(cls, units: Units) -> "Scratch":
         p, n = units.X.shape
-        r, keys, w, score, outside = aligned(5, n)
-        return cls(r, keys, w, score, outside, np.zeros((p, p)), np.zeros(p), np.zeros(p), np.zeros(p))
+        r, keys, w, score, outside, mass = aligned(6, n)
+        return cls(r, keys, w, score, outside, mass, np.zeros((p, p)), np.zeros(p), np.zeros(p), np.zeros(p))
 
 
 def huber_weights(r: Floats, q: float | Floats, limit: float | Floats) -> Floats:
@@ -104,7 +105,12 @@ def fit(
     """Improve ``beta`` in place, from a guess of the scale. Returns the scale, and whether the fit converged."""
     X, r, keys, step, pull = units.X, work.r, work.keys, work.step, work.pull
     p, n = X.shape
-    mass = k if rule.kernel_scale else units.present
+    mass = units.present
+    if rule.kernel_scale:
+        # A line can pass through p units, and their zero residuals must not be the median: spread p more over all.
+        mass, even = work.mass, p / dot(units.present, units.present)
+        for i in range(n):
+            mass[i] = k[i] + even * units.present[i]
     half, mask = 0.5 * dot(mass, units.present), index_mask(n)
     median, trust, low, high = scale * MAD, 1e300, -1, -1
     for iteration in range(_MOST_STEPS):
@@ -121,7 +127,7 @@ def fit(
         _linearise(X, k, q, limit, work)
         for a in range(p):
             work.gradient[a] -= rule.ridge[a] * beta[a]
-        size = 1e300
+        size, trust = 1e300, 1e300 if iteration % 32 == 31 and iteration < _MOST_STEPS // 3 else trust
         if _penalised_factor(X, rule.ridge, work):
             copy(work.gradient, step)
             solve(work.A, step)

@@ -163,7 +163,7 @@ def fit_mixed(
         return float(np.exp(found)), profile(found)
 
     free = rho is None and W is not None
-    rho = minimise(lambda r: best_ratio(r)[1], _RHOS, 1e-7) if free else rho or 0.0
+    rho = minimise(lambda r: best_ratio(r)[1], _RHOS) if free else rho or 0.0
     ratio, least = best_ratio(rho)
     if free and is_zero(ratio):
         rho = 0.0

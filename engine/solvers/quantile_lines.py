@@ -6,6 +6,7 @@ import numpy as np
 
 from engine.arrays import Flags, Floats
 from engine.runner import Runner
+from engine.solvers.algebra import dot
 from engine.solvers.compiled import kernel
 from engine.solvers.huber import Huber, Scratch, least_squares
 from engine.solvers.restriction import Fan, line, open_fan
@@ -26,15 +27,18 @@ class Lines:
 
 
 @kernel
-def _fit_lines(units: Units, rule: Huber, orders: Floats, beta: Floats, out: Floats, fan: Fan, work: Scratch) -> None:
+def _fit_lines(
+    units: Units, k: Floats, rule: Huber, orders: Floats, beta: Floats, out: Floats, fan: Fan, work: Scratch
+) -> None:
     """``out`` gets the coefficients, the scale and convergence. Each fit starts from the last."""
     p = len(beta)
-    least_squares(units, units.present, rule.ridge, beta, work)
     scale, settled = rule.floor, True
+    if dot(beta, beta) == 0.0:
+        least_squares(units, k, rule.ridge, beta, work)
     if rule.restricted:
-        scale, settled = open_fan(units, units.present, rule, beta, scale, fan, work)
+        scale, settled = open_fan(units, k, rule, beta, scale, fan, work)
     for g in range(len(orders)):
-        scale, converged = line(units, units.present, orders[g], rule, beta, scale, fan, work)
+        scale, converged = line(units, k, orders[g], rule, beta, scale, fan, work)
         for a in range(p):
             out[g, a] = beta[a]
         out[g, p], out[g, p + 1] = scale, converged and settled
@@ -44,8 +48,16 @@ def _run(shared: tuple[Units, Huber], orders: Floats, fan: Fan | None = None) ->
     units, rule = shared
     p = len(units.X)
     out = np.zeros((len(orders), p + 2))
-    _fit_lines(units, rule, orders, np.zeros(p), out, fan or Fan.over(units), Scratch.over(units))
+    _fit_lines(units, units.present, rule, orders, np.zeros(p), out, fan or Fan.over(units), Scratch.over(units))
     return out
+
+
+def median_without(units: Units, rule: Huber, omitted: slice, start: Floats) -> tuple[Floats, float]:
+    """The median line and its scale, with no weight on some units."""
+    k, out = units.present.copy(), np.zeros((1, len(start) + 2))
+    k[omitted] = 0.0
+    _fit_lines(units, k, rule, np.array([0.5]), start.copy(), out, Fan.over(units), Scratch.over(units))
+    return out[0, :-2], float(out[0, -2])
 
 
 def fit_lines(units: Units, rule: Huber, orders: Floats, runner: Runner | None = None) -> Lines:

@@ -32,12 +32,17 @@ def open_fan(
 ) -> tuple[float, bool]:
     """Fit both lines, starting from ``beta``. The spread is flattened until it is positive at every sampled unit."""
     copy(beta, fan.centre)
-    scale, converged = fit(units, units.y, k, 0.5, rule, fan.centre, scale, work)
-    for i in range(len(k)):
-        fan.residuals[i], fan.widths[i] = work.r[i], abs(work.r[i])
-    for a in range(len(beta)):
-        fan.spread[a] = scale if a == 0 else 0.0
-    _, settled = fit(units, fan.widths, k, 0.5, rule, fan.spread, scale, work)
+    converged = True
+    for second in range(2):
+        y, coefficients = (fan.widths, fan.spread) if second else (units.y, fan.centre)
+        found, settled = fit(units, y, k, 0.5, rule, coefficients, scale, work)
+        converged &= settled
+        if not second:
+            scale = found
+            for i in range(len(k)):
+                fan.residuals[i], fan.widths[i] = work.r[i], abs(work.r[i])
+            for a in range(len(beta)):
+                fan.spread[a] = scale if a == 0 else 0.0
     combine(units.X, fan.spread, fan.widths)
     typical = max(dot(k, fan.widths) / dot(k, units.present), rule.floor)
     least = typical
@@ -49,7 +54,7 @@ def open_fan(
         fan.spread[a] *= keep
     fan.spread[0] += (1.0 - keep) * typical
     combine(units.X, fan.spread, fan.widths)
-    return scale, converged and settled
+    return scale, converged
 
 
 @kernel_part

@@ -19,5 +19,11 @@ def refine(f: Callable[[float], float], grid: Sequence[float], values: Sequence[
     return float(found.x if found.fun < values[best] else grid[best])
 
 
-def minimise(f: Callable[[float], float], grid: Sequence[float], tolerance: float = 1e-8) -> float:
-    return refine(f, grid, [f(x) for x in grid], tolerance)
+def minimise(f: Callable[[float], float], grid: Sequence[float]) -> float:
+    """For a smooth function. Rounding hides the last digits from any search, so a wider parabola supplies them."""
+    x, step = refine(f, grid, [f(x) for x in grid], 1e-6), 1e-4
+    if not grid[0] + step < x < grid[-1] - step:
+        return x
+    before, here, after = f(x - step), f(x), f(x + step)
+    curvature = before - 2 * here + after
+    return x + step * (before - after) / (2 * curvature) if abs(before - after) < curvature else x

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.errors import InputError
 from engine.problem import Problem
 from engine.runner import Runner
@@ -14,6 +15,7 @@ from engine.solvers.sites import WIDENED, Sites
 from engine.spatial.kernels import GUARDED, UNGUARDED, Kernel, Units
 
 Leave = Literal["location", "area"]
+_MOST_SET_ASIDE = 3
 
 
 @dataclass(frozen=True)
@@ -22,61 +24,83 @@ class Search:
     curve: dict[float, float]
     """The sum of squared left-out errors at each bandwidth that was tried."""
     bound: Literal["", "lower", "upper"]
+    set_aside: tuple[int, ...] = ()
+    """Units of ``problem.sample`` whose errors are not in the score."""
 
 
 def kernel_of(bandwidth: float, kernel: str = "gaussian", adaptive: bool = False, guard: bool = True) -> Kernel:
     return Kernel(float(bandwidth), kernel == "bisquare", bool(adaptive), GUARDED if guard else UNGUARDED)
 
 
-def _errors(shared: tuple[Units, Kernel, bool], task: tuple[Sites, np.ndarray]) -> tuple[float, float]:
+def _predict(shared: tuple[Units, Kernel, bool], sites: Sites) -> tuple[Floats, float]:
     units, kernel, leave_location = shared
-    sites, y = task
     out = gwr.fit_sites(units, kernel, sites, leave_location=leave_location)
-    errors = y - np.einsum("sa,sa->s", out.beta, sites.totals)
-    return float(errors @ errors), float(out.facts[:, WIDENED].sum())
+    return np.einsum("sa,sa->s", out.beta, sites.totals), float(out.facts[:, WIDENED].sum())
+
+
+class _Scores:
+    """Each unit's squared left-out error, kept for every bandwidth that is tried. Bandwidths are given as logs."""
+
+    def __init__(self, problem: Problem, kernel: Kernel, leave: Leave, runner: Runner) -> None:
+        sample, n = problem.sample, len(problem.y)
+        self.y, self.kernel, self.leave, self.runner = problem.y, kernel, leave, runner
+        self.units, self.counted = Units.pack(sample.X, problem.y, sample.coords), np.ones(n)
+        sites = Sites.at(sample.coords, sample.area, sample.X)
+        if leave == "area":
+            sites = sites._replace(skip=np.column_stack([problem.bounds[sample.area], problem.bounds[sample.area + 1]]))
+        size = max(64, min(n // 2 + 1, int(2e6 / n))) if n > 250 else n
+        self.tasks = [Sites._make(part[start : start + size] for part in sites) for start in range(0, n, size)]
+        self.squares: dict[float, Floats] = {}
+        self.widened: dict[float, float] = {}
+
+    def bandwidth(self, log: float) -> float:
+        return float(np.round(np.exp(log)) if self.kernel.adaptive else np.exp(log))
+
+    def __call__(self, log: float) -> float:
+        b, tried = self.bandwidth(log), len(self.squares)
+        if b not in self.squares:
+            shared = (self.units, self.kernel._replace(bandwidth=b), self.leave == "location")
+            step = self.runner.step(1 - 0.88**tried, 1 - 0.88 ** (tried + 1))
+            values, widened = zip(*step.map(_predict, shared, self.tasks), strict=True)
+            self.squares[b], self.widened[b] = (self.y - np.concatenate(values)) ** 2, sum(widened) / len(self.y)
+        return float(self.squares[b] @ self.counted)
+
+    def descend(self, top: float) -> tuple[list[float], list[float]]:
+        """Halve the bandwidth until the score has plainly turned, or most fits are widened and less changes nothing."""
+        steps, scores = [top], [self(top)]
+        while len(steps) < 24 and self.widened[self.bandwidth(steps[-1])] <= 0.5:
+            turned = scores[-1] > 1.1 * min(scores) or np.argmin(scores) < len(steps) - 6
+            if turned or (self.kernel.adaptive and steps[-1] < np.log(4)):
+                break
+            steps.append(steps[-1] - np.log(2))
+            scores.append(self(steps[-1]))
+        return steps, scores
+
+    def spoiler(self, best: float, last: float) -> int | None:
+        """The unit, if there is one, that alone makes the score rise by a tenth, while the others' errors fall."""
+        rise = (self.squares[self.bandwidth(last)] - self.squares[self.bandwidth(best)]) * self.counted
+        return int(rise.argmax()) if rise.max() > max(rise.sum(), 0.1 * self(best)) else None
 
 
 def search(problem: Problem, kernel: Kernel, leave: Leave, runner: Runner) -> Search:
-    """Halve the bandwidth from far above the region's size until the score has plainly turned, then refine the best.
+    """Descend from far above the region's size, then refine the best step. The kernel's own bandwidth is ignored.
 
-    ``leave`` omits all units at the location, or in the area, of the unit that is predicted. The descent also ends
-    when most fits have to be widened, since a smaller bandwidth then changes nothing. The kernel's own bandwidth
-    is ignored.
+    ``leave`` omits all units at the location, or in the area, of the unit that is predicted. One unit with an
+    extreme covariate can hold the score's minimum at a global fit. Such a unit is set aside, and reported.
     """
-    sample, n = problem.sample, len(problem.y)
     if problem.radius == 0 or (leave == "area" and np.count_nonzero(problem.counts) < 2):
         raise InputError(f"Cross-validation needs sampled units in more than one {leave}. Give a bandwidth.")
-    units = Units.pack(sample.X, problem.y, sample.coords)
-    size = max(64, min(n // 2 + 1, int(2e6 / n))) if n > 250 else n
-    tasks = []
-    for start in range(0, n, size):
-        part = sample[start : start + size]
-        sites = Sites.at(part.coords, part.area, part.X)
-        if leave == "area":
-            sites = sites._replace(skip=np.column_stack([problem.bounds[part.area], problem.bounds[part.area + 1]]))
-        tasks.append((sites, problem.y[start : start + size]))
-    curve: dict[float, float] = {}
-    widened: dict[float, float] = {}
-
-    def rounded(log_bandwidth: float) -> float:
-        return float(np.round(np.exp(log_bandwidth)) if kernel.adaptive else np.exp(log_bandwidth))
-
-    def score(log_bandwidth: float) -> float:
-        b = rounded(log_bandwidth)
-        if b not in curve:
-            step = runner.step(1 - 0.88 ** len(curve), 1 - 0.88 ** (len(curve) + 1))
-            shared = (units, kernel._replace(bandwidth=b), leave == "location")
-            curve[b], widened[b] = map(float, np.sum(list(step.map(_errors, shared, tasks)), axis=0))
-        return curve[b]
-
-    steps = [np.log(n if kernel.adaptive else problem.radius * (16 if kernel.bisquare else 8))]
-    scores = [score(steps[0])]
-    while len(steps) < 24 and widened[rounded(steps[-1])] <= n / 2 and not (kernel.adaptive and steps[-1] < np.log(4)):
-        if scores[-1] > 1.1 * min(scores) or (len(steps) > 6 and np.argmin(scores) < len(steps) - 6):
-            break
-        steps.append(steps[-1] - np.log(2))
-        scores.append(score(steps[-1]))
+    score, aside = _Scores(problem, kernel, leave, runner), list[int]()
+    top = float(np.log(len(problem.y) if kernel.adaptive else problem.radius * (16 if kernel.bisquare else 8)))
+    steps, scores = score.descend(top)
+    while (
+        np.argmin(scores) == 0 and len(aside) < _MOST_SET_ASIDE and (unit := score.spoiler(top, steps[-1])) is not None
+    ):
+        aside.append(unit)
+        score.counted[unit] = 0.0
+        steps, scores = score.descend(top)
     best = int(np.argmin(scores))
     bound: Literal["", "lower", "upper"] = "upper" if best == 0 else "lower" if best == len(steps) - 1 else ""
     chosen = steps[best] if bound else refine(score, steps, scores, 2e-4)
-    return Search(rounded(chosen), dict(sorted(curve.items())), bound)
+    curve = {b: float(squares @ score.counted) for b, squares in sorted(score.squares.items())}
+    return Search(score.bandwidth(chosen), curve, bound, tuple(aside))

@@ -105,6 +105,17 @@ def _supported(X: Floats, kernel: Kernel, window: Window, b: float, nearest: flo
 
 
 @kernel_part
+def _span(squares: Floats) -> tuple[float, float]:
+    """The least and greatest squared distance to a usable unit, other than 0."""
+    least, most = bits(_FAR), 0
+    for i in range(len(squares)):
+        usable = (squares[i] > 0.0) & (squares[i] < 0.5 * _FAR)
+        least = min(least, bits(squares[i] if usable else _FAR))
+        most = max(most, bits(squares[i] if usable else 0.0))
+    return number(least), number(most)
+
+
+@kernel_part
 def weigh(
     units: Units, kernel: Kernel, window: Window, east: float, north: float, first: int, last: int, gap: float
 ) -> tuple[float, float]:
@@ -128,23 +139,20 @@ def weigh(
         edge, _ = select(window.k, units.present, max(min(start, usable), 1.0) - 0.5, nearest)
         start = min(max(squares[edge] ** 0.5 * 1.0000001, 1e-60), 1e60)
     nearest = nearest if nearest < 0.5 * _FAR else 0.0
-    b = start
-    if not _supported(units.X, kernel, window, b, nearest):
-        closest, furthest = _FAR, 0.0
-        for i in range(len(squares)):
-            if 0.0 < squares[i] < 0.5 * _FAR:
-                closest, furthest = min(closest, squares[i]), max(furthest, squares[i])
-        while 1e4 * b * b < min(closest, furthest):
-            b *= 2.0
-        b *= 2.0
-        while not _supported(units.X, kernel, window, b, nearest) and b * b < 1e4 * furthest:
-            b *= 2.0
-        step = 2.0
-        for _ in range(4):
-            step = step**0.5
-            if _supported(units.X, kernel, window, b / step, nearest):
-                b /= step
-        _supported(units.X, kernel, window, b, nearest)
+    b, enough, step, furthest = start, 0.0, 2.0, -1.0
+    while True:
+        supported = _supported(units.X, kernel, window, b, nearest)
+        if b == enough or (supported and b == start):
+            break
+        if furthest < 0.0:
+            closest, furthest = _span(squares)
+            while 1e4 * b * b < min(closest, furthest):
+                b *= 2.0
+        if supported or b * b >= 1e4 * furthest:
+            enough = b
+        # Double until the fit is supported, then bisect to within 5%, and end on a bandwidth that was enough.
+        step = step**0.5 if enough else 2.0
+        b = 2.0 * b if not enough else enough / step if step > 1.04 else enough
     t = nearest / (b * b)
     return (max(1.0 - t, 0.0) ** 2 if kernel.bisquare else np.exp(-0.5 * t)), b / start
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from engine.arrays import Flags, Floats
 from engine.errors import InputError
+from engine.problem import Problem
 from engine.study import Study
 from engine.uncertainty.intervals import FRACTIONS
 
@@ -32,16 +33,12 @@ def out_of_range(study: Study, name: str, values: Floats) -> Flags:
     return (values < low - slack) | (values > high + slack)
 
 
-def beyond_sample(study: Study) -> Flags:
-    """Areas where most units, or the mean, have a covariate outside the range that was sampled."""
-    low, high, m = study.sample.X.min(axis=0), study.sample.X.max(axis=0), len(study.areas)
-    if study.frame is None:
-        return np.zeros(m, bool) if study.means is None else ((study.means < low) | (study.means > high)).any(axis=1)
-    area, sizes = study.frame.area, np.bincount(study.frame.area, minlength=m)
-    outside, far = np.zeros(len(area), bool), np.zeros(m, bool)
-    for a in range(1, len(low)):
-        x = study.frame.X[:, a]
-        outside |= (x < low[a]) | (x > high[a])
-        mean, slack = np.bincount(area, x, m) / sizes, 1e-9 * (high[a] - low[a])
-        far |= (mean < low[a] - slack) | (mean > high[a] + slack)
-    return far | (np.bincount(area[outside], minlength=m) > sizes / 2)
+def beyond_sample(problem: Problem) -> Flags:
+    """Areas whose mean covariates lie further out than 99% of sampled units do, or where most units lie beyond all.
+
+    Distance is Mahalanobis's, from the sample's mean.
+    """
+    sampled = np.einsum("ua,ua->u", problem.sample.X, problem.sample.X)
+    means, units = problem.frame_means(problem.frame.X), np.einsum("ua,ua->u", problem.frame.X, problem.frame.X)
+    far = np.einsum("ja,ja->j", means, means) > np.quantile(sampled, 0.99) * (1 + 1e-9)
+    return far | (problem.frame_means(units > sampled.max() * (1 + 1e-9)) > 0.5)
