@@ -158,13 +158,12 @@ def test_a_job_too_big_for_the_memory_is_refused_before_it_starts(monkeypatch):
 
 
 def test_one_extreme_covariate_does_not_hold_the_bandwidth_at_its_bound():
-    X = STUDY.sample.X.copy()
-    others = np.arange(len(X)) != 5
+    X, others = STUDY.sample.X.copy(), np.arange(len(STUDY.sample.y)) != 5
     y = STUDY.sample.y - X[:, 2] * np.linalg.lstsq(X[others], STUDY.sample.y[others])[0][2]
-    X[5, 2] = 300
-    clean, spoiled = (engine.fit(with_sample(STUDY, y=y, X=values), "mqgwr") for values in (STUDY.sample.X, X))
+    X[5, 2] = 3000
+    clean, spoiled = (engine.fit(with_sample(STUDY, y=y, X=x), "mqgwr", guard=False) for x in (STUDY.sample.X, X))
     assert any("set aside 1 sampled unit (number 6)" in text for text in spoiled.warnings)
-    assert spoiled.parameters["bandwidth"] < 3 * clean.parameters["bandwidth"]
+    assert spoiled.parameters["bandwidth"] < 2 * clean.parameters["bandwidth"]
 
 
 def test_repeat_visits_are_pointed_out():
