@@ -34,8 +34,14 @@ def measure(options: dict[str, Any], folder: Path | None = None) -> tuple[float,
     study, digest = None if folder else census(1, polygons=True), ""
     start = time.perf_counter()
     if folder is not None:
-        study = engine.load_study(folder / "sample.parquet", population=folder / "frame.parquet", area="area",
-                                  formula="y ~ x1 + x2 + x3 + x4 + x5", coords=("east", "north"), crs="planar")  # fmt: skip
+        study = engine.load_study(
+            folder / "sample.parquet",
+            population=folder / "frame.parquet",
+            area="area",
+            formula="y ~ x1 + x2 + x3 + x4 + x5",
+            coords=("east", "north"),
+            crs="planar",
+        )
     assert study is not None
     if options:
         digest = hashlib.sha256(engine.fit(study, **options).estimates.to_csv().encode()).hexdigest()

@@ -44,15 +44,18 @@ class Fit:
     def indicators(self) -> list[str]:
         return list(self.options["indicators"])
 
-    def local_coefficients(self, points: ArrayLike, *, q: float = 0.5, bandwidth: float | None = None) -> pd.DataFrame:
-        """Intercept and slopes of a geographically weighted model at (k, 2) points, in the study's projected system.
+    def local_coefficients(
+        self, points: ArrayLike, *, q: float = 0.5, bandwidth: float | None = None, crs: Any = None
+    ) -> pd.DataFrame:
+        """Intercept and slopes of a geographically weighted model at (k, 2) points.
 
-        One column a term, one ``<term>_se`` each, and ``support``: 1 where the sample is near, falling to 0 far
-        from it. Another ``q`` or ``bandwidth`` leaves the area estimates as they are.
+        Points are in ``crs``, by default the study's projected system. The table has one column a term, one
+        ``<term>_se`` each, and ``support``: 1 where the sample is near, falling to 0 far from it. Another ``q`` or
+        ``bandwidth`` leaves the area estimates as they are.
         """
         from engine.surfaces import local_coefficients
 
-        return local_coefficients(self, points, q=q, bandwidth=bandwidth)
+        return local_coefficients(self, points, q=q, bandwidth=bandwidth, crs=crs)
 
     def exceedance(self, value: float, indicator: str = "mean") -> pd.Series:
         """Each area's chance that its true figure is above ``value``, in agreement with its interval."""

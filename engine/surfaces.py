@@ -1,6 +1,7 @@
 """Local coefficients of a geographically weighted fit, at any points, bandwidth and order."""
 
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from engine.solvers.gwr import kernel_rows
 from engine.solvers.quantile_lines import sandwich
 from engine.solvers.sites import FACTS, SCALE, SUPPORT, Sites
 from engine.spatial.bandwidth import kernel_of
+from engine.study import Study
 from engine.uncertainty.between import area_weights
 
 
@@ -53,18 +55,40 @@ def _at(shared: tuple[Fit, Problem, LocalSmoother, float], coords: Floats) -> Fl
     return np.hstack([solved.beta @ back, np.sqrt(np.maximum(variances, 0.0)), solved.facts[:, [SUPPORT]]])
 
 
-def _points(points: ArrayLike) -> Floats:
+def _points(points: ArrayLike, crs: Any, study: Study) -> Floats:
     try:
         coords = np.atleast_2d(np.asarray(points, float))
     except (TypeError, ValueError):
         coords = np.zeros(0)
     if coords.ndim != 2 or coords.shape[1] != 2 or not len(coords) or not (np.abs(coords) < 1e30).all():
         raise InputError("Give points as one or more finite (x, y) pairs, in the study's projected coordinates.")
+    if crs is not None and crs != "planar":
+        return _projected(coords, crs, study)
+    if crs is None and study.crs is not None and (np.abs(coords) <= [180, 90]).all():
+        raise InputError(
+            "These points look like longitude and latitude. Give their system, as in crs='EPSG:4326', or "
+            "crs=fit.study.crs if they are already projected."
+        )
     return coords
 
 
-def local_coefficients(fit: Fit, points: ArrayLike, *, q: float, bandwidth: float | None) -> pd.DataFrame:
-    study, coords = fit.study, _points(points)
+def _projected(coords: Floats, crs: Any, study: Study) -> Floats:
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    if study.crs is None:
+        raise InputError("The study is planar, with no place on Earth. Give points in its own x and y, without crs.")
+    try:
+        transformer = Transformer.from_crs(crs, study.crs, always_xy=True)
+        return np.column_stack(transformer.transform(*coords.T, errcheck=True))
+    except ProjError as error:
+        raise InputError(
+            f"The points cannot be projected from {crs!r}. Check the system, and that x comes first."
+        ) from error
+
+
+def local_coefficients(fit: Fit, points: ArrayLike, *, q: float, bandwidth: float | None, crs: Any) -> pd.DataFrame:
+    study = fit.study
     if not MODELS[fit.model].local:
         local = listing(model.name for model in MODELS.values() if model.local)
         raise InputError(
@@ -76,7 +100,7 @@ def local_coefficients(fit: Fit, points: ArrayLike, *, q: float, bandwidth: floa
         fit.model, {**fit.options, "bandwidth": fit.parameters["bandwidth"] if bandwidth is None else bandwidth}
     )
     check_suits(study, fit.model, options)
-    problem = Problem.of(study, with_frame=False)
+    problem, coords = Problem.of(study, with_frame=False), _points(points, crs, study)
     kernel = kernel_of(options["bandwidth"], options["kernel"], options["adaptive"], options["guard"])
     with running() as runner:
         if fit.model == "gweblup":

@@ -1,4 +1,4 @@
-"""The M-quantile model with a penalised spline (Pratesi et al. 2008). The median's lambda serves every q."""
+"""The M-quantile model with a penalised spline (Pratesi 2008). The median's lambda serves every q."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Low-rank spline bases (Pratesi et al. 2008, eqs. 1 and 4), and their penalty by generalised cross-validation."""
+"""Low-rank spline bases (Pratesi 2008, eqs. 1 and 4), and their penalty by generalised cross-validation."""
 
 from dataclasses import dataclass
 from typing import Literal

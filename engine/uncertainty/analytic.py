@@ -104,7 +104,9 @@ def conditional(analysis: Analysis) -> Errors:
         effects = components.effect_variances(analysis.frame)
     else:
         effects = analysis.typical * (np.nan if analysis.between is None else analysis.between.ratio)
-    return Errors(mse + np.where(problem.counts == 0, effects, 0.0), np.full(problem.m, np.inf))
+    with_rho = "rho" in analysis.estimation.parameters
+    parameters = components.terms(problem, analysis.frame).parameters if components and with_rho else {}
+    return Errors(mse + np.where(problem.counts == 0, effects, 0.0), np.full(problem.m, np.inf), parameters)
 
 
 def _effect_exposure(analysis: Analysis, weights: Floats, seen_variances: Floats, own_variances: Floats) -> Floats:

@@ -173,3 +173,12 @@ def test_repeat_visits_are_pointed_out():
     )
     assert any(text.startswith("3 sampled rows repeat") for text in engine.fit(twice, "eblup").warnings)
     assert not any("repeat" in text for text in engine.fit(EDGES["coincident points"](), "eblup").warnings)
+
+
+def test_local_coefficients_take_points_in_any_system_and_do_not_mistake_degrees():
+    study = replace(with_frame(STUDY, coords=STUDY.frame.coords * 1e4), crs="EPSG:3857")
+    fit = engine.fit(study, "mqgwr", bandwidth=1e4)
+    metres = 6378137 * np.array([np.radians(0.2), np.arcsinh(np.tan(np.radians(0.1)))])
+    close(fit.local_coefficients([[0.2, 0.1]], crs="EPSG:4326"), fit.local_coefficients([metres]), 1e-8)
+    with pytest.raises(engine.InputError, match="longitude and latitude"):
+        fit.local_coefficients([[0.2, 0.1]])
