@@ -99,7 +99,7 @@ def check_categories(sample: Units, frame: Units, settings: Settings) -> None:
             )
         if absent := [level for level in ours if level not in counts]:
             settings.note(
-                f"'{name}': the frame has no unit in the sampled {listing(absent)}. Check both files' coding."
+                f"'{name}': only the sample has {listing(map(repr, absent))}. Check the spelling in both files."
             )
 
 
@@ -157,7 +157,8 @@ def compare_scales(sample: Units, frame: Units, settings: Settings) -> None:
         if max(strays) > 0.5:
             settings.note(
                 f"'{name}' runs from {ours.min():.6g} to {ours.max():.6g} in the sample, but from {low:.6g} to "
-                f"{high:.6g} in the frame. Check that both files use the same units."
+                f"{high:.6g} in the frame. If both files use the same units, the sample covers little of the "
+                "population."
             )
 
 

@@ -30,7 +30,7 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> int:
     full = [i for i, count in enumerate(counts) if count > usual / 2]
     data = next((i for i in full if 2 * sum(map(_is_number, rows[i])) >= min(counts[i], 4)), len(rows))
     above = [i for i in full if i < data] or full[:1] or [0]
-    return max(above, key=lambda i: (hits(rows[i], wanted), counts[i], -i))
+    return max(above, key=lambda i: (hits(rows[i], wanted), not any(map(_is_number, rows[i])), counts[i], -i))
 
 
 def _is_number(cell: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Sequence
 
 import numpy as np
@@ -60,6 +61,8 @@ def within_areas(sample: Units, other: Units, settings: Settings) -> Units:
     units = counted(int((~keep).sum()), "unit")
     found = f"{units} in {counted(len(absent), 'area')} that {other.name} lacks: {listing(absent)}."
     if settings.unmatched == "refuse" or not keep.any():
+        if near := difflib.get_close_matches(absent[0], known - set(sample.area.levels), 1, 0.8):
+            found += f" Its nearest code to '{absent[0]}' is '{near[0]}'."
         raise unsettled(f"{sample.name} has {found}", "unmatched", "to drop to leave them out, or correct the codes")
     settings.note(f"{sample.name}: dropped {found}")
     return sample.kept(keep)

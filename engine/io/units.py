@@ -107,7 +107,7 @@ def complete_frame(frame: Units, settings: Settings) -> Units:
         settings.note(f"{frame.name}: dropped {found}. The estimates are for the units that remain.")
         assert frame.area is not None
         before, frame = frame.area.levels, frame.kept(~lacking)
-        if frame.area and (emptied := [code for code in before if code not in set(frame.area.levels)]):
+        if frame.area and (emptied := sorted(set(before) - set(frame.area.levels))):
             settings.note(f"{frame.name}: no unit remains in {counted(len(emptied), 'area')}: {listing(emptied)}.")
         return frame
     if "the area" in gaps:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sqlite3
+import struct
 import tempfile
 import warnings
 from collections.abc import Sequence
@@ -148,9 +149,11 @@ def _shapefile(
             "Give all the parts together, or a zip of them."
         )
     limits.check(main.name, "vertices", main.size // 32)
-    if int.from_bytes(main.read(28)[24:], "big") * 2 > main.size:
-        raise InputError(f"{main.name} is cut short. Copy or export it again.")
-    records, rows = (parts[".shx"].size - 100) // 8, int.from_bytes(parts[".dbf"].read(8)[4:], "little")
+    records = (parts[".shx"].size - 100) // 8
+    rows, heading, width = struct.unpack("<4xIHH", parts[".dbf"].read(12).ljust(12))
+    for part, size in ((main, 2 * int.from_bytes(main.read(28)[24:], "big")), (parts[".dbf"], heading + rows * width)):
+        if part.size < size:
+            raise InputError(f"{part.name} is cut short. Copy or export the shapefile again.")
     if records != rows:
         raise InputError(
             f"{main.name} has {records:,} shapes, but its .dbf has {rows:,} rows: the parts do not belong together. "

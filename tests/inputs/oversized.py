@@ -35,7 +35,7 @@ def workbook(member, old, new):
 
 def shapefile_of(records):
     start = b"\x00\x00\x27\x0a" + bytes(28) + struct.pack("<I", 5) + bytes(64)
-    rows = struct.pack("<II", 3, records)
+    rows = struct.pack("<IIHH", 3, records, 0, 0)
     return [Upload("a.shp", start), Upload("a.shx", start + bytes(8 * records)), Upload("a.dbf", rows)]
 
 

@@ -110,6 +110,11 @@ def test_sampled_areas_that_the_frame_lacks_are_refused_or_dropped():
     assert len(load(population=units, unmatched="drop").sample.y) == 45
 
 
+def test_a_misspelt_code_is_shown_beside_the_nearest():
+    survey, units = sample().replace({CODES[0]: "Zurich"}), frame().replace({CODES[0]: "Zürich"})
+    refused("nearest code to 'Zurich' is 'Zürich'", survey=survey, population=units)
+
+
 def test_more_sampled_units_than_the_frame_holds_are_refused():
     refused("01001 (5 sampled of 3)", population=frame()[17:])
 

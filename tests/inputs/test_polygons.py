@@ -70,7 +70,8 @@ def test_absent_and_mismatched_parts_are_named(parts, tmp_path):
     refused(".shx and .dbf and .prj", areas=Upload("areas.shp", parts["areas.shp"]))
     refused("its .dbf must come", areas=zipped(without(parts, ".dbf")))
     refused(".shp part is missing", areas=zipped(without(parts, ".shp")))
-    refused("cut short", areas=zipped(parts | {"areas.shp": parts["areas.shp"][:-200]}))
+    refused("areas.dbf is cut short", areas=zipped(parts | {"areas.dbf": parts["areas.dbf"][:8]}))
+    refused("areas.shp is cut short", areas=zipped(parts | {"areas.shp": parts["areas.shp"][:-200]}))
     refused(
         "12 shapes", "5 rows", areas=zipped(parts | {"areas.dbf": shapefile(polygons()[:5], tmp_path)["areas.dbf"]})
     )

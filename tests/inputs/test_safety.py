@@ -70,7 +70,7 @@ def test_uploads_write_only_to_a_folder_that_is_then_removed(tmp_path, monkeypat
     for prefix in ("../../", "..\\..\\", f"{tmp_path}/deep/"):
         assert_clean(load(areas=zipped({prefix + name: data for name, data in parts.items()})))
         assert_clean(load(areas=[Upload(prefix + name, data) for name, data in parts.items()]))
-    refused("areas.zip cannot be read", areas=zipped(parts | {"areas.dbf": parts["areas.dbf"][:8]}))
+    refused("areas.zip cannot be read", areas=zipped(parts | {"areas.shx": b"\xff" * len(parts["areas.shx"])}))
     assert set(tmp_path.rglob("*")) == before
 
 
