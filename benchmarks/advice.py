@@ -1,6 +1,6 @@
 """How good the advice is: the stationarity tests' rejection rates, the error of ``auto``, and time at scale.
 
-python benchmarks/advice.py tests [--replicates 200]
+python benchmarks/advice.py tests [--replicates 200] [--only DESIGN]
 python benchmarks/advice.py auto --data FOLDER [--replicates 30] [--only POPULATION]
 python benchmarks/advice.py scale
 """
@@ -36,11 +36,12 @@ POPULATIONS = {
 Signal = Callable[[Floats, Floats, Floats, Floats], Floats]
 """What is added to the stationary design's outcome, from a plane and a wave over the region, and x and z."""
 CHANGES: dict[str, tuple[Signal, bool]] = {
-    "intercept: plane": (lambda plane, wave, x, z: 5 * plane, False),
-    "intercept: wave, covariates trend too": (lambda plane, wave, x, z: wave, True),
-    "slope of x: plane": (lambda plane, wave, x, z: plane * (x - 0.5), False),
-    "slope of x and intercept: wave, covariates trend too": (lambda plane, wave, x, z: wave * (x + 0.5), True),
+    "level-plane": (lambda plane, wave, x, z: 5 * plane, False),
+    "level-wave": (lambda plane, wave, x, z: wave, True),
+    "slope-plane": (lambda plane, wave, x, z: plane * (x - 0.5), False),
+    "slope-wave": (lambda plane, wave, x, z: wave * (x + 0.5), True),
 }
+"""Each signal, and whether the covariates follow the wave too."""
 
 
 def changed(study: Study, signal: Signal, trending: bool, index: int) -> Study:
@@ -66,7 +67,7 @@ def rejections(draw: Callable[[int], Study], replicates: int) -> dict[str, float
     return dict(pd.DataFrame(rows).mean())
 
 
-def tests(replicates: int) -> None:
+def tests(only: list[str], replicates: int) -> None:
     """The percentage of replicates in which each test rejects at the 5% level."""
     draws: dict[str, Callable[[int], Study]] = {name: prepare(name).draw for name in PAPER}
 
@@ -74,9 +75,20 @@ def tests(replicates: int) -> None:
         return changed(draws["mqgwr-stationary"](index), signal, trending, index)
 
     draws |= {name: partial(draw, *change) for name, change in CHANGES.items()}
-    for name, one in draws.items():
-        rates = "  ".join(f"{test} {rate:.1f}" for test, rate in rejections(one, replicates).items())
+    for name in only or draws:
+        rates = "  ".join(f"{test} {rate:.1f}" for test, rate in rejections(draws[name], replicates).items())
         print(f"{name}: {rates}", flush=True)
+
+
+def standings(
+    models: list[str], errors: Floats, truth: Floats, scores: list[pd.Series], picks: list[dict[str, str]]
+) -> pd.DataFrame:
+    rmse = np.sqrt(np.mean(errors**2, axis=0))
+    table = pd.DataFrame({"rmse": rmse.mean(axis=1)}, index=[*models, "auto", "verdict"])
+    table["over_best"] = table["rmse"] / table["rmse"][models].min()
+    table["relative_over_best"] = (relative := (rmse / truth).mean(axis=1)) / relative[: len(models)].min()
+    table["score"] = pd.concat(scores, axis=1).mean(axis=1)
+    return table.join(pd.DataFrame(picks).apply(pd.Series.value_counts))
 
 
 def auto(data: Path, names: list[str], replicates: int) -> None:
@@ -95,13 +107,9 @@ def auto(data: Path, names: list[str], replicates: int) -> None:
             scores.append(engine.compare(drawn, models=models).set_index("model")["score"])
             picks.append({"auto": scores[-1].index[0], "verdict": engine.diagnose(drawn).advised})
             errors.append(np.array([found[model] for model in [*models, *picks[-1].values()]]))
-        rmse = np.sqrt(np.mean(np.square(errors), axis=0))
-        table = pd.DataFrame({"rmse": rmse.mean(axis=1)}, index=[*models, "auto", "verdict"])
-        table["over_best"] = table["rmse"] / table["rmse"][models].min()
-        table["relative_over_best"] = (relative := (rmse / truth).mean(axis=1)) / relative[: len(models)].min()
-        table["score"] = pd.concat(scores, axis=1).mean(axis=1)
-        table = table.join(pd.DataFrame(picks).apply(pd.Series.value_counts))
-        print(f"\n{name}: {formula}, {replicates} replicates\n{table.round(3).to_string(na_rep='')}", flush=True)
+            if (index + 1) % 10 == 0 or index + 1 == replicates:
+                table = standings(models, np.array(errors), truth, scores, picks).round(3).to_string(na_rep="")
+                print(f"\n{name}: {formula}, {index + 1} replicates\n{table}", flush=True)
 
 
 def census() -> Study:
@@ -150,10 +158,10 @@ def main() -> None:
     parser.add_argument("job", choices=["tests", "auto", "scale"])
     parser.add_argument("--replicates", type=int, help="default: 200 for tests, 30 for auto")
     parser.add_argument("--data", type=Path, help=f"the folder that holds {', '.join(POPULATIONS)}")
-    parser.add_argument("--only", action="append", choices=list(POPULATIONS))
+    parser.add_argument("--only", action="append", choices=[*PAPER, *CHANGES, *POPULATIONS], default=[])
     arguments = parser.parse_args()
     if arguments.job == "tests":
-        tests(arguments.replicates or 200)
+        tests(arguments.only, arguments.replicates or 200)
     elif arguments.job == "scale":
         scale()
     elif arguments.data is None:

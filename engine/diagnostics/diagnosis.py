@@ -17,7 +17,7 @@ from engine.diagnostics.covariates import check_balance, check_collinearity, che
 from engine.diagnostics.null import Null
 from engine.diagnostics.residuals import check_residuals
 from engine.diagnostics.verdict import advise, is_level_shared
-from engine.errors import InputError
+from engine.errors import InputError, counted, listing
 from engine.models.spatial_terms import neighbour_weights
 from engine.problem import Problem
 from engine.runner import Progress, Runner, running
@@ -126,6 +126,11 @@ def _bandwidth(found: Findings, study: Study, problem: Problem, options: Mapping
         best = search(problem, kernel_of(1.0, options["kernel"]), "location", runner)
         result |= {"value": best.bandwidth, "chosen": True, "score": best.curve[best.bandwidth], "bound": best.bound}
         found.tables["bandwidth_curve"] = pd.DataFrame(best.curve.items(), columns=["bandwidth", "score"])
+        if best.set_aside:
+            rows = listing(problem.order[list(best.set_aside)] + 1)
+            found.warnings.append(f"The bandwidth's score omits {counted(len(best.set_aside), 'sampled unit')} (row "
+                                  f"{rows}) whose error would hide every local pattern. Look for an extreme covariate "
+                                  "there. The tests use every unit.")  # fmt: skip
         if best.bound:
             meaning = "no local fit predicts better than the global one" if best.bound == "upper" else (
                 "below it most local fits have too few units")  # fmt: skip

@@ -97,6 +97,15 @@ def test_a_slope_that_cannot_be_told_from_the_level_is_not_tested():
     assert any("slope of z is not tested" in warning for warning in checks.warnings)
 
 
+def test_a_unit_that_the_bandwidth_search_sets_aside_is_named():
+    study = made(tilt)
+    X = study.sample.X.copy()
+    X[0, 1] = 300
+    y = study.sample.y + np.eye(300)[0] * 2 * (300 - study.sample.X[0, 1])
+    checks = engine.diagnose(with_sample(study, X=X, y=y))
+    assert checks.results["bandwidth"]["bound"] == "" and "1 sampled unit (row 1)" in " ".join(checks.warnings)
+
+
 def test_shortcuts_are_named_near_the_exact_figures_and_can_be_turned_off(monkeypatch):
     study = replace(made(tilt, per_area=36), polygons=None)
     monkeypatch.setattr("engine.diagnostics.anova.EXACT_UP_TO", 1000)
