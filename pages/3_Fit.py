@@ -13,7 +13,8 @@ with left:
     model, obstacle = fit_form.choose_model(work, study)
     values = fit_form.main_options(study, model)
     action = st.container()
-    values |= fit_form.advanced_options(study, model)
+    advanced = fit_form.advanced_options(study, model)
+    values |= advanced
     rezone = other_boundaries.choose(work, study)
 
 with action:
@@ -26,6 +27,8 @@ with action:
             else:
                 actions.fit_other_boundaries(rezone, model, fit_form.for_engine(values))
             st.rerun()
+    if changes := fit_form.changes(advanced):
+        st.caption(changes)
 
 with right:
     shell.failure(work, "fit")

@@ -86,9 +86,9 @@ def _card(fit: Fit, view: View, row: int) -> None:
     sampled = fit.study.sample.y[fit.study.sample.area == row]
     if quantiles is not None or len(sampled):
         charts.show(charts.spread(quantiles, sampled, None), 50, "Distribution in the chosen area")
-    box = "Box: the middle half of all units; line: 5th to 95th percentile."
+    box = "Box: middle half. Line: middle 90%."
     key = [box if quantiles is not None else "Fit with the median to see the whole distribution."]
-    key += ["Dots: the sample."] * bool(len(sampled))
+    key += ["Dots: sample."] * bool(len(sampled))
     st.caption(text.plain(f"Distribution of {fit.study.outcome}. {' '.join(key)}"))
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 ACCENT, CHOSEN, GREY = "#2b93ab", "#e0592a", "#8a96a0"
 SAMPLED = {"Sampled": ACCENT, "Not sampled": "#a3adb5"}
+Layers = alt.LayerChart | alt.FacetChart
 _MOST_POINTS = 4000
 _NUMBER = "abs(datum.value) >= 1e4 ? replace(format(datum.value, '~s'), 'G', 'bn') : format(datum.value, ',~g')"
 
@@ -51,7 +52,7 @@ def scatter(
     colours: dict[str, str] = SAMPLED,
     line: tuple[float, float] = (0.0, 1.0),
     top: float | None = None,
-) -> alt.LayerChart:
+) -> Layers:
     """Points, and a dashed line with this intercept and slope. Of very many points, the extremes are all kept.
 
     With ``top``, both axes run from zero to it.
@@ -76,7 +77,7 @@ def scatter(
     return alt.layer(guide.mark_line(color=GREY, strokeDash=[5, 4], strokeWidth=1.3).encode(across, up), points)
 
 
-def normal_plot(theoretical: ArrayLike, observed: ArrayLike, names: ArrayLike) -> alt.LayerChart:
+def normal_plot(theoretical: ArrayLike, observed: ArrayLike, names: ArrayLike) -> Layers:
     """The guide passes through the quartiles, so that the tails show against it."""
     (x_low, x_high), (y_low, y_high) = (
         np.nanpercentile(np.asarray(v, float), [25, 75]) for v in (theoretical, observed)
@@ -86,7 +87,7 @@ def normal_plot(theoretical: ArrayLike, observed: ArrayLike, names: ArrayLike) -
     return scatter(theoretical, observed, titles, names=names, line=(y_low - slope * x_low, slope))
 
 
-def bandwidth_curve(bandwidths: ArrayLike, scores: ArrayLike, chosen: float, unit: str) -> alt.LayerChart:
+def bandwidth_curve(bandwidths: ArrayLike, scores: ArrayLike, chosen: float, unit: str) -> Layers:
     data = pd.DataFrame({"x": np.asarray(bandwidths), "y": np.asarray(scores)})
     data = data[np.isfinite(data["y"])]
     data["y"] /= data["y"].min() or 1.0
@@ -103,7 +104,7 @@ def bandwidth_curve(bandwidths: ArrayLike, scores: ArrayLike, chosen: float, uni
     return alt.layer(curve, alt.Chart(pd.DataFrame({"x": [chosen]})).mark_rule(color=CHOSEN, size=1.5).encode(across))
 
 
-def ranking(data: pd.DataFrame, title: str, footing: str, chosen: str | None) -> alt.LayerChart:
+def ranking(data: pd.DataFrame, title: str, footing: str, chosen: str | None) -> Layers:
     """Each area's figure and interval, highest first. ``data`` has area, name, rank, value, lower, upper, group."""
     across = alt.X("rank:Q", title=footing, scale=alt.Scale(domain=[0, len(data) + 1], nice=False),
                    axis=alt.Axis(tickMinStep=1, grid=False))  # fmt: skip
@@ -122,7 +123,7 @@ def ranking(data: pd.DataFrame, title: str, footing: str, chosen: str | None) ->
     return alt.layer(*layers)
 
 
-def spread(quantiles: pd.Series | None, sampled: ArrayLike, title: str | None) -> alt.LayerChart:
+def spread(quantiles: pd.Series | None, sampled: ArrayLike, title: str | None) -> Layers:
     """One area's modelled distribution as a box with whiskers, and its sampled units as dots."""
     across = axis(alt.X, "x", title)
     layers = []

@@ -77,7 +77,7 @@ def side_by_side(work: Workspace) -> None:
         st.info("Maps need boundaries. Add them on the Data page. The other comparisons work without them.")
         return
     style = map_view.current(chosen[-1])
-    view = replace(style, indicator=indicator, measure=measure, above=None)
+    view = replace(style, indicator=indicator, measure=measure, above=None, withhold=False, reliability=True)
     if style.scheme == "custom" and (style.indicator, style.measure) != (indicator, measure):
         view = replace(view, scheme="auto", breaks=None)
     layers = [map_view.layer_of(fit, view) for fit in chosen]
@@ -89,6 +89,7 @@ def side_by_side(work: Workspace) -> None:
         map_view.legend(replace(paintings[-1].legend, classes=classes, keys=tuple(keys.values())))
     across = max(2, len(names) if len(names) <= 4 else 3)
     size = screen.width(1 / across), screen.height(360, 300) if len(names) <= across else screen.height(440, 520) // 2
+    size = size[0], min(size[1], size[0])
     cells = [cell for _ in range(math.ceil(len(names) / across)) for cell in st.columns(across)]
     for place, (name, fit, painting) in enumerate(zip(names, chosen, paintings, strict=True)):
         with cells[place], st.container(gap="xsmall"):
@@ -114,7 +115,7 @@ def two_fits(work: Workspace) -> None:
         st.info(unlike or "Choose two different fits.")
         return
     style = map_view.current(first)
-    view = View(indicator, unit=style.unit, withhold=style.withhold)
+    view = View(indicator, unit=style.unit, withhold=False)
     shown = difference(map_view.layer_of(first, view), map_view.layer_of(second, view))
     left, right = st.columns([0.58, 0.42], gap="medium")
     with left, st.container(gap="xsmall"):

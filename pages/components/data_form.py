@@ -85,8 +85,10 @@ def _read_heads(files: dict[str, Any], settlers: dict[str, Any]) -> Heads:
 
 def _roles(work: Workspace, heads: Heads) -> dict[str, Any]:
     columns = [str(name) for name in heads.sample.columns]
-    if work.roles.setdefault("columns", columns) != columns and not set(columns) & {work.roles.get("outcome")}:
-        work.roles = {"columns": columns}  # another survey: choices made for the last one do not apply
+    earlier = work.roles.get("columns", columns)
+    if 2 * len(set(columns) & set(earlier)) <= len(earlier):
+        work.roles = {}  # another survey, not a corrected one: the choices made for the last do not apply
+    work.roles["columns"] = columns
     guess = heads.guess | dict(zip("xy", heads.guess.get("coords") or (), strict=False))
     roles: dict[str, Any] = {}
 
@@ -112,7 +114,8 @@ def _roles(work: Workspace, heads: Heads) -> dict[str, Any]:
     key, system, kind = st.columns(3)
     keys = [] if heads.polygons is None else [str(c) for c in heads.polygons if c != heads.polygons.geometry.name]
     one(key, "area_key", "Code in the boundaries", "The polygons' column of area codes.", keys, "Automatic")
-    roles["crs"] = work.roles.get("crs", guess.get("crs") or "")
+    as_guessed = (roles["x"], roles["y"]) == (guess.get("x"), guess.get("y"))
+    roles["crs"] = work.roles.get("crs", (guess.get("crs") if as_guessed else None) or "")
     hint = "Of x and y: EPSG:4326 for longitude and latitude, any other EPSG code, or planar for plain x and y."
     system.text_input("Coordinate system", help=hint, placeholder="Automatic", **_bound("crs", roles["crs"]))
     roles["kind"] = work.roles.get("kind", _guess_kind(heads.frame, roles["area"]))

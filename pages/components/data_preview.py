@@ -14,7 +14,7 @@ from engine.cartography.painting import paint
 from engine.errors import counted
 from pages.components import actions, map_view, screen, shell, tables, text
 from pages.components.deck import Map
-from pages.components.workspace import Workspace
+from pages.components.workspace import Workspace, about
 
 if TYPE_CHECKING:
     from engine.study import Study
@@ -35,7 +35,7 @@ def what_is_needed() -> None:
 def show(work: Workspace, study: Study) -> None:
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         text.heading(f"Loaded: {work.title}", study.formula)
-        checked = work.checks is not None and work.checks.study is study
+        checked = about(work.checks, study) is not None
         shell.onward("Diagnose", "Next: Diagnose", None if checked else lambda: actions.diagnose(study))
     text.figures(_counts(study))
     if study.notes:

@@ -18,13 +18,15 @@ from urllib.parse import quote
 import numpy as np
 import pydeck as pdk
 import streamlit as st
-from streamlit import runtime
 
 from engine.cartography.painting import TEXTURES
 from engine.cartography.shapes import shapes
+from pages.components import served
 from pages.components.workspace import workspace
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from engine.cartography.contours import Band, Contours
     from engine.cartography.legend import Legend
     from engine.cartography.painting import Painting
@@ -45,6 +47,14 @@ _MOST_POINTS = 20_000
 
 def _compact(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"))
+
+
+def on_white(fills: ArrayLike) -> np.ndarray:
+    """Translucent colours as they look on a white page. A dark texture needs that under it on a dark page too."""
+    colours = np.asarray(fills, float)
+    blended = 255 + (colours - 255) * colours[..., 3:] / 255
+    blended[..., 3] = 255
+    return blended.round().astype(np.uint8)
 
 
 def colour_lookup(fills: np.ndarray) -> str:
@@ -90,10 +100,9 @@ class Map:
         self.layers: list[pdk.Layer] = []
 
     def _file(self, name: str, version: Hashable, make: Callable[[], str]) -> str:
-        """The address of a JSON file that the server holds for this session, as it does a download."""
+        """The address of a JSON file, which is written only when its version is new."""
         content = workspace().memo((name, self.study, version), lambda: make().encode())
-        address = runtime.get_instance().media_file_mgr.add(content, "application/json", f"{self.key}.{name}")
-        return f".{address}"
+        return served.address(f"{self.key}.{name}", content)
 
     def _rings(self) -> list[tuple[int, str]]:
         def write() -> list[tuple[int, str]]:
@@ -115,7 +124,10 @@ class Map:
         )  # fmt: skip
 
     def paint(self, painting: Painting) -> Map:
-        lookup = colour_lookup(painting.fills)
+        fills = painting.fills.copy()
+        for mask in painting.textures.values():
+            fills[mask] = on_white(fills[mask])
+        lookup = colour_lookup(fills)
         self._areas(
             "fills",
             get_fill_color=lookup,
@@ -167,12 +179,13 @@ class Map:
         coords = self.study.sample.coords
         if coords is not None:
             shown = coords[:: math.ceil(len(coords) / _MOST_POINTS)]
+            radius = 3.2 if len(shown) < 200 else 2.2 if len(shown) < 2000 else 1.2
             data = self._file(
                 "sample", None, lambda: _compact([{"p": p} for p in self.shapes.to_screen(shown).tolist()])
             )
             self.layers.append(
                 pdk.Layer("ScatterplotLayer", data, id="sample", get_position="p", radius_units=_PIXELS,
-                          get_radius=2.2 if len(shown) < 2000 else 1.2, get_fill_color=[*_INK, 230], stroked=True,
+                          get_radius=radius, get_fill_color=[*_INK, 230], stroked=True,
                           get_line_color=[255, 255, 255, 220], line_width_units=_PIXELS, get_line_width=0.6)
             )  # fmt: skip
         return self

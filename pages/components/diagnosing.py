@@ -13,7 +13,7 @@ from engine.errors import counted
 from engine.options import OPTIONS
 from pages.components import actions, charts, map_view, option_widgets, screen, tables, text
 from pages.components.deck import Map
-from pages.components.workspace import Workspace
+from pages.components.workspace import Workspace, about
 
 if TYPE_CHECKING:
     from engine.diagnostics import Checks
@@ -36,7 +36,7 @@ def run_controls(work: Workspace, study: Study) -> None:
         options = option_widgets.in_pairs(
             [OPTIONS[name] for name in _OPTIONS], lambda option: option_widgets.widget(option, "diagnose")
         )
-    done = work.checks is not None and work.checks.study is study
+    done = about(work.checks, study) is not None
     label = "Run again" if done else "Run the checks"
     if st.button(label, type="secondary" if done else "primary", disabled="diagnose" in work.jobs):
         actions.diagnose(study, **{name: value for name, value in options.items() if value is not None})
@@ -54,7 +54,7 @@ def guide() -> None:
 
 
 def _height() -> int:
-    return screen.height(390, 260)
+    return min(screen.height(385, 260), 540)
 
 
 def _names(study: Study, codes: pd.Series) -> pd.Series:

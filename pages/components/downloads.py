@@ -11,7 +11,7 @@ import streamlit as st
 
 from engine.io.export import FORMATS, contour_bytes, export_bytes, table_bytes
 from pages.components import map_view
-from pages.components.workspace import Workspace
+from pages.components.workspace import Workspace, about
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,16 +33,15 @@ def button(label: str, name: str, suffix: str, make: Callable[[], bytes], *, why
 def estimates_button(work: Workspace, name: str, suffix: str, label: str) -> None:
     fit = work.fits[name]
     why_not = "The data have no boundaries." if FORMATS[suffix].needs_polygons and fit.study.polygons is None else None
-    checks = work.checks.value if work.checks and work.checks.study is fit.study else None
+    checks = about(work.checks, fit.study)
     make = partial(export_bytes, fit, suffix, checks=checks, view=map_view.current(fit))
     button(label, stem(fit.study.outcome, name), suffix, make, why_not=why_not)
 
 
 def contour_buttons(name: str, fit: Fit, q: float = 0.5, bandwidth: float | None = None) -> None:
-    with st.container(horizontal=True):
-        for label, suffix in (("Contours (GeoPackage)", ".gpkg"), ("Contours (GeoJSON)", ".geojson")):
-            make = partial(contour_bytes, fit, suffix, q=q, bandwidth=bandwidth)
-            button(label, stem(fit.study.outcome, name, "contours"), suffix, make)
+    for label, suffix in (("Contours (GeoPackage)", ".gpkg"), ("Contours (GeoJSON)", ".geojson")):
+        make = partial(contour_bytes, fit, suffix, q=q, bandwidth=bandwidth)
+        button(label, stem(fit.study.outcome, name, "contours"), suffix, make)
 
 
 def table_button(label: str, name: str, table: pd.DataFrame) -> None:

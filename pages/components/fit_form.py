@@ -11,7 +11,7 @@ from engine.fitting import obstacle
 from engine.models.table import MODELS
 from engine.options import INDICATORS, OPTIONS, Option, indicator_label
 from pages.components import actions, option_widgets, text
-from pages.components.workspace import Workspace
+from pages.components.workspace import Workspace, about
 
 if TYPE_CHECKING:
     from engine.result import Fit
@@ -23,7 +23,8 @@ _PREFERRED = ("mqgwr", "eblup", "direct")
 def choose_model(work: Workspace, study: Study) -> tuple[str, str | None]:
     """The model, and the reason why it cannot be fitted, if there is one."""
     obstacles = {name: obstacle(study, name) for name in MODELS}
-    advised = work.checks.value.advised if work.checks and work.checks.study is study else None
+    checks = about(work.checks, study)
+    advised = checks.advised if checks else None
     usual = advised or next((name for name in _PREFERRED if obstacles[name] is None), "direct")
     names = list(MODELS)
     model = st.selectbox(
@@ -58,6 +59,12 @@ def advanced_options(study: Study, model: str) -> dict[str, Any]:
         return values | {"cv_limits": release_limits("fit", OPTIONS["cv_limits"].default)}
 
 
+def changes(values: dict[str, Any]) -> str:
+    """Which of the folded options differ from their defaults. They last from fit to fit, out of sight."""
+    changed = [OPTIONS[name].label for name, value in values.items() if value not in (None, OPTIONS[name].default)]
+    return f"Changed from the default: {'; '.join(changed)}." if changed else ""
+
+
 def for_engine(values: dict[str, Any]) -> dict[str, Any]:
     return {name: option_widgets.parsed(OPTIONS[name], value) for name, value in values.items() if value is not None}
 
@@ -67,7 +74,7 @@ def release_limits(prefix: str, limits: Sequence[float]) -> tuple[float, float]:
     hint = "The CV is a figure's error (RMSE) as a share of the figure itself."
     caution, suppress = (
         column.number_input(
-            f"{flag} above a CV of (%)", 0.0, None, 100.0 * limit, 0.5, "%g",
+            f"{flag} above a CV of (%)", 0.0, None, round(100.0 * limit, 8), 0.5, "%g",
             key=f"{prefix}_{flag}", help=hint, persist_state="session",
         )
         for column, flag, limit in zip(st.columns(2), ("Caution", "Suppress"), limits, strict=True)

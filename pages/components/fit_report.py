@@ -51,9 +51,9 @@ def show(work: Workspace) -> None:
         if tab == "Estimates":
             tables.estimates(fit, indicator, height)
         elif tab == "Against the survey":
-            against_direct.agreement(fit, height - 40)
+            against_direct.agreement(fit, min(height - 40, 440))
         elif tab == "Residuals":
-            _residuals(fit, height - 50)
+            _residuals(fit, min(height - 50, 440))
         elif tab == "Model":
             _model(fit)
         else:

@@ -11,14 +11,14 @@ import streamlit as st
 
 from engine.cartography.classes import Classes, classify
 from engine.cartography.layers import Layer, figure_format, measures
-from engine.cartography.legend import Legend, legend_html
+from engine.cartography.legend import Key, Legend, legend_html
 from engine.cartography.painting import paint
 from engine.cartography.palettes import PALETTES
 from engine.cartography.view import MOST_CLASSES, SCHEMES, View
-from engine.errors import InputError
+from engine.errors import InputError, counted
 from engine.options import indicator_label
 from pages.components import remembered, text
-from pages.components.deck import Map
+from pages.components.deck import Map, on_white
 from pages.components.workspace import workspace
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def _middle(fit: Fit, indicator: str) -> float:
 
 def _breaks(fit: Fit, indicator: str, measure: str) -> tuple[float, ...]:
     shown = layer_of(fit, View(indicator, measure))
-    typed = text.numbers_in(remembered.stored("breaks", ""), "Class limits")
+    typed = text.numbers_in(remembered.stored(f"breaks:{indicator}:{measure}", ""), "Class limits")
     breaks = tuple(limit / 100 if shown.format.percent else limit for limit in typed)
     return classify(shown, "custom", breaks=breaks).breaks
 
@@ -90,7 +90,8 @@ def layer_of(fit: Fit, view: View) -> Layer:
 
 
 def classes_of(layers: list[Layer], view: View) -> Classes:
-    return classify(layers, view.scheme, view.count, breaks=view.breaks, palette=view.palette)
+    with st.spinner("Finding the classes"):
+        return classify(layers, view.scheme, view.count or 5, breaks=view.breaks, palette=view.palette)
 
 
 def figure_controls(fit: Fit) -> None:
@@ -101,6 +102,7 @@ def figure_controls(fit: Fit) -> None:
 
 
 def style_controls(fit: Fit) -> None:
+    view = current(fit)
     with st.popover("Style", icon=":material/palette:"):
         left, right = st.columns(2)
         with left:
@@ -108,12 +110,13 @@ def style_controls(fit: Fit) -> None:
             remembered.choice("Colours", "palette", _PALETTES, help="Every palette is safe for colour blindness.")
         with right:
             if scheme == "custom":
-                typed = remembered.words("Class limits", "breaks", placeholder="10, 20, 50")
+                typed = remembered.words(
+                    "Class limits", f"breaks:{view.indicator}:{view.measure}", placeholder="10, 20, 50"
+                )
             else:
                 remembered.choice("Number of classes", "count", _COUNTS, 5)
             remembered.words("Unit of the outcome", "unit", placeholder="$, kg/ha", max_chars=20)
         if scheme == "custom" and typed:
-            view = current(fit)
             with text.guarded():
                 _breaks(fit, view.figure(fit), view.measure)
         basemap_switch(fit)
@@ -137,7 +140,14 @@ def wants_basemap() -> bool:
 
 def legend(shown: Legend, reworded: Mapping[str, str] | None = None) -> None:
     """The key alone; the title stands above it as a heading."""
-    keys = tuple(replace(key, label=(reworded or {}).get(key.label, key.label)) for key in shown.keys)
+    keys = tuple(
+        Key(
+            (reworded or {}).get(key.label, key.label),
+            tuple(on_white(key.fill).tolist()) if key.texture else key.fill,
+            key.texture,
+        )
+        for key in shown.keys
+    )
     st.html(legend_html(replace(shown, title="", caption="", keys=keys)))
 
 
@@ -175,7 +185,9 @@ def draw(
     shown = layer_of(fit, view)
     painting = paint(shown, classes_of([shown], view), reliability=view.reliability)
     if titled:
-        text.heading(shown.title, shown.caption)
+        hidden = int((shown.status == "suppressed").sum())
+        way = f". Release, above, can show the {counted(hidden, 'suppressed figure')}." if hidden else ""
+        text.heading(shown.title, (shown.caption + way).removeprefix(". "))
     legend(painting.legend)
     chart = Map(fit.study, key, wants_basemap()).paint(painting).outline(chosen)
     chart.tooltips(painting.texts, details(fit, view)).show(*size, f"Map: {shown.title}", on_pick=on_pick)

@@ -10,6 +10,7 @@ from pages.components.workspace import Workspace, workspace
 
 READING = ("load", "project")
 """The kinds of job that the Data page starts. Every other kind is named after its page."""
+_WARMING = "Preparing the fast routines, which is slow only on the first run"
 
 
 def watch(work: Workspace, script: str) -> None:
@@ -39,4 +40,4 @@ def _bars() -> None:
             st.progress(job.share, text.plain(f"{job.label}: {job.step}"))
             st.button("Cancel", key=f"cancel_{kind}", on_click=work.cancel, args=(kind,), icon=":material/close:")
     if not warm:
-        tray.html('<div class="aw-warming" role="status">Preparing the fast routines (first run only)</div>')
+        tray.html(f'<div class="aw-warming" role="status">{_WARMING}</div>')

@@ -10,7 +10,7 @@ import streamlit as st
 
 from engine.io.project import Project, open_project, project_bytes
 from pages.components import downloads, shell, text, uploads
-from pages.components.workspace import Outcome, Workspace
+from pages.components.workspace import Outcome, Workspace, about
 
 _COMPARISON = {"model": str, "unit_rmse": float, "area_rmse": float, "score": float, "note": "str"}
 
@@ -18,9 +18,7 @@ _COMPARISON = {"model": str, "unit_rmse": float, "area_rmse": float, "score": fl
 def as_project(work: Workspace) -> Project:
     """The open data, every fit, and the diagnostics and comparison unless they are stale."""
     assert work.study is not None
-    checks, compared = (
-        outcome.value if outcome and outcome.study is work.study else None for outcome in (work.checks, work.comparison)
-    )
+    checks, compared = about(work.checks, work.study), about(work.comparison, work.study)
     session = {
         "title": work.title,
         "rezoned": [name for name, fit in work.fits.items() if fit.study in work.rezoned],

@@ -11,7 +11,7 @@ import streamlit as st
 
 from engine.home import dashboard_folder
 from engine.models.table import MODELS
-from pages.components import actions, progress, remembered, screen, startup, text
+from pages.components import actions, progress, remembered, screen, served, startup, text
 from pages.components.workspace import Workspace, workspace
 
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 _STEPS = ("Data", "Diagnose", "Fit", "Maps", "Surfaces", "Compare", "Present", "Export", "Simulate")
 PAGES = {"Areawise": "app.py"} | {name: f"pages/{place}_{name}.py" for place, name in enumerate(_STEPS, 1)}
+
+_ABOUT = "Areawise: spatial small area estimation."
 
 
 @cache
@@ -30,7 +32,8 @@ def _asset(name: str) -> str:
 def begin(page: str) -> Workspace:
     """Set a page up. Each page calls this itself, so a link straight to it works on a fresh server."""
     title = page if page == "Areawise" else f"{page} · Areawise"
-    st.set_page_config(title, _asset("icon.svg"), layout="wide")
+    st.set_page_config(title, _asset("icon.svg"), layout="wide", menu_items={"About": _ABOUT})
+    served.renew(page)
     startup.begin()
     work = workspace()
     failed_before = set(work.errors)

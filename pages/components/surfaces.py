@@ -50,7 +50,8 @@ def controls(work: Workspace, name: str) -> Choice:
     st.caption("The sliders redraw this surface only. The area estimates stay as they were fitted.")
     remembered.switch("Show the sampled units", "surface_sample")
     map_view.basemap_switch(fit)
-    downloads.contour_buttons(name, fit, q, bandwidth)
+    with st.container(horizontal=True, gap="xsmall"):
+        downloads.contour_buttons(name, fit, q, bandwidth)
     return Choice(term, False, q, bandwidth)
 
 
@@ -86,7 +87,8 @@ def draw(fit: Fit, choice: Choice) -> None:
         grid = work.memo(key, lambda: surface(fit, q=choice.q, bandwidth=choice.bandwidth))
         return contours(grid, choice.term, unit=unit)
 
-    drawn = work.memo(("contours", version), trace)
+    with st.spinner("Tracing the contours"):
+        drawn = work.memo(("contours", version), trace)
     at_q = f", at q = {choice.q:g}" if MODELS[fit.model].family == "quantile" else ""
     text.heading(drawn.legend.title + at_q, drawn.legend.caption)
     map_view.legend(drawn.legend)

@@ -40,7 +40,9 @@ def show(
         elif pd.api.types.is_integer_dtype(shown[name]):
             config[name] = st.column_config.NumberColumn(label, help=hint, format="%,d")
         else:
-            config[name] = st.column_config.Column(label, help=hint)
+            longest = max((len(str(value)) for value in shown[name]), default=0)
+            width = min(20 + 6 * longest, 340) if longest > 20 else None  # the table measures only its first rows
+            config[name] = st.column_config.Column(label, help=hint, width=width)
     fitted = min(height, _ROW * len(shown) + 36)
     return st.dataframe(
         shown, hide_index=True, column_config=config, height=fitted, row_height=_ROW, placeholder="–", **more
@@ -70,7 +72,7 @@ def estimates(fit: Fit, indicator: str, height: int, **more: Any) -> Any:
         "n": "Sampled",
         "N": "Units",
         "marks": "Marks",
-    }
+    } | ({"area": "Code"} if fit.study.names else {})
     marks = [mark for mark in ("synthetic", "extrapolated", "out_of_range") if mark in fit.estimates]
     words = [
         ", ".join(mark.replace("_", " ") for mark, on in zip(marks, row, strict=True) if on)
@@ -99,7 +101,7 @@ def comparison(table: pd.DataFrame) -> None:
         "area_rmse": "The same, found by holding whole areas back.",
         "score": "Both errors together. Lower is better.",
     }
-    show(table.assign(model=table["model"].map(text.model_label)), headings, hints=hints)
+    show(table.assign(model=table["model"].map(text.model_label)), headings, hints=hints, width=960)
     for note, rows in table[table["note"].fillna("") != ""].groupby("note", sort=False):
         models = "All models" if len(rows) == len(table) else ", ".join(rows["model"].map(text.model_label))
         st.caption(text.plain(f"{models}: {note}"))

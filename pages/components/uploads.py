@@ -33,16 +33,12 @@ def ask(work: Workspace, role: str, label: str, hint: str, *, path: bool = False
     held = work.files.get(role, [])
     key = f"upload_{role}_{st.session_state.get(f'uploads_{role}', 0)}"
 
-    def forget() -> None:
-        work.files.pop(role, None)
-        work.errors.clear()
-
     def take() -> None:
         given = st.session_state[key] or []
         new = [Upload(file.name, file.getvalue()) for file in (given if isinstance(given, list) else [given])]
         stems = {Path(file.name).stem for file in new}
         kept = [old for old in held if _is_part(old) and Path(old.name).stem in stems and all(map(_is_part, new))]
-        forget()
+        work.forget_file(role)
         work.files[role] = list({file.name: file for file in kept * parts + new}.values())
         st.session_state[f"uploads_{role}"] = st.session_state.get(f"uploads_{role}", 0) + 1
 
@@ -51,7 +47,9 @@ def ask(work: Workspace, role: str, label: str, hint: str, *, path: bool = False
         if held:
             with st.container(horizontal=True, vertical_alignment="center", gap=None, wrap=False):
                 st.html(f'<div class="aw-file">{escape(", ".join(file.name for file in held))}</div>')
-                st.button(":small[:gray[Remove]]", f"forget_{role}", on_click=forget, type="tertiary")
+                st.button(
+                    ":small[:gray[Remove]]", f"forget_{role}", on_click=work.forget_file, args=(role,), type="tertiary"
+                )
     return None if not held else held[0] if len(held) == 1 else held
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 MOST_FITS = 12
-MOST_REMEMBERED = 48
+MOST_REMEMBERED = 80
 _ABOUT_THE_DATA = ("area", "above", "breaks", "title", "unit", "compared")
 
 
@@ -33,6 +33,11 @@ class Outcome(Generic[Value]):
 
     study: Study | None
     value: Value
+
+
+def about(outcome: Outcome[Value] | None, study: Study) -> Value | None:
+    """The result, if there is one and it came from this study."""
+    return outcome.value if outcome is not None and outcome.study is study else None
 
 
 @dataclass(eq=False)
@@ -93,6 +98,12 @@ class Workspace:
         self.fits.pop(name, None)
         self.edition += 1
         self._memory.clear()
+
+    def forget_file(self, role: str) -> None:
+        """Let go of an upload, of what was read from it, and of any complaint about it."""
+        if self.files.pop(role, None):
+            self._memory.clear()
+        self.errors.clear()
 
     def memo(self, key: Hashable, make: Callable[[], Value]) -> Value:
         """``make()``, remembered under a key until newer keys push it out."""

@@ -111,7 +111,7 @@ def test_a_damaged_project_is_refused_and_the_open_work_is_kept(fitted, study):
 
 @pytest.mark.parametrize("nonsense", [[[1]], "<b>", -7.5])
 def test_nonsense_in_a_saved_view_gives_way_to_defaults(app, study, mqgwr, nonsense):
-    names = "fit indicator measure scheme count palette breaks unit area beside term q reach compared session report"
+    names = "fit indicator measure scheme count palette unit area beside term q reach compared session report"
     saved = project_bytes(Project(study, {"MQGWR": mqgwr}, None, dict.fromkeys(names.split(), nonsense)))
     projects.restore(app.work, open_project(Upload("odd.areawise", saved)), "odd.areawise")
     for page in ("Maps", "Surfaces", "Compare"):

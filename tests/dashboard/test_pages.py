@@ -105,7 +105,12 @@ def test_restyling_and_sliders_never_refit(fitted, mqgwr, monkeypatch):
     monkeypatch.setattr(engine, "fit", lambda *_, **__: pytest.fail("a map was refitted"), raising=False)
     drawn = [fitted.view(measure=measure).go("Maps").maps[0] for measure in measures(mqgwr)]
     fitted.view(measure="estimate")
-    styles = [{"scheme": "equal"}, {"palette": "viridis"}, {"count": 9}, {"scheme": "custom", "breaks": "45000, 50000"}]
+    styles = [
+        {"scheme": "equal"},
+        {"palette": "viridis"},
+        {"count": 9},
+        {"scheme": "custom", "breaks:mean:estimate": "45000, 50000"},
+    ]
     drawn += [fitted.view(**style).run().maps[0] for style in styles]
     drawn += [fitted.go("Surfaces").maps[0], fitted.set("Quantile", 0.9).maps[0], fitted.set("Reach", 2.0).maps[0]]
     drawn += fitted.view(surface_form="By area").run().maps
