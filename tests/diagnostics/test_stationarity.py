@@ -98,12 +98,12 @@ def test_a_slope_that_cannot_be_told_from_the_level_is_not_tested():
 
 
 def test_a_unit_that_the_bandwidth_search_sets_aside_is_named():
-    study = made(tilt)
+    study = made(wave)
     X = study.sample.X.copy()
     X[0, 1] = 300
     y = study.sample.y + np.eye(300)[0] * 2 * (300 - study.sample.X[0, 1])
     checks = engine.diagnose(with_sample(study, X=X, y=y))
-    assert checks.results["bandwidth"]["bound"] == "" and "1 sampled unit (row 1)" in " ".join(checks.warnings)
+    assert checks.results["bandwidth"]["value"] < 10 and "1 sampled unit (row 1)" in " ".join(checks.warnings)
 
 
 def test_shortcuts_are_named_near_the_exact_figures_and_can_be_turned_off(monkeypatch):
