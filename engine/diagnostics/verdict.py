@@ -150,6 +150,8 @@ def _cautions(study: Study, found: Findings, model: str, options: dict[str, str]
     """At most two, the weightiest first."""
     results, said = found.results, []
     residuals, curved, balance = results["residuals"], _curved(results), found.tables.get("balance")
+    if model == "mqgwr-li" and obstacle(study, "npeblup") is None:
+        said.append("NPEBLUP does the same with a smooth trend, and can be more accurate: compare the two.")
     loggable = not study.log_outcome and study.means is None and study.sample.y.min() > 0
     if residuals["units"]["skewness"] > 1 and loggable:
         said.append(f"The residuals have a long upper tail, so try a model of log({study.outcome}) as well.")
