@@ -10,8 +10,9 @@ import streamlit as st
 
 from engine.cartography.layers import figure_format, figure_name
 from engine.errors import counted
+from engine.io.export_summary import MARKS
 from pages.components import actions, charts, remembered, tables, text
-from pages.components.map_view import FLAGS, MARKS
+from pages.components.map_view import FLAGS
 from pages.components.workspace import workspace
 
 if TYPE_CHECKING:

@@ -25,11 +25,6 @@ if TYPE_CHECKING:
     from engine.result import Fit
 
 FLAGS = {"publish": "Publish", "caution": "Use with caution", "suppress": "Suppress"}
-MARKS = {
-    "synthetic": "model alone (synthetic)",
-    "extrapolated": "extrapolated",
-    "out_of_range": "outside the possible range",
-}
 _COUNTS = {count: str(count) for count in range(2, MOST_CLASSES + 1)}
 _PALETTES = {"": "Suited to the figure"} | {name: palette.label for name, palette in PALETTES.items()}
 

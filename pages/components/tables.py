@@ -10,6 +10,7 @@ import pandas as pd
 import streamlit as st
 
 from engine.cartography.numbers import NumberFormat
+from engine.io.export_summary import MARKS
 from pages.components import text
 
 if TYPE_CHECKING:
@@ -73,9 +74,9 @@ def estimates(fit: Fit, indicator: str, height: int, **more: Any) -> Any:
         "N": "Units",
         "marks": "Marks",
     } | ({"area": "Code"} if fit.study.names else {})
-    marks = [mark for mark in ("synthetic", "extrapolated", "out_of_range") if mark in fit.estimates]
+    marks = [mark for mark in MARKS if mark in fit.estimates]
     words = [
-        ", ".join(mark.replace("_", " ") for mark, on in zip(marks, row, strict=True) if on)
+        ", ".join(MARKS[mark] for mark, on in zip(marks, row, strict=True) if on)
         for row in fit.estimates[marks].to_numpy(bool).tolist()
     ]
     table = fit.estimates.assign(name=area_labels(fit), marks=words)

@@ -15,6 +15,7 @@ from playwright.sync_api import expect
 import engine
 from engine.io.project import Project, save_project
 from tests.dashboard.driving import Tab, serving, until
+from tests.dashboard.scripting import unmarked
 
 
 @pytest.fixture(scope="module")
@@ -112,7 +113,8 @@ def test_each_download_and_the_report_offline(tabs, project, mqgwr, tmp_path):
         download.save_as(tmp_path / download.suggested_filename)
         return tmp_path / download.suggested_filename
 
-    readers = {"CSV": pd.read_csv, "Excel": pd.read_excel, "Parquet": pd.read_parquet, "GeoJSON": gpd.read_file}
+    same_means(pd.read_excel(saved("Excel"), engine="openpyxl"), mqgwr)
+    readers = {"CSV": pd.read_csv, "Parquet": pd.read_parquet, "GeoJSON": gpd.read_file}
     for button, read in readers.items():
         same_means(read(saved(button)), mqgwr)
     same_means(gpd.read_file(saved("GeoPackage"), layer=0), mqgwr)
@@ -161,7 +163,8 @@ def test_names_stay_text_on_a_planar_map_from_loose_shapefile_parts(tabs, grid, 
         "only part of a shapefile"
     )
     tab.upload("areas", tmp_path / "areas.dbf", tmp_path / "areas.shx").type("Formula", "`<i>y</i>` ~ x")
-    tab.press("Use these data").see("30 of 30").fit("Direct").see(named(1))
+    tab.press("Use these data").see("30 of 30").fit("Direct").see("=1+1 ")
+    assert named(1) in unmarked(tab.page.get_by_role("alert").filter(has_text="=1+1 ").first.text_content())
     tab.go("Maps").see("Mean <i>y</i>").drawn(3)
     assert re.fullmatch(re.escape(named(0)).replace("0", r"\d+"), tab.click_area())
     assert pd.read_csv(tab.download("CSV").path())["area"].str.startswith("'=1+").all()
