@@ -77,7 +77,7 @@ def side_by_side(work: Workspace) -> None:
         st.info("Maps need boundaries. Add them on the Data page. The other comparisons work without them.")
         return
     style = map_view.current(chosen[-1])
-    view = replace(style, indicator=indicator, measure=measure, above=None, withhold=False, reliability=True)
+    view = replace(style, indicator=indicator, measure=measure, above=None, withhold=False)
     if style.scheme == "custom" and (style.indicator, style.measure) != (indicator, measure):
         view = replace(view, scheme="auto", breaks=None)
     layers = [map_view.layer_of(fit, view) for fit in chosen]
@@ -85,7 +85,10 @@ def side_by_side(work: Workspace) -> None:
     paintings = [paint(layer, classes, reliability=view.reliability) for layer in layers]
     keys = {key.label: key for painting in paintings for key in painting.legend.keys}
     with st.container(gap="xsmall"):
-        text.heading(layers[0].title, f"{layers[0].caption}. All maps share one legend.")
+        text.heading(
+            layers[0].title,
+            f"{layers[0].caption}. All maps share one legend, and show suppressed figures too.".removeprefix(". "),
+        )
         map_view.legend(replace(paintings[-1].legend, classes=classes, keys=tuple(keys.values())))
     across = max(2, len(names) if len(names) <= 4 else 3)
     size = screen.width(1 / across), screen.height(360, 300) if len(names) <= across else screen.height(440, 520) // 2
@@ -119,7 +122,7 @@ def two_fits(work: Workspace) -> None:
     shown = difference(map_view.layer_of(first, view), map_view.layer_of(second, view))
     left, right = st.columns([0.58, 0.42], gap="medium")
     with left, st.container(gap="xsmall"):
-        text.heading(shown.title, f"{names[0]} minus {names[1]}. {shown.caption}.")
+        text.heading(shown.title, f"{names[0]} minus {names[1]}. {shown.caption}")
         if first.study.polygons is None:
             st.info("A map needs boundaries. Add them on the Data page.")
         else:

@@ -41,7 +41,7 @@ def show(work: Workspace, study: Study) -> None:
     if study.notes:
         with st.container(key="notes", height=130 if sum(len(note) + 60 for note in study.notes) > 520 else "content"):
             title = f"**Repairs and cautions ({len(study.notes)})**"
-            st.info(f"{title}\n{text.bullets(study.notes)}")
+            st.info(f"{title}\n{text.bullets(map(text.on_the_page, study.notes))}")
     sizes = study.sample_sizes
     if study.polygons is None:
         table = pd.DataFrame({"area": study.areas, "n": sizes})

@@ -92,7 +92,7 @@ class Map:
     key: str
     basemap: bool = False
     small: bool = False
-    """One of several. It has no zoom buttons, which need a second graphics context."""
+    """One of several. It has finer textures, and no zoom buttons, which need a second graphics context."""
 
     def __post_init__(self) -> None:
         self.shapes = shapes(self.study)
@@ -145,7 +145,8 @@ class Map:
         def write() -> str:
             return _compact([{"p": path} for path in self.shapes.hatching(name, mask)])
 
-        self._paths(name, self._file(name, mask.tobytes(), write), list(TEXTURES[name].ink), TEXTURES[name].width)
+        width = TEXTURES[name].width * (0.6 if self.small else 1)
+        self._paths(name, self._file(name, mask.tobytes(), write), list(TEXTURES[name].ink), width)
 
     def contours(self, drawn: Contours, version: Hashable) -> Map:
         def bands() -> str:

@@ -50,11 +50,17 @@ class Queue:
     def __init__(self, running: int, waiting: int) -> None:
         self._turns = threading.Semaphore(running)
         self._places = threading.Semaphore(running + waiting)
+        self._jobs: set[Job] = set()
 
     def submit(self, job: Job) -> None:
         if not self._places.acquire(blocking=False):
             raise InputError("The server is busy with other jobs, and its queue is full. Try again in a minute.")
+        self._jobs.add(job)
         threading.Thread(target=self._run, args=(job,), name="areawise-job", daemon=True).start()
+
+    def cancel_all(self) -> None:
+        for job in self._jobs.copy():
+            job.cancel.set()
 
     def _run(self, job: Job) -> None:
         try:
@@ -69,8 +75,10 @@ class Queue:
         except Cancelled:
             pass
         except Exception as error:
-            job.error, job.setting = explain(error), getattr(error, "setting", "")
+            if not job.cancel.is_set():
+                job.error, job.setting = explain(error), getattr(error, "setting", "")
         finally:
+            self._jobs.discard(job)
             self._places.release()
             job.done.set()
 

@@ -10,6 +10,7 @@ from streamlit.web import cli
 
 from engine.home import dashboard_folder
 from pages.components import startup
+from pages.components.jobs import QUEUE
 
 UPLOAD_MEGABYTES = 2048
 _HOSTS_VARIABLE = "STREAMLIT_SERVER_ALLOWED_HOSTS"
@@ -63,4 +64,7 @@ def flags(host: str, port: int) -> list[str]:
 
 def serve(host: str, port: int) -> None:
     startup.begin()
-    cli.main(["run", str(dashboard_folder() / "app.py"), *flags(host, port)], prog_name="areawise")
+    try:
+        cli.main(["run", str(dashboard_folder() / "app.py"), *flags(host, port)], prog_name="areawise")
+    finally:
+        QUEUE.cancel_all()

@@ -12,12 +12,25 @@ from typing import Any
 import streamlit as st
 
 from engine.errors import InputError
+from engine.io.settlers import SETTLERS
 from engine.models.table import MODELS
+from engine.options import OPTIONS
 from pages.components.jobs import explain
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 _SHORTCODE = re.compile(r":(?=[\w/+-]+[:\[]|//)|@|(?<=www)\.")
 _JOINER = "\u2060"
+_SETTING = re.compile(r"(\w+) \(--[\w-]+\)")
+_CONTROLS = {option.name: option.label for option in (*SETTLERS, *OPTIONS.values())} | {
+    "area": "Area code",
+    "area_key": "Code in the boundaries",
+    "areas": "Boundaries",
+    "coords": "East and North",
+    "crs": "Coordinate system",
+    "population": "Population (frame)",
+    "unit_id": "Unit id",
+    "weights": "Weights",
+}
 
 
 def plain(text: object) -> str:
@@ -54,12 +67,17 @@ def model_label(name: str) -> str:
     return f"{MODELS[name].label} ({MODELS[name].acronym})" if name in MODELS else name
 
 
+def on_the_page(message: str) -> str:
+    """The engine names a setting as ``sheet (--sheet)``. Here it goes by the label of its control."""
+    return _SETTING.sub(lambda found: f"“{_CONTROLS[found[1]]}”" if found[1] in _CONTROLS else found[0], message)
+
+
 def error(message: str) -> None:
-    st.error(plain(message), icon=":material/error:")
+    st.error(plain(on_the_page(message)), icon=":material/error:")
 
 
 def cautions(lines: Iterable[str]) -> None:
-    if shown := list(lines):
+    if shown := [on_the_page(line) for line in lines]:
         st.warning(plain(shown[0]) if len(shown) == 1 else bullets(shown))
 
 

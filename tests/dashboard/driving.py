@@ -162,6 +162,8 @@ class Tab:
         return self.settle()
 
     def download(self, name):
+        self.button(name).first.wait_for()
+        self.warmed_up()  # the page runs once more when the kernels are ready, and that renews its buttons
         with self.page.expect_download() as started:
             self.button(name).first.click()
         return started.value

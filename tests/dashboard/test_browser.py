@@ -86,8 +86,10 @@ def test_a_fit_survives_a_page_change_and_can_be_cancelled(tabs):
         })"""
     )
     tab.go("Maps").see("A model is being fitted")
-    tab.page.evaluate("pollAgain()")  # as when a poll from the last page arrives late
-    tab.press("Cancel").see("Fit a model first").go("Fit")
+    steps = tab.page.locator(".st-key-steps").element_handle()
+    tab.page.evaluate("pollAgain()")  # as when a poll from the last page arrives late: the page must come back
+    steps.wait_for_element_state("hidden")
+    tab.see("A model is being fitted").press("Cancel").see("Fit a model first").go("Fit")
     expect(tab.unfold("Advanced options").field("Bootstrap replicates")).to_have_value("100000")
     tab.type("Bootstrap replicates", 2).fit("EBLUP").see("100 of 100")
 

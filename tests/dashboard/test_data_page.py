@@ -65,6 +65,7 @@ def test_a_control_settles_an_open_question_and_the_repair_is_counted(app, files
 
     app.give(**files | {"population": changed(files["population"], tmp_path, with_gaps)}).press("Use these data")
     assert app.work.study is None
+    assert "“Frame rows with missing values”" in app.errors[0]
     folded = next(box for box in app.test.expander if box.label == "How the files are read")
     assert "Frame rows with missing values" not in [box.label for box in folded.selectbox]
     app.set("Frame rows with missing values", "drop").press("Use these data")

@@ -118,6 +118,13 @@ def test_restyling_and_sliders_never_refit(fitted, mqgwr, monkeypatch):
     assert fitted.work.fits["MQGWR"] is mqgwr
 
 
+def test_a_street_map_is_named_only_when_asked_for_and_never_for_planar_data(fitted, small):
+    assert "https:" not in fitted.go("Maps").maps[0]
+    assert "https:" in fitted.set("Street map", True).maps[0]
+    fitted.work.keep(engine.fit(small, "direct"))
+    assert "https:" not in fitted.run().maps[0]
+
+
 def test_bad_class_limits_are_explained_and_the_map_stays(fitted):
     fitted.view(scheme="custom").go("Maps")
     assert "rising order" in fitted.set("Class limits", "5, 3").errors[0]

@@ -40,7 +40,8 @@ def test_the_queue_runs_some_lets_some_wait_and_refuses_the_rest():
     queue.submit(third)
     first.cancel.set()
     until(lambda: third.step == "Working", "the waiting job to take the free turn")
-    third.cancel.set()
+    queue.cancel_all()
+    assert third.done.wait(PATIENCE)
     assert (first.error, second.error, second.share) == (None, None, 0)
 
 
