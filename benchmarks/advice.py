@@ -1,30 +1,24 @@
-"""How good the advice is: the stationarity tests' rejection rates, the error of ``auto``, and time at scale.
+"""How good the advice is: the stationarity tests' rejection rates, and the error of ``auto``.
 
 python benchmarks/advice.py tests [--replicates 200] [--only DESIGN]
 python benchmarks/advice.py auto --data FOLDER [--replicates 30] [--only POPULATION]
-python benchmarks/advice.py scale
 """
 
 import argparse
-import threading
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import engine
 from engine.arrays import Floats
-from engine.fitting import warm_up
 from engine.models.table import MODELS
 from engine.simulation.experiment import prepare
-from engine.simulation.generators import Grid
 from engine.simulation.truth import true_values
-from engine.study import Frame, Sample, Study
+from engine.study import Study
 
 PAPER = ("mqgwr-stationary", "mqgwr-stationary-chi2", "mqgwr-nonstationary", "mqgwr-nonstationary-chi2",
          "gw-stationary", "gw-nonstationary")  # fmt: skip
@@ -112,58 +106,15 @@ def auto(data: Path, names: list[str], replicates: int) -> None:
                 print(f"\n{name}: {formula}, {index + 1} replicates\n{table}", flush=True)
 
 
-def census() -> Study:
-    """1,000,000 simulated units in 1,000 areas, with five covariates, a varying slope and a sample of 10,000."""
-    random, grid, area = np.random.default_rng(0), Grid(40, 25), np.repeat(np.arange(1000), 1000)
-    coords, X = grid.scatter(area, random), np.column_stack([np.ones(len(area)), random.random((len(area), 5))])
-    y = X.sum(axis=1) + np.sin(coords[:, 0] / 8) + np.cos(coords[:, 1] / 8) * X[:, 1]
-    y += random.normal(0, 0.2, 1000)[area] + random.normal(0, 0.4, len(area))
-    return replace(
-        grid.layout(),
-        sample=Sample(y=y[::100], X=X[::100], area=area[::100], coords=coords[::100]),
-        frame=Frame(X=X, area=area, coords=coords),
-        sizes=np.bincount(area),
-        terms=("Intercept", *"abcde"),
-        formula="y ~ a + b + c + d + e",
-    )
-
-
-def measured(job: Callable[[], Any]) -> str:
-    import psutil
-
-    process, done, peak = psutil.Process(), threading.Event(), [0]
-
-    def watch() -> None:
-        while not done.wait(0.02):
-            peak[0] = max(peak[0], process.memory_info().rss)
-
-    threading.Thread(target=watch, daemon=True).start()
-    wall, cpu = time.perf_counter(), time.process_time()
-    result = job()
-    done.set()
-    return (f"{time.perf_counter() - wall:.1f} s, {time.process_time() - cpu:.1f} s of CPU, "
-            f"peak {peak[0] / 1e9:.2f} GB, {result}")  # fmt: skip
-
-
-def scale() -> None:
-    warm_up()
-    study = census()
-    print("diagnose:", measured(lambda: engine.diagnose(study).advised), flush=True)
-    print("compare:", measured(lambda: engine.compare(study)["model"][0]), flush=True)
-    print("auto:", measured(lambda: engine.fit(study, "auto").model), flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("job", choices=["tests", "auto", "scale"])
+    parser.add_argument("job", choices=["tests", "auto"])
     parser.add_argument("--replicates", type=int, help="default: 200 for tests, 30 for auto")
     parser.add_argument("--data", type=Path, help=f"the folder that holds {', '.join(POPULATIONS)}")
     parser.add_argument("--only", action="append", choices=[*PAPER, *CHANGES, *POPULATIONS], default=[])
     arguments = parser.parse_args()
     if arguments.job == "tests":
         tests(arguments.only, arguments.replicates or 200)
-    elif arguments.job == "scale":
-        scale()
     elif arguments.data is None:
         parser.error("auto needs --data")
     else:

@@ -62,7 +62,7 @@ def _points(points: ArrayLike, crs: Any, study: Study) -> Floats:
         coords = np.zeros(0)
     if coords.ndim != 2 or coords.shape[1] != 2 or not len(coords) or not (np.abs(coords) < 1e30).all():
         raise InputError("Give points as one or more finite (x, y) pairs, in the study's projected coordinates.")
-    if crs is not None and crs != "planar":
+    if crs is not None and crs not in ("planar", study.crs):
         return _projected(coords, crs, study)
     if crs is None and study.crs is not None and (np.abs(coords) <= [180, 90]).all():
         raise InputError(

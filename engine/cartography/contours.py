@@ -93,7 +93,8 @@ def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) -> Surf
     x, y = np.arange(west - step, east + 2 * step, step), np.arange(south - step, north + 2 * step, step)
     grid = np.stack(np.meshgrid(x, y), axis=-1)
     near = shapely.dwithin(region, shapely.points(grid), 1.5 * step)
-    table = fit.local_coefficients(grid[near], q=q, bandwidth=bandwidth)
+    table = fit.local_coefficients(grid[near], q=q, bandwidth=bandwidth, crs=fit.study.crs)
+    table["support"] = table["support"].round(9)  # the interpolation divides by its differences
     fine_x, fine_y = (np.linspace(axis[0], axis[-1], (len(axis) - 1) * finer + 1) for axis in (x, y))
 
     def refined(column: str) -> Floats:

@@ -1,7 +1,7 @@
 """The M-quantile fit that every robust model shares.
 
 It solves sum_i k_i psi_q(r_i / s) x_i = lambda G beta, with s = median |r| / 0.6745 (Salvati et al. 2009, eq. 11;
-Pratesi et al. 2008, eq. 2). Both the equation and s are piecewise linear in beta, so Newton's method lands on the
+Pratesi 2008, eq. 2). Both the equation and s are piecewise linear in beta, so Newton's method lands on the
 root in two or three steps. A step that does not shrink is replaced by one of reweighted least squares.
 """
 
@@ -42,12 +42,13 @@ class Scratch(NamedTuple):
     step: Floats
     pull: Floats
     gradient: Floats
+    last: Floats
 
     @classmethod
     def over(cls, units: Units) -> "Scratch":
         p, n = units.X.shape
         r, keys, w, score, outside, mass = aligned(6, n)
-        return cls(r, keys, w, score, outside, mass, np.zeros((p, p)), np.zeros(p), np.zeros(p), np.zeros(p))
+        return cls(r, keys, w, score, outside, mass, np.zeros((p, p)), *np.zeros((4, p)))
 
 
 def huber_weights(r: Floats, q: float | Floats, limit: float | Floats) -> Floats:
@@ -112,7 +113,8 @@ def fit(
         for i in range(n):
             mass[i] = k[i] + even * units.present[i]
     half, mask = 0.5 * dot(mass, units.present), index_mask(n)
-    median, trust, low, high = scale * MAD, 1e300, -1, -1
+    median, trust, stride, low, high = scale * MAD, 1e300, 1.0, -1, -1
+    copy(beta, work.last)
     for iteration in range(_MOST_STEPS):
         combine(X, beta, r)
         for i in range(n):
@@ -151,8 +153,11 @@ def fit(
             solve(work.A, step)
             size = 100.0 * dot(step, step) ** 0.5
             if iteration > 40:
-                for a in range(p):
-                    step[a] *= 0.5
+                # The scale's feedback can make these steps swing, or crawl: shorten them or lengthen them.
+                stride = min(1.5 * stride, 30.0) if dot(step, work.last) > 0.0 else 0.5 * min(stride, 1.0)
+            for a in range(p):
+                work.last[a] = step[a]
+                step[a] *= stride
         for a in range(p):
             beta[a] += step[a]
         if size < tolerance:

@@ -182,3 +182,16 @@ def test_local_coefficients_take_points_in_any_system_and_do_not_mistake_degrees
     close(fit.local_coefficients([[0.2, 0.1]], crs="EPSG:4326"), fit.local_coefficients([metres]), 1e-8)
     with pytest.raises(engine.InputError, match="longitude and latitude"):
         fit.local_coefficients([[0.2, 0.1]])
+
+
+def test_every_local_fit_converges_on_real_prices(shared):
+    folder = shared / "data" / "king_county_houses"
+    study = engine.load_study(
+        folder / "sample.csv",
+        population=folder / "units.csv",
+        area="area",
+        coords=("x", "y"),
+        crs="EPSG:32610",
+        formula="price ~ sqft_living + view + grade",
+    )
+    assert engine.fit(study, "mqgwr").parameters["converged"]
