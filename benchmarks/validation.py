@@ -50,6 +50,7 @@ def _inputs(folder: str, formula: str, epsg: int, *, survey: bool = False) -> st
 
 
 _HOMES = _inputs("king_county_houses", "price ~ sqft_living", 32610)
+_LOG_HOMES = _inputs("king_county_houses", "log(price) ~ log(sqft_living)", 32610)
 _AUSTRIA = (
     f"{_inputs('austria_eusilc', INCOME, 31287, survey=True)} --indicators poverty_rate --threshold {POVERTY_LINE}"
 )
@@ -80,7 +81,7 @@ RUNS = {
     "new-england": f"{_inputs('new_england_lakes', 'anc ~ elevation', 5070, survey=True)} --at-least 5 "
     f"--model {LAKE_MODELS}",
     "medians": f"{_HOMES} {_SHAPED} --model direct,eblup,mq,mqgwr",
-    "medians-log": f"{_HOMES.replace('price ~ sqft_living', 'log(price) ~ log(sqft_living)')} {_SHAPED} --model eblup,mqgwr",
+    "medians-log": f"{_LOG_HOMES} {_SHAPED} --model eblup,mqgwr",
     "austria": f"{_AUSTRIA} --model direct,eblup,mq",
 }
 SURVEY = "austria-survey"
