@@ -54,10 +54,12 @@ def install(tools: bool) -> None:
         step([*maker, *(["--clear"] if (ENVIRONMENT / "pyvenv.cfg").exists() else []), ENVIRONMENT], no_venv)
     if not uv and subprocess.run([PYTHON, "-c", "import pip"], capture_output=True).returncode:
         step([PYTHON, "-m", "ensurepip"], no_venv)
+    # Python compiles what it imports, which is far less than all. Where it may not keep the result, compile now.
+    eager = sys.dont_write_bytecode
     installer: list[str | Path] = (
-        [uv, "pip", "install", "--python", PYTHON]
+        [uv, "pip", "install", "--python", PYTHON, *["--compile-bytecode"] * eager]
         if uv
-        else [PYTHON, "-m", "pip", "install", "--disable-pip-version-check", "--no-compile"]
+        else [PYTHON, "-m", "pip", "install", "--disable-pip-version-check", "--compile" if eager else "--no-compile"]
     )
     step(
         [*installer, "--constraint", "constraints.txt", "--editable", ".[dev]" if tools else "."],

@@ -80,7 +80,7 @@ def _projected(coords: Floats, crs: Any, study: Study) -> Floats:
         raise InputError("The study is planar, with no place on Earth. Give points in its own x and y, without crs.")
     try:
         transformer = Transformer.from_crs(crs, study.crs, always_xy=True)
-        return np.column_stack(transformer.transform(*coords.T, errcheck=True))
+        return np.column_stack(transformer.transform(coords[:, 0], coords[:, 1], errcheck=True))
     except ProjError as error:
         raise InputError(
             f"The points cannot be projected from {crs!r}. Check the system, and that x comes first."

@@ -240,7 +240,7 @@ def _categories(name: str, columns: list[Column]) -> list[Coded]:
     for coded in codeds:
         for level, count in zip(coded.levels, coded.counts(), strict=True):
             groups[folded(level)][level] = int(count)
-    spelling = {}
+    spelling: dict[str, str] = {}
     for key, group in groups.items():
         # Short codes such as a and A, each in every table, are meant to differ.
         if len(group) > 1 and not (len(key) < 3 and all(set(group) <= set(coded.levels) for coded in codeds)):

@@ -30,7 +30,7 @@ class Design:
     @classmethod
     def of(cls, formula: Formula, sample: Units) -> Design:
         """A category's first level is its baseline, in every term whose margin is in the model."""
-        margins = {frozenset(term) for term in formula.terms} | {frozenset()}
+        margins = {frozenset(term) for term in [*formula.terms, ()]}
         columns: dict[str, tuple[Part, ...]] = {"Intercept": ()}
         for term in formula.terms:
             choices = [_parts(factor, sample, contrast=frozenset(term) - {factor} in margins) for factor in term]
@@ -137,7 +137,7 @@ def check_rank(name: str, X: Floats, terms: list[str]) -> None:
         return
     Z = X[:, 1:] - X[:, 1:].mean(axis=0)
     Z /= np.abs(Z).max(axis=0)
-    R = np.linalg.qr(Z / np.linalg.norm(Z, axis=0), mode="r")
+    R = np.asarray(np.linalg.qr(Z / np.linalg.norm(Z, axis=0), mode="r"))
     if (weak := np.abs(np.diag(R)) < _COLLINEAR).any():
         j = int(weak.argmax())
         shares = np.abs(np.linalg.solve(R[:j, :j], R[:j, j]))

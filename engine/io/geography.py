@@ -41,7 +41,7 @@ def mapped(
     note_respelt(zones.name, {theirs: ours for ours, theirs in found.items()}, settings)
     position = {code: i for i, code in enumerate(zones.codes)}
     rows = np.array([position[found[code]] if code in found else -1 for code in areas])
-    shapes = np.append(zones.shapes, None)[rows]
+    shapes = np.append(zones.shapes, np.array([None]))[rows]
     if bare := [code for code, shape in zip(areas, shapes, strict=True) if shape is None]:
         settings.note(
             f"{zones.name} has no polygon for {counted(len(bare), 'area')}: {listing(bare)}. They are estimated, but "

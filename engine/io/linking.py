@@ -94,7 +94,7 @@ def compare_places(sample: Units, frame: Units, settings: Settings) -> None:
 
 
 def check_sizes(sample: Units, other: Units, areas: Sequence[str], n: Ints, sizes: Ints, *, is_frame: bool) -> None:
-    if over := [f"{areas[j]} ({n[j]:,} sampled of {sizes[j]:,})" for j in np.flatnonzero(n > sizes)]:
+    if over := [f"{areas[j]} ({n[j]:,} sampled of {sizes[j]:,})" for j in np.flatnonzero(n > sizes).tolist()]:
         raise Unsettled(
             f"{sample.name} has more sampled units than {other.name} holds in {counted(len(over), 'area')}: "
             f"{listing(over, 5)}. Check that the files are the right way round and that no row is repeated. "

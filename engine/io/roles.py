@@ -153,8 +153,8 @@ def _area(sample: pd.DataFrame, shared: list[str], polygons: gpd.GeoDataFrame | 
                 fits.append((found / len(theirs) > 0.3, found, named(name), namesakes, name, key))
     if fits:
         return max(fits)[-2:]
-    name = max(codes, key=named, default=None)
-    return name if name and named(name) else None, None
+    likeliest = max(codes, key=named, default="")
+    return likeliest if likeliest and named(likeliest) else None, None
 
 
 def _covariates(sample: pd.DataFrame, outcome: str, names: list[str]) -> list[str]:

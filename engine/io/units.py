@@ -45,7 +45,8 @@ class Units:
             return value[rows] if isinstance(value, np.ndarray | Coded) else value
 
         parts = {part.name: cut(getattr(self, part.name)) for part in fields(self)}
-        return Units(**(parts | {"size": int(rows.sum())}))
+        parts["size"] = int(rows.sum())
+        return Units(**parts)
 
     def gaps(self) -> dict[str, Flags]:
         """For the area, the coordinates and each covariate, the rows that lack it."""

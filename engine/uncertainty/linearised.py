@@ -31,9 +31,11 @@ def _influence(name: str, table: Floats, ordered: Floats, threshold: float) -> t
         distance = table * (2 * rank / count - 1) + mean - 2 * np.append(0.0, np.cumsum(ordered))[rank] / count
         value = distance.mean() / (2 * mean)
         return float(value), (distance - value * table) / mean
-    cells = {"mean": table, "poverty_rate": table < threshold}.get(name)
-    cells = np.maximum(1 - table / threshold, 0.0) if cells is None else cells.astype(float)
-    return float(cells.mean()), cells
+    if name == "poverty_rate":
+        table = (table < threshold).astype(float)
+    elif name == "poverty_gap":
+        table = np.maximum(1 - table / threshold, 0.0)
+    return float(table.mean()), table
 
 
 def _slope_errors(analysis: Analysis) -> tuple[float, Floats]:
