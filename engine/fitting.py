@@ -103,7 +103,7 @@ def _best(runner: Runner, study: Study, options: dict[str, Any]) -> Fit:
 
 
 def warm_up() -> None:
-    """Compile every kernel, or load it from the cache, by fitting a tiny simulated study."""
+    """Compile the kernels of every model's default options, or load them from the cache, by fitting a tiny study."""
     random = np.random.default_rng(0)
     X, coords = np.column_stack([np.ones(80), random.random(80)]), random.random((80, 2))
     area = np.arange(80) % 4
@@ -112,4 +112,4 @@ def warm_up() -> None:
                   frame=Frame(X=X, area=area, coords=coords), sizes=np.bincount(area))  # fmt: skip
     fit(study, "mqgwr", indicators=["median"], threads=1)
     fit(study, "gweblup", threads=1)
-    fit(study, "mqgwr-li", scale="kernel", crossing="he", threads=1)
+    fit(study, "mqgwr-li", threads=1)

@@ -9,7 +9,7 @@ from engine.solvers.compiled import kernel, kernel_part
 from engine.solvers.gwr import add_row
 from engine.solvers.huber import Huber, Scratch, least_squares, reweigh
 from engine.solvers.quantile_lines import unit_orders
-from engine.solvers.restriction import Fan, line, open_fan
+from engine.solvers.restriction import Fan, fan_for, line, open_fan
 from engine.solvers.sites import FAILED, FLOORED, SCALE, SUPPORT, WIDENED, Sites, Solved
 from engine.spatial.kernels import Kernel, Units, Window, support, weigh
 
@@ -23,7 +23,7 @@ def _fit_sites(
     orders: Floats,
     out: Solved,
     window: Window,
-    fan: Fan,
+    fan: Fan | None,
     work: Scratch,
 ) -> None:
     scale = rule.floor
@@ -36,7 +36,7 @@ def _fit_sites(
         else:
             copy(out.beta[s - 1], beta)
         settled = True
-        if rule.restricted:
+        if fan is not None:
             scale, settled = open_fan(units, window.k, rule, beta, scale, fan, work)
         scale, converged = line(units, window.k, orders[s], rule, beta, scale, fan, work)
         facts[SUPPORT], facts[WIDENED] = support(window, peak, widening), widening > 1.0
@@ -51,7 +51,7 @@ def _fit_sites(
 
 def fit_sites(units: Units, kernel: Kernel, rule: Huber, sites: Sites, orders: Floats, rows: int) -> Solved:
     out = Solved.empty(sites, rows, len(units.y))
-    _fit_sites(units, kernel, rule, sites, orders, out, Window.over(units), Fan.over(units), Scratch.over(units))
+    _fit_sites(units, kernel, rule, sites, orders, out, Window.over(units), fan_for(units, rule), Scratch.over(units))
     return out
 
 
@@ -75,7 +75,7 @@ def _bracket(
     failed: Floats,
     lines: Floats,
     window: Window,
-    fan: Fan,
+    fan: Fan | None,
     work: Scratch,
 ) -> None:
     """Each unit's own fitted values along the grid. Orders that bisection passes over copy a fitted neighbour."""
@@ -88,34 +88,33 @@ def _bracket(
             least_squares(units, window.k, rule.ridge, lines[middle, :p], work)
             lines[middle, p] = rule.floor
         settled = True
-        if rule.restricted:
+        if fan is not None:
             lines[middle, p], settled = open_fan(units, window.k, rule, lines[middle, :p], lines[middle, p], fan, work)
-        low, high, crossed = -1, count, scan
-        while high - low > 1:
-            g = (low + high) // 2
-            before, after = (low if low >= 0 else high), (high if high < count else low)
+        # Bisect. If the fits are then out of order, scan from the middle up to the top and down to the bottom.
+        low, high, crossed, scanned = -1, count, scan, 0
+        while high - low > 1 or (crossed and scanned < count):
+            bisecting = high - low > 1
+            if bisecting:
+                g = (low + high) // 2
+                before, after = (low if low >= 0 else high), (high if high < count else low)
+            else:
+                g = middle + scanned if middle + scanned < count else count - 1 - scanned
+                before = after = g - 1 if g > middle else g + 1
+                scanned += 1
             if g != middle:
                 for a in range(p + 1):
                     lines[g, a] = 0.5 * (lines[before, a] + lines[after, a])
             lines[g, p], converged = line(units, window.k, grid[g], rule, lines[g, :p], lines[g, p], fan, work)
             settled &= converged
-            value = _value(units, unit, lines[g, :p])
-            crossed |= (low >= 0 and value < values[low]) or (high < count and value > values[high])
-            if value < units.y[unit]:
-                for h in range(low + 1, g + 1):
-                    values[h] = value
-                low = g
-            else:
-                for h in range(g, high):
-                    values[h] = value
-                high = g
-        if crossed:
-            for offset in range(count):
-                g = middle + offset if middle + offset < count else count - 1 - offset
-                copy(lines[middle if g == middle else (g - 1 if g > middle else g + 1)], lines[g])
-                lines[g, p], converged = line(units, window.k, grid[g], rule, lines[g, :p], lines[g, p], fan, work)
-                settled &= converged
-                values[g] = _value(units, unit, lines[g, :p])
+            value, start, stop = _value(units, unit, lines[g, :p]), g, g + 1
+            if bisecting:
+                crossed |= (low >= 0 and value < values[low]) or (high < count and value > values[high])
+                if value < units.y[unit]:
+                    start, low = low + 1, g
+                else:
+                    stop, high = high, g
+            for h in range(start, stop):
+                values[h] = value
         failed[s] = not settled
 
 
@@ -124,7 +123,7 @@ def _orders_of(shared: tuple[Units, Kernel, Huber, Floats, bool], span: tuple[in
     first, last = span
     fitted, failed = np.zeros((last - first, len(grid))), np.zeros(last - first)
     lines = np.zeros((len(grid), len(units.X) + 1))
-    scratch = Window.over(units), Fan.over(units), Scratch.over(units)
+    scratch = Window.over(units), fan_for(units, rule), Scratch.over(units)
     _bracket(units, kernel, rule, first, grid, scan, fitted, failed, lines, *scratch)
     y = units.y[first:last]
     q, crossed = unit_orders(y, fitted, grid)

@@ -9,7 +9,7 @@ from engine.runner import Runner
 from engine.solvers.algebra import dot
 from engine.solvers.compiled import kernel
 from engine.solvers.huber import Huber, Scratch, least_squares
-from engine.solvers.restriction import Fan, line, open_fan
+from engine.solvers.restriction import Fan, fan_for, line, open_fan
 from engine.spatial.kernels import Units
 
 GRID = np.arange(1, 100) / 100
@@ -28,14 +28,14 @@ class Lines:
 
 @kernel
 def _fit_lines(
-    units: Units, k: Floats, rule: Huber, orders: Floats, beta: Floats, out: Floats, fan: Fan, work: Scratch
+    units: Units, k: Floats, rule: Huber, orders: Floats, beta: Floats, out: Floats, fan: Fan | None, work: Scratch
 ) -> None:
     """``out`` gets the coefficients, the scale and convergence. Each fit starts from the last."""
     p = len(beta)
     scale, settled = rule.floor, True
     if dot(beta, beta) == 0.0:
         least_squares(units, k, rule.ridge, beta, work)
-    if rule.restricted:
+    if fan is not None:
         scale, settled = open_fan(units, k, rule, beta, scale, fan, work)
     for g in range(len(orders)):
         scale, converged = line(units, k, orders[g], rule, beta, scale, fan, work)
@@ -48,7 +48,7 @@ def _run(shared: tuple[Units, Huber], orders: Floats, fan: Fan | None = None) ->
     units, rule = shared
     p = len(units.X)
     out = np.zeros((len(orders), p + 2))
-    _fit_lines(units, units.present, rule, orders, np.zeros(p), out, fan or Fan.over(units), Scratch.over(units))
+    _fit_lines(units, units.present, rule, orders, np.zeros(p), out, fan or fan_for(units, rule), Scratch.over(units))
     return out
 
 
@@ -56,7 +56,7 @@ def median_without(units: Units, rule: Huber, omitted: slice, start: Floats) -> 
     """The median line and its scale, with no weight on some units."""
     k, out = units.present.copy(), np.zeros((1, len(start) + 2))
     k[omitted] = 0.0
-    _fit_lines(units, k, rule, np.array([0.5]), start.copy(), out, Fan.over(units), Scratch.over(units))
+    _fit_lines(units, k, rule, np.array([0.5]), start.copy(), out, fan_for(units, rule), Scratch.over(units))
     return out[0, :-2], float(out[0, -2])
 
 

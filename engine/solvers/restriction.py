@@ -26,6 +26,11 @@ class Fan(NamedTuple):
         return cls(np.zeros(p), np.zeros(p), residuals, widths)
 
 
+def fan_for(units: Units, rule: Huber) -> Fan | None:
+    """None for free lines. numba then compiles a kernel without the restriction, in far less time."""
+    return Fan.over(units) if rule.restricted else None
+
+
 @kernel_part
 def open_fan(
     units: Units, k: Floats, rule: Huber, beta: Floats, scale: float, fan: Fan, work: Scratch
@@ -79,10 +84,10 @@ def stretch(fan: Fan, shift: float, k: Floats, q: float, limit: float) -> float:
 
 @kernel_part
 def line(
-    units: Units, k: Floats, q: float, rule: Huber, beta: Floats, scale: float, fan: Fan, work: Scratch
+    units: Units, k: Floats, q: float, rule: Huber, beta: Floats, scale: float, fan: Fan | None, work: Scratch
 ) -> tuple[float, bool]:
     """The line of order q: restricted, from an open fan and its scale, or else fitted freely."""
-    if not rule.restricted:
+    if fan is None:
         return fit(units, units.y, k, q, rule, beta, scale, work)
     kappa = stretch(fan, 0.0, k, q, rule.c * scale)
     for a in range(len(beta)):
