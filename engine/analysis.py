@@ -90,11 +90,11 @@ def problem_for(study: Study, model: str) -> Problem:
 
 
 def _tolerance(problem: Problem, model: str, options: Options, residuals: Floats) -> Floats | None:
-    """What interpolation may add to a unit's prediction: a hundredth of about the area mean's standard error."""
+    """What interpolation may add to a unit's prediction: 0.4% of about the area mean's standard error."""
     large = len(problem.frame) * len(problem.y) >= LATTICE_FROM
     if not MODELS[model].local or options["shortcuts"] == "off" or not (large or options["shortcuts"] == "on"):
         return None
-    return 0.01 * np.median(np.abs(residuals)) / 0.6745 / np.sqrt(problem.counts + 1)
+    return 0.004 * np.median(np.abs(residuals)) / 0.6745 / np.sqrt(problem.counts + 1)
 
 
 def _at_centroids(study: Study, problem: Problem, model: str) -> Points | None:

@@ -145,7 +145,7 @@ def _shortcuts(analysis: Analysis, errors: Errors) -> tuple[str, ...]:
     measured = used & (errors.mse > 0)
     worst = np.max(analysis.frame.interpolation[measured] / np.sqrt(errors.mse[measured]), initial=0.0)
     return (f"Lattice: local coefficients are interpolated in {counted(int(used.sum()), 'area')}. Against exact fits "
-            f"at 8 units in each, the error was at most {worst:.2%} of the area's RMSE. Set shortcuts to off to fit "
+            f"at 16 units in each, the error was at most {worst:.2%} of the area's RMSE. Set shortcuts to off to fit "
             "at every location.",)  # fmt: skip
 
 

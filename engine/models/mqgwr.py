@@ -43,14 +43,14 @@ def estimate(study: Study, problem: Problem, options: Options, runner: Runner) -
     arguments, scan = (setup.units, kernel, setup.rule, setup.grid), options["shortcuts"] == "off"
     q, crossed, failed = local_quantile.local_orders(*arguments, placing.step(0.0, 0.5), scan=scan)
     if crossed.any() and not scan and len(q) <= _SCAN_UP_TO:
-        # Where bisection sees some lines cross it misses more, and their units' q may lie elsewhere on the grid.
+        # Where some lines are seen to cross, bisection misses more, and their units' q may lie elsewhere on the grid.
         scan = True
         q, crossed, failed = local_quantile.local_orders(*arguments, placing.step(0.5, 1.0), scan=scan)
     theta, chosen = setup.theta(q), {"bandwidth": kernel.bandwidth}
     estimation = Estimation(smoother_at(setup, kernel, theta, runner), dict(chosen), warnings, chosen)
     if crossed.any() and not scan:
         estimation.shortcuts.append(
-            "Bisection: the grid of quantiles was scanned only for units whose fits were seen to cross, so the count "
-            "of crossings is a lower limit. Set shortcuts to off to scan it for every unit."
+            "Bisection: the grid of quantiles was scanned only for a few units and those whose fits were seen to "
+            "cross, so the count of crossings is a lower limit. Set shortcuts to off to scan it for every unit."
         )
     return setup.report(estimation, q, theta, crossed, failed)

@@ -12,7 +12,7 @@ from engine.solvers.sites import EFFECT, SCALE, Sites, Solved
 from engine.spatial.kernels import Kernel, Units
 from engine.spatial.lattice import lattice
 
-_PROBES = 8
+_PROBES = 16
 _SHARES = slice(SCALE)
 """The facts that are shares of an area's units, and so cannot take the negative weights of a cubic."""
 
@@ -78,7 +78,7 @@ class LocalSmoother(ABC):
         area, reach = points.area[0], self._reach(points)
         places = 1 + int((points.coords[1:] != points.coords[:-1]).any(axis=1).sum())
         probes = ((np.arange(_PROBES) + 0.5) * len(points) / _PROBES).astype(int)
-        for spacing in (reach / 2, reach / 4, reach / 8) if reach > 0 and places > 40 else ():
+        for spacing in (reach / 2, reach / 4, reach / 8) if reach > 0 and places > 60 else ():
             found = lattice(points.coords, spacing, 3 * places // 4)
             if found is None:
                 return False

@@ -13,6 +13,8 @@ from engine.solvers.restriction import Fan, fan_for, line, open_fan
 from engine.solvers.sites import FAILED, FLOORED, SCALE, SUPPORT, WIDENED, Sites, Solved
 from engine.spatial.kernels import Kernel, Units, Window, support, weigh
 
+_PILOTS = 60
+
 
 @kernel
 def _fit_sites(
@@ -70,7 +72,7 @@ def _bracket(
     rule: Huber,
     first: int,
     grid: Floats,
-    scan: bool,
+    scan: Flags,
     fitted: Floats,
     failed: Floats,
     lines: Floats,
@@ -91,7 +93,7 @@ def _bracket(
         if fan is not None:
             lines[middle, p], settled = open_fan(units, window.k, rule, lines[middle, :p], lines[middle, p], fan, work)
         # Bisect. If the fits are then out of order, scan from the middle up to the top and down to the bottom.
-        low, high, crossed, scanned = -1, count, scan, 0
+        low, high, crossed, scanned = -1, count, scan[unit], 0
         while high - low > 1 or (crossed and scanned < count):
             bisecting = high - low > 1
             if bisecting:
@@ -118,7 +120,9 @@ def _bracket(
         failed[s] = not settled
 
 
-def _orders_of(shared: tuple[Units, Kernel, Huber, Floats, bool], span: tuple[int, int]) -> tuple[Floats, Flags, Flags]:
+def _orders_of(
+    shared: tuple[Units, Kernel, Huber, Floats, Flags], span: tuple[int, int]
+) -> tuple[Floats, Flags, Flags]:
     units, kernel, rule, grid, scan = shared
     first, last = span
     fitted, failed = np.zeros((last - first, len(grid))), np.zeros(last - first)
@@ -140,10 +144,13 @@ def local_orders(
 ) -> tuple[Floats, Flags, Flags]:
     """Each sampled unit's q at its own location, whether its lines cross, and whether a fit failed.
 
-    Bisection needs 7 fits for a grid of 99. The whole grid is scanned where those fits are out of order.
+    Bisection needs 7 fits for a grid of 99. The whole grid is scanned where those fits are out of order. It is also
+    scanned for a few units of all ranks of y, since bisection alone sees only about one crossing in ten.
     """
     n = int(units.present.sum())
+    scanned = np.zeros(n, bool)
+    scanned[np.argsort(units.y[:n])[:: 1 if scan else max(1, n // _PILOTS)]] = True
     size = int(np.clip(n // 12, 32, 128))
     spans = [(first, min(first + size, n)) for first in range(0, n, size)]
-    q, crossed, failed = zip(*runner.map(_orders_of, (units, kernel, rule, grid, scan), spans), strict=True)
+    q, crossed, failed = zip(*runner.map(_orders_of, (units, kernel, rule, grid, scanned), spans), strict=True)
     return np.concatenate(q), np.concatenate(crossed), np.concatenate(failed)

@@ -8,6 +8,7 @@ import shapely
 
 import engine
 from engine import memory
+from engine.simulation.experiment import prepare
 from tests.core.studies import EVERY_MODEL, LOCAL, REGRESSIONS, area_means, close, small, with_sample
 
 STUDY = small(6)
@@ -195,3 +196,14 @@ def test_every_local_fit_converges_on_real_prices(shared):
         formula="price ~ sqft_living + view + grade",
     )
     assert engine.fit(study, "mqgwr").parameters["converged"]
+
+
+def test_crossings_that_bisection_cannot_see_still_lead_to_a_whole_scan(shared):
+    units = shared / "data" / "bonanza_forest" / "units.csv"
+    whole = engine.load_study(
+        units, population=units, formula="canopy_height ~ tree_cover", area="area", coords=("x", "y"), crs="planar"
+    )
+    study = prepare(whole, per_area=10, skip_every=5).draw(0)
+    exact, quick = (engine.fit(study, "mqgwr", indicators=["median"], shortcuts=value) for value in ("off", "on"))
+    close(quick.units["q"], exact.units["q"], 1e-7)
+    assert (abs(quick.estimates["median"] - exact.estimates["median"]) <= 0.02 * exact.estimates["median_rmse"]).all()
