@@ -20,7 +20,6 @@ from engine.errors import InputError
 from engine.study import Study
 
 if TYPE_CHECKING:
-    import geopandas as gpd
     import pyproj
 
 Geometries = NDArray[np.object_]
@@ -123,14 +122,6 @@ def shapes(study: Study) -> Shapes:
         extent = _extent(drawn if len(drawn) else unit_locations(study))
         _CACHE[study] = Shapes(study.areas + extra, (study.names or study.areas) + extra, geometries, study.crs, extent)
     return _CACHE[study]
-
-
-def outline_shapes(polygons: gpd.GeoSeries) -> Shapes:
-    """The same for polygons that are not yet part of a study, named by their index."""
-    codes = tuple(map(str, polygons.index))
-    geometries = simplified(list(polygons))
-    crs = None if polygons.crs is None else polygons.crs.to_wkt()
-    return Shapes(codes, codes, geometries, crs, _extent(shapely.get_coordinates(geometries)))
 
 
 def unit_locations(study: Study) -> Floats:

@@ -17,6 +17,7 @@ from engine.solvers.mixed_errors import ratio_variance
 from engine.solvers.sites import AREA_SQUARES, M1, M2, M3, Sites, Solved
 from engine.spatial.kernels import Kernel, Units
 from engine.study import Study
+from engine.uncertainty.between import area_weights
 
 _MOST_ROUNDS = 40
 
@@ -69,7 +70,7 @@ def _scoring_step(problem: Problem, smoother: LocalMixed, reml: bool, runner: Ru
         rows = -fitted.weights
         rows[problem.sample.area, np.arange(len(r))] += problem.shares(False)
         rows = rows[seen]
-        area_parts = np.add.reduceat(rows, problem.bounds[:-1][seen], axis=1)
+        area_parts = area_weights(problem, rows)
         between = np.column_stack([(area_parts**2).sum(axis=1), np.einsum("jn,jn->j", rows, rows)])
         within = np.array([n @ fitted.facts[seen, AREA_SQUARES], fitted.leverage.sum()]) - n @ between
     w = n / (1 + smoother.effects.ratio * n)
