@@ -15,10 +15,10 @@ import pandas as pd
 
 import engine
 from engine.arrays import Floats
+from engine.data.study import Study
 from engine.models.table import MODELS
 from engine.simulation.experiment import prepare
 from engine.simulation.truth import true_values
-from engine.study import Study
 
 PAPER = ("mqgwr-stationary", "mqgwr-stationary-chi2", "mqgwr-nonstationary", "mqgwr-nonstationary-chi2",
          "gw-stationary", "gw-nonstationary")  # fmt: skip

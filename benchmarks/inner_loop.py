@@ -12,9 +12,9 @@ import numpy as np
 from benchmarks.populations import simulated
 from benchmarks.timing import seconds
 from engine.arrays import Floats
-from engine.problem import Problem
-from engine.solvers.huber import Huber, Scratch, fit
-from engine.spatial.kernels import Units
+from engine.data.model_data import ModelData
+from engine.numerics.huber import Huber, Scratch, fit
+from engine.numerics.kernels import PackedSample
 
 
 @numba.njit(fastmath=True)
@@ -36,7 +36,7 @@ def bare(x: Floats, y: Floats, k: Floats, beta: Floats, limit: float, repeats: i
 
 
 @numba.njit(fastmath=True, _nrt=False)  # type: ignore[call-overload]
-def steps(units: Units, k: Floats, rule: Huber, beta: Floats, work: Scratch, repeats: int) -> float:
+def steps(units: PackedSample, k: Floats, rule: Huber, beta: Floats, work: Scratch, repeats: int) -> float:
     """A fit that starts at its answer takes exactly one step."""
     scale = 1.0
     for _ in range(repeats):
@@ -45,8 +45,8 @@ def steps(units: Units, k: Floats, rule: Huber, beta: Floats, work: Scratch, rep
 
 
 def rates(n: int) -> tuple[float, float]:
-    problem = Problem.of(simulated(10_500, n, 6, 5, 1, 0), with_frame=False)
-    units, repeats = Units.pack(problem.sample.X, problem.y, problem.sample.coords), 10**8 // n
+    data = ModelData.of(simulated(10_500, n, 6, 5, 1, 0), with_frame=False)
+    units, repeats = PackedSample.pack(data.sample.X, data.y, data.sample.coords), 10**8 // n
     k, beta = units.present * np.random.default_rng(0).random(len(units.y)), np.zeros(2)
     rule, work = Huber(1.345, 1e-6, np.zeros(2)), Scratch.over(units)
     limit = rule.c * steps(units, k, rule, beta, work, 1)

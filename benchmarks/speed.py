@@ -15,14 +15,14 @@ import numpy as np
 import engine
 from benchmarks.populations import paper, simulated
 from benchmarks.timing import heading, mgwr, row, seconds
+from engine.data.model_data import ModelData
 from engine.fitting import warm_up
 from engine.models.table import MODELS
-from engine.problem import Problem
-from engine.runner import running
-from engine.solvers import gwr
-from engine.solvers.sites import Sites
-from engine.spatial.bandwidth import kernel_of, search
-from engine.spatial.kernels import Units
+from engine.numerics import gwr
+from engine.numerics.bandwidth import kernel_of, search
+from engine.numerics.kernels import PackedSample
+from engine.numerics.sites import Sites
+from engine.parallel.runner import running
 
 GRID = Path(__file__).parents[1] / "tests" / "data" / "grid"
 MGWR_SCRIPT = """
@@ -50,12 +50,14 @@ def grid_study() -> engine.Study:
 
 def plain_gwr(study: engine.Study) -> None:
     """The search, then coefficients and leverage at every sampled unit."""
-    problem = Problem.of(study, with_frame=False)
-    sample = problem.sample
+    data = ModelData.of(study, with_frame=False)
+    sample = data.sample
     with running() as runner:
-        kernel = kernel_of(search(problem, kernel_of(1), "location", runner).bandwidth)
+        kernel = kernel_of(search(data, kernel_of(1), "location", runner).bandwidth)
     sites = Sites.at(sample.coords, sample.area, sample.X)
-    gwr.fit_sites(Units.pack(sample.X, problem.y, sample.coords), kernel, sites._replace(own=np.arange(len(sample))), 1)
+    gwr.fit_sites(
+        PackedSample.pack(sample.X, data.y, sample.coords), kernel, sites._replace(own=np.arange(len(sample))), 1
+    )
 
 
 def every_model() -> None:

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from engine.study import Study
+from engine.data.study import Study
 
 Data = TypeVar("Data")
 

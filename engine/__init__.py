@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 from engine.errors import Cancelled, InputError
 
 if TYPE_CHECKING:
-    from engine.diagnostics import Checks, compare, diagnose
+    from engine.data.study import Study
+    from engine.diagnostics import Checks, diagnose
+    from engine.exporting.formats import export
     from engine.fitting import fit
-    from engine.io.export import export
-    from engine.io.loading import load_study
-    from engine.io.project import open_project
-    from engine.result import Fit
+    from engine.loading.load import load_study
+    from engine.project.project import open_project
+    from engine.results.fit import Fit
+    from engine.selection.comparison import compare
     from engine.simulation import simulate
-    from engine.study import Study
 
 __all__ = [
     "Cancelled",
@@ -32,14 +33,14 @@ __all__ = [
 
 _HOMES = {
     "Checks": "diagnostics",
-    "Fit": "result",
-    "Study": "study",
-    "compare": "diagnostics",
+    "Fit": "results.fit",
+    "Study": "data.study",
+    "compare": "selection.comparison",
     "diagnose": "diagnostics",
-    "export": "io.export",
+    "export": "exporting.formats",
     "fit": "fitting",
-    "load_study": "io.loading",
-    "open_project": "io.project",
+    "load_study": "loading.load",
+    "open_project": "project.project",
     "simulate": "simulation",
 }
 

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from engine.arrays import Flags, Floats
+from engine.data.model_data import ModelData, SortedUnits
+from engine.data.study import Study
 from engine.indicators.means import area_shifts, predictor_of
 from engine.models.estimation import Estimation, Options, estimator
 from engine.models.table import MODELS
-from engine.problem import Points, Problem
-from engine.runner import Runner
+from engine.parallel.runner import Runner
 from engine.smoothers.sweep import Sweep, sweep
-from engine.study import Study
 from engine.uncertainty.between import Between
 from engine.uncertainty.spread import Freedom, Spread
 
@@ -23,7 +23,7 @@ LATTICE_FROM = 1e8
 @dataclass(frozen=True, eq=False)
 class Analysis:
     study: Study
-    problem: Problem
+    data: ModelData
     model: str
     options: Options
     estimation: Estimation
@@ -45,90 +45,90 @@ class Analysis:
 
     @cached_property
     def shares(self) -> Floats:
-        return self.problem.shares(self.predictor != "plugin")
+        return self.data.shares(self.predictor != "plugin")
 
     @cached_property
     def residuals(self) -> Floats:
-        return self.problem.y - self.sample.values
+        return self.data.y - self.sample.values
 
     @cached_property
     def shifts(self) -> Floats:
-        return area_shifts(self.problem, self.residuals, self.predictor)
+        return area_shifts(self.data, self.residuals, self.predictor)
 
     @cached_property
     def synthetic(self) -> Floats:
         """Each area's mean prediction."""
-        return self.problem.frame_means(self.frame.values)
+        return self.data.frame_means(self.frame.values)
 
     @cached_property
     def unseen(self) -> Flags:
         """Areas whose figure takes nothing from a sample of their own, beyond its part in the regression."""
-        return (self.problem.counts == 0) | bool(self.options.get("synthetic"))
+        return (self.data.sample_sizes == 0) | bool(self.options.get("synthetic"))
 
     @cached_property
     def spread(self) -> Spread:
-        return Spread.of(self.problem, self.sample.values, self.residuals, self.shares, self.freedom)
+        return Spread.of(self.data, self.sample.values, self.residuals, self.shares, self.freedom)
 
     @cached_property
     def typical(self) -> Floats:
         """Each area's mean unit variance by the variance function, before its own factor."""
-        lift = self.problem.sums(self.shares * self.residuals) * self.freedom.centred
-        return self.problem.frame_means(self.spread.at(self.frame.values + lift[self.problem.frame.area]))
+        lift = self.data.area_sums(self.shares * self.residuals) * self.freedom.centred
+        return self.data.frame_means(self.spread.at(self.frame.values + lift[self.data.frame.area]))
 
     @property
     def unit_variance(self) -> Floats:
         return self.typical * self.spread.factors
 
 
-def problem_for(study: Study, model: str) -> Problem:
+def problem_for(study: Study, model: str) -> ModelData:
     """The direct estimator reads neither the frame nor the logarithm: its frame is one blank unit an area."""
     if model != "direct":
-        return Problem.of(study)
-    problem = Problem.of(replace(study, log_outcome=False), with_frame=False)
-    m, p = problem.m, len(study.terms)
-    return replace(problem, frame=Points(np.zeros((m, p)), np.arange(m), np.zeros((m, 2))))
+        return ModelData.of(study)
+    data = ModelData.of(replace(study, log_outcome=False), with_frame=False)
+    m, p = data.m, len(study.terms)
+    return replace(data, frame=SortedUnits(np.zeros((m, p)), np.arange(m), np.zeros((m, 2))))
 
 
-def _tolerance(problem: Problem, model: str, options: Options, residuals: Floats) -> Floats | None:
+def _tolerance(data: ModelData, model: str, options: Options, residuals: Floats) -> Floats | None:
     """What interpolation may add to a unit's prediction: 0.4% of about the area mean's standard error."""
-    large = len(problem.frame) * len(problem.y) >= LATTICE_FROM
+    large = len(data.frame) * len(data.y) >= LATTICE_FROM
     if not MODELS[model].local or options["shortcuts"] == "off" or not (large or options["shortcuts"] == "on"):
         return None
-    return 0.004 * np.median(np.abs(residuals)) / 0.6745 / np.sqrt(problem.counts + 1)
+    return 0.004 * np.median(np.abs(residuals)) / 0.6745 / np.sqrt(data.sample_sizes + 1)
 
 
-def _at_centroids(study: Study, problem: Problem, model: str) -> Points | None:
+def _at_centroids(study: Study, data: ModelData, model: str) -> SortedUnits | None:
     """The sample moved to its areas' centroids, if it has places of its own that the frame lacks and the model uses."""
     unplaced = study.frame is None or study.frame.coords is None
     if not unplaced or study.centroids is None or not (MODELS[model].local or "spline" in MODELS[model].options):
         return None
-    coords = study.centroids[problem.sample.area] - problem.origin
-    return None if np.array_equal(coords, problem.sample.coords) else replace(problem.sample, coords=coords)
+    coords = study.centroids[data.sample.area] - data.origin
+    return None if np.array_equal(coords, data.sample.coords) else replace(data.sample, coords=coords)
 
 
 def analyse(
-    study: Study, problem: Problem, model: str, options: Options, runner: Runner, like: Analysis | None = None
+    study: Study, data: ModelData, model: str, options: Options, runner: Runner, like: Analysis | None = None
 ) -> Analysis:
     """A bootstrap replicate gives the first fit as ``like``, borrows its degrees of freedom, and needs no weights."""
-    estimation = estimator(model)(study, problem, options, runner.step(0.0, 0.45, "Fitting the model"))
+    estimation = estimator(model)(study, data, options, runner.step(0.0, 0.45, "Fitting the model"))
     smoother, weights = estimation.smoother, like is None
-    shares = problem.shares(predictor_of(model, options) != "plugin")
+    shares = data.shares(predictor_of(model, options) != "plugin")
     step = runner.step(0.45, 0.55, "Predicting the sample")
-    sample = sweep(smoother, problem, problem.sample, step, weights=weights, shares=shares)
-    tolerance = _tolerance(problem, model, options, problem.y - sample.values)
+    sample = sweep(smoother, data, data.sample, step, weights=weights, shares=shares)
+    tolerance = _tolerance(data, model, options, data.y - sample.values)
     step = runner.step(0.55, 0.92, "Predicting every unit")
-    frame = sweep(smoother, problem, problem.frame, step, weights=weights, tolerance=tolerance)
-    moved = _at_centroids(study, problem, model)
-    centred = None if moved is None else sweep(smoother, problem, moved, runner.step(0.92, 0.93)).values
-    freedom = like.freedom if like else Freedom.of(problem, sample, shares)
-    analysis = Analysis(study, problem, model, options, estimation, sample, frame, freedom, centred, tolerance)
+    frame = sweep(smoother, data, data.frame, step, weights=weights, tolerance=tolerance)
+    moved = _at_centroids(study, data, model)
+    centred = None if moved is None else sweep(smoother, data, moved, runner.step(0.92, 0.93)).values
+    freedom = like.freedom if like else Freedom.of(data, sample, shares)
+    analysis = Analysis(study, data, model, options, estimation, sample, frame, freedom, centred, tolerance)
     if like is not None:
         return replace(analysis, between=like.between)
     wanted = analysis.unseen.any() or options["mse"] == "bootstrap"
-    if model == "direct" or not wanted or np.count_nonzero(problem.counts) < 2:
+    if model == "direct" or not wanted or np.count_nonzero(data.sample_sizes) < 2:
         return analysis
     step = runner.step(0.93, 1.0, "Leaving out each area")
-    left_out = sweep(smoother, problem, moved or problem.sample, step, mode="left_out", weights=True)
+    left_out = sweep(smoother, data, moved or data.sample, step, mode="left_out", weights=True)
     if estimation.left_out_shift is not None:
         left_out.values[:] += estimation.left_out_shift
-    return replace(analysis, between=Between.of(problem, left_out, analysis.spread))
+    return replace(analysis, between=Between.of(data, left_out, analysis.spread))

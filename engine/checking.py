@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from engine.data.study import Study
 from engine.errors import InputError, listing
+from engine.indicators.names import INDICATORS
+from engine.models.options import OPTIONS
 from engine.models.table import MODELS
-from engine.options import INDICATORS, OPTIONS, Option
-from engine.study import Study
+from engine.options import Option
 from engine.uncertainty.flags import check_limits
 
 
@@ -105,7 +107,7 @@ def resolve(model: str, given: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
-def obstacle(study: Study, model: str) -> str | None:
+def unmet_requirement(study: Study, model: str) -> str | None:
     """Why the model cannot be fitted to this study, if it cannot."""
     if model == "direct":
         return None
@@ -133,7 +135,7 @@ def obstacle(study: Study, model: str) -> str | None:
 
 
 def check_suits(study: Study, model: str, options: Mapping[str, Any]) -> None:
-    if reason := obstacle(study, model):
+    if reason := unmet_requirement(study, model):
         raise InputError(reason)
     names, y, threshold = set(options["indicators"]), study.sample.y, options["threshold"]
     if (shaped := names - {"mean", "total"}) and study.frame is None and model != "direct":

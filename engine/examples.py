@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from engine.arrays import Floats
+from engine.data.study import Study
 from engine.errors import InputError
-from engine.study import Study
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -41,7 +41,7 @@ def _study(name: str, units: dict[str, Any], areas: gpd.GeoDataFrame, each: int,
     """Sample up to ``each`` units in four areas of every five. The frame keeps the outcome, for simulations."""
     import pandas as pd
 
-    from engine.io.loading import load_study
+    from engine.loading.load import load_study
 
     frame = pd.DataFrame(units).assign(id=lambda table: np.arange(len(table)))
     shuffled = frame.iloc[np.random.default_rng(1).permutation(len(frame))]

@@ -9,21 +9,19 @@ import numpy as np
 
 from engine.analysis import Analysis, analyse, problem_for
 from engine.arrays import Floats
-from engine.checking import check_suits, obstacle, resolve
+from engine.checking import check_suits, resolve
+from engine.data.study import Frame, Sample, Study
 from engine.errors import InputError
 from engine.indicators.areas import area_indicators
 from engine.memory import check_memory
 from engine.models.table import MODELS
-from engine.result import Fit
-from engine.runner import Progress, Runner, running
+from engine.parallel.runner import Progress, Runner, running
+from engine.results.fit import Fit
 from engine.smoothers.sweep import sweep
-from engine.study import Frame, Sample, Study
 from engine.tabulating import PERCENTILES, tabulate
 from engine.uncertainty import analytic
 from engine.uncertainty.bootstrap import bootstrap_mse
 from engine.uncertainty.linearised import indicator_mse
-
-__all__ = ["fit", "fit_with", "obstacle", "warm_up"]
 
 
 def fit(
@@ -68,9 +66,9 @@ def _errors(
     analysis: Analysis, shaped: list[str], values: dict[str, Floats], runner: Runner
 ) -> tuple[dict[str, Floats], analytic.Errors]:
     """The MSE of the mean and of each indicator of the distribution."""
-    problem, options = analysis.problem, analysis.options
+    data, options = analysis.data, analysis.options
     if options.get("residuals") == "population":
-        median_fit = sweep(analysis.estimation.smoother, problem, problem.sample, runner.step(0, 0), mode="synthetic")
+        median_fit = sweep(analysis.estimation.smoother, data, data.sample, runner.step(0, 0), mode="synthetic")
         errors = analytic.published(analysis, median_fit.values)
     else:
         errors = {"published": analytic.published, "conditional": analytic.conditional}.get(
@@ -87,7 +85,7 @@ def _errors(
 
 
 def _best(runner: Runner, study: Study, options: dict[str, Any]) -> Fit:
-    from engine.diagnostics.comparison import compare_with
+    from engine.selection.comparison import compare_with
 
     comparison = compare_with(runner.step(0.0, 0.8, "Comparing the models"), study, None, options)
     scored = comparison[comparison["score"].notna()]

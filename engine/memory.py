@@ -1,12 +1,11 @@
 """Refusing a job that would not fit in memory, before it starts."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
+from engine.data.study import Study
 from engine.errors import InputError
-from engine.runner import cores
-from engine.study import Study
+from engine.parallel.resources import available_bytes, cores
 
 
 def needed_bytes(study: Study, model: str, options: Mapping[str, Any]) -> int:
@@ -16,17 +15,6 @@ def needed_bytes(study: Study, model: str, options: Mapping[str, Any]) -> int:
     squares = 22 if model in ("seblup", "npeblup", "auto") else 2
     replicates = 8 * units * cores() if options.get("mse") == "bootstrap" else 0
     return 8 * (units * (p + 10) + 6 * m * n + squares * m * m + 600 * n + replicates)
-
-
-def available_bytes() -> int:
-    """The machine's free memory, or less where a container's limit leaves less."""
-    import psutil
-
-    free = int(psutil.virtual_memory().available)
-    try:
-        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()) - int(psutil.Process().memory_info().rss))
-    except (OSError, ValueError):
-        return free
 
 
 def check_memory(study: Study, model: str, options: Mapping[str, Any]) -> None:

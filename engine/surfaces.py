@@ -9,49 +9,49 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Floats
 from engine.checking import check_suits, resolve
+from engine.data.model_data import ModelData
+from engine.data.study import Study
 from engine.errors import InputError, listing
 from engine.models import gweblup
 from engine.models.quantile_family import Setup
 from engine.models.table import MODELS
-from engine.problem import Problem
-from engine.result import Fit
-from engine.runner import Runner, running
+from engine.numerics.bandwidth import kernel_of
+from engine.numerics.gwr import kernel_rows
+from engine.numerics.quantile_lines import sandwich
+from engine.numerics.sites import FACTS, SCALE, SUPPORT, Sites
+from engine.parallel.runner import Runner, running
+from engine.results.fit import Fit
 from engine.smoothers.local import LocalSmoother
-from engine.solvers.gwr import kernel_rows
-from engine.solvers.quantile_lines import sandwich
-from engine.solvers.sites import FACTS, SCALE, SUPPORT, Sites
-from engine.spatial.bandwidth import kernel_of
-from engine.study import Study
 from engine.uncertainty.between import area_weights
 
 
-def _weights(smoother: LocalSmoother, problem: Problem, coords: Floats, term: int) -> Floats:
+def _weights(smoother: LocalSmoother, data: ModelData, coords: Floats, term: int) -> Floats:
     """(points, n): the weights of one of the study's coefficients on the sampled y."""
-    totals = np.tile(problem.back[:, term], (len(coords), 1))
+    totals = np.tile(data.unwhitening[:, term], (len(coords), 1))
     sites = Sites.at(coords, np.zeros(len(coords), int), totals, np.arange(len(coords)))
-    return smoother.solve(sites, "fitted", len(coords)).weights[:, : len(problem.y)]
+    return smoother.solve(sites, "fitted", len(coords)).weights[:, : len(data.y)]
 
 
-def _at(shared: tuple[Fit, Problem, LocalSmoother, float], coords: Floats) -> Floats:
+def _at(shared: tuple[Fit, ModelData, LocalSmoother, float], coords: Floats) -> Floats:
     """Coefficients, standard errors and support, side by side."""
-    fit, problem, smoother, q = shared
-    (n, p), back = problem.sample.X.shape, problem.back
+    fit, data, smoother, q = shared
+    (n, p), back = data.sample.X.shape, data.unwhitening
     sites = Sites.at(coords, np.zeros(len(coords), int), np.zeros((len(coords), p)))
     solved = smoother.solve(sites, "fitted", 0)
     if fit.model == "mqgwr":
         k = kernel_rows(smoother.units, smoother.kernel, sites.coords, sites.skip, np.zeros((len(coords), FACTS)))
-        residuals, limit = problem.y - solved.beta @ problem.sample.X.T, fit.options["huber"] * solved.facts[:, [SCALE]]
-        covariance = sandwich(problem.sample.X, k[:, :n], residuals, q, limit, np.zeros(p))
+        residuals, limit = data.y - solved.beta @ data.sample.X.T, fit.options["huber"] * solved.facts[:, [SCALE]]
+        covariance = sandwich(data.sample.X, k[:, :n], residuals, q, limit, np.zeros(p))
         variances = np.einsum("ab,sac,cb->sb", back, covariance, back)
     else:
         assert fit.units is not None
-        variances, squares = np.zeros((len(coords), p)), fit.units["residual"].to_numpy()[problem.order] ** 2
+        variances, squares = np.zeros((len(coords), p)), fit.units["residual"].to_numpy()[data.study_row] ** 2
         for term in range(p):
-            weights = _weights(smoother, problem, coords, term)
+            weights = _weights(smoother, data, coords, term)
             variances[:, term] = weights**2 @ squares
             if fit.model == "gweblup":
                 variances[:, term] = fit.parameters["sigma2_e"] * (weights**2).sum(axis=1)
-                variances[:, term] += fit.parameters["sigma2_u"] * (area_weights(problem, weights) ** 2).sum(axis=1)
+                variances[:, term] += fit.parameters["sigma2_u"] * (area_weights(data, weights) ** 2).sum(axis=1)
     return np.hstack([solved.beta @ back, np.sqrt(np.maximum(variances, 0.0)), solved.facts[:, [SUPPORT]]])
 
 
@@ -100,16 +100,14 @@ def local_coefficients(fit: Fit, points: ArrayLike, *, q: float, bandwidth: floa
         fit.model, {**fit.options, "bandwidth": fit.parameters["bandwidth"] if bandwidth is None else bandwidth}
     )
     check_suits(study, fit.model, options)
-    problem, coords = Problem.of(study, with_frame=False), _points(points, crs, study)
+    data, coords = ModelData.of(study, with_frame=False), _points(points, crs, study)
     kernel = kernel_of(options["bandwidth"], options["kernel"], options["adaptive"], options["guard"])
     with running() as runner:
         if fit.model == "gweblup":
-            smoother = gweblup.smoother_at(
-                problem, kernel, fit.parameters["sigma2_u"] / fit.parameters["sigma2_e"], True
-            )
+            smoother = gweblup.smoother_at(data, kernel, fit.parameters["sigma2_u"] / fit.parameters["sigma2_e"], True)
         else:
             smoother_at = import_module(MODELS[fit.model].module).smoother_at
-            smoother = smoother_at(Setup.of(study, problem, options), kernel, np.array([float(q)]), Runner())
-        blocks = np.array_split(coords - problem.origin, min(len(coords), 1 + len(coords) * len(problem.y) // 2**18))
-        table = np.vstack(list(runner.map(_at, (fit, problem, smoother, q), blocks)))
+            smoother = smoother_at(Setup.of(study, data, options), kernel, np.array([float(q)]), Runner())
+        blocks = np.array_split(coords - data.origin, min(len(coords), 1 + len(coords) * len(data.y) // 2**18))
+        table = np.vstack(list(runner.map(_at, (fit, data, smoother, q), blocks)))
     return pd.DataFrame(table, columns=[*study.terms, *(f"{term}_se" for term in study.terms), "support"])

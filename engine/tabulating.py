@@ -10,8 +10,8 @@ from engine.arrays import Flags, Floats
 from engine.errors import counted, listing
 from engine.indicators.benchmarking import benchmarked
 from engine.models.table import MODELS
-from engine.result import Fit
-from engine.solvers.sites import FAILED, FLOORED, SUPPORT, WIDENED
+from engine.numerics.sites import FAILED, FLOORED, SUPPORT, WIDENED
+from engine.results.fit import Fit
 from engine.uncertainty.analytic import Errors
 from engine.uncertainty.flags import beyond_sample, out_of_range, release_flags
 from engine.uncertainty.intervals import FRACTIONS, interval
@@ -33,12 +33,12 @@ class _Warnings(list[str]):
 
 def _repeat_visits(analysis: Analysis) -> int:
     """Sorted rows that equal the one before. None are counted where most units share their place, as at centroids."""
-    sample = analysis.problem.sample
+    sample = analysis.data.sample
     same_place = (sample.coords[1:] == sample.coords[:-1]).all(axis=1)
     if (
         sample.X.shape[1] == 1
         or same_place.mean() > 0.5
-        or (~same_place).sum() < np.count_nonzero(analysis.problem.counts)
+        or (~same_place).sum() < np.count_nonzero(analysis.data.sample_sizes)
     ):
         return 0
     return int((same_place & (sample.X[1:] == sample.X[:-1]).all(axis=1)).sum())
@@ -79,7 +79,7 @@ def _about_local_fits(analysis: Analysis, warnings: _Warnings) -> bool:
 
 
 def _about_gaps(analysis: Analysis, name: str, values: Floats, rmse: Floats, warnings: _Warnings) -> None:
-    counts, method = analysis.problem.counts, analysis.options["mse"]
+    counts, method = analysis.data.sample_sizes, analysis.options["mse"]
     missing, unmeasured = np.isnan(values), np.isnan(rmse) & ~np.isnan(values)
     if name == "mean":
         warnings.about(
@@ -103,12 +103,12 @@ def _plain(value: Any) -> Any:
 def _estimates(
     analysis: Analysis, values: dict[str, Floats], mse: dict[str, Floats], df: Floats, warnings: _Warnings
 ) -> dict[str, Any]:
-    study, problem, options, y = analysis.study, analysis.problem, analysis.options, analysis.study.sample.y
-    columns: dict[str, Any] = {"area": list(study.areas), "n": problem.counts}
-    columns |= {"N": np.full(problem.m, np.nan) if study.sizes is None else study.sizes, "sampled": problem.counts > 0}
-    census, impossible = problem.counts == problem.sizes, np.zeros(problem.m, bool)
+    study, data, options, y = analysis.study, analysis.data, analysis.options, analysis.study.sample.y
+    columns: dict[str, Any] = {"area": list(study.areas), "n": data.sample_sizes}
+    columns |= {"N": np.full(data.m, np.nan) if study.sizes is None else study.sizes, "sampled": data.sample_sizes > 0}
+    census, impossible = data.sample_sizes == data.population_sizes, np.zeros(data.m, bool)
     for name in options["indicators"]:
-        source, factor = ("mean", problem.sizes) if name == "total" else (name, 1.0)
+        source, factor = ("mean", data.population_sizes) if name == "total" else (name, 1.0)
         value = np.where(np.isfinite(values[source]), values[source], np.nan) * factor
         known = np.isfinite(mse[source]) & ~np.isnan(value)
         rmse = np.where(census, 0.0, np.sqrt(np.where(known, mse[source], np.nan))) * factor
@@ -131,7 +131,7 @@ def _estimates(
     warnings.about((df < 3) & (columns["mean_rmse"] > 0), "The error rests on under three degrees of freedom in {}. "
                    "Its CV, and so its flag, may be far off: go by the interval.")  # fmt: skip
     modelled = analysis.model != "direct"
-    extrapolated = (beyond_sample(problem) | (analysis.frame.facts[:, SUPPORT] < 0.5)) & modelled & ~census
+    extrapolated = (beyond_sample(data) | (analysis.frame.facts[:, SUPPORT] < 0.5)) & modelled & ~census
     warnings.about(
         extrapolated, "The model is extrapolated in {}, whose covariates or locations lie beyond the sample's."
     )
@@ -152,7 +152,7 @@ def _shortcuts(analysis: Analysis, errors: Errors) -> tuple[str, ...]:
 def _coefficients(analysis: Analysis) -> pd.DataFrame | None:
     if analysis.estimation.coefficients is None:
         return None
-    (beta, covariance), back = analysis.estimation.coefficients, analysis.problem.back
+    (beta, covariance), back = analysis.estimation.coefficients, analysis.data.unwhitening
     se = np.sqrt(np.maximum(np.diag(back.T @ covariance @ back), 0.0))
     return pd.DataFrame({"term": analysis.study.terms, "estimate": beta @ back, "se": se})
 
@@ -164,11 +164,11 @@ def _by_area(analysis: Analysis, names: list[str], columns: Floats) -> pd.DataFr
 
 
 def _units(analysis: Analysis) -> pd.DataFrame:
-    problem, q = analysis.problem, analysis.estimation.unit_q
-    fitted = analysis.shifts[problem.sample.area] if analysis.model == "direct" else analysis.sample.values
-    columns = {"area": np.array(analysis.study.areas, object)[problem.sample.area], "y": problem.y, "fitted": fitted,
-               "residual": problem.y - fitted} | ({} if q is None else {"q": q})  # fmt: skip
-    undo = np.argsort(problem.order)
+    data, q = analysis.data, analysis.estimation.unit_q
+    fitted = analysis.shifts[data.sample.area] if analysis.model == "direct" else analysis.sample.values
+    columns = {"area": np.array(analysis.study.areas, object)[data.sample.area], "y": data.y, "fitted": fitted,
+               "residual": data.y - fitted} | ({} if q is None else {"q": q})  # fmt: skip
+    undo = np.argsort(data.study_row)
     return pd.DataFrame({name: column[undo] for name, column in columns.items()})
 
 
@@ -185,12 +185,14 @@ def tabulate(analysis: Analysis, values: dict[str, Floats], mse: dict[str, Float
     if estimation.theta is not None:
         columns["theta"] = estimation.theta
     if estimation.components is not None and options["mse"] == "published" and not MODELS[analysis.model].local:
-        terms = estimation.components.terms(analysis.problem, analysis.frame, whole=True)
+        terms = estimation.components.terms(analysis.data, analysis.frame, whole=True)
         columns |= {"g1": terms.g1, "g2": terms.g2, "g3": terms.g3}
     parameters = estimation.parameters | errors.parameters | {"converged": converged}
     area_coefficients = distribution = None
     if analysis.model != "direct":
-        area_coefficients = _by_area(analysis, list(study.terms), analysis.frame.coefficients @ analysis.problem.back)
+        area_coefficients = _by_area(
+            analysis, list(study.terms), analysis.frame.coefficients @ analysis.data.unwhitening
+        )
     if set(PERCENTILES) <= set(values):
         distribution = _by_area(analysis, PERCENTILES, np.column_stack([values[name] for name in PERCENTILES]))
     return Fit(

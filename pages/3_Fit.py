@@ -10,7 +10,7 @@ study = shell.need_study(work)
 left, right = st.columns([0.36, 0.64], gap="large")
 
 with left:
-    model, obstacle = fit_form.choose_model(work, study)
+    model, unmet_requirement = fit_form.choose_model(work, study)
     values = fit_form.main_options(study, model)
     action = st.container()
     advanced = fit_form.advanced_options(study, model)
@@ -18,9 +18,9 @@ with left:
     rezone = other_boundaries.choose(work, study)
 
 with action:
-    text.cautions([obstacle] if obstacle else [])
+    text.cautions([unmet_requirement] if unmet_requirement else [])
     label = "Fit the model" if rezone is None else "Fit to the other boundaries"
-    if st.button(label, type="primary", width="stretch", disabled=obstacle is not None or "fit" in work.jobs):
+    if st.button(label, type="primary", width="stretch", disabled=unmet_requirement is not None or "fit" in work.jobs):
         with text.guarded():
             if rezone is None:
                 actions.fit(study, model, fit_form.for_engine(values))

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from engine.io import reproduce
-from engine.io.export import cautions
+from engine.exporting import reproduce
+from engine.exporting.formats import cautions
 from engine.models.table import MODELS
 from pages.components import downloads, projects, shell, text
 

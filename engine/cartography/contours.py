@@ -21,8 +21,8 @@ from engine.errors import InputError, listing
 from engine.models.table import MODELS
 
 if TYPE_CHECKING:
-    from engine.result import Fit
-    from engine.study import Study
+    from engine.data.study import Study
+    from engine.results.fit import Fit
 
 _SUPPORT = {"good": (0.5, np.inf, 0.0), "weak": (0.2, 0.5, 0.38), "little": (-np.inf, 0.2, 0.72)}
 """Each zone's range of support, and how far its colours fade."""

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from engine.cartography.contours import Contours
     from engine.cartography.layers import Layer
     from engine.cartography.view import View
-    from engine.result import Fit
-    from engine.study import Study
+    from engine.data.study import Study
+    from engine.results.fit import Fit
 
 _TALLEST = 500.0
 _SCALE_ROOM = 24.0

@@ -17,7 +17,7 @@ from engine.models.table import MODELS
 if TYPE_CHECKING:
     import pandas as pd
 
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 
 def headline(fit: Fit, indicator: str = "mean") -> str:

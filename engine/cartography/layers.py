@@ -12,11 +12,11 @@ from engine.arrays import Flags, Floats
 from engine.cartography.numbers import NumberFormat
 from engine.cartography.view import MEASURES
 from engine.errors import InputError, listing
-from engine.options import indicator_label
+from engine.indicators.names import indicator_label
 
 if TYPE_CHECKING:
-    from engine.result import Fit
-    from engine.study import Study
+    from engine.data.study import Study
+    from engine.results.fit import Fit
 
 _COEFFICIENT = "coefficient:"
 _SHARES = ("poverty_rate", "poverty_gap")

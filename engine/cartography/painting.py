@@ -13,7 +13,7 @@ from engine.cartography.classes import Classes, classify
 from engine.cartography.layers import Layer
 from engine.cartography.legend import Key, Legend
 from engine.cartography.palettes import CLUSTER_COLOURS, MISSING, SUPPRESSED, TEXTURES, rgba
-from engine.study import Study
+from engine.data.study import Study
 
 __all__ = ["CLUSTER_COLOURS", "TEXTURES", "Painting", "paint", "paint_groups"]
 

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 from engine.arrays import Flags, Floats, Ints
 from engine.cartography.hatching import marks
 from engine.cartography.palettes import TEXTURES
+from engine.data.study import Study
 from engine.errors import InputError
-from engine.study import Study
 
 if TYPE_CHECKING:
     import pyproj

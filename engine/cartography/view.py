@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from engine.cartography.contours import Contours
     from engine.cartography.layers import Layer
     from engine.cartography.painting import Painting
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 MEASURES = {
     "estimate": "Estimate",

@@ -7,8 +7,9 @@ from typing import Any
 import engine
 from engine.cli.parameters import INPUTS, WORKERS, AsJson, load, with_options
 from engine.cli.terminal import paragraph, progress_bar, show, show_json, warn
+from engine.models.options import OPTIONS
 from engine.models.table import MODELS
-from engine.options import OPTIONS, Option
+from engine.options import Option
 
 _CHOICES = (
     Option("models", "names", None, "", "The models to compare. Default: all that suit the data."),

@@ -8,9 +8,9 @@ from typing import Any
 import engine
 from engine.cli.parameters import INPUTS, WORKERS, AsJson, load, with_options
 from engine.cli.terminal import paragraph, progress_bar, show, show_json, warn
-from engine.io.export_summary import test_table
-from engine.io.reproduce import flag_name, quoted
-from engine.options import OPTIONS
+from engine.exporting.reproduce import flag_name, quoted
+from engine.exporting.summary import test_table
+from engine.models.options import OPTIONS
 
 _TESTS = (
     replace(OPTIONS["bandwidth"], help="In the units of the projected coordinates. Default: by cross-validation."),

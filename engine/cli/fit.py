@@ -13,14 +13,15 @@ from engine.cartography.view import SCHEMES, View
 from engine.cli.parameters import INPUTS, WORKERS, input_files, load, with_options
 from engine.cli.terminal import progress_bar, say, share, warn
 from engine.errors import InputError, counted
-from engine.io.export import CONTOUR_FORMATS, FORMATS, cautions, check_exportable, contour_bytes, export_bytes
-from engine.io.export_files import check_target, write_files
+from engine.exporting.formats import CONTOUR_FORMATS, FORMATS, cautions, check_exportable, contour_bytes, export_bytes
+from engine.models.options import OPTIONS
 from engine.models.table import MODELS
-from engine.options import OPTIONS, Option
+from engine.options import Option
+from engine.output_files import check_target, write_files
 
 if TYPE_CHECKING:
     from engine.diagnostics import Checks
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 _MAP = (
     Option("map_indicator", "text", None, "", "One of --indicators. Default: mean."),

@@ -13,12 +13,12 @@ from rich.markup import escape
 
 import engine
 from engine.errors import InputError, listing
-from engine.io.reproduce import FILES, flag_name
-from engine.io.settlers import SETTLERS
+from engine.exporting.reproduce import FILES, flag_name
 from engine.options import Option
+from engine.readers.read_options import READ_OPTIONS
 
 if TYPE_CHECKING:
-    from engine.study import Study
+    from engine.data.study import Study
 
 Command = Callable[..., None]
 Flags = Mapping[str, Iterable[Option]]
@@ -41,7 +41,7 @@ _READY = (
     Option("project", "text", None, "", "A .areawise file whose data to use."),
     Option("example", "text", None, "", "A built-in example: simulated or berlin."),
 )
-INPUTS: Flags = {"Data": _DATA, "In place of data files": _READY, "Where a file is ambiguous": SETTLERS}
+INPUTS: Flags = {"Data": _DATA, "In place of data files": _READY, "Where a file is ambiguous": READ_OPTIONS}
 WORKERS: Flags = {
     "Where the work runs": (
         Option("threads", "integer", None, "", "How many threads. Default: one for each core."),

@@ -12,9 +12,10 @@ import engine
 from engine.cli.parameters import INPUTS, WORKERS, input_files, load, with_options
 from engine.cli.terminal import paragraph, progress_bar, say, show, show_json, warn
 from engine.errors import InputError
-from engine.io.export_files import check_target, write_files
-from engine.io.reproduce import flag_name
-from engine.options import OPTIONS, Option
+from engine.exporting.reproduce import flag_name
+from engine.models.options import OPTIONS
+from engine.options import Option
+from engine.output_files import check_target, write_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,7 +104,7 @@ def _list_designs() -> None:
 def _files(
     result: Simulation, out: Path | None, by_area: Path | None, plot: Path | None, plotted: str
 ) -> dict[Path, bytes]:
-    from engine.io.export_tables import table_bytes
+    from engine.exporting.tables import table_bytes
 
     tables = ((out, result.summary), (by_area, result.areas))
     files = {path: table_bytes(table, path.suffix.lower()) for path, table in tables if path}

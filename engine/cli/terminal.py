@@ -16,7 +16,7 @@ from engine.cartography.numbers import significant
 if TYPE_CHECKING:
     import pandas as pd
 
-    from engine.runner import Progress
+    from engine.parallel.runner import Progress
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _SECONDS_BETWEEN_LINES = 5.0

@@ -9,8 +9,8 @@ from scipy.special import chdtrc, fdtrc
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.fitting import fit_with
-from engine.result import Fit
-from engine.runner import Runner
+from engine.parallel.runner import Runner
+from engine.results.fit import Fit
 
 
 def gain_table(fit: Fit) -> pd.DataFrame:

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import fdtrc
 
 from engine.arrays import Floats, Ints
-from engine.diagnostics.chance import PROBES, Chance
-from engine.problem import Points, Problem
-from engine.runner import Runner
-from engine.solvers.gwr import operator_rows
-from engine.spatial.kernels import Kernel, Units
+from engine.data.model_data import ModelData, SortedUnits
+from engine.numerics.gwr import operator_rows
+from engine.numerics.kernels import Kernel, PackedSample
+from engine.numerics.random_streams import PROBES, RandomStreams
+from engine.parallel.runner import Runner
 
 EXACT_UP_TO = 2000
 """Sampled units. The exact tr M^2 takes time in proportion to their cube."""
@@ -27,28 +27,28 @@ def row_blocks(rows: Ints, n: int) -> list[Ints]:
     return np.array_split(rows, min(len(rows), max(2, len(rows) * n // _CELLS)))
 
 
-def residual_rows(units: Units, kernel: Kernel, sample: Points, rows: Ints) -> Floats:
+def residual_rows(units: PackedSample, kernel: Kernel, sample: SortedUnits, rows: Ints) -> Floats:
     """These rows of S - I."""
     block = operator_rows(units, kernel, sample.coords[rows], sample.X[rows])
     block[np.arange(len(rows)), rows] -= 1.0
     return block
 
 
-def _through_block(shared: tuple[Units, Kernel, Points, Floats], rows: Ints) -> tuple[Floats, float]:
+def _through_block(shared: tuple[PackedSample, Kernel, SortedUnits, Floats], rows: Ints) -> tuple[Floats, float]:
     """These rows' part of R1 times the columns, and of tr R1."""
     units, kernel, sample, columns = shared
     block = residual_rows(units, kernel, sample, rows)
     return block.T @ (block @ columns), float(np.einsum("sn,sn->", block, block))
 
 
-def anova(problem: Problem, kernel: Kernel, chance: Chance | None, runner: Runner) -> dict[str, Any] | None:
+def anova(data: ModelData, kernel: Kernel, chance: RandomStreams | None, runner: Runner) -> dict[str, Any] | None:
     """tr M^2 is the sum of |Mz|^2 over the columns z of I or, given ``chance``, its mean over random signs.
 
     None when local and global fits are the same to rounding, or when the local fits leave no residual.
     """
-    sample, (n, p) = problem.sample, problem.sample.X.shape
-    basis, units = np.linalg.qr(sample.X)[0], Units.pack(sample.X, problem.y, sample.coords)
-    r = problem.y - basis @ (basis.T @ problem.y)
+    sample, (n, p) = data.sample, data.sample.X.shape
+    basis, units = np.linalg.qr(sample.X)[0], PackedSample.pack(sample.X, data.y, sample.coords)
+    r = data.y - basis @ (basis.T @ data.y)
     passes = 1 if chance else max(2, -(-n // _COLUMNS))
     squares = []
     for index, part in enumerate(np.array_split(np.arange(n), passes)):

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.special import ndtr
 
 from engine.arrays import Floats, Ints
-from engine.diagnostics.chance import CLUSTERS, Chance
+from engine.data.study import Study
 from engine.diagnostics.checks import LEVEL, Findings
 from engine.errors import counted, listing
-from engine.runner import Runner
+from engine.numerics.random_streams import CLUSTERS, RandomStreams
+from engine.parallel.runner import Runner
 from engine.spatial.neighbours import contiguity
-from engine.study import Study
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -84,7 +84,7 @@ def local_moran(values: Floats, W: csr_array, random: np.random.Generator, runne
     )
 
 
-def _linked(found: Findings, study: Study, rule: str, chance: Chance) -> tuple[Ints, csr_array] | None:
+def _linked(found: Findings, study: Study, rule: str, chance: RandomStreams) -> tuple[Ints, csr_array] | None:
     """The sampled areas that have a sampled neighbour, and the weights among them."""
     if study.polygons is None:
         found.warnings.append("Moran's I, Geary's C and clusters compare neighbours, so they need the areas' polygons.")
@@ -109,7 +109,13 @@ def _linked(found: Findings, study: Study, rule: str, chance: Chance) -> tuple[I
 
 
 def check_neighbours(
-    found: Findings, study: Study, direct: Floats, residuals: Floats | None, rule: str, chance: Chance, runner: Runner
+    found: Findings,
+    study: Study,
+    direct: Floats,
+    residuals: Floats | None,
+    rule: str,
+    chance: RandomStreams,
+    runner: Runner,
 ) -> None:
     """``direct`` and ``residuals`` hold a mean for each area."""
     if (linked := _linked(found, study, rule, chance)) is None:

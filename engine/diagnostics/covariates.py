@@ -5,11 +5,11 @@ import pandas as pd
 from scipy.special import stdtr
 
 from engine.arrays import Floats
-from engine.diagnostics.chance import Chance
+from engine.data.model_data import ModelData
+from engine.data.study import Study
 from engine.diagnostics.checks import Findings
 from engine.diagnostics.null import Null, score_statistic, simulated_p
-from engine.problem import Problem
-from engine.study import Study
+from engine.numerics.random_streams import RandomStreams
 
 _FEWEST_VALUES = 5
 
@@ -39,11 +39,11 @@ def _bends(x: Floats, X: Floats) -> Floats:
     return basis[:, sizes > 1e-7]
 
 
-def check_curvature(found: Findings, study: Study, null: Null, chance: Chance) -> None:
+def check_curvature(found: Findings, study: Study, null: Null, chance: RandomStreams) -> None:
     """A score test of each covariate's spline, and the share of the unit variance that the spline would explain."""
-    problem = null.problem
-    columns = zip(study.terms, study.sample.X[problem.order].T, strict=True)
-    bends = {term: _bends(x, problem.sample.X) for term, x in columns if len(np.unique(x)) >= _FEWEST_VALUES}
+    data = null.data
+    columns = zip(study.terms, study.sample.X[data.study_row].T, strict=True)
+    bends = {term: _bends(x, data.sample.X) for term, x in columns if len(np.unique(x)) >= _FEWEST_VALUES}
     bends = {term: basis for term, basis in bends.items() if basis.size}
     if not bends:
         found.warnings.append(f"Curvature is not tested: no covariate has {_FEWEST_VALUES} distinct values.")
@@ -72,19 +72,19 @@ def population_means(study: Study) -> Floats | None:
     return sums / sums[:, :1]
 
 
-def check_balance(found: Findings, study: Study, problem: Problem) -> None:
+def check_balance(found: Findings, study: Study, data: ModelData) -> None:
     """Overall means also differ when areas are sampled at unequal rates, so the test is of gaps within areas."""
     means = population_means(study)
     if means is None or study.sizes is None:
         found.warnings.append("The sample cannot be compared with its population: there is no frame or area means.")
         return
-    X, weights = study.sample.X[problem.order, 1:], problem.weights
+    X, weights = study.sample.X[data.study_row, 1:], data.survey_weights
     sample_mean, frame_mean = np.average(X, 0, weights), np.average(means[:, 1:], 0, study.sizes)
-    gaps = X - means[problem.sample.area, 1:]
+    gaps = X - means[data.sample.area, 1:]
     gaps[np.abs(gaps) < 1e-9 * X.std(axis=0)] = 0.0
-    shares = problem.shares(True) * problem.counts[problem.sample.area] / len(X)
+    shares = data.shares(True) * data.sample_sizes[data.sample.area] / len(X)
     within = shares @ gaps
-    unseen = (1 - problem.counts / problem.sizes)[problem.sample.area]
+    unseen = (1 - data.sample_sizes / data.population_sizes)[data.sample.area]
     error = np.sqrt((shares**2 * unseen) @ (gaps - within) ** 2 * len(X) / (len(X) - 1))
     p = 2 * stdtr(len(X) - 1, -np.abs(within) / np.where(error > 0, error, np.inf))
     spread, outside = X.std(axis=0), np.full(X.shape[1], np.nan)

@@ -9,9 +9,10 @@ import pandas as pd
 
 from engine.arrays import Floats
 from engine.checking import resolve
+from engine.data.model_data import ModelData
+from engine.data.study import Study
 from engine.diagnostics import anova, stationarity
 from engine.diagnostics.autocorrelation import check_neighbours
-from engine.diagnostics.chance import PART, SITES, Chance, with_full_rank
 from engine.diagnostics.checks import Checks, Findings
 from engine.diagnostics.covariates import check_balance, check_collinearity, check_curvature
 from engine.diagnostics.null import Null
@@ -19,11 +20,10 @@ from engine.diagnostics.residuals import check_residuals
 from engine.diagnostics.verdict import advise, is_level_shared
 from engine.errors import InputError, counted, listing
 from engine.models.spatial_terms import neighbour_weights
-from engine.problem import Problem
-from engine.runner import Progress, Runner, running
-from engine.solvers.mixed import fit_mixed
-from engine.spatial.bandwidth import kernel_of, search
-from engine.study import Study
+from engine.numerics.bandwidth import kernel_of, search
+from engine.numerics.mixed import fit_mixed
+from engine.numerics.random_streams import PART, SITES, RandomStreams, with_full_rank
+from engine.parallel.runner import Progress, Runner, running
 
 _KEYS = ("moran", "geary", "residual_moran", "residual_geary", "clusters", "bandwidth", "anova", "stationarity",
          "residuals", "collinearity", "curvature", "balance")  # fmt: skip
@@ -70,32 +70,32 @@ def diagnose(
 def _findings(study: Study, options: Mapping[str, Any], runner: Runner) -> Findings:
     found = Findings({**dict.fromkeys(_KEYS), "shortcuts": []})
     step = runner.step(0.0, 0.1, "Comparing neighbours")
-    problem = Problem.of(study, with_frame=False)
-    chance, null = Chance.of(study, problem, options["seed"]), _null(found, problem)
-    direct = problem.sums(problem.shares(True) * study.sample.y[problem.order])
+    data = ModelData.of(study, with_frame=False)
+    chance, null = RandomStreams.of(study, data, options["seed"]), _null(found, data)
+    direct = data.area_sums(data.shares(True) * study.sample.y[data.study_row])
     residuals = None if null is None else _mean_residuals(null)
     check_neighbours(found, study, direct, residuals, options["contiguity"], chance, step)
     runner.step(0.1, 0.15, "Checking residuals and covariates")
     if len(study.terms) > 1:
         check_collinearity(found, study)
-        check_balance(found, study, problem)
+        check_balance(found, study, data)
     else:
         found.warnings.append("The formula has no covariate to check for collinearity, curvature or balance.")
     if null is None:
         return found
     check_residuals(found, study, null)
-    if problem.weights is not None:
+    if data.survey_weights is not None:
         found.warnings.append("The survey weights enter the direct means and the comparison with the frame. The "
                               "regressions behind the other checks ignore them.")  # fmt: skip
-    if len(problem.y) > MOST_UNITS and options["shortcuts"] != "off":
-        problem = problem.keeping(with_full_rank(problem, chance, chance.some(MOST_UNITS, PART)))
-        chance, null = Chance.of(study, problem, options["seed"]), Null.of(problem)
+    if len(data.y) > MOST_UNITS and options["shortcuts"] != "off":
+        data = data.keeping(with_full_rank(data, chance, chance.some(MOST_UNITS, PART)))
+        chance, null = RandomStreams.of(study, data, options["seed"]), Null.of(data)
         found.results["shortcuts"].append(
-            f"The bandwidth, curvature and both stationarity tests use a seeded {len(problem.y):,} of the "
+            f"The bandwidth, curvature and both stationarity tests use a seeded {len(data.y):,} of the "
             f"{len(study.sample.y):,} sampled units. The whole sample may suit a smaller bandwidth.")  # fmt: skip
     if len(study.terms) > 1:
         check_curvature(found, study, null, chance)
-    if problem.radius > 0 and np.ptp(problem.sample.coords, axis=0).any():
+    if data.radius > 0 and np.ptp(data.sample.coords, axis=0).any():
         _check_variation(found, study, null, options, chance, runner.step(0.15, 1.0))
     else:
         found.warnings.append("The bandwidth and the stationarity tests need sampled units at more than one location. "
@@ -103,31 +103,31 @@ def _findings(study: Study, options: Mapping[str, Any], runner: Runner) -> Findi
     return found
 
 
-def _null(found: Findings, problem: Problem) -> Null | None:
-    X, y = problem.sample.X, problem.y
+def _null(found: Findings, data: ModelData) -> Null | None:
+    X, y = data.sample.X, data.y
     if len(y) < X.shape[1] + _SPARE_UNITS:
         reason = f"they need at least {X.shape[1] + _SPARE_UNITS} sampled units for this formula"
     elif np.std(y - X @ np.linalg.lstsq(X, y)[0]) <= 1e-6 * y.std() + 1e-13 * np.abs(y).max():
         reason = "the formula fits the outcome exactly"
     else:
-        return Null.of(problem)
+        return Null.of(data)
     found.warnings.append(f"No checks of residuals, curvature, bandwidth or stationarity are made: {reason}.")
     return None
 
 
 def _mean_residuals(null: Null) -> Floats:
-    means = null.problem.sums(null.marginal) / np.maximum(null.problem.counts, 1)
+    means = null.data.area_sums(null.marginal) / np.maximum(null.data.sample_sizes, 1)
     return np.where(np.abs(means) > 1e-7 * null.marginal.std(), means, 0.0)
 
 
-def _bandwidth(found: Findings, study: Study, problem: Problem, options: Mapping[str, Any], runner: Runner) -> float:
+def _bandwidth(found: Findings, study: Study, data: ModelData, options: Mapping[str, Any], runner: Runner) -> float:
     result = {"value": options["bandwidth"], "unit": study.length_unit, "kernel": options["kernel"], "chosen": False}
     if options["bandwidth"] is None:
-        best = search(problem, kernel_of(1.0, options["kernel"]), "location", runner)
+        best = search(data, kernel_of(1.0, options["kernel"]), "location", runner)
         result |= {"value": best.bandwidth, "chosen": True, "score": best.curve[best.bandwidth], "bound": best.bound}
         found.tables["bandwidth_curve"] = pd.DataFrame(best.curve.items(), columns=["bandwidth", "score"])
         if best.set_aside:
-            rows = listing(problem.order[list(best.set_aside)] + 1)
+            rows = listing(data.study_row[list(best.set_aside)] + 1)
             found.warnings.append(f"The bandwidth's score omits {counted(len(best.set_aside), 'sampled unit')} (row "
                                   f"{rows}) whose error would hide every local pattern. Look for an extreme covariate "
                                   "there. The tests use every unit.")  # fmt: skip
@@ -140,14 +140,14 @@ def _bandwidth(found: Findings, study: Study, problem: Problem, options: Mapping
 
 
 def _check_variation(
-    found: Findings, study: Study, null: Null, options: Mapping[str, Any], chance: Chance, runner: Runner
+    found: Findings, study: Study, null: Null, options: Mapping[str, Any], chance: RandomStreams, runner: Runner
 ) -> None:
-    problem, n, shortcuts = null.problem, len(null.problem.y), found.results["shortcuts"]
+    data, n, shortcuts = null.data, len(null.data.y), found.results["shortcuts"]
     quick = options["shortcuts"] == "on" or (options["shortcuts"] == "auto" and n > anova.EXACT_UP_TO)
-    bandwidth = _bandwidth(found, study, problem, options, runner.step(0.0, 0.5, "Choosing the bandwidth"))
+    bandwidth = _bandwidth(found, study, data, options, runner.step(0.0, 0.5, "Choosing the bandwidth"))
     step = runner.step(0.5, 0.7, "Running the published test")
     unguarded = kernel_of(bandwidth, options["kernel"], guard=False)
-    found.results["anova"] = published = anova.anova(problem, unguarded, chance if quick else None, step)
+    found.results["anova"] = published = anova.anova(data, unguarded, chance if quick else None, step)
     if published is None:
         found.warnings.append(f"The published test cannot be made at a bandwidth of {bandwidth:.4g}: the local fits "
                               "equal the global one, or pass through every unit. Try another bandwidth.")  # fmt: skip
@@ -161,14 +161,14 @@ def _check_variation(
         shortcuts.append(f"The test that allows for area effects sums squared residuals at a seeded {len(rows):,} of "
                          f"the {n:,} units, each fitted from all. Its level is unchanged.")  # fmt: skip
     kernel = kernel_of(bandwidth, options["kernel"])
-    kernels = [kernel] if options["bandwidth"] else stationarity.ladder(problem, kernel)
+    kernels = [kernel] if options["bandwidth"] else stationarity.ladder(data, kernel)
     step = runner.step(0.7, 0.95, "Testing with area effects allowed for")
     found.results["stationarity"] = test = stationarity.stationarity(null, study.terms, kernels, rows, chance, step)
-    if is_level_shared(found.results) and problem.m > MOST_AREAS and options["shortcuts"] != "off":
+    if is_level_shared(found.results) and data.m > MOST_AREAS and options["shortcuts"] != "off":
         shortcuts.append(f"With over {MOST_AREAS:,} areas, correlated area effects are not tried against a surface.")
     elif is_level_shared(found.results):
         W, step = neighbour_weights(study, options)[0], runner.step(0.95, 1.0)
-        shared = fit_mixed(problem.sample.X, problem.y, problem.bounds, W=W, runner=step)
+        shared = fit_mixed(data.sample.X, data.y, data.bounds, W=W, runner=step)
         test["neighbours_gain"] = shared.loglik - null.model.loglik
     for term in (term for term, p in test["terms"].items() if p is None):
         found.warnings.append(f"The slope of {term} is not tested: {term} does not vary between nearby units, so a "

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import chdtrc, ndtri
 
 from engine.arrays import Floats, Ints
+from engine.data.study import Study
 from engine.diagnostics.checks import LEVEL, Findings
 from engine.diagnostics.null import Null
-from engine.study import Study
 
 
 def _normal_plot(study: Study, areas: Ints, scores: Floats) -> pd.DataFrame:
@@ -46,18 +46,18 @@ def _spread(fitted: Floats, errors: Floats) -> dict[str, float] | None:
 
 
 def check_residuals(found: Findings, study: Study, null: Null) -> None:
-    problem, model, errors = null.problem, null.model, null.errors
-    area, sampled = problem.sample.area, np.flatnonzero(problem.counts)
+    data, model, errors = null.data, null.model, null.errors
+    area, sampled = data.sample.area, np.flatnonzero(data.sample_sizes)
     z, limit = _outlying(errors)
     far = np.flatnonzero(np.abs(z) > limit)
     far = far[np.argsort(-np.abs(z[far]), kind="stable")]
-    fixed = problem.y - null.marginal
+    fixed = data.y - null.marginal
     found.tables["unit_normal"] = _normal_plot(study, area, errors / np.sqrt(model.sigma2_e))
     found.tables["outliers"] = pd.DataFrame(
         {
-            "row": problem.order[far] + 1,
+            "row": data.study_row[far] + 1,
             "area": pd.Series([study.areas[j] for j in area[far]], dtype="str"),
-            "y": problem.y[far],
+            "y": data.y[far],
             "fitted": (fixed + model.effects[area])[far],
             "z": z[far],
         }
@@ -75,14 +75,14 @@ def check_residuals(found: Findings, study: Study, null: Null) -> None:
         "spread": _spread(fixed, errors),
     }
     found.results["residuals"] = results
-    counts = problem.counts[sampled]
-    scores = problem.sums(null.marginal)[sampled] / counts / np.sqrt(model.sigma2_u + model.sigma2_e / counts)
+    counts = data.sample_sizes[sampled]
+    scores = data.area_sums(null.marginal)[sampled] / counts / np.sqrt(model.sigma2_u + model.sigma2_e / counts)
     if len(sampled) < 3 or scores.std() < 1e-6:
         found.warnings.append("The areas' normal plot needs three sampled areas whose mean residuals differ.")
         return
     found.tables["area_normal"] = _normal_plot(study, sampled, scores)
     z, limit = _outlying(scores)
     results |= {"areas": _shape(scores), "outlying_areas": [study.areas[j] for j in sampled[np.abs(z) > limit]]}
-    if problem.counts.max() == 1:
+    if data.sample_sizes.max() == 1:
         found.warnings.append("No area has two sampled units, so area effects cannot be told from the units' own "
                               "errors. They are taken as 0, and the two normal plots are alike.")  # fmt: skip

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Floats, Ints
+from engine.data.model_data import ModelData, SortedUnits
 from engine.diagnostics.anova import residual_rows, row_blocks
-from engine.diagnostics.chance import Chance
 from engine.diagnostics.null import DRAW_COUNT, Null, evidence, score_statistic, simulated_p
-from engine.problem import Points, Problem
-from engine.runner import Runner
-from engine.spatial.kernels import Kernel, Units
+from engine.numerics.kernels import Kernel, PackedSample
+from engine.numerics.random_streams import RandomStreams
+from engine.parallel.runner import Runner
 
 LADDER = (1.0, 1 / 2, 1 / 4, 1 / 8)
 """Gaussian bandwidths, as shares of the sample's root mean square distance from its centre."""
@@ -30,8 +30,8 @@ _MOST_CENTRES = 300
 _MOST_KNOTS = 100
 
 
-def ladder(problem: Problem, kernel: Kernel) -> list[Kernel]:
-    reach = problem.radius * (_BISQUARE_REACH if kernel.bisquare else 1.0)
+def ladder(data: ModelData, kernel: Kernel) -> list[Kernel]:
+    reach = data.radius * (_BISQUARE_REACH if kernel.bisquare else 1.0)
     return [kernel._replace(bandwidth=reach * share) for share in LADDER]
 
 
@@ -39,32 +39,32 @@ def _distances(points: Floats, coords: Floats) -> Floats:
     return np.hypot(points[:, :1] - coords[:, 0], points[:, 1:] - coords[:, 1])
 
 
-def _spread_out(problem: Problem, chance: Chance) -> tuple[Floats, Floats]:
+def _spread_out(data: ModelData, chance: RandomStreams) -> tuple[Floats, Floats]:
     """Sampled places, each the furthest from those before it, and that distance."""
-    coords = problem.sample.coords[np.argsort(chance.units)]
+    coords = data.sample.coords[np.argsort(chance.units)]
     chosen: list[int] = []
     gaps, nearest = [], np.full(len(coords), np.inf)
-    while len(chosen) < _MOST_CENTRES and (gap := nearest.max()) > 1e-6 * problem.radius:
+    while len(chosen) < _MOST_CENTRES and (gap := nearest.max()) > 1e-6 * data.radius:
         chosen.append(int(np.argmax(nearest >= gap * (1 - 1e-9))))
         gaps.append(gap)
         nearest = np.minimum(nearest, _distances(coords[chosen[-1:]], coords)[0])
     return coords[chosen], np.array(gaps)
 
 
-def _surface(problem: Problem, knots: Floats) -> Floats:
+def _surface(data: ModelData, knots: Floats) -> Floats:
     """A basis whose independent coefficients give a Matern field (smoothness 3/2) as wide as the sample."""
 
     def covariance(coords: Floats) -> Floats:
-        t = _distances(knots, coords) / problem.radius
+        t = _distances(knots, coords) / data.radius
         return (1 + t) * np.exp(-t)
 
     factor = np.linalg.cholesky(covariance(knots) + 1e-8 * np.eye(len(knots)))
-    return np.linalg.solve(factor, covariance(problem.sample.coords)).T
+    return np.linalg.solve(factor, covariance(data.sample.coords)).T
 
 
-def _own_parts(problem: Problem, surface: Floats) -> list[Floats | None]:
+def _own_parts(data: ModelData, surface: Floats) -> list[Floats | None]:
     """Each covariate less its regression on the others and the surface; None where nothing is left of it."""
-    X = problem.sample.X @ np.linalg.inv(problem.back).T[:, 1:]
+    X = data.sample.X @ np.linalg.inv(data.unwhitening).T[:, 1:]
     X = (X - X.mean(axis=0)) / X.std(axis=0)
     smooth = np.linalg.qr(np.column_stack([np.ones(len(X)), surface]))[0]
     X -= smooth @ (smooth.T @ X)
@@ -76,27 +76,27 @@ def _own_parts(problem: Problem, surface: Floats) -> list[Floats | None]:
     return [part if part.std() > 1e-6 else None for part in parts]
 
 
-def _local_squares(shared: tuple[Units, Points, Floats], task: tuple[Kernel, Ints]) -> Floats:
+def _local_squares(shared: tuple[PackedSample, SortedUnits, Floats], task: tuple[Kernel, Ints]) -> Floats:
     (units, sample, outcomes), (kernel, rows) = shared, task
     return np.sum((residual_rows(units, kernel, sample, rows) @ outcomes) ** 2, axis=0)
 
 
-def _ratios(problem: Problem, kernels: list[Kernel], outcomes: Floats, rows: Ints, runner: Runner) -> Floats:
+def _ratios(data: ModelData, kernels: list[Kernel], outcomes: Floats, rows: Ints, runner: Runner) -> Floats:
     """(bandwidths, columns): RSS_OLS / RSS_GWR, with both sums taken over these units."""
-    sample, blocks = problem.sample, row_blocks(rows, len(problem.y))
+    sample, blocks = data.sample, row_blocks(rows, len(data.y))
     basis = np.linalg.qr(sample.X)[0]
     global_squares = np.sum((outcomes[rows] - basis[rows] @ (basis.T @ outcomes)) ** 2, axis=0)
-    shared = (Units.pack(sample.X, problem.y, sample.coords), sample, outcomes)
+    shared = (PackedSample.pack(sample.X, data.y, sample.coords), sample, outcomes)
     parts = list(runner.map(_local_squares, shared, [(kernel, block) for kernel in kernels for block in blocks]))
     local_squares = np.reshape(parts, (len(kernels), len(blocks), -1)).sum(axis=1)
     return global_squares / np.maximum(local_squares, 1e-12 * global_squares.max())
 
 
-def _windows(problem: Problem, kernel: Kernel, centres: Floats, gaps: Floats) -> Floats:
+def _windows(data: ModelData, kernel: Kernel, centres: Floats, gaps: Floats) -> Floats:
     """(centres, n) kernel weights, round places that are about a bandwidth apart."""
     spacing = kernel.bandwidth / (_BISQUARE_REACH if kernel.bisquare else 1.0)
     count = max(np.count_nonzero(gaps > spacing * (1 + 1e-9)), 3)
-    t = np.minimum(_distances(centres[:count], problem.sample.coords) / kernel.bandwidth, 20.0) ** 2
+    t = np.minimum(_distances(centres[:count], data.sample.coords) / kernel.bandwidth, 20.0) ** 2
     return np.maximum(1 - t, 0.0) ** 2 if kernel.bisquare else np.exp(-t / 2)
 
 
@@ -106,21 +106,21 @@ def _scores(shared: tuple[list[Floats], Floats], multiplier: Floats) -> Floats:
 
 
 def stationarity(
-    null: Null, terms: tuple[str, ...], kernels: list[Kernel], rows: Ints, chance: Chance, runner: Runner
+    null: Null, terms: tuple[str, ...], kernels: list[Kernel], rows: Ints, chance: RandomStreams, runner: Runner
 ) -> dict[str, Any]:
     """``rows`` are the units over which squared residuals are summed. A term that cannot be tested has p None.
 
     ``surface_gain`` is what the smooth surface adds to the restricted log-likelihood.
     """
-    problem, outcomes = null.problem, null.outcomes(chance)
-    ratios = _ratios(problem, kernels, outcomes, rows, runner.step(0.0, 0.6))
-    centres, gaps = _spread_out(problem, chance)
-    windows = [_windows(problem, kernel, centres, gaps) for kernel in kernels]
-    level = _scores((windows, null.residuals(outcomes)), np.ones(len(problem.y)))
-    surface = _surface(problem, centres[: int(np.clip((len(problem.y) - len(terms)) // 4, 1, _MOST_KNOTS))])
-    wider, slopes = Null.of(problem, surface), {}
+    data, outcomes = null.data, null.outcomes(chance)
+    ratios = _ratios(data, kernels, outcomes, rows, runner.step(0.0, 0.6))
+    centres, gaps = _spread_out(data, chance)
+    windows = [_windows(data, kernel, centres, gaps) for kernel in kernels]
+    level = _scores((windows, null.residuals(outcomes)), np.ones(len(data.y)))
+    surface = _surface(data, centres[: int(np.clip((len(data.y) - len(terms)) // 4, 1, _MOST_KNOTS))])
+    wider, slopes = Null.of(data, surface), {}
     if len(terms) > 1:
-        parts = {term: part for term, part in zip(terms[1:], _own_parts(problem, surface), strict=True)
+        parts = {term: part for term, part in zip(terms[1:], _own_parts(data, surface), strict=True)
                  if part is not None}  # fmt: skip
         shared = (windows, wider.residuals(wider.outcomes(chance)))
         slopes = dict(zip(parts, runner.step(0.7, 1.0).map(_scores, shared, list(parts.values())), strict=True))

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from engine.checking import obstacle
+from engine.checking import unmet_requirement
+from engine.data.study import Study
 from engine.diagnostics.checks import LEVEL, Findings
 from engine.diagnostics.null import DRAW_COUNT
 from engine.errors import counted
 from engine.models.table import MODELS
-from engine.study import Study
 
 FEW_UNITS = 5
 """In an area, below which its mean residual is too noisy to be added whole, as the M-quantile models add it."""
@@ -132,7 +132,7 @@ def _choice(study: Study, results: dict[str, Any]) -> tuple[str, dict[str, str],
     for pattern in filter(shown.get, _MODELS):
         mixed, quantile, reason = _MODELS[pattern]
         for model in (quantile, mixed) if not few and (outliers or pattern == local) else (mixed, quantile):
-            if obstacle(study, model) is not None:
+            if unmet_requirement(study, model) is not None:
                 continue
             if pattern == "curve":
                 return model, {"spline": str(curved)}, f"it can follow the curve in {curved}, given as its smooth term"
@@ -150,7 +150,7 @@ def _cautions(study: Study, found: Findings, model: str, options: dict[str, str]
     """At most two, the weightiest first."""
     results, said = found.results, []
     residuals, curved, balance = results["residuals"], _curved(results), found.tables.get("balance")
-    if model == "mqgwr-li" and obstacle(study, "npeblup") is None:
+    if model == "mqgwr-li" and unmet_requirement(study, "npeblup") is None:
         said.append("NPEBLUP does the same with a smooth trend, and can be more accurate: compare the two.")
     loggable = not study.log_outcome and study.means is None and study.sample.y.min() > 0
     if residuals["units"]["skewness"] > 1 and loggable:

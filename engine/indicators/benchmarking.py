@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints
+from engine.data.study import Study
 from engine.errors import InputError, listing
-from engine.study import Study
 
 
 def regions_of(study: Study, by: str) -> tuple[Ints, list[str]]:

@@ -59,7 +59,7 @@ class Distribution:
 
     def quantiles(self, orders: Floats) -> Floats:
         """Where the distribution function reaches each order; midway along a step that it meets exactly."""
-        from engine.solvers.smeared import smeared_quantiles
+        from engine.numerics.smeared import smeared_quantiles
 
         ends = np.zeros((len(orders), 2))
         smeared_quantiles(self.predictions, self.residuals, self.shares, self.observed, orders * self.size, ends)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Floats
-from engine.problem import Problem
+from engine.data.model_data import ModelData
 
 CLIP = 3.0
 
@@ -22,8 +22,8 @@ def clipped(residuals: Floats) -> Floats:
     return np.clip(residuals, -limit, limit)
 
 
-def area_shifts(problem: Problem, residuals: Floats, predictor: str) -> Floats:
+def area_shifts(data: ModelData, residuals: Floats, predictor: str) -> Floats:
     """What the predictor adds to each area's mean prediction. Survey weights enter here, and only here."""
     if predictor == "plugin":
-        return problem.sums(residuals) / problem.sizes
-    return problem.sums(problem.shares(True) * (clipped(residuals) if predictor == "robust" else residuals))
+        return data.area_sums(residuals) / data.population_sizes
+    return data.area_sums(data.shares(True) * (clipped(residuals) if predictor == "robust" else residuals))

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from engine.data.model_data import ModelData
+from engine.data.study import Study
 from engine.models.estimation import Estimation, Options
-from engine.problem import Problem
-from engine.runner import Runner
+from engine.numerics.sites import SUPPORT
+from engine.parallel.runner import Runner
 from engine.smoothers.sweep import Block, Sweep
-from engine.solvers.sites import SUPPORT
-from engine.study import Study
 
 
 @dataclass(frozen=True)
@@ -23,5 +23,5 @@ class Nothing:
         return out
 
 
-def estimate(study: Study, problem: Problem, options: Options, runner: Runner) -> Estimation:
-    return Estimation(Nothing(len(problem.y)))
+def estimate(study: Study, data: ModelData, options: Options, runner: Runner) -> Estimation:
+    return Estimation(Nothing(len(data.y)))

@@ -10,11 +10,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from engine.arrays import Floats
+from engine.data.model_data import ModelData
+from engine.data.study import Study
 from engine.models.table import MODELS
-from engine.problem import Problem
-from engine.runner import Runner
+from engine.parallel.runner import Runner
 from engine.smoothers.sweep import Smoother, Sweep
-from engine.study import Study
 
 Options = Mapping[str, Any]
 
@@ -40,7 +40,7 @@ class Components(Protocol):
     @property
     def sigma2_e(self) -> float: ...
 
-    def terms(self, problem: Problem, frame: Sweep, *, whole: bool = False) -> ErrorTerms:
+    def terms(self, data: ModelData, frame: Sweep, *, whole: bool = False) -> ErrorTerms:
         """For the mean of each area's unsampled units, or with ``whole`` of all its units."""
 
     def effect_variances(self, frame: Sweep) -> Floats:
@@ -66,15 +66,15 @@ class Estimation:
     """What each sampled unit's left-out prediction gains from its area's neighbours."""
 
 
-Estimator = Callable[[Study, Problem, Options, Runner], Estimation]
+Estimator = Callable[[Study, ModelData, Options, Runner], Estimation]
 
 
 def estimator(model: str) -> Estimator:
     return import_module(MODELS[model].module).estimate
 
 
-def unsampled_means(problem: Problem, whole: Floats, sampled: Floats) -> Floats:
+def unsampled_means(data: ModelData, whole: Floats, sampled: Floats) -> Floats:
     """Means over each area's unsampled units, from the area's means and the sampled units' own values."""
-    sizes, counts = problem.sizes[:, None], problem.counts[:, None]
-    rest = whole + (counts * whole - problem.sums(sampled)) / np.maximum(sizes - counts, 1)
+    sizes, counts = data.population_sizes[:, None], data.sample_sizes[:, None]
+    rest = whole + (counts * whole - data.area_sums(sampled)) / np.maximum(sizes - counts, 1)
     return np.where(sizes > counts, rest, whole)

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engine.arrays import Floats
+from engine.data.model_data import ModelData
 from engine.models.estimation import ErrorTerms, Estimation, Options, unsampled_means
-from engine.problem import Problem
-from engine.runner import Runner
+from engine.numerics import mixed_errors
+from engine.numerics.mixed import RHO_BOUND, Mixed, fit_mixed
+from engine.numerics.splines import Spline
+from engine.parallel.runner import Runner
 from engine.smoothers.linear import MixedSmoother, plain
 from engine.smoothers.sweep import Sweep
-from engine.solvers import mixed_errors
-from engine.solvers.mixed import RHO_BOUND, Mixed, fit_mixed
-from engine.solvers.splines import Spline
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -35,25 +35,23 @@ class GlobalComponents:
     def sigma2_e(self) -> float:
         return self.smoother.model.sigma2_e
 
-    def _targets(self, problem: Problem) -> Floats:
-        totals = np.zeros((problem.m, self.smoother.design.shape[1]))
-        for start in range(0, len(problem.frame), 1 << 16):
-            part = problem.frame[start : start + (1 << 16)]
+    def _targets(self, data: ModelData) -> Floats:
+        totals = np.zeros((data.m, self.smoother.design.shape[1]))
+        for start in range(0, len(data.frame), 1 << 16):
+            part = data.frame[start : start + (1 << 16)]
             areas, starts = np.unique(part.area, return_index=True)
             totals[areas] += np.add.reduceat(self.smoother.basis(part), starts)
         return totals / totals[:, :1]
 
-    def terms(self, problem: Problem, frame: Sweep, *, whole: bool = False) -> ErrorTerms:
-        model, design, targets = self.smoother.model, self.smoother.design, self._targets(problem)
+    def terms(self, data: ModelData, frame: Sweep, *, whole: bool = False) -> ErrorTerms:
+        model, design, targets = self.smoother.model, self.smoother.design, self._targets(data)
         if not whole:
-            targets = unsampled_means(problem, targets, design)
+            targets = unsampled_means(data, targets, design)
         g1, g2 = model.effect_variances(), mixed_errors.g2(model, targets)
         if not self.splines and model.precision.W is None:
-            return ErrorTerms(g1, g2, mixed_errors.g3_independent(model, problem.counts))
+            return ErrorTerms(g1, g2, mixed_errors.g3_independent(model, data.sample_sizes))
         curved = slice(design.shape[1] - self.splines, None)
-        g3, rho_se = mixed_errors.g3_general(
-            model, design[:, curved], problem.bounds, targets[:, curved], self.free_rho
-        )
+        g3, rho_se = mixed_errors.g3_general(model, design[:, curved], data.bounds, targets[:, curved], self.free_rho)
         return ErrorTerms(g1, g2, g3, parameters={"rho_se": rho_se} if self.free_rho else {})
 
     def effect_variances(self, frame: Sweep) -> Floats:
@@ -82,16 +80,16 @@ def bound_warnings(sigma2_u: float, rho: float = 0.0) -> list[str]:
 
 
 def estimate_mixed(
-    problem: Problem, options: Options, runner: Runner, *, spline: Spline | None = None, W: csr_array | None = None
+    data: ModelData, options: Options, runner: Runner, *, spline: Spline | None = None, W: csr_array | None = None
 ) -> tuple[Estimation, Mixed]:
     basis = spline or plain
-    design, p, splines = basis(problem.sample), problem.sample.X.shape[1], spline.penalised if spline else 0
+    design, p, splines = basis(data.sample), data.sample.X.shape[1], spline.penalised if spline else 0
     rho = options.get("rho")
-    model = fit_mixed(design, problem.y, problem.bounds, reml=options["method"] == "reml", splines=splines, W=W,
+    model = fit_mixed(design, data.y, data.bounds, reml=options["method"] == "reml", splines=splines, W=W,
                       rho=rho, runner=runner)  # fmt: skip
-    smoother = MixedSmoother(basis, design, problem.y, problem.bounds, model)
+    smoother = MixedSmoother(basis, design, data.y, data.bounds, model)
     # The restricted likelihood depends on the design's scale: report it for the study's own.
-    rescaling = np.log(np.abs(problem.back.diagonal())).sum() if options["method"] == "reml" else 0.0
+    rescaling = np.log(np.abs(data.unwhitening.diagonal())).sum() if options["method"] == "reml" else 0.0
     estimation = Estimation(
         smoother,
         {"sigma2_u": model.sigma2_u, "sigma2_e": model.sigma2_e, "loglik": model.loglik + rescaling},

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats
+from engine.data.model_data import ModelData
+from engine.data.study import Study
 from engine.models.estimation import Estimation, Options
 from engine.models.quantile_family import Setup
 from engine.models.spatial_terms import chosen_kernel
-from engine.problem import Problem
-from engine.runner import Runner
+from engine.numerics import local_quantile
+from engine.numerics.huber import Huber
+from engine.numerics.kernels import Kernel
+from engine.numerics.sites import Sites, Solved
+from engine.parallel.runner import Runner
 from engine.smoothers.local import LocalSmoother
 from engine.smoothers.sweep import Mode
-from engine.solvers import local_quantile
-from engine.solvers.huber import Huber
-from engine.solvers.sites import Sites, Solved
-from engine.spatial.kernels import Kernel
-from engine.study import Study
 
 _SCAN_UP_TO = 3000
 """Sampled units."""
@@ -33,12 +33,12 @@ class LocalLines(LocalSmoother):
 
 
 def smoother_at(setup: Setup, kernel: Kernel, theta: Floats, runner: Runner) -> LocalLines:
-    return LocalLines(setup.units, kernel, setup.problem.bounds, setup.rule, theta)
+    return LocalLines(setup.units, kernel, setup.data.bounds, setup.rule, theta)
 
 
-def estimate(study: Study, problem: Problem, options: Options, runner: Runner) -> Estimation:
-    kernel, warnings = chosen_kernel(problem, options, "location", runner.step(0.0, 0.4, "Choosing the bandwidth"))
-    setup = Setup.of(study, problem, options)
+def estimate(study: Study, data: ModelData, options: Options, runner: Runner) -> Estimation:
+    kernel, warnings = chosen_kernel(data, options, "location", runner.step(0.0, 0.4, "Choosing the bandwidth"))
+    setup = Setup.of(study, data, options)
     placing = runner.step(0.4, 1.0, "Finding each unit's quantile")
     arguments, scan = (setup.units, kernel, setup.rule, setup.grid), options["shortcuts"] == "off"
     q, crossed, failed = local_quantile.local_orders(*arguments, placing.step(0.0, 0.5), scan=scan)

@@ -5,23 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Flags, Floats
+from engine.data.model_data import ModelData
+from engine.data.study import Study
 from engine.models.estimation import Estimation, Options
 from engine.models.quantile_family import Setup
 from engine.models.spatial_terms import chosen_kernel
-from engine.problem import Problem
-from engine.runner import Runner
+from engine.numerics.gwr import kernel_rows
+from engine.numerics.huber import Huber, huber_weights
+from engine.numerics.kernels import Kernel, PackedSample
+from engine.numerics.local_level import level_weights, restricted_lines
+from engine.numerics.quantile_lines import Lines, global_fan, unit_orders
+from engine.numerics.restriction import Fan
+from engine.numerics.sites import FACTS, SCALE, Sites, Solved
+from engine.parallel.runner import Runner
 from engine.smoothers.linear import leverage
 from engine.smoothers.local import LocalSmoother
 from engine.smoothers.quantile import QuantileSmoother
 from engine.smoothers.sweep import Mode
-from engine.solvers.gwr import kernel_rows
-from engine.solvers.huber import Huber, huber_weights
-from engine.solvers.local_level import level_weights, restricted_lines
-from engine.solvers.quantile_lines import Lines, global_fan, unit_orders
-from engine.solvers.restriction import Fan
-from engine.solvers.sites import FACTS, SCALE, Sites, Solved
-from engine.spatial.kernels import Kernel, Units
-from engine.study import Study
 
 _CELLS = 2**17
 """Of kernel weights at a time, which then stay in the cache."""
@@ -63,7 +63,7 @@ class LocalLevels(LocalSmoother):
 
 
 def _orders_of(
-    shared: tuple[Units, Kernel, Huber, Lines, Floats, Floats, Fan | None], part: slice
+    shared: tuple[PackedSample, Kernel, Huber, Lines, Floats, Floats, Fan | None], part: slice
 ) -> tuple[Floats, Flags]:
     """These fits are often not monotone in q, so the whole grid is scanned: two matrix products, as a rule."""
     units, kernel, rule, lines, residuals, weights, fan = shared
@@ -84,12 +84,12 @@ def _fan(setup: Setup) -> Fan | None:
 
 
 def smoother_at(setup: Setup, kernel: Kernel, theta: Floats, runner: Runner) -> LocalLevels:
-    return LocalLevels(setup.units, kernel, setup.problem.bounds, setup.smoother(theta, runner), _fan(setup))
+    return LocalLevels(setup.units, kernel, setup.data.bounds, setup.smoother(theta, runner), _fan(setup))
 
 
-def estimate(study: Study, problem: Problem, options: Options, runner: Runner) -> Estimation:
-    kernel, warnings = chosen_kernel(problem, options, "location", runner.step(0.0, 0.5, "Choosing the bandwidth"))
-    setup, n = Setup.of(study, problem, options), len(problem.y)
+def estimate(study: Study, data: ModelData, options: Options, runner: Runner) -> Estimation:
+    kernel, warnings = chosen_kernel(data, options, "location", runner.step(0.0, 0.5, "Choosing the bandwidth"))
+    setup, n = Setup.of(study, data, options), len(data.y)
     lines = setup.lines(setup.grid, runner.step(0.5, 0.55, "Finding each unit's quantile"))
     residuals = setup.units.y - lines.beta @ setup.units.X
     weights = huber_weights(residuals, lines.q[:, None], setup.rule.c * lines.scale[:, None])
@@ -99,6 +99,6 @@ def estimate(study: Study, problem: Problem, options: Options, runner: Runner) -
     q, crossed = (np.concatenate(column) for column in zip(*found, strict=True))
     theta, chosen = setup.theta(q), {"bandwidth": kernel.bandwidth}
     smoother = smoother_at(setup, kernel, theta, runner.step(0.9, 1.0))
-    failed = ~smoother.base.lines.converged[problem.sample.area] | (not lines.converged.all())
+    failed = ~smoother.base.lines.converged[data.sample.area] | (not lines.converged.all())
     estimation = Estimation(smoother, dict(chosen), warnings, chosen, setup.coefficients(smoother.base.lines))
     return setup.report(estimation, q, theta, crossed, failed)

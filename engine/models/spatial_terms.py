@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from engine.data.model_data import ModelData
+from engine.data.study import Study
 from engine.errors import InputError, counted, listing
 from engine.models.estimation import Options
-from engine.problem import Problem
-from engine.runner import Runner
-from engine.study import Study
+from engine.parallel.runner import Runner
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-    from engine.spatial.bandwidth import Leave
-    from engine.spatial.kernels import Kernel
+    from engine.numerics.bandwidth import Leave
+    from engine.numerics.kernels import Kernel
 
 
 def neighbour_weights(study: Study, options: Options) -> tuple[csr_array, list[str]]:
@@ -38,13 +38,13 @@ def neighbour_weights(study: Study, options: Options) -> tuple[csr_array, list[s
     return (diags_array(1 / np.maximum(count, 1)) @ links).tocsr(), warnings
 
 
-def chosen_kernel(problem: Problem, options: Options, leave: Leave, runner: Runner) -> tuple[Kernel, list[str]]:
-    from engine.spatial.bandwidth import kernel_of, search
+def chosen_kernel(data: ModelData, options: Options, leave: Leave, runner: Runner) -> tuple[Kernel, list[str]]:
+    from engine.numerics.bandwidth import kernel_of, search
 
     kernel = kernel_of(options["bandwidth"] or 1.0, options["kernel"], options["adaptive"], options["guard"])
     if options["bandwidth"] is not None:
         return kernel, []
-    found = search(problem, kernel, leave, runner)
+    found = search(data, kernel, leave, runner)
     warnings = {
         "": [],
         "upper": ["The bandwidth search ended on its upper bound: local fits predict no better than one global fit, "
@@ -52,7 +52,7 @@ def chosen_kernel(problem: Problem, options: Options, leave: Leave, runner: Runn
         "lower": ["The bandwidth search ended on its lower bound, below which most local fits have too few units."],
     }[found.bound]  # fmt: skip
     if found.set_aside:
-        rows = listing(problem.order[list(found.set_aside)] + 1)
+        rows = listing(data.study_row[list(found.set_aside)] + 1)
         warnings.append(
             f"The bandwidth search set aside {counted(len(found.set_aside), 'sampled unit')} (number {rows}) whose "
             "error alone outweighed all that local fits gain. Check for an extreme covariate. The fit itself uses "

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from engine.data.model_data import ModelData
+from engine.data.study import Study
 from engine.errors import InputError, listing
 from engine.models.estimation import Options
-from engine.problem import Problem
-from engine.solvers.splines import Curve, Spline, Surface, spread_knots
-from engine.study import Study
+from engine.numerics.splines import Curve, Spline, Surface, spread_knots
 
 COORDINATES = "coordinates"
 FLAT = "The data show no curvature, and the smooth term is a straight line or a plane."
@@ -34,10 +34,10 @@ def smooth_term(study: Study, asked: str | None) -> str:
     return asked or candidates[0]
 
 
-def spline_for(study: Study, problem: Problem, options: Options) -> Spline:
+def spline_for(study: Study, data: ModelData, options: Options) -> Spline:
     if "built_spline" in options:
         return options["built_spline"]
-    term, knots, sample = smooth_term(study, options["spline"]), options["knots"], problem.sample
+    term, knots, sample = smooth_term(study, options["spline"]), options["knots"], data.sample
     given = None if knots is None or isinstance(knots, int) else np.asarray(knots, float)
     if given is not None and (given.ndim == 2) != (term == COORDINATES):
         raise InputError("Give knots as a count, as (x, y) pairs for a surface, or as single values for a curve.")
@@ -49,17 +49,17 @@ def spline_for(study: Study, problem: Problem, options: Options) -> Spline:
 
     if term == COORDINATES:
         if given is None:
-            places = np.unique(sample.coords, axis=0) / problem.radius
+            places = np.unique(sample.coords, axis=0) / data.radius
             scaled = spread_knots(places, count(len(places)))
         else:
-            scaled = (given - problem.origin) / problem.radius
-        return Surface.through(sample, problem.radius, scaled, options["basis"] == "cubic")
+            scaled = (given - data.origin) / data.radius
+        return Surface.through(sample, data.radius, scaled, options["basis"] == "cubic")
     column = study.terms.index(term)
     x = study.sample.X[:, column]
     if given is None:
         values = np.unique(x)
         given = np.quantile(values, np.linspace(0, 1, count(len(values)) + 2)[1:-1])
-    direction = np.linalg.lstsq(sample.X, (x[problem.order] - x.mean()) / x.std())[0]
+    direction = np.linalg.lstsq(sample.X, (x[data.study_row] - x.mean()) / x.std())[0]
     return Curve(direction, (given - x.mean()) / x.std())
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.runner import Runner
+from engine.data.study import Study
+from engine.parallel.runner import Runner
 from engine.simulation.population import locations
-from engine.study import Study
 
 
 def impute(study: Study, bandwidth: float, rng: np.random.Generator, runner: Runner) -> Floats:

@@ -7,12 +7,12 @@ from numbers import Integral
 
 import numpy as np
 
+from engine.data.study import Study
 from engine.errors import InputError, counted, listing
-from engine.runner import Runner
+from engine.parallel.runner import Runner
 from engine.simulation.designs import DESIGNS
 from engine.simulation.donors import impute as impute_from_donors
 from engine.simulation.population import Population, apportion
-from engine.study import Study
 
 _SET_UP, _DRAW, _FIT = range(3)
 
@@ -124,8 +124,8 @@ def _from_study(study: Study, impute: bool | None, seed: int, rng: np.random.Gen
 
 def _donor_bandwidth(study: Study, runner: Runner) -> float:
     """The sample's cross-validated GWR bandwidth."""
-    from engine.problem import Problem
-    from engine.spatial.bandwidth import kernel_of, search
+    from engine.data.model_data import ModelData
+    from engine.numerics.bandwidth import kernel_of, search
 
     assert study.frame is not None
     coords = study.sample.coords
@@ -134,4 +134,4 @@ def _donor_bandwidth(study: Study, runner: Runner) -> float:
             f"Imputing {study.outcome} from nearby donors needs units at several known places. Give coordinates or "
             f"polygons, or a frame that holds {study.outcome} for every unit."
         )
-    return search(Problem.of(study, with_frame=False), kernel_of(1.0), "location", runner).bandwidth
+    return search(ModelData.of(study, with_frame=False), kernel_of(1.0), "location", runner).bandwidth

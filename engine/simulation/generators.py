@@ -10,8 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from engine.arrays import Floats, Ints
+from engine.data.study import Frame, Sample, Study
 from engine.simulation.population import Population, apportion
-from engine.study import Frame, Sample, Study
 
 SIDE = 50.0
 

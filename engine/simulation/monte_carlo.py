@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints
-from engine.checking import check_suits, obstacle, resolve
+from engine.checking import check_suits, resolve, unmet_requirement
+from engine.data.study import Frame, Study
 from engine.errors import InputError, listing
-from engine.runner import Progress, Runner, running
+from engine.parallel.runner import Progress, Runner, running
 from engine.simulation import scoring
 from engine.simulation.designs import DESIGNS
 from engine.simulation.experiment import Experiment, check_count, prepare
 from engine.simulation.result import Simulation
 from engine.simulation.truth import true_values
 from engine.simulation.variants import Variant, variants_of
-from engine.study import Frame, Study
 
 STUDY_REPLICATES = 200
 STUDY_MODELS = ("direct", "eblup", "mq", "mqgwr")
@@ -75,7 +75,7 @@ def simulate(
 def _usual_models(design: str | Study, study: Study) -> Sequence[str]:
     if isinstance(design, str):
         return DESIGNS[design].models
-    return [model for model in STUDY_MODELS if obstacle(study, model) is None]
+    return [model for model in STUDY_MODELS if unmet_requirement(study, model) is None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from engine.options import indicator_label
+from engine.indicators.names import indicator_label
 from engine.simulation.scoring import estimated
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.study import Frame, Sample, Study
+from engine.data.study import Frame, Sample, Study
 
 
 @dataclass(frozen=True, eq=False)

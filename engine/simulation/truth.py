@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.arrays import Floats
-from engine.study import Study
+from engine.data.study import Study
 
 
 def true_values(study: Study, indicators: Sequence[str], threshold: float | None = None) -> Floats:

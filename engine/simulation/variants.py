@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from engine.errors import InputError, listing
+from engine.models.options import OPTIONS
 from engine.models.table import MODELS
-from engine.options import OPTIONS
 
 _RUN_WIDE = ("indicators", "threshold")
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}

@@ -8,17 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.problem import Points
+from engine.data.model_data import SortedUnits
+from engine.numerics.mixed import Mixed
+from engine.numerics.sites import SUPPORT
 from engine.smoothers.sweep import Block, Mode, Sweep
-from engine.solvers.mixed import Mixed
-from engine.solvers.sites import SUPPORT
 
-Basis = Callable[[Points], Floats]
+Basis = Callable[[SortedUnits], Floats]
 Rows = Callable[[Floats], Floats]
 """Turns (k, P) rows of the basis into the (k, n) weights of their predictions on the sampled y."""
 
 
-def plain(points: Points) -> Floats:
+def plain(points: SortedUnits) -> Floats:
     return points.X
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Ints
-from engine.problem import Points, area_sums
+from engine.arrays import Ints, area_sums
+from engine.data.model_data import SortedUnits
+from engine.numerics.kernels import Kernel, PackedSample
+from engine.numerics.lattice import lattice
+from engine.numerics.sites import EFFECT, SCALE, Sites, Solved
 from engine.smoothers.sweep import Block, Mode, Sweep
-from engine.solvers.sites import EFFECT, SCALE, Sites, Solved
-from engine.spatial.kernels import Kernel, Units
-from engine.spatial.lattice import lattice
 
 _PROBES = 16
 _SHARES = slice(SCALE)
@@ -19,7 +19,7 @@ _SHARES = slice(SCALE)
 
 @dataclass(frozen=True)
 class LocalSmoother(ABC):
-    units: Units
+    units: PackedSample
     kernel: Kernel
     bounds: Ints
 
@@ -62,7 +62,7 @@ class LocalSmoother(ABC):
         out.coefficients[:] += area_sums(solved.beta * totals[:, :1], site_bounds)
         out.facts[:] += area_sums(solved.facts * totals[:, :1], site_bounds)
 
-    def _reach(self, points: Points) -> float:
+    def _reach(self, points: SortedUnits) -> float:
         """The distance over which the coefficients near these units can change."""
         reach, n = self.kernel.bandwidth, int(self.bounds[-1])
         if self.kernel.adaptive:

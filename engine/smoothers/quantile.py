@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats
+from engine.numerics.huber import Huber, huber_weights
+from engine.numerics.kernels import PackedSample
+from engine.numerics.quantile_lines import Lines, median_without
 from engine.smoothers.linear import LinearSmoother, Rows
 from engine.smoothers.sweep import Mode
-from engine.solvers.huber import Huber, huber_weights
-from engine.solvers.quantile_lines import Lines, median_without
-from engine.spatial.kernels import Units
 
 MEDIAN = -1
 
 
 @dataclass(frozen=True)
 class QuantileSmoother(LinearSmoother):
-    units: Units
+    units: PackedSample
     rule: Huber
     lines: Lines
     """One line an area, and last the median line."""

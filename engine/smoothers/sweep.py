@@ -6,9 +6,9 @@ from typing import Literal, Protocol
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.problem import Points, Problem
-from engine.runner import Runner
-from engine.solvers.sites import FACTS
+from engine.data.model_data import ModelData, SortedUnits
+from engine.numerics.sites import FACTS
+from engine.parallel.runner import Runner
 
 Mode = Literal["fitted", "synthetic", "left_out"]
 """With the area's own effect or quantile; without it; or as if the area had not been sampled."""
@@ -16,7 +16,7 @@ Mode = Literal["fitted", "synthetic", "left_out"]
 
 @dataclass(frozen=True)
 class Block:
-    points: Points
+    points: SortedUnits
     shares: Floats
     """Each unit's share of its area."""
     mode: Mode
@@ -77,8 +77,8 @@ def _cuts(bounds: Ints, size: int) -> list[int]:
 
 def sweep(
     smoother: Smoother,
-    problem: Problem,
-    points: Points,
+    data: ModelData,
+    points: SortedUnits,
     runner: Runner,
     *,
     mode: Mode = "fitted",
@@ -87,8 +87,8 @@ def sweep(
     tolerance: Floats | None = None,
 ) -> Sweep:
     """Predict ``points``. Weights are summed as the fits go, so memory is areas x n, never units x n."""
-    n, bounds = len(problem.y), points.bounds(problem.m)
-    leverage = weights and points is problem.sample and mode != "left_out"
+    n, bounds = len(data.y), points.bounds(data.m)
+    leverage = weights and points is data.sample and mode != "left_out"
     if shares is None:
         shares = (1 / np.maximum(np.diff(bounds), 1))[points.area]
     most = 16384 if tolerance is not None else max(256, int(2e7 / n))
@@ -97,7 +97,7 @@ def sweep(
         Block(points[start:end], shares[start:end], mode, weights, start if leverage else None, tolerance)
         for start, end in zip(cuts, cuts[1:], strict=False)
     ]
-    whole = Sweep.zeros(len(points), problem.m, points.X.shape[1], n if weights else 0, leverage)
+    whole = Sweep.zeros(len(points), data.m, points.X.shape[1], n if weights else 0, leverage)
     for index, piece in enumerate(runner.map(_predict, smoother, blocks)):
         areas, part = blocks[index].groups()[0], slice(cuts[index], cuts[index + 1])
         whole.values[part], whole.leverage[part] = piece.values, piece.leverage

@@ -1,1 +1,1 @@
-"""Projection, neighbours, kernels and bandwidths."""
+"""Coordinate systems, and which areas touch."""

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engine.arrays import Ints
+from engine.data.study import Study
 from engine.errors import InputError
-from engine.study import Study
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -22,17 +22,17 @@ class Errors:
 
 def error_weights(analysis: Analysis, adjusted: bool) -> Floats:
     """(m, n): the weights of the estimate, less the 1 / N that each sampled unit has in its area's true mean."""
-    problem, area = analysis.problem, analysis.problem.sample.area
+    data, area = analysis.data, analysis.data.sample.area
     if not adjusted:
-        return analysis.frame.weights - (problem.counts / problem.sizes)[:, None] * analysis.sample.weights
+        return analysis.frame.weights - (data.sample_sizes / data.population_sizes)[:, None] * analysis.sample.weights
     weights = analysis.frame.weights - analysis.sample.weights
-    weights[area, np.arange(len(area))] += analysis.shares - 1 / problem.sizes[area]
+    weights[area, np.arange(len(area))] += analysis.shares - 1 / data.population_sizes[area]
     return weights
 
 
 def _rest(analysis: Analysis) -> Floats:
     """(N - n) / N^2: times a unit's variance, it is the noise of the unsampled units."""
-    return (1 - analysis.problem.counts / analysis.problem.sizes) / analysis.problem.sizes
+    return (1 - analysis.data.sample_sizes / analysis.data.population_sizes) / analysis.data.population_sizes
 
 
 def _squares(weights: Floats, variances: Floats) -> Floats:
@@ -40,26 +40,26 @@ def _squares(weights: Floats, variances: Floats) -> Floats:
 
 
 def _bias(analysis: Analysis, weights: Floats, expected: Floats, truth: Floats) -> Floats:
-    return weights @ expected + analysis.problem.sums(expected) / analysis.problem.sizes - truth
+    return weights @ expected + analysis.data.area_sums(expected) / analysis.data.population_sizes - truth
 
 
 def _residuals_in_use(analysis: Analysis, residuals: Floats) -> tuple[Floats, Floats]:
     """The residuals that the predictor lets through, and the squared bias of each area from clipping the rest."""
     if analysis.predictor != "robust":
-        return residuals, np.zeros(analysis.problem.m)
+        return residuals, np.zeros(analysis.data.m)
     cut = analysis.residuals - clipped(analysis.residuals)
-    return clipped(residuals), analysis.problem.sums(analysis.shares * cut) ** 2 + cut.mean() ** 2
+    return clipped(residuals), analysis.data.area_sums(analysis.shares * cut) ** 2 + cut.mean() ** 2
 
 
 def _design_based(analysis: Analysis) -> Errors:
     """The linearised variance of a weighted mean, for sampling without replacement within areas."""
-    problem, counts = analysis.problem, analysis.problem.counts
-    centred = analysis.residuals - analysis.shifts[problem.sample.area]
+    data, counts = analysis.data, analysis.data.sample_sizes
+    centred = analysis.residuals - analysis.shifts[data.sample.area]
     mse = (
-        (1 - counts / problem.sizes)
+        (1 - counts / data.population_sizes)
         * counts
         / np.maximum(counts - 1, 1)
-        * problem.sums((analysis.shares * centred) ** 2)
+        * data.area_sums((analysis.shares * centred) ** 2)
     )
     return Errors(np.where(counts > 1, mse, np.nan), np.maximum(counts - 1.0, 1.0))
 
@@ -69,33 +69,33 @@ def published(analysis: Analysis, median_fit: Floats | None = None) -> Errors:
 
     ``median_fit`` gives population-level residuals in place of those at each area's theta.
     """
-    problem, components, normal = analysis.problem, analysis.estimation.components, np.full(analysis.problem.m, np.inf)
+    data, components, normal = analysis.data, analysis.estimation.components, np.full(analysis.data.m, np.inf)
     if analysis.model == "direct":
         return Errors(_design_based(analysis).mse, normal)
     if components is not None:
-        terms = components.terms(problem, analysis.frame)
-        mse: Floats = (1 - problem.counts / problem.sizes) ** 2 * (terms.g1 + terms.g2 + 2 * terms.g3)
+        terms = components.terms(data, analysis.frame)
+        mse: Floats = (1 - data.sample_sizes / data.population_sizes) ** 2 * (terms.g1 + terms.g2 + 2 * terms.g3)
         return Errors(mse + _rest(analysis) * components.sigma2_e, normal, terms.parameters)
     weights = error_weights(analysis, analysis.predictor != "plugin")
-    residuals, mse = _residuals_in_use(analysis, analysis.residuals if median_fit is None else problem.y - median_fit)
+    residuals, mse = _residuals_in_use(analysis, analysis.residuals if median_fit is None else data.y - median_fit)
     mse += _squares(weights, residuals**2)
-    mse += _rest(analysis) * problem.sums(residuals**2) / np.maximum(problem.counts - 1, 1)
+    mse += _rest(analysis) * data.area_sums(residuals**2) / np.maximum(data.sample_sizes - 1, 1)
     if analysis.predictor == "plugin":
         mse += _bias(analysis, weights, analysis.sample.values, analysis.synthetic) ** 2
-    return Errors(np.where(problem.counts > 1, mse, np.nan), normal)
+    return Errors(np.where(data.sample_sizes > 1, mse, np.nan), normal)
 
 
 def conditional(analysis: Analysis) -> Errors:
     """Eqs. 13 to 17, 23 and 24 of Chandra et al. (2010). A mixed model's area effects are unshrunk first."""
-    problem, components = analysis.problem, analysis.estimation.components
+    data, components = analysis.data, analysis.estimation.components
     if analysis.model == "direct":
         return published(analysis)
     weights, leverage = error_weights(analysis, analysis.predictor != "plugin"), analysis.sample.leverage
-    lift: Floats = np.zeros(problem.m)
+    lift: Floats = np.zeros(data.m)
     if components is not None:
-        lift, leverage = problem.sums(analysis.shares * analysis.residuals), analysis.freedom.unit
-    expected = analysis.sample.values + lift[problem.sample.area]
-    residuals, mse = _residuals_in_use(analysis, problem.y - expected)
+        lift, leverage = data.area_sums(analysis.shares * analysis.residuals), analysis.freedom.unit
+    expected = analysis.sample.values + lift[data.sample.area]
+    residuals, mse = _residuals_in_use(analysis, data.y - expected)
     usable = (leverage > 1e-6) & (components is None or analysis.freedom.centred)
     variances = np.where(usable, residuals**2 / np.maximum(leverage, 1e-6), analysis.spread.unit)
     mse += _squares(weights, variances) + _rest(analysis) * variances.mean()
@@ -105,48 +105,50 @@ def conditional(analysis: Analysis) -> Errors:
     else:
         effects = analysis.typical * (np.nan if analysis.between is None else analysis.between.ratio)
     with_rho = "rho" in analysis.estimation.parameters
-    parameters = components.terms(problem, analysis.frame).parameters if components and with_rho else {}
-    return Errors(mse + np.where(problem.counts == 0, effects, 0.0), np.full(problem.m, np.inf), parameters)
+    parameters = components.terms(data, analysis.frame).parameters if components and with_rho else {}
+    return Errors(mse + np.where(data.sample_sizes == 0, effects, 0.0), np.full(data.m, np.inf), parameters)
 
 
 def _effect_exposure(analysis: Analysis, weights: Floats, seen_variances: Floats, own_variances: Floats) -> Floats:
     """The variance that independent area effects of these variances bring to each area's error."""
-    problem, seen = analysis.problem, analysis.problem.counts > 0
-    loads = area_weights(problem, weights)
-    loads[np.flatnonzero(seen), np.arange(seen.sum())] -= (1 - problem.counts / problem.sizes)[seen]
+    data, seen = analysis.data, analysis.data.sample_sizes > 0
+    loads = area_weights(data, weights)
+    loads[np.flatnonzero(seen), np.arange(seen.sum())] -= (1 - data.sample_sizes / data.population_sizes)[seen]
     return loads**2 @ seen_variances + own_variances * ~seen
 
 
 def _centroid_bias(analysis: Analysis) -> Floats:
     """The squared error from putting a whole area at its centroid, as far as its sample shows it."""
     assert analysis.centred_sample is not None
-    problem, gaps = analysis.problem, analysis.sample.values - analysis.centred_sample
-    mean = problem.sums(analysis.shares * gaps)
-    chance = problem.sums(analysis.shares * (gaps - mean[problem.sample.area]) ** 2) / np.maximum(problem.counts - 1, 1)
+    data, gaps = analysis.data, analysis.sample.values - analysis.centred_sample
+    mean = data.area_sums(analysis.shares * gaps)
+    chance = data.area_sums(analysis.shares * (gaps - mean[data.sample.area]) ** 2) / np.maximum(
+        data.sample_sizes - 1, 1
+    )
     return np.maximum(mean**2 - chance, 0.0)
 
 
 def corrected(analysis: Analysis) -> Errors:
     """Noise, weighted by honest unit variances, plus whatever the predictor risks by trusting the model."""
-    problem, components, spread = analysis.problem, analysis.estimation.components, analysis.spread
+    data, components, spread = analysis.data, analysis.estimation.components, analysis.spread
     weights, parameters = error_weights(analysis, components is None), {}
     residuals, mse = _residuals_in_use(analysis, analysis.residuals)
     passed = spread
     if analysis.predictor == "robust":
-        passed = Spread.of(problem, analysis.sample.values, residuals, analysis.shares, analysis.freedom)
+        passed = Spread.of(data, analysis.sample.values, residuals, analysis.shares, analysis.freedom)
     mse += _squares(weights, passed.unit) + _rest(analysis) * analysis.unit_variance
     bias = _bias(analysis, weights, analysis.sample.values, analysis.synthetic)
     noise, df = mse + bias**2, analysis.freedom.area + spread.prior
     if components is not None:
-        terms, ones = components.terms(problem, analysis.frame), np.ones(problem.m)
-        rest, parameters = (1 - problem.counts / problem.sizes) ** 2, terms.parameters
+        terms, ones = components.terms(data, analysis.frame), np.ones(data.m)
+        rest, parameters = (1 - data.sample_sizes / data.population_sizes) ** 2, terms.parameters
         if terms.exact:
             effects = rest * (terms.g1 + terms.g2) - components.sigma2_e * _squares(weights, np.ones(len(residuals)))
         else:
-            effects = components.sigma2_u * _effect_exposure(analysis, weights, ones[problem.counts > 0], ones)
+            effects = components.sigma2_u * _effect_exposure(analysis, weights, ones[data.sample_sizes > 0], ones)
         mse += np.maximum(effects, 0.0) + 2 * rest * terms.g3
     else:
-        untaken = problem.sums(analysis.shares * residuals) - analysis.shifts
+        untaken = data.area_sums(analysis.shares * residuals) - analysis.shifts
         mse = noise + untaken**2 * (analysis.predictor == "plugin")
     if analysis.centred_sample is not None:
         mse += _centroid_bias(analysis)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats
-from engine.problem import Problem
+from engine.data.model_data import ModelData
 from engine.smoothers.sweep import Sweep
 from engine.uncertainty.spread import Spread
 
 
-def area_weights(problem: Problem, weights: Floats) -> Floats:
+def area_weights(data: ModelData, weights: Floats) -> Floats:
     """(rows, sampled areas): the sum of each row's weights over each sampled area."""
-    return np.add.reduceat(weights, problem.bounds[:-1][problem.counts > 0], axis=1)
+    return np.add.reduceat(weights, data.bounds[:-1][data.sample_sizes > 0], axis=1)
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ class Between:
     """The left-out errors, with mean 0 and variance 1."""
 
     @classmethod
-    def of(cls, problem: Problem, left_out: Sweep, spread: Spread) -> "Between":
+    def of(cls, data: ModelData, left_out: Sweep, spread: Spread) -> "Between":
         """Each left-out error's mean square is known noise plus ratio times a known exposure: solve for the ratio."""
-        seen, shares = problem.counts > 0, problem.shares(False)
-        errors = problem.sums(shares * (problem.y - left_out.values))[seen]
-        typical = problem.sums(shares * spread.at(left_out.values))[seen]
+        seen, shares = data.sample_sizes > 0, data.shares(False)
+        errors = data.area_sums(shares * (data.y - left_out.values))[seen]
+        typical = data.area_sums(shares * spread.at(left_out.values))[seen]
         weights = left_out.weights[seen]
-        noise = weights**2 @ spread.unit + problem.sums(shares**2 * spread.unit)[seen]
-        exposure = typical + area_weights(problem, weights) ** 2 @ typical
+        noise = weights**2 @ spread.unit + data.area_sums(shares**2 * spread.unit)[seen]
+        exposure = typical + area_weights(data, weights) ** 2 @ typical
         ratio = float(np.mean(errors**2 / exposure))
         for _ in range(100):
             share = exposure / (noise + ratio * exposure) ** 2

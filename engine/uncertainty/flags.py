@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Flags, Floats
+from engine.data.model_data import ModelData
+from engine.data.study import Study
 from engine.errors import InputError
-from engine.problem import Problem
-from engine.study import Study
 from engine.uncertainty.intervals import FRACTIONS
 
 
@@ -33,12 +33,12 @@ def out_of_range(study: Study, name: str, values: Floats) -> Flags:
     return (values < low - slack) | (values > high + slack)
 
 
-def beyond_sample(problem: Problem) -> Flags:
+def beyond_sample(data: ModelData) -> Flags:
     """Areas whose mean covariates lie further out than 99% of sampled units do, or where most units lie beyond all.
 
     Distance is Mahalanobis's, from the sample's mean.
     """
-    sampled = np.einsum("ua,ua->u", problem.sample.X, problem.sample.X)
-    means, units = problem.frame_means(problem.frame.X), np.einsum("ua,ua->u", problem.frame.X, problem.frame.X)
+    sampled = np.einsum("ua,ua->u", data.sample.X, data.sample.X)
+    means, units = data.frame_means(data.frame.X), np.einsum("ua,ua->u", data.frame.X, data.frame.X)
     far = np.einsum("ja,ja->j", means, means) > np.quantile(sampled, 0.99) * (1 + 1e-9)
-    return far | (problem.frame_means(units > sampled.max() * (1 + 1e-9)) > 0.5)
+    return far | (data.frame_means(units > sampled.max() * (1 + 1e-9)) > 0.5)

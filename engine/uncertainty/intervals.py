@@ -12,7 +12,7 @@ from engine.arrays import Floats
 from engine.errors import InputError, listing
 
 if TYPE_CHECKING:
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 FRACTIONS = ("poverty_rate", "poverty_gap", "gini")
 _FREEDOMS = np.geomspace(1e7, 1, 400)

@@ -12,7 +12,7 @@ from engine.arrays import Floats
 from engine.indicators.areas import borrowing, smearing
 from engine.indicators.distribution import condensed, order_of
 from engine.models.table import MODELS
-from engine.runner import Runner
+from engine.parallel.runner import Runner
 
 _PREDICTIONS, _RESIDUALS = 24, 100
 
@@ -44,22 +44,22 @@ def _slope_errors(analysis: Analysis) -> tuple[float, Floats]:
     Returns the mean square of that excess slope, by moments from the areas' samples; and, for a local model, each
     area's noise in its fitted level, which over the variance of its predictions is the noise in its fitted slope.
     """
-    problem, unit = analysis.problem, analysis.spread.unit
-    centred = analysis.sample.values - problem.sums(problem.shares(False) * analysis.sample.values)[problem.sample.area]
-    squares, noise = problem.sums(centred**2), problem.sums(centred**2 * unit)
-    usable = squares > 1e-12 * problem.y.var()
-    scores = problem.sums(centred * analysis.residuals)[usable] ** 2 / noise[usable]
+    data, unit = analysis.data, analysis.spread.unit
+    centred = analysis.sample.values - data.area_sums(data.shares(False) * analysis.sample.values)[data.sample.area]
+    squares, noise = data.area_sums(centred**2), data.area_sums(centred**2 * unit)
+    usable = squares > 1e-12 * data.y.var()
+    scores = data.area_sums(centred * analysis.residuals)[usable] ** 2 / noise[usable]
     excess = max(float((scores - 1).sum() / (squares[usable] ** 2 / noise[usable]).sum()), 0.0) if usable.any() else 0.0
     weights = analysis.frame.weights
     return excess, np.einsum("jn,jn,n->j", weights, weights, unit) * MODELS[analysis.model].local
 
 
 def indicator_mse(analysis: Analysis, names: list[str], level_mse: Floats, runner: Runner) -> dict[str, Floats]:
-    problem, threshold, borrows = analysis.problem, analysis.options["threshold"] or 0.0, borrowing(analysis)
-    out = {name: np.full(problem.m, np.nan) for name in names}
+    data, threshold, borrows = analysis.data, analysis.options["threshold"] or 0.0, borrowing(analysis)
+    out = {name: np.full(data.m, np.nan) for name in names}
     standard, deviations = condensed(analysis.spread.standard, _RESIDUALS), np.sqrt(analysis.unit_variance)
-    unsampled = 1 - problem.counts / problem.sizes
-    effective = 1 / np.maximum(problem.sums(analysis.shares**2), 1e-300)
+    unsampled = 1 - data.sample_sizes / data.population_sizes
+    effective = 1 / np.maximum(data.area_sums(analysis.shares**2), 1e-300)
     behind_shape = np.where(borrows, analysis.spread.prior + 1, effective)
     excess_slope, fit_noise = _slope_errors(analysis)
 
@@ -70,10 +70,10 @@ def indicator_mse(analysis: Analysis, names: list[str], level_mse: Floats, runne
 
     for j, (own, shares) in enumerate(smearing(analysis)):
         if j % 64 == 0:
-            runner.report(j / problem.m)
+            runner.report(j / data.m)
         if not np.isfinite(level_mse[j]) or len(own) == 0:
             continue
-        predictions = condensed(np.sort(analysis.frame.values[slice(*problem.frame_bounds[j : j + 2])]), _PREDICTIONS)
+        predictions = condensed(np.sort(analysis.frame.values[slice(*data.frame_bounds[j : j + 2])]), _PREDICTIONS)
         residuals, predictions = deviations[j] * standard, predictions + shares @ own
         # Three-point Gauss-Hermite: these errors may be too large for a tangent.
         lift, centred = np.sqrt(3 * level_mse[j]), predictions - predictions.mean()
@@ -86,6 +86,6 @@ def indicator_mse(analysis: Analysis, names: list[str], level_mse: Floats, runne
             slope = by_residual @ residuals / max(residuals @ residuals, 1e-300)
             level = sum(changes[:2]) if borrows[j] or slope == 0 else slope**2 * level_mse[j]
             shape = np.var(by_residual - slope * residuals) / behind_shape[j]
-            chance = max(cells.var() - by_residual.var(), 0.0) / problem.sizes[j]
+            chance = max(cells.var() - by_residual.var(), 0.0) / data.population_sizes[j]
             out[name][j] = level + unsampled[j] * (sum(changes[2:]) + shape + chance)
     return out

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import digamma, ndtri, zeta
 
 from engine.arrays import Floats
-from engine.problem import Problem
+from engine.data.model_data import ModelData
 from engine.smoothers.sweep import Sweep
 
 _KNOTS = 33
@@ -27,16 +27,16 @@ class Freedom:
     """False when no area has two units, so that nothing would survive centring."""
 
     @classmethod
-    def of(cls, problem: Problem, fitted: Sweep, shares: Floats) -> "Freedom":
-        area, leverage, H = problem.sample.area, np.maximum(fitted.leverage, 0.0), fitted.weights
-        if problem.counts.max() == 1:
-            return cls(leverage, problem.sums(leverage), False)
+    def of(cls, data: ModelData, fitted: Sweep, shares: Floats) -> "Freedom":
+        area, leverage, H = data.sample.area, np.maximum(fitted.leverage, 0.0), fitted.weights
+        if data.sample_sizes.max() == 1:
+            return cls(leverage, data.area_sums(leverage), False)
         own = H[area, np.arange(len(area))]
-        of_mean = np.einsum("jn,jn->j", H, H) + problem.sums(shares * (shares - 2 * own))
-        before = problem.sums(shares * leverage)
-        kept = np.where(problem.counts > 1, np.maximum(1 - of_mean / np.maximum(before, 1e-12), 0.0), 0.0)
-        effective = 1 / np.maximum(problem.sums(shares**2), 1e-300)
-        return cls(leverage * kept[area], before * kept * effective * (problem.counts > 0), True)
+        of_mean = np.einsum("jn,jn->j", H, H) + data.area_sums(shares * (shares - 2 * own))
+        before = data.area_sums(shares * leverage)
+        kept = np.where(data.sample_sizes > 1, np.maximum(1 - of_mean / np.maximum(before, 1e-12), 0.0), 0.0)
+        effective = 1 / np.maximum(data.area_sums(shares**2), 1e-300)
+        return cls(leverage * kept[area], before * kept * effective * (data.sample_sizes > 0), True)
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,13 @@ class Spread:
         return np.interp(levels, self.levels, self.variances)
 
     @classmethod
-    def of(cls, problem: Problem, fitted: Floats, residuals: Floats, shares: Floats, freedom: Freedom) -> "Spread":
-        area = problem.sample.area
-        means = problem.sums(shares * residuals)[area] * freedom.centred
-        centred, levels, weight = residuals - means, fitted + means, shares * problem.counts[area]
+    def of(cls, data: ModelData, fitted: Floats, residuals: Floats, shares: Floats, freedom: Freedom) -> "Spread":
+        area = data.sample.area
+        means = data.area_sums(shares * residuals)[area] * freedom.centred
+        centred, levels, weight = residuals - means, fitted + means, shares * data.sample_sizes[area]
         knots, variances = _variance_function(levels, centred**2, freedom.unit)
         typical = np.interp(levels, knots, variances)
-        own = problem.sums(weight * centred**2) / np.maximum(problem.sums(weight * freedom.unit * typical), 1e-300)
+        own = data.area_sums(weight * centred**2) / np.maximum(data.area_sums(weight * freedom.unit * typical), 1e-300)
         prior = _prior_freedom(own, freedom.area)
         factors = (freedom.area * own + prior) / (freedom.area + prior)
         unit, usable = typical * factors[area], freedom.unit > 0.01

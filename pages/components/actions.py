@@ -11,8 +11,8 @@ from engine.models.table import MODELS
 from pages.components.workspace import Outcome, Workspace, workspace
 
 if TYPE_CHECKING:
-    from engine.result import Fit
-    from engine.study import Study
+    from engine.data.study import Study
+    from engine.results.fit import Fit
 
 
 def load(label: str, read: Callable[[], Study], title: str, credit: str = "") -> None:

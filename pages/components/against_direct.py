@@ -13,7 +13,7 @@ from pages.components import charts, remembered, screen, shell, tables, text
 from pages.components.workspace import Workspace, workspace
 
 if TYPE_CHECKING:
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 _LEVEL = 0.05
 _BROWN = "Brown's test asks whether model and survey differ by more than their errors allow. A small p is a warning."

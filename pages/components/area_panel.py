@@ -10,14 +10,14 @@ import streamlit as st
 
 from engine.cartography.layers import figure_format, figure_name
 from engine.errors import counted
-from engine.io.export_summary import MARKS
+from engine.exporting.summary import MARKS
 from pages.components import actions, charts, remembered, tables, text
 from pages.components.map_view import FLAGS
 from pages.components.workspace import workspace
 
 if TYPE_CHECKING:
     from engine.cartography.view import View
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 _CARD_HEIGHT = 235
 

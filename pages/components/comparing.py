@@ -17,7 +17,7 @@ from pages.components.deck import Map
 from pages.components.workspace import Workspace
 
 if TYPE_CHECKING:
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 _MOST_MAPS = 6
 """A browser draws only so many maps at once."""

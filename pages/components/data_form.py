@@ -11,8 +11,8 @@ import streamlit as st
 
 import engine
 from engine.errors import InputError
-from engine.io import preview
-from engine.io.formula import write_formula
+from engine.loading import preview
+from engine.loading.formula import write_formula
 from pages.components import actions, remembered, settling, text, uploads
 from pages.components.workspace import Workspace
 
@@ -45,11 +45,11 @@ def show(work: Workspace) -> None:
     for column, (role, (label, hint)) in zip(st.columns(3), _FILES.items(), strict=True):
         with column:
             files[role] = uploads.ask(work, role, label, hint, path=path, parts=role == "areas")
-    settlers, heads, message = settling.chosen("read"), None, work.errors.get("load")
+    read_options, heads, message = settling.chosen("read"), None, work.errors.get("load")
     if files["sample"] is not None:
         try:
-            key = ("heads", *map(uploads.identity, files.values()), repr(settlers))
-            heads = work.memo(key, lambda: _read_heads(files, settlers))
+            key = ("heads", *map(uploads.identity, files.values()), repr(read_options))
+            heads = work.memo(key, lambda: _read_heads(files, read_options))
         except Exception as failure:
             message = settling.note(work, failure)
     roles = _roles(work, heads) if heads else {}
@@ -61,7 +61,7 @@ def show(work: Workspace) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         ready = heads is not None and "load" not in work.jobs
         if st.button("Use these data", type="primary", disabled=not ready):
-            _load(work, files, roles, settlers)
+            _load(work, files, roles, read_options)
             st.rerun()
         st.space("stretch")
         uploads.by_path()
@@ -74,12 +74,12 @@ def show(work: Workspace) -> None:
                     st.dataframe(table.iloc[:5, :60], hide_index=True)
 
 
-def _read_heads(files: dict[str, Any], settlers: dict[str, Any]) -> Heads:
-    sample, frame, polygons = preview.table_preview(files["sample"], **settlers), None, None
+def _read_heads(files: dict[str, Any], read_options: dict[str, Any]) -> Heads:
+    sample, frame, polygons = preview.table_preview(files["sample"], **read_options), None, None
     if files["population"] is not None:
-        frame = preview.table_preview(files["population"], role="frame", **settlers)
+        frame = preview.table_preview(files["population"], role="frame", **read_options)
     if files["areas"] is not None:
-        polygons = preview.polygon_preview(files["areas"], **settlers)
+        polygons = preview.polygon_preview(files["areas"], **read_options)
     return Heads(sample, frame, polygons, preview.guess_roles(sample, frame, polygons))
 
 
@@ -147,13 +147,13 @@ def _guess_kind(frame: pd.DataFrame | None, area: str | None) -> str:
     return "area_means" if one_row_each and frame is not None and "N" in frame else "population"
 
 
-def _load(work: Workspace, files: dict[str, Any], roles: dict[str, Any], settlers: dict[str, Any]) -> None:
+def _load(work: Workspace, files: dict[str, Any], roles: dict[str, Any], read_options: dict[str, Any]) -> None:
     try:
         arguments = _arguments(roles) | {roles["kind"]: files["population"], "areas": files["areas"]}
     except InputError as failure:
         work.errors["load"] = str(failure)
         return
-    read = partial(engine.load_study, files["sample"], **arguments, **settlers)
+    read = partial(engine.load_study, files["sample"], **arguments, **read_options)
     actions.load("Reading your files", read, uploads.file_name(files["sample"]))
 
 

@@ -17,7 +17,7 @@ from pages.components.deck import Map
 from pages.components.workspace import Workspace, about
 
 if TYPE_CHECKING:
-    from engine.study import Study
+    from engine.data.study import Study
 
 
 def what_is_needed() -> None:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from engine.cartography.contours import Band, Contours
     from engine.cartography.legend import Legend
     from engine.cartography.painting import Painting
-    from engine.study import Study
+    from engine.data.study import Study
 
 # Given no style, pydeck asks a tile server for one. An empty style keeps the map offline.
 _NO_BASEMAP = "data:application/json," + quote('{"version":8,"sources":{},"layers":[]}')

@@ -10,14 +10,14 @@ import streamlit as st
 
 from engine.cartography.painting import CLUSTER_COLOURS, paint_groups
 from engine.errors import counted
-from engine.options import OPTIONS
+from engine.models.options import OPTIONS
 from pages.components import actions, charts, map_view, option_widgets, screen, tables, text
 from pages.components.deck import Map
 from pages.components.workspace import Workspace, about
 
 if TYPE_CHECKING:
+    from engine.data.study import Study
     from engine.diagnostics import Checks
-    from engine.study import Study
 
 _OPTIONS = ("bandwidth", "kernel", "contiguity", "seed", "shortcuts")
 _LEVEL = 0.05

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import streamlit as st
 
-from engine.io.export import FORMATS, contour_bytes, export_bytes, table_bytes
+from engine.exporting.formats import FORMATS, contour_bytes, export_bytes, table_bytes
 from pages.components import map_view
 from pages.components.workspace import Workspace, about
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 
 def stem(*words: str) -> str:

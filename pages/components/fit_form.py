@@ -7,22 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 
-from engine.fitting import obstacle
+from engine.checking import unmet_requirement
+from engine.indicators.names import INDICATORS, indicator_label
+from engine.models.options import OPTIONS
 from engine.models.table import MODELS
-from engine.options import INDICATORS, OPTIONS, Option, indicator_label
+from engine.options import Option
 from pages.components import actions, option_widgets, text
 from pages.components.workspace import Workspace, about
 
 if TYPE_CHECKING:
-    from engine.result import Fit
-    from engine.study import Study
+    from engine.data.study import Study
+    from engine.results.fit import Fit
 
 _PREFERRED = ("mqgwr", "eblup", "direct")
 
 
 def choose_model(work: Workspace, study: Study) -> tuple[str, str | None]:
     """The model, and the reason why it cannot be fitted, if there is one."""
-    obstacles = {name: obstacle(study, name) for name in MODELS}
+    obstacles = {name: unmet_requirement(study, name) for name in MODELS}
     checks = about(work.checks, study)
     advised = checks.advised if checks else None
     usual = advised or next((name for name in _PREFERRED if obstacles[name] is None), "direct")

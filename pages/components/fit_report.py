@@ -9,12 +9,12 @@ import streamlit as st
 
 from engine.cartography.layers import figure_name
 from engine.errors import counted
-from engine.options import OPTIONS
+from engine.models.options import OPTIONS
 from pages.components import against_direct, charts, map_view, remembered, screen, shell, tables, text
 from pages.components.workspace import Workspace
 
 if TYPE_CHECKING:
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 _PARAMETERS = {
     "bandwidth": "Reach (bandwidth)",

@@ -16,13 +16,13 @@ from engine.cartography.painting import paint
 from engine.cartography.palettes import PALETTES
 from engine.cartography.view import MOST_CLASSES, SCHEMES, View
 from engine.errors import InputError, counted
-from engine.options import indicator_label
+from engine.indicators.names import indicator_label
 from pages.components import remembered, text
 from pages.components.deck import Map, on_white
 from pages.components.workspace import workspace
 
 if TYPE_CHECKING:
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 FLAGS = {"publish": "Publish", "caution": "Use with caution", "suppress": "Suppress"}
 _COUNTS = {count: str(count) for count in range(2, MOST_CLASSES + 1)}

@@ -12,7 +12,7 @@ from pages.components import settling, text, uploads
 from pages.components.workspace import Workspace
 
 if TYPE_CHECKING:
-    from engine.study import Study
+    from engine.data.study import Study
 
 _SETTLERS = ("outside", "layer", "areas_crs", "encoding")
 
@@ -28,13 +28,13 @@ def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
         source = uploads.ask(work, "other", "Polygons", hint, parts=True)
         if source is None:
             return None
-        from engine.io.preview import polygon_preview
-        from engine.io.rezone import rezone
+        from engine.loading.preview import polygon_preview
+        from engine.loading.rezone import rezone
 
-        settlers, columns = settling.chosen("other", _SETTLERS), None
+        read_options, columns = settling.chosen("other", _SETTLERS), None
         with text.guarded():
-            key = ("other", uploads.identity(source), repr(settlers))
-            polygons = work.memo(key, lambda: polygon_preview(source, **settlers))
+            key = ("other", uploads.identity(source), repr(read_options))
+            polygons = work.memo(key, lambda: polygon_preview(source, **read_options))
             columns = [str(name) for name in polygons if name != polygons.geometry.name]
         name = st.selectbox(
             "Column that names them",
@@ -45,4 +45,4 @@ def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
             persist_state="session",
         )
         settling.folded("other", _SETTLERS)
-    return partial(rezone, study, source, area_key=name, **settlers)
+    return partial(rezone, study, source, area_key=name, **read_options)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from engine.io.project import Project, open_project, project_bytes
+from engine.project.project import Project, open_project, project_bytes
 from pages.components import downloads, shell, text, uploads
 from pages.components.workspace import Outcome, Workspace, about
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from engine.io.settlers import SETTLERS
+from engine.readers.read_options import READ_OPTIONS
 from pages.components import option_widgets
 from pages.components.jobs import explain
 from pages.components.workspace import Workspace
@@ -16,7 +16,7 @@ from pages.components.workspace import Workspace
 def chosen(prefix: str, names: Collection[str] | None = None) -> dict[str, Any]:
     """The settlers that differ from their defaults. They are needed before their controls are drawn."""
     found = {}
-    for option in SETTLERS:
+    for option in READ_OPTIONS:
         value = st.session_state.get(f"{prefix}_{option.name}")
         value = value.strip() if isinstance(value, str) else value
         if value not in (None, "", option.default) and (names is None or option.name in names):
@@ -32,12 +32,12 @@ def note(work: Workspace, failure: Exception) -> str:
 
 def in_view(work: Workspace, prefix: str, names: Collection[str] | None = None) -> list[str]:
     """Draw the controls that an error has asked for or that are in force, and return the names of the others."""
-    offered = [option for option in SETTLERS if names is None or option.name in names]
+    offered = [option for option in READ_OPTIONS if names is None or option.name in names]
     needed = [option for option in offered if option.name in work.asked or option.name in chosen(prefix)]
     option_widgets.in_pairs(needed, lambda option: option_widgets.widget(option, prefix))
     return [option.name for option in offered if option not in needed]
 
 
 def folded(prefix: str, names: Collection[str]) -> None:
-    options = [option for option in SETTLERS if option.name in names]
+    options = [option for option in READ_OPTIONS if option.name in names]
     option_widgets.in_pairs(options, lambda option: option_widgets.widget(option, prefix))

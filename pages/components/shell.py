@@ -15,8 +15,8 @@ from pages.components import actions, progress, remembered, screen, served, star
 from pages.components.workspace import Workspace, workspace
 
 if TYPE_CHECKING:
-    from engine.result import Fit
-    from engine.study import Study
+    from engine.data.study import Study
+    from engine.results.fit import Fit
 
 _STEPS = ("Data", "Diagnose", "Fit", "Maps", "Surfaces", "Compare", "Present", "Export", "Simulate")
 PAGES = {"Areawise": "app.py"} | {name: f"pages/{place}_{name}.py" for place, name in enumerate(_STEPS, 1)}

@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import streamlit as st
 
+from engine.checking import unmet_requirement
 from engine.errors import counted
-from engine.fitting import obstacle
+from engine.indicators.names import INDICATORS, indicator_label
+from engine.models.options import OPTIONS
 from engine.models.table import MODELS
-from engine.options import INDICATORS, OPTIONS, indicator_label
 from engine.simulation import DESIGNS
 from engine.simulation.monte_carlo import STUDY_MODELS
 from pages.components import charts, downloads, option_widgets, remembered, screen, tables, text
 from pages.components.workspace import Workspace
 
 if TYPE_CHECKING:
+    from engine.data.study import Study
     from engine.simulation.result import Simulation
-    from engine.study import Study
 
 _QUICK_REPLICATES = 50
 _MEANINGS = {
@@ -43,7 +44,7 @@ def choose(work: Workspace) -> tuple[str | Study | None, dict[str, Any]]:
             st.info("Load data first, with a population that lists every unit. The Data page has examples too.")
             return None, {}
         design, name, advice = work.study, "study", ""
-        usual = [model for model in STUDY_MODELS if obstacle(work.study, model) is None]
+        usual = [model for model in STUDY_MODELS if unmet_requirement(work.study, model) is None]
         st.caption(
             "Samples are drawn again and again from your population, which holds the true outcome."
             if work.study.frame.truth is not None

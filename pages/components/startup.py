@@ -8,7 +8,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 SHOWCASE = "simulated"
 _HEAD_START = 8.0

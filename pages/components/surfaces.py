@@ -16,7 +16,7 @@ from pages.components.deck import Map
 from pages.components.workspace import Workspace, workspace
 
 if TYPE_CHECKING:
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 _FACTORS = (0.25, 0.35, 0.5, 0.7, 0.85, 1.0, 1.2, 1.4, 2.0, 2.8, 4.0)
 _QUANTILES = tuple(round(0.05 * step, 2) for step in range(1, 20))

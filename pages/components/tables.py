@@ -10,11 +10,11 @@ import pandas as pd
 import streamlit as st
 
 from engine.cartography.numbers import NumberFormat
-from engine.io.export_summary import MARKS
+from engine.exporting.summary import MARKS
 from pages.components import text
 
 if TYPE_CHECKING:
-    from engine.result import Fit
+    from engine.results.fit import Fit
 
 _ROW = 30
 

@@ -12,16 +12,16 @@ from typing import Any
 import streamlit as st
 
 from engine.errors import InputError
-from engine.io.settlers import SETTLERS
+from engine.models.options import OPTIONS
 from engine.models.table import MODELS
-from engine.options import OPTIONS
+from engine.readers.read_options import READ_OPTIONS
 from pages.components.jobs import explain
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 _SHORTCODE = re.compile(r":(?=[\w/+-]+[:\[]|//)|@|(?<=www)\.")
 _JOINER = "\u2060"
 _SETTING = re.compile(r"(\w+) \(--[\w-]+\)")
-_CONTROLS = {option.name: option.label for option in (*SETTLERS, *OPTIONS.values())} | {
+_CONTROLS = {option.name: option.label for option in (*READ_OPTIONS, *OPTIONS.values())} | {
     "area": "Area code",
     "area_key": "Code in the boundaries",
     "areas": "Boundaries",

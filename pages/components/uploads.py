@@ -8,7 +8,7 @@ from typing import Any
 
 import streamlit as st
 
-from engine.io.sources import Upload
+from engine.readers.sources import Upload
 from pages.components.server import paths_allowed
 from pages.components.workspace import Workspace
 

@@ -17,9 +17,9 @@ from pages.components.jobs import QUEUE, Job, Work
 if TYPE_CHECKING:
     import pandas as pd
 
+    from engine.data.study import Study
     from engine.diagnostics import Checks
-    from engine.result import Fit
-    from engine.study import Study
+    from engine.results.fit import Fit
 
 Value = TypeVar("Value")
 MOST_FITS = 12

@@ -6,7 +6,7 @@ import re
 from streamlit.testing.v1 import AppTest
 
 from engine.home import dashboard_folder
-from engine.io.sources import Upload
+from engine.readers.sources import Upload
 from pages.components.shell import PAGES
 from pages.components.workspace import Workspace
 from tests.dashboard.driving import PATIENCE

@@ -13,7 +13,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import engine
-from engine.io.project import Project, save_project
+from engine.project.project import Project, save_project
 from tests.dashboard.driving import Tab, serving, until
 from tests.dashboard.scripting import unmarked
 

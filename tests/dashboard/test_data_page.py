@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.io.project import Project, open_project, project_bytes
-from engine.io.sources import Upload
+from engine.project.project import Project, open_project, project_bytes
+from engine.readers.sources import Upload
 from pages.components import projects, uploads
 from pages.components.workspace import Outcome
 from tests.dashboard.scripting import App

@@ -8,9 +8,9 @@ import pytest
 
 import engine
 from engine.cartography.layers import measures
-from engine.io.sources import Upload
+from engine.models.options import OPTIONS
 from engine.models.table import MODELS
-from engine.options import OPTIONS
+from engine.readers.sources import Upload
 from pages.components.diagnosing import PANELS
 from pages.components.workspace import MOST_FITS, Outcome
 from tests.dashboard.scripting import App

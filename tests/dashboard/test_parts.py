@@ -13,7 +13,7 @@ import pytest
 from engine.cli import main
 from engine.cli.launch import free_port
 from engine.errors import InputError
-from engine.runner import Runner
+from engine.parallel.runner import Runner
 from pages.components import server, text
 from pages.components.deck import colour_lookup, framing
 from pages.components.jobs import Job, Queue

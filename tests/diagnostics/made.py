@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from engine.data.study import Frame, Sample
 from engine.simulation.generators import Grid
-from engine.study import Frame, Sample
 
 GRID = Grid(6, 5)
 

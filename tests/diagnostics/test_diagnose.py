@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.checking import obstacle
-from engine.io.export_summary import flattened
+from engine.checking import unmet_requirement
+from engine.exporting.summary import flattened
 from engine.simulation.generators import Grid
 from tests.diagnostics.made import GRID, disguised, made, tilt, unplaced, wave, with_sample
 
@@ -41,7 +41,7 @@ def only_means(study):
 def test_the_advice_follows_the_pattern(build, model, words):
     study = build()
     checks = engine.diagnose(study)
-    assert checks.advised == model and obstacle(study, model) is None
+    assert checks.advised == model and unmet_requirement(study, model) is None
     assert words in " ".join(checks.verdict) and 2 <= len(checks.verdict) <= 7
     assert checks.results["advised_options"] == ({"spline": "x"} if model == "npeblup" else {})
 
@@ -130,7 +130,7 @@ class Elsewhere:
 
 
 def test_tasks_can_be_sent_to_other_machines(monkeypatch):
-    monkeypatch.setattr("engine.cluster.connect", lambda address: nullcontext(Elsewhere()))
+    monkeypatch.setattr("engine.parallel.dask.connect", lambda address: nullcontext(Elsewhere()))
     study = made(wave, per_area=3)
     assert engine.diagnose(study, scheduler="elsewhere").to_dict() == engine.diagnose(study).to_dict()
     pd.testing.assert_frame_equal(engine.compare(study, scheduler="elsewhere"), engine.compare(study))

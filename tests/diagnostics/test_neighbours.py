@@ -8,7 +8,7 @@ from scipy.stats import false_discovery_control
 
 import engine
 from engine.diagnostics.autocorrelation import local_moran, standardised
-from engine.runner import Runner
+from engine.parallel.runner import Runner
 from engine.simulation.generators import Grid
 from engine.spatial.neighbours import contiguity
 from tests.diagnostics.made import layout, made, wave, with_sample

@@ -8,12 +8,12 @@ import pytest
 from scipy.sparse import csr_array
 
 import engine
+from engine.data.model_data import ModelData
 from engine.diagnostics.anova import residual_rows
 from engine.diagnostics.autocorrelation import moran_and_geary, standardised
-from engine.problem import Problem
-from engine.solvers.gwr import operator_rows
-from engine.spatial.bandwidth import kernel_of
-from engine.spatial.kernels import Units
+from engine.numerics.bandwidth import kernel_of
+from engine.numerics.gwr import operator_rows
+from engine.numerics.kernels import PackedSample
 
 
 @pytest.fixture(scope="module", params=["grid", "georgia"])
@@ -82,16 +82,16 @@ def test_the_published_anova(case):
 
 
 def test_local_coefficients_and_hat_rows(case):
-    problem, files = Problem.of(case[0]), sorted(case[1].glob("gwr_local_b*.csv"))
-    sample, n = problem.sample, len(problem.y)
-    units = Units.pack(sample.X, problem.y, sample.coords)
+    data, files = ModelData.of(case[0]), sorted(case[1].glob("gwr_local_b*.csv"))
+    sample, n = data.sample, len(data.y)
+    units = PackedSample.pack(sample.X, data.y, sample.coords)
     assert len(files) == 2
     for file in files:
-        expected = pd.read_csv(file).iloc[problem.order]
+        expected = pd.read_csv(file).iloc[data.study_row]
         kernel = kernel_of(float(file.stem.removeprefix("gwr_local_b")), guard=False)
         rows = residual_rows(units, kernel, sample, np.arange(n)) + np.eye(n)
         np.testing.assert_allclose(rows.diagonal(), expected["hat"], rtol=0, atol=1e-8)
-        np.testing.assert_allclose(rows @ problem.y, expected["fitted"], rtol=0, atol=1e-8)
-        for target, column in zip(problem.back.T, expected.filter(regex="^b_").T.to_numpy(), strict=True):
-            found = operator_rows(units, kernel, sample.coords, np.tile(target, (n, 1))) @ problem.y
+        np.testing.assert_allclose(rows @ data.y, expected["fitted"], rtol=0, atol=1e-8)
+        for target, column in zip(data.unwhitening.T, expected.filter(regex="^b_").T.to_numpy(), strict=True):
+            found = operator_rows(units, kernel, sample.coords, np.tile(target, (n, 1))) @ data.y
             np.testing.assert_allclose(found, column, rtol=0, atol=1e-8)

@@ -6,14 +6,14 @@ import pytest
 from scipy.stats import binom
 
 import engine
+from engine.data.model_data import ModelData
 from engine.diagnostics import diagnosis
-from engine.diagnostics.chance import Chance
 from engine.diagnostics.null import Null
 from engine.diagnostics.stationarity import ladder, stationarity
-from engine.problem import Problem
-from engine.runner import Runner
+from engine.numerics.bandwidth import kernel_of
+from engine.numerics.random_streams import RandomStreams
+from engine.parallel.runner import Runner
 from engine.simulation.experiment import prepare
-from engine.spatial.bandwidth import kernel_of
 from tests.diagnostics.made import made, tilt, unplaced, wave, with_sample
 
 REPLICATES = 30
@@ -25,9 +25,9 @@ def rejections(draw):
     counts = {}
     for seed in range(REPLICATES):
         study = draw(seed)
-        problem = Problem.of(study, with_frame=False)
-        test = stationarity(Null.of(problem), study.terms, ladder(problem, kernel_of(1)), np.arange(len(problem.y)),
-                            Chance.of(study, problem, seed), Runner())  # fmt: skip
+        data = ModelData.of(study, with_frame=False)
+        test = stationarity(Null.of(data), study.terms, ladder(data, kernel_of(1)), np.arange(len(data.y)),
+                            RandomStreams.of(study, data, seed), Runner())  # fmt: skip
         for name, p in {"overall": test["p"], "slopes": test["slopes_p"], **test["terms"]}.items():
             counts[name] = counts.get(name, 0) + (p <= 0.05)
     return counts
@@ -77,14 +77,14 @@ def test_the_papers_designs_fool_only_the_published_test(kernel):
 
 
 def test_the_null_models_residuals_are_those_of_dense_algebra():
-    problem = Problem.of(made(wave, per_area=4))
-    surface, X, area = np.sin(problem.sample.coords / 8), problem.sample.X, problem.sample.area
-    null = Null.of(problem, surface)
+    data = ModelData.of(made(wave, per_area=4))
+    surface, X, area = np.sin(data.sample.coords / 8), data.sample.X, data.sample.area
+    null = Null.of(data, surface)
     V = np.eye(120) + null.model.area_ratio * (area[:, None] == area) + null.model.spline_ratio * surface @ surface.T
     inverse = np.linalg.inv(V)
     P = inverse - inverse @ X @ np.linalg.solve(X.T @ inverse @ X, X.T @ inverse)
     np.testing.assert_allclose(null.residuals(np.eye(120)), P, atol=1e-8)
-    np.testing.assert_allclose(null.errors, P @ problem.y / np.sqrt(P.diagonal()), atol=1e-7)
+    np.testing.assert_allclose(null.errors, P @ data.y / np.sqrt(P.diagonal()), atol=1e-7)
 
 
 def test_a_slope_that_cannot_be_told_from_the_level_is_not_tested():

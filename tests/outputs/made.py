@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 
 from engine import Fit, Study
-from engine.study import Sample
+from engine.data.study import Sample
 
 AWKWARD = ("=1+1", "<b>x</b>", "</script><script>document.title=1</script>", "{{ 7*7 }}", "007", "Völkermarkt $a$")
 

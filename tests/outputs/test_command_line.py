@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.io import reproduce
-from engine.io.settlers import SETTLERS
-from engine.options import OPTIONS
+from engine.exporting import reproduce
+from engine.models.options import OPTIONS
+from engine.readers.read_options import READ_OPTIONS
 
 
 def assert_same_numbers(path, fit):
@@ -87,7 +87,7 @@ def test_a_failure_in_the_last_file_writes_none(run, flags, monkeypatch):
     def refuse(*_):
         raise engine.InputError("No layer.")
 
-    monkeypatch.setattr("engine.io.export_layers.layer_bytes", refuse)
+    monkeypatch.setattr("engine.exporting.layers.layer_bytes", refuse)
     assert run("fit", *flags, "--model", "direct", "--out", "a.csv", "--out", "a.gpkg")[0] == 2
     assert os.listdir() == []
 
@@ -115,7 +115,7 @@ def test_help_lists_every_option(run, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
     status, out, _ = run("fit", "--help")
     assert status == 0
-    assert all(reproduce.flag_name(option.name) in out for option in (*OPTIONS.values(), *SETTLERS))
+    assert all(reproduce.flag_name(option.name) in out for option in (*OPTIONS.values(), *READ_OPTIONS))
     assert all(name in run("--help")[1] for name in ("diagnose", "compare", "fit", "simulate", "--no-browser"))
 
 

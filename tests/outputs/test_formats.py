@@ -18,7 +18,7 @@ from engine.cartography.contours import contours, surface
 from engine.cartography.figure import fit_figure
 from engine.cartography.layers import measures
 from engine.cartography.view import View
-from engine.io.export import export_bytes, table_bytes
+from engine.exporting.formats import export_bytes, table_bytes
 from tests.outputs.made import AWKWARD, made_fit
 
 

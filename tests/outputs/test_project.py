@@ -16,10 +16,11 @@ from hypothesis import strategies as st
 import engine
 from engine.cartography.findings import findings
 from engine.cartography.view import View
-from engine.io import project_archive, reproduce
-from engine.io.project import Project, open_project, project_bytes, save_project
-from engine.io.sources import Upload
+from engine.exporting import reproduce
 from engine.models.table import MODELS
+from engine.project import archive as project_archive
+from engine.project.project import Project, open_project, project_bytes, save_project
+from engine.readers.sources import Upload
 
 FUZZ = settings(derandomize=True, deadline=None, max_examples=60, database=None)
 

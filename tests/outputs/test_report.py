@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from engine.cartography.view import View
-from engine.io.export import export_bytes
+from engine.exporting.formats import export_bytes
 from tests.outputs.made import AWKWARD
 
 VIEW = View(title="<i>Title</i> {{ 6*7 }}", unit="<u>")

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import engine
-from engine.io.export import FORMATS, export_bytes
+from engine.exporting.formats import FORMATS, export_bytes
 
 
 @pytest.fixture(scope="module")

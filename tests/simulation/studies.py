@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.study import Frame, Sample, Study
+from engine.data.study import Frame, Sample, Study
 
 SIZES = (40, 60, 50, 30, 80, 40)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from engine import InputError
-from engine.runner import Runner
+from engine.parallel.runner import Runner
 from engine.simulation.donors import choose_donors, impute
 from engine.simulation.experiment import prepare
 from tests.simulation.studies import SIZES, small_study

@@ -1,0 +1,1 @@
+"""The checked inputs, and how a model sees them."""

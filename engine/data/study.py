@@ -1,0 +1,129 @@
+"""The checked inputs. Everything downstream trusts a Study and never changes it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.data.design import SurveyDesign
+from engine.data.transform import IDENTITY, Log, Transform
+from engine.messages import Message, Sentences, sentences, with_sentences
+from engine.notebook import summary_html
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sample:
+    """The n surveyed units, in the order of their file. Every number is finite."""
+
+    y: Floats
+    """The outcome on its own scale, also when the formula models its logarithm."""
+    X: Floats
+    """(n, p) design matrix of full rank; column 0 is the intercept."""
+    area: Ints
+    """Each unit's position in ``Study.areas``."""
+    coords: Floats | None = None
+    """(n, 2) projected coordinates; the area's centroid where the table has none."""
+    weights: Floats | None = None
+    """Positive survey weights."""
+    frame_row: Ints | None = None
+    """Each unit's row in the frame, when every unit is linked."""
+    persons: Floats | None = None
+    """The positive number of persons in each unit, when figures are per person."""
+
+    @property
+    def design(self) -> SurveyDesign:
+        return SurveyDesign(self.weights)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Frame:
+    """All N units, the sampled ones included, in any order. A row is one unit, or a cell of like units."""
+
+    X: Floats
+    area: Ints
+    coords: Floats | None = None
+    """(N, 2), or None when the table has none: units then sit at ``Study.centroids``."""
+    truth: Floats | None = None
+    """The outcome, where the frame holds it for every unit. Only simulations read it."""
+    counts: Floats | None = None
+    """The positive number of units that each row stands for, not always whole. None when every row is one unit."""
+    persons: Floats | None = None
+    """The positive number of persons in each unit of a row. It is given for the sample too, or for neither."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Study:
+    """A sample, what is known of its population, and the m areas to report on. ``load_study`` makes one."""
+
+    sample: Sample
+    areas: tuple[str, ...]
+    """Area codes. Every per-area array follows this order."""
+    outcome: str
+    terms: tuple[str, ...]
+    """Names of the columns of ``X``, starting with ``"Intercept"``."""
+    formula: str
+    log_outcome: bool = False
+    """Whether the formula reads ``log(y) ~``. Models ask ``transform``."""
+    frame: Frame | None = None
+    sizes: Ints | Floats | None = None
+    """Units in each area, at least 1 and at least its sample size; whole unless the frame's counts are not. None with
+    only a sample."""
+    means: Floats | None = None
+    """(m, p) population means of ``X``, given in place of a frame."""
+    centroids: Floats | None = None
+    """(m, 2), finite. None when neither polygons nor coordinates place every area."""
+    polygons: gpd.GeoSeries | None = None
+    """One shape for each area (None where it has none), in the system of the coordinates."""
+    spare_polygons: gpd.GeoSeries | None = None
+    """Polygons that hold no unit, indexed by code. They are drawn as empty, and not estimated."""
+    crs: str | None = None
+    """The projected system of all coordinates and shapes, for pyproj; None for a plain plane."""
+    length_unit: str = "units"
+    """The unit of the projected coordinates, and so of a bandwidth."""
+    names: tuple[str, ...] | None = None
+    """A name to show for each area, where the polygons have one."""
+    attributes: pd.DataFrame | None = None
+    """Text columns with one row for each area, such as the region that it lies in."""
+    notes: tuple[str, ...] = Sentences()
+    """The sentences of ``messages``."""
+    source: Mapping[str, Any] = field(default_factory=dict)
+    """The ``load_study`` arguments as JSON values, files by name, to reproduce the study."""
+    messages: tuple[Message, ...] = ()
+    """Every repair and caution from loading."""
+
+    def __post_init__(self) -> None:
+        messages = with_sentences(self.messages, self.notes, "note")
+        object.__setattr__(self, "messages", messages)
+        object.__setattr__(self, "notes", sentences(messages, "note"))
+
+    @property
+    def transform(self) -> Transform:
+        """The scale that the formula names."""
+        return Log() if self.log_outcome else IDENTITY
+
+    @property
+    def sample_sizes(self) -> Ints:
+        return np.bincount(self.sample.area, minlength=len(self.areas))
+
+    def __repr__(self) -> str:
+        return f"Study({self.formula!r}, {len(self.sample.y):,} sampled units, {len(self.areas):,} areas)"
+
+    def _repr_html_(self) -> str:
+        population = "Unknown"
+        if self.sizes is not None:
+            population = f"{self.sizes.sum():,.0f} units, known by {'area means' if self.frame is None else 'a frame'}"
+        facts = {
+            "Sample": f"{len(self.sample.y):,} units",
+            "Population": population,
+            "Areas": f"{len(self.areas):,}, of which {np.count_nonzero(self.sample_sizes):,} are sampled",
+            "Polygons": "No" if self.polygons is None else "Yes",
+        }
+        return summary_html(f"Study: {self.formula}", facts, self.notes)

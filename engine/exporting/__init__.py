@@ -1,0 +1,1 @@
+"""A fit as tables, layers, maps and a report."""

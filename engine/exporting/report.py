@@ -1,0 +1,128 @@
+"""One HTML file with a fit's findings, maps, table, diagnostics and method."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from engine.cartography.contours import contours, surface
+from engine.cartography.findings import findings, headline, source_line
+from engine.cartography.layers import figure_format, figure_name, layer
+from engine.cartography.numbers import NO_VALUE, NumberFormat, significant
+from engine.cartography.shapes import shapes
+from engine.cartography.view import View
+from engine.exporting import reproduce, summary
+from engine.exporting.web_maps import Atlas, leaflet
+from engine.home import dashboard_folder
+from engine.models.table import MODELS
+
+if TYPE_CHECKING:
+    from engine.diagnostics import Checks
+    from engine.results.fit import Fit
+
+
+def report_html(fit: Fit, checks: Checks | None, view: View) -> str:
+    """The view's indicator leads, and its classes and palette style the first map."""
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(dashboard_folder() / "assets" / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["cell"] = significant
+    lead = view.figure(fit)
+    indicators = [lead, *(name for name in fit.indicators if name != lead)]
+    return templates.get_template("report.html").render(
+        title=view.title or headline(fit, lead),
+        source=source_line(fit, view.credit),
+        findings=findings(fit, lead, unit=view.unit),
+        maps=_maps(fit, indicators, view) if _has_polygons(fit) else None,
+        tables=[_table(fit, name, view) for name in indicators],
+        checks=checks,
+        tests=None if checks is None else summary.test_table(checks, fit.study),
+        agreement=summary.agreement_sentence(fit),
+        fit=fit,
+        model=MODELS[fit.model],
+        settings=summary.settings(fit),
+        remarks=summary.remarks(fit, checks),
+        command=reproduce.command(fit),
+        python=reproduce.python(fit),
+        version=version("areawise"),
+    )
+
+
+def _has_polygons(fit: Fit) -> bool:
+    return fit.study.polygons is not None and bool(fit.study.polygons.notna().any())
+
+
+def _maps(fit: Fit, indicators: list[str], view: View) -> dict[str, Any]:
+    atlas, lead = Atlas(shapes(fit.study)), indicators[0]
+    plain = View(unit=view.unit, withhold=view.withhold, reliability=True)
+    estimates = [replace(plain, indicator=name) for name in indicators]
+    if view.measure == "estimate":
+        estimates[0] = replace(view, reliability=True)
+    others = [replace(plain, indicator=lead, measure="cv", reliability=False)]
+    if view.measure not in ("estimate", "cv") and view.surface_term is None:
+        others.insert(0, view)
+    first, *rest = (atlas.areas(one.painting(fit), _details(fit, one)) for one in estimates)
+    panels = [*(atlas.areas(one.painting(fit)) for one in others), *rest]
+    if len(panels) % 2:
+        panels.append(atlas.areas(View(measure="n").painting(fit)))
+    surfaces = []
+    if MODELS[fit.model].local:
+        grid = surface(fit)
+        bands = (contours(grid, term, unit=view.unit) for term in grid.terms)
+        surfaces = [atlas.contours(one) for one in bands if one.legend.classes and one.legend.classes.breaks]
+    style, library = leaflet()
+    drawn = {"first": first, "others": panels, "surfaces": surfaces, "script": atlas.script()}
+    return {**drawn, "aspect": atlas.aspect, "style": style, "library": library}
+
+
+def _details(fit: Fit, view: View) -> list[str]:
+    rows = _rows(fit, view.figure(fit), view)
+    return [
+        f"95% interval {row['interval']}; {row['n']:,} sampled" if row["interval"] else f"{row['n']:,} sampled"
+        for row in rows
+    ]
+
+
+def _table(fit: Fit, indicator: str, view: View) -> dict[str, Any]:
+    rows = _rows(fit, indicator, view)
+    rows.sort(key=lambda row: np.inf if row["value"] is None else -row["value"])
+    return {"title": figure_name(fit, indicator), "rows": rows}
+
+
+def _rows(fit: Fit, indicator: str, view: View) -> list[dict[str, Any]]:
+    """One row an area. A figure that the maps withhold is withheld here too."""
+    table, study = fit.estimates, fit.study
+    style, percent = figure_format(fit, indicator, view.unit), NumberFormat(1, percent=True)
+    values = layer(fit, indicator, withhold=view.withhold).values
+    lower, upper = (np.where(np.isnan(values), np.nan, table[f"{indicator}_{end}"]) for end in ("lower", "upper"))
+    ends = pd.Series(np.concatenate([lower, values, upper])).replace([np.inf, -np.inf], np.nan)
+    places = (100 * (ends - ends.min()) / ((ends.max() - ends.min()) or 1.0)).round(1).to_numpy().reshape(3, -1).T
+    rows = []
+    for row, record in enumerate(table.to_dict("records")):
+        known, bounded = np.isfinite(values[row]), np.isfinite(places[row]).all()
+        cv = record[f"{indicator}_cv"]
+        rows.append(
+            {
+                "area": record["area"],
+                "name": study.names[row] if study.names and study.names[row] != record["area"] else "",
+                "n": record["n"],
+                "N": NO_VALUE if pd.isna(record["N"]) else f"{record['N']:,.0f}",
+                "value": float(values[row]) if known else None,
+                "text": style(values[row]),
+                "interval": f"{style.bare(lower[row])} to {style.bare(upper[row])}" if bounded else "",
+                "places": places[row].tolist() if bounded else None,
+                "cv": percent(cv),
+                "flag": record[f"{indicator}_flag"] if np.isfinite(record[indicator]) else "",
+                "marks": ", ".join(words for mark, words in summary.MARKS.items() if record.get(mark)),
+            }
+        )
+    return rows

@@ -1,0 +1,102 @@
+"""The command and the Python lines that repeat a fit. Options at their defaults are left out."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import shlex
+from typing import TYPE_CHECKING, Any
+
+from engine.models.options import OPTIONS
+from engine.readers.read_options import READ_OPTIONS
+
+if TYPE_CHECKING:
+    from engine.data.study import Study
+    from engine.results.fit import Fit
+
+FILES = ("sample", "population", "area_means", "areas")
+_ROLES = ("formula", "area", "area_key", "coords", "crs", "unit_id", "weights")
+_DEFAULTS = {**dict.fromkeys(FILES + _ROLES), **{option.name: option.default for option in READ_OPTIONS}}
+_PROJECT = "study.areawise"
+_SAVE_FIRST = f"# These data cannot be named as files. Save this fit as the project {_PROJECT} first."
+
+
+def flag_name(keyword: str) -> str:
+    return "--id" if keyword == "unit_id" else f"--{keyword.replace('_', '-')}"
+
+
+def command(fit: Fit) -> str:
+    """One line for this system's shell, to run in the folder that the files were named from."""
+    if isinstance(fit.options.get("knots"), list | tuple):
+        return "# This fit was given the places of its knots, which only the Python lines can repeat."
+    inputs = _inputs(fit.study)
+    if isinstance(parts := inputs.get("areas"), list):
+        inputs["areas"] = next((name for name in parts if str(name).lower().endswith(".shp")), parts[0])
+    if str(inputs.get("coords")).count(",") > 1:  # a comma inside a column's name
+        inputs = {"project": _PROJECT}
+    words = ["areawise", "fit"]
+    for name, value in {**inputs, "model": fit.model, **changed_options(fit), "out": "estimates.csv"}.items():
+        if isinstance(value, bool):
+            words.append(flag_name(name if value else f"no_{name}"))
+        else:
+            words += [flag_name(name), quoted(",".join(map(str, value)) if isinstance(value, list) else str(value))]
+    return "\n".join([_SAVE_FIRST] * ("project" in inputs) + [" ".join(words)])
+
+
+def python(fit: Fit) -> str:
+    inputs = _inputs(fit.study)
+    if "project" in inputs:
+        loading = f'{_SAVE_FIRST}\nstudy = engine.open_project("{_PROJECT}").study'
+    elif "example" in inputs:
+        loading = f"from engine.examples import EXAMPLES\n\nstudy = EXAMPLES[{_literal(inputs['example'])}].load()"
+    else:
+        loading = _call("study = engine.load_study", [_literal(inputs.pop("sample"))], inputs)
+    fitting = _call("fit = engine.fit", ["study", _literal(fit.model)], changed_options(fit))
+    return f'import engine\n\n{loading}\n{fitting}\nengine.export(fit, "estimates.csv")\n'
+
+
+def changed_options(fit: Fit) -> dict[str, Any]:
+    values = {name: _plain(value) for name, value in fit.options.items()}
+    return {name: value for name, value in values.items() if value != _plain(OPTIONS[name].default)}
+
+
+def _inputs(study: Study) -> dict[str, Any]:
+    source = dict(study.source)
+    if set(source) == {"example"}:
+        return source
+    items = [item for value in source.values() for item in (value if isinstance(value, list | tuple) else [value])]
+    named = all(isinstance(item, str | bool) and item != "<data frame>" for item in items)
+    if not source.get("sample") or set(source) - set(_DEFAULTS) or not named:
+        return {"project": _PROJECT}
+    return {
+        name: _plain(source[name]) for name, usual in _DEFAULTS.items() if source.get(name) and source[name] != usual
+    }
+
+
+def _plain(value: Any) -> Any:
+    return list(value) if isinstance(value, tuple) else value
+
+
+def quoted(text: str) -> str:
+    """Double quotes wherever they are enough, as every shell reads them alike."""
+    if re.fullmatch(r"[\w./:+-]+", text) or (os.name != "nt" and re.fullmatch(r"[\w.,+-]+", text)):
+        return text
+    if os.name == "nt":
+        return '"' + text.replace('"', '""') + '"'
+    return shlex.quote(text) if re.search(r'["$`\\!\n]', text) else f'"{text}"'
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, float) and not math.isfinite(value):
+        return f'float("{value}")'
+    text = repr(value)
+    return f'"{text[1:-1]}"' if isinstance(value, str) and not set(value) & {'"', "'"} else text
+
+
+def _call(start: str, arguments: list[str], keywords: dict[str, Any]) -> str:
+    arguments = [*arguments, *(f"{name}={_literal(value)}" for name, value in keywords.items())]
+    line = f"{start}({', '.join(arguments)})"
+    return line if len(line) <= 88 else "\n".join([f"{start}(", *(f"    {text}," for text in arguments), ")"])

@@ -1,0 +1,148 @@
+"""What the workbook, the report and the terminal say about a fit and its diagnostics."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from engine.cartography.layers import coefficient_words, figure_name, mid_sentence
+from engine.cartography.numbers import significant
+from engine.errors import InputError
+from engine.exporting.reproduce import FILES
+from engine.models.options import OPTIONS
+from engine.models.table import MODELS
+
+if TYPE_CHECKING:
+    from engine.data.study import Study
+    from engine.diagnostics import Checks
+    from engine.results.fit import Fit
+
+MARKS = {"synthetic": "model only", "extrapolated": "extrapolated", "out_of_range": "out of range"}
+_TESTS = {
+    "moran": "Neighbours' direct means are alike (Moran's I)",
+    "geary": "Neighbours' direct means are alike (Geary's C)",
+    "residual_moran": "Neighbours' residuals are alike (Moran's I)",
+    "residual_geary": "Neighbours' residuals are alike (Geary's C)",
+    "anova": "Coefficients vary, ignoring area effects (published ANOVA, F)",
+    "stationarity": "Coefficients vary, allowing for area effects",
+}
+_MEANINGS = {
+    "area": "The area's code",
+    "name": "The area's name",
+    "n": "Sampled units",
+    "N": "Units in the population",
+    "sampled": "Whether the area has any sample",
+    "synthetic": "The figure rests on the model alone",
+    "extrapolated": "The area's covariates or location lie beyond those of the sample",
+    "out_of_range": "The figure lies outside the outcome's possible range",
+    "g1": "Part of the mean squared error that comes from predicting the area effect",
+    "g2": "Part that comes from estimating the coefficients",
+    "g3": "Part that comes from estimating the variances",
+    "theta": "The area's M-quantile coefficient: above 0.5, it is higher than its covariates predict",
+}
+_PARTS = {
+    "": "",
+    "_rmse": ": root mean squared error",
+    "_cv": ": that error as a fraction of the estimate",
+    "_lower": ": lower end of the 95% interval",
+    "_upper": ": upper end of the 95% interval",
+    "_flag": ": publish, caution or suppress, by the release limits",
+}
+
+
+def named_estimates(fit: Fit) -> pd.DataFrame:
+    table = fit.estimates.copy()
+    if fit.study.names is not None:
+        table.insert(1, "name", fit.study.names)
+    return table
+
+
+def column_meanings(fit: Fit) -> list[tuple[str, str]]:
+    figures = {name + part: figure_name(fit, name) + words for name in fit.indicators for part, words in _PARTS.items()}
+    meanings = _MEANINGS | figures
+    return [(column, meanings[column]) for column in named_estimates(fit) if column in meanings]
+
+
+def settings(fit: Fit) -> list[tuple[str, Any]]:
+    """The inputs, every option, and what the fit estimated or chose."""
+    study, model = fit.study, MODELS[fit.model]
+    rows: list[tuple[str, Any]] = [("Model", f"{model.acronym} ({fit.model})"), ("Formula", study.formula)]
+    given = [(name, value) for name, value in flattened(study.source) if name != "formula"]
+    rows += [(f"Input: {name}", PurePath(str(value)).name if name in FILES else value) for name, value in given]
+    rows += [("Sampled units", len(study.sample.y)), ("Areas", len(study.areas))]
+    if study.sample.coords is not None:
+        rows.append(("Unit of distance", study.length_unit))
+    unused = () if fit.options["mse"] == "bootstrap" else ("replicates",)
+    rows += [(OPTIONS[name].label, value) for name, value in flattened(fit.options) if name not in unused]
+    rows += [(f"Fitted: {name}", value) for name, value in flattened(fit.parameters)]
+    return [*rows, ("Areawise version", version("areawise"))]
+
+
+def remarks(fit: Fit, checks: Checks | None) -> list[tuple[str, str]]:
+    """Each warning, repair and shortcut once, with its kind."""
+    kinds = {"Data": fit.study.notes, "Warning": fit.warnings, "Shortcut": fit.shortcuts}
+    said: dict[str, str] = {}
+    if checks is not None:
+        kinds["Diagnostics"] = (*checks.warnings, *(checks.results.get("shortcuts") or ()))
+    for kind, sentences in kinds.items():
+        said |= {sentence: kind for sentence in sentences if sentence not in said}
+    return [(kind, sentence) for sentence, kind in said.items()]
+
+
+def flattened(record: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
+    """Nested values under dotted names. A list becomes one text, and what is absent is left out."""
+    rows: list[tuple[str, Any]] = []
+    for key, value in record.items():
+        if isinstance(value, Mapping):
+            rows += flattened(value, f"{prefix}{key}.")
+        elif isinstance(value, list | tuple):
+            rows += [(prefix + key, ", ".join(map(str, value)))] if value else []
+        elif value is not None:
+            rows.append((prefix + key, value))
+    return rows
+
+
+def test_table(checks: Checks, study: Study) -> pd.DataFrame:
+    """The main tests that could be run. A small p supports the statement beside it."""
+    results = checks.results
+    rows = [
+        (words, found.get("statistic", found.get("F")), found.get("p"))
+        for key, words in _TESTS.items()
+        if (found := results.get(key))
+    ]
+    terms = (results.get("stationarity") or {}).get("terms") or {}
+    rows += [(f"The {mid_sentence(coefficient_words(study, term)[0])} varies", None, p) for term, p in terms.items()]
+    if bandwidth := results.get("bandwidth"):
+        rows.append((f"Bandwidth ({study.length_unit})", bandwidth.get("value"), None))
+    table = pd.DataFrame(rows, columns=["Check", "Statistic", "p"]).astype({"Statistic": float, "p": float})
+    return table.assign(p=["" if pd.isna(p) else "< 0.001" if p < 0.001 else f"{p:.3f}" for p in table["p"]])
+
+
+def agreement(fit: Fit) -> dict[str, Any] | None:
+    from engine.diagnostics.agreement import against_direct
+
+    try:
+        return against_direct(fit)
+    except InputError:
+        return None
+
+
+def agreement_sentence(fit: Fit) -> str:
+    found = agreement(fit)
+    if not found:
+        return ""
+    verdict = "differ from the direct ones by more than" if found["p"] < 0.05 else "are as near to the direct ones as"
+    gain, chance = "", "p < 0.001" if found["p"] < 0.001 else f"p = {found['p']:.2g}"
+    if found["gain"] is not None:
+        gain = (
+            f" The model's error is the smaller in {found['improved']:.0%} of the areas compared. In the middle one, "
+            f"the direct error is {found['gain']:.2g} times the model's."
+        )
+    return (
+        f"The model's means {verdict} their errors lead one to expect (Brown's test: {significant(found['statistic'])} "
+        f"on {found['df']} degrees of freedom, {chance}).{gain}"
+    )

@@ -1,0 +1,172 @@
+"""The design matrix of a formula, and the checks that a sample can support it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.errors import InputError, counted, listing
+from engine.loading.formula import MOST_TERMS, Factor, Formula, quoted
+from engine.loading.units import Units
+from engine.readers import limits
+from engine.readers.read_options import ReadOptions
+
+_COLLINEAR = 1e-6
+"""A term is collinear when the others explain all but this share of its standard deviation."""
+
+Part = tuple[Factor, str | None]
+"""A number, or the indicator of one level of a category."""
+
+
+@dataclass(frozen=True)
+class Design:
+    columns: dict[str, tuple[Part, ...]]
+    """Each column of the matrix by name, as a product of parts. The intercept has none."""
+
+    @classmethod
+    def of(cls, formula: Formula, sample: Units) -> Design:
+        """A category's first level is its baseline, in every term whose margin is in the model."""
+        margins = {frozenset(term) for term in [*formula.terms, ()]}
+        columns: dict[str, tuple[Part, ...]] = {"Intercept": ()}
+        for term in formula.terms:
+            choices = [_parts(factor, sample, contrast=frozenset(term) - {factor} in margins) for factor in term]
+            if len(columns) + math.prod(map(len, choices)) > MOST_TERMS:
+                raise InputError(
+                    f"{':'.join(factor.text for factor in term)} has so many categories that the model passes the "
+                    f"limit of {MOST_TERMS} terms. Group the categories, or leave it out."
+                )
+            for parts in product(*choices):
+                name = ":".join(_label(*part) for part in parts)
+                columns[f"`{name}`" if name in columns else name] = parts
+        return cls(columns)
+
+    def matrix(self, units: Units) -> Floats:
+        limits.check_memory(units.name, 8 * units.size * len(self.columns))
+        X = np.empty((units.size, len(self.columns)))
+        for j, (name, parts) in enumerate(self.columns.items()):
+            with np.errstate(all="ignore"):
+                X[:, j] = math.prod(_values(part, units) for part in parts)
+            if (undefined := ~(np.abs(X[:, j]) < 1e140)).any():
+                column = parts[0][0].columns[0]
+                raise InputError(
+                    f"{units.name}: {name} is undefined or infinite in {counted(int(undefined.sum()), 'row')}, as the "
+                    f"logarithm of zero is. Use {quoted(column)} itself, or shift it, as in log({quoted(column)} + 1)."
+                )
+        return X
+
+
+def _parts(factor: Factor, sample: Units, *, contrast: bool) -> list[Part]:
+    name = factor.columns[0]
+    if factor.kind != "category" and name in sample.numbers:
+        return [(factor, None)]
+    levels = sample.categories[name].levels
+    if len(levels) < 2:
+        raise InputError(f"{sample.name}: '{name}' is '{levels[0]}' in every row. Remove it from the formula.")
+    if len(levels) > max(sample.size / 2, 10):
+        raise InputError(
+            f"{sample.name}: column '{name}' is not numeric, and has too many values for a category: {len(levels):,} "
+            f"in {sample.size:,} rows, such as '{levels[0][:40]}'. Write plain numbers, or group the values."
+        )
+    return [(factor, level) for level in levels[contrast:]]
+
+
+def _label(factor: Factor, level: str | None) -> str:
+    name = factor.text if factor.kind == "number" else factor.columns[0]
+    return name if level is None else f"{name}[{level}]"
+
+
+def _values(part: Part, units: Units) -> Floats:
+    factor, level = part
+    if level is None:
+        return np.asarray(factor.compute(units.numbers))
+    coded = units.categories[factor.columns[0]]
+    return np.equal(coded.index, coded.levels.index(level) if level in coded.levels else -2).astype(float)
+
+
+def check_categories(sample: Units, frame: Units, read_options: ReadOptions) -> None:
+    for name, theirs in frame.categories.items():
+        ours = sample.categories[name].levels
+        counts = dict(zip(theirs.levels, theirs.counts().tolist(), strict=True))
+        if unseen := [f"{level} ({counted(counts[level], 'unit')})" for level in counts if level not in ours]:
+            raise InputError(
+                f"{frame.name}: '{name}' has {counted(len(unseen), 'category', 'categories')} that no sampled unit "
+                f"has, so nothing can be predicted there: {listing(unseen)}. "
+                f"The sample has {listing(ours)}. Merge categories in both files, or remove '{name}' from the formula."
+            )
+        if absent := [level for level in ours if level not in counts]:
+            read_options.note(
+                f"'{name}': only the sample has {listing(map(repr, absent))}. Check the spelling in both files."
+            )
+
+
+def check_outcome(sample: Units, formula: Formula) -> None:
+    assert sample.y is not None
+    name = formula.outcome
+    if formula.log and (count := int((sample.y <= 0).sum())):
+        raise InputError(
+            f"log({quoted(name)}) needs a positive outcome, but '{name}' is zero or negative in "
+            f"{counted(count, 'row')} of {sample.name}. Model {quoted(name)} itself: the M-quantile models resist "
+            "skewness and outliers."
+        )
+    if sample.size > 1 and _constant(sample.y):
+        raise InputError(
+            f"{sample.name}: the outcome '{name}' is constant, {sample.y[0]:g} in every row. Choose another."
+        )
+
+
+def _constant(values: Floats) -> bool:
+    return bool(np.ptp(values) <= 1e-13 * np.abs(values).max())
+
+
+def check_rank(name: str, X: Floats, terms: list[str]) -> None:
+    n, p = X.shape
+    if n < p + 2:
+        raise InputError(
+            f"{name} has too few units: {n:,} complete, where a model of {counted(p, 'term')} needs at least {p + 2}. "
+            "Use fewer covariates or a larger sample."
+        )
+    if constant := [terms[j] for j in range(1, p) if _constant(X[:, j])]:
+        raise InputError(
+            f"{name}: {listing(constant)} is constant, and so explains nothing. Remove it from the formula."
+        )
+    if p < 3:
+        return
+    Z = X[:, 1:] - X[:, 1:].mean(axis=0)
+    Z /= np.abs(Z).max(axis=0)
+    R = np.asarray(np.linalg.qr(Z / np.linalg.norm(Z, axis=0), mode="r"))
+    if (weak := np.abs(np.diag(R)) < _COLLINEAR).any():
+        j = int(weak.argmax())
+        shares = np.abs(np.linalg.solve(R[:j, :j], R[:j, j]))
+        partners = [terms[i + 1] for i in np.flatnonzero(shares > 1e-4 * shares.max())]
+        raise InputError(
+            f"{name}: the terms are collinear, as {terms[j + 1]} follows exactly from {listing(partners)}. "
+            "Remove one of them from the formula."
+        )
+
+
+def compare_scales(sample: Units, frame: Units, read_options: ReadOptions) -> None:
+    """Caution where a covariate seems to be in other units in the frame."""
+    for name, theirs in frame.numbers.items():
+        ours = sample.numbers[name]
+        low, high = theirs.min(), theirs.max()
+        strays = np.mean((ours < low) | (ours > high)), np.mean((theirs < ours.min()) | (theirs > ours.max()))
+        if max(strays) > 0.5:
+            read_options.note(
+                f"'{name}' runs from {ours.min():.6g} to {ours.max():.6g} in the sample, but from {low:.6g} to "
+                f"{high:.6g} in the frame. If both files use the same units, the sample covers little of the "
+                "population."
+            )
+
+
+def compare_means(X: Floats, means: Floats, terms: tuple[str, ...], read_options: ReadOptions) -> None:
+    """Caution where the area means seem to be totals, or in other units."""
+    for name, ours, theirs in zip(terms, X.T, means.T, strict=True):
+        if np.mean((theirs < ours.min()) | (theirs > ours.max())) > 0.5:
+            read_options.note(
+                f"{name} runs from {ours.min():.6g} to {ours.max():.6g} in the sample, but its area means from "
+                f"{theirs.min():.6g} to {theirs.max():.6g}. Check that they are means, in the same units."
+            )

@@ -1,0 +1,1 @@
+"""Where work runs: threads or dask, with progress and cancelling."""

@@ -1,0 +1,1 @@
+"""The saved project: a study with its fits and diagnostics."""

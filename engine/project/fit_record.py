@@ -1,0 +1,88 @@
+"""A Fit in a project. Its tables must agree with its study, as maps and surfaces are drawn from both."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from engine.checking import check_suits, resolve
+from engine.data.study import Study
+from engine.errors import InputError
+from engine.models.table import MODELS
+from engine.project.archive import Damaged, Reader, Writer, entry, require, texts
+from engine.results.fit import Fit
+
+_OPTIONAL_TABLES = ("coefficients", "area_coefficients", "distribution", "units", "comparison")
+_FLAGS = ("publish", "caution", "suppress")
+
+
+def write_fit(writer: Writer, fit: Fit, folder: str) -> dict[str, Any]:
+    tables = {name: writer.table(f"{folder}/{name}", getattr(fit, name)) for name in ("estimates", *_OPTIONAL_TABLES)}
+    return {key: getattr(fit, key) for key in ("model", "options", "parameters", "warnings", "shortcuts")} | tables
+
+
+def read_fit(reader: Reader, record: Any, study: Study) -> Fit:
+    model = entry(record, "model", str)
+    require(model in MODELS and model != "auto", "a fit has an unknown model")
+    fit = Fit(
+        study=study,
+        model=model,
+        options=_options(study, model, entry(record, "options", dict)),
+        parameters=entry(record, "parameters", dict),
+        warnings=texts(record, "warnings"),
+        shortcuts=texts(record, "shortcuts"),
+        estimates=reader.table(record, "estimates"),
+        **{name: reader.optional(record, name) for name in _OPTIONAL_TABLES},
+    )
+    _check_tables(fit)
+    _check_parameters(fit)
+    return fit
+
+
+def _options(study: Study, model: str, given: dict[str, Any]) -> dict[str, Any]:
+    """Held to the same rules as those of a new fit."""
+    try:
+        options = resolve(model, given)
+        check_suits(study, model, options)
+    except InputError as error:
+        raise Damaged("a fit's options do not suit its model and study") from error
+    return options
+
+
+def _check_parameters(fit: Fit) -> None:
+    """Those that local coefficients are computed from."""
+    needed = ["bandwidth"] * MODELS[fit.model].local + ["sigma2_u", "sigma2_e"] * (fit.model == "gweblup")
+    for name in needed:
+        value = fit.parameters.get(name)
+        sound = (
+            isinstance(value, int | float) and math.isfinite(value) and (value > 0 or (name, value) == ("sigma2_u", 0))
+        )
+        require(sound, f"a fit's {name} is missing or wrong")
+    if needed:
+        _options(fit.study, fit.model, {**fit.options, "bandwidth": fit.parameters["bandwidth"]})
+
+
+def _check_tables(fit: Fit) -> None:
+    study, table = fit.study, fit.estimates
+    for by_area in (table, fit.area_coefficients, fit.distribution):
+        same = by_area is None or ("area" in by_area and tuple(by_area["area"]) == study.areas)
+        require(same, "a fit's areas are not those of its study")
+    figures = [name + part for name in fit.indicators for part in ("", "_rmse", "_cv", "_lower", "_upper")]
+    flags = [f"{name}_flag" for name in fit.indicators]
+    require(_holds(table, figures, "f") and _holds(table, flags, "O"), "a fit lacks one of its figures")
+    require(table[flags].isin(_FLAGS).all(axis=None), "a fit has an unknown release flag")
+    require(_holds(table, ["n", "N"], "if") and _holds(table, ["sampled"], "b"), "a fit lacks its sample sizes")
+    require((table["n"] == study.sample_sizes).all(), "a fit's sample is not that of its study")
+    require("theta" not in table or _holds(table, ["theta"], "f"), "a fit's theta is not numbers")
+    for wide in (fit.area_coefficients, fit.distribution):
+        require(wide is None or _holds(wide, list(wide.columns[1:]), "f"), "a fit has text in place of numbers")
+    require(fit.units is not None or not MODELS[fit.model].local, "a fit lacks its units")
+    if fit.units is not None:
+        same = _holds(fit.units, ["y", "fitted", "residual"], "f") and len(fit.units) == len(study.sample.y)
+        require(same, "a fit's units are not those of its study")
+
+
+def _holds(table: pd.DataFrame, columns: list[str], kinds: str) -> bool:
+    return all(column in table and table[column].dtype.kind in kinds for column in columns)

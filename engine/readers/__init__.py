@@ -1,0 +1,1 @@
+"""Bytes to tables and shapes, one file a format."""

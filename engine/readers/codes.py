@@ -1,0 +1,111 @@
+"""Matching names and area codes that two files spell differently."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Flags, Ints
+from engine.readers.encodings import respellings
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A text column as its distinct values and each row's position among them, -1 where missing."""
+
+    levels: tuple[str, ...]
+    index: Ints
+
+    def __getitem__(self, rows: Flags | Ints) -> Coded:
+        return Coded(self.levels, self.index[rows]).trimmed()
+
+    def counts(self) -> Ints:
+        return np.bincount(self.index + 1, minlength=len(self.levels) + 1)[1:]
+
+    def trimmed(self) -> Coded:
+        """Without the levels that no row has."""
+        return self.relabelled(
+            level if count else None for level, count in zip(self.levels, self.counts(), strict=True)
+        )
+
+    def relabelled(self, names: Iterable[str | None]) -> Coded:
+        """With a new name for each level. Equal names merge, None means missing, and levels sort naturally."""
+        names = list(names)
+        levels = tuple(sorted({name for name in names if name is not None}, key=natural))
+        return Coded(levels, self.positions(names, levels))
+
+    def positions(self, names: Sequence[str | None], levels: Sequence[str]) -> Ints:
+        """Each row's position in ``levels``, given a name for each of this column's levels."""
+        place: dict[str | None, int] = {level: i for i, level in enumerate(levels)}
+        return np.array([*(place.get(name, -1) for name in names), -1], dtype=np.int32)[self.index]
+
+
+def natural(code: str) -> tuple[list[str | tuple[int, str]], str]:
+    """A sort key that puts 2 before 10."""
+    parts = re.split(r"([0-9]+)", code.casefold())
+    return [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else p for i, p in enumerate(parts)], code
+
+
+def folded(text: str) -> str:
+    """Without differences of case, spacing and Unicode form."""
+    plain = unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'")
+    return " ".join(re.sub("[\u2010-\u2015\u2212]", "-", plain).split())
+
+
+def loose(code: str) -> str:
+    """As ``folded``, and a number without its leading zeros, decimal zeros and thousands separators."""
+    text = folded(code)
+    if re.fullmatch(r"[1-9][0-9]{0,2}([,. ][0-9]{3})+", text):
+        return re.sub("[,. ]", "", text)
+    number = re.fullmatch(r"'?\+?0*([0-9]+)(?:[.,]0+)?", text)
+    return number[1] if number else text
+
+
+def column_key(name: str) -> str:
+    return re.sub(r"[ _.\-]+", "_", folded(name))
+
+
+def _grouped(texts: Iterable[str], key: Callable[[str], str]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for text in texts:
+        groups[key(text)].append(text)
+    return groups
+
+
+def look_alikes(codes: Iterable[str]) -> list[list[str]]:
+    return [group for group in _grouped(codes, loose).values() if len(group) > 1]
+
+
+def match(
+    codes: Sequence[str], known: Sequence[str], keys: Sequence[Callable[[str], str]] = (folded, loose)
+) -> dict[str, str]:
+    """For each code, the known code that it stands for.
+
+    Exact matches come first. A looser one counts only where it is one to one, so two codes never merge.
+    """
+    exact = set(known)
+    found = {code: code for code in codes if code in exact}
+    for key in keys:
+        if len(found) == len(codes):
+            return found
+        theirs = _grouped(known, key)
+        for name, group in _grouped(codes, key).items():
+            if len(group) == 1 and len(theirs.get(name, ())) == 1:
+                found.setdefault(group[0], theirs[name][0])
+    ours, free = [code for code in codes if code not in found], exact - set(found.values())
+    if any(not code.isascii() for code in ours[:1000]) and any(not code.isascii() for code in free):
+        found |= _misdecoded(ours, free)
+        back = _misdecoded(sorted(exact - set(found.values())), {code for code in ours if code not in found})
+        found |= {code: name for name, code in back.items()}
+    return found
+
+
+def _misdecoded(codes: Sequence[str], known: set[str]) -> dict[str, str]:
+    hits = {code: known.intersection(respellings(code)) for code in codes[:5000]}
+    single = {code: names.pop() for code, names in hits.items() if len(names) == 1}
+    return {group[0]: name for name, group in _grouped(single, single.__getitem__).items() if len(group) == 1}

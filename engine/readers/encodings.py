@@ -1,0 +1,116 @@
+"""Telling which encoding a file's text is in."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterator
+
+from engine.errors import InputError
+from engine.readers import limits
+from engine.readers.read_options import ReadOptions, ambiguous, named
+from engine.readers.sources import CHUNK, File
+
+CODE_PAGES = (
+    "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "iso8859-2", "koi8-r",
+    "cp850", "cp852", "cp866", "mac-roman", "cp874", "cp932", "gb18030", "cp949", "cp950",
+)  # fmt: skip
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NOT_ASCII = re.compile(rb"[^\x00-\x2f;]{0,40}[\x80-\xff][^\x00-\x2f;]{0,40}")
+
+
+def survey_text(file: File, read_options: ReadOptions) -> tuple[str, int]:
+    """A text file's encoding and about how many lines it has, from one pass that also checks the limits."""
+    encoding = _marked(file.read(4096))
+    decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
+    valid, lines, unbroken, odd = True, 0, 0, list[bytes]()
+    with file.open() as stream:
+        while block := stream.read(CHUNK):
+            breaks = block.count(b"\n") or block.count(b"\r")
+            lines, unbroken = lines + breaks, 0 if breaks else unbroken + len(block)
+            limits.check(file.name, "bytes in one line", unbroken)
+            limits.check(file.name, "rows", lines)
+            valid = valid and _decodes(decoder, block)
+            if not valid and len(odd) < 2000 and not block.isascii():
+                odd += _NOT_ASCII.findall(block)
+    if valid and _decodes(decoder, b""):
+        if encoding and encoding != "utf-8-sig":
+            read_options.note(f"{file.name} was read as {encoding.upper()} text.")
+        return encoding or "utf-8", lines
+    if encoding or not odd:
+        raise InputError(f"{file.name} is Unicode text that is damaged or cut short. Export it again.")
+    return code_page(file.name, b"\n".join(dict.fromkeys(odd)), read_options), lines
+
+
+def _marked(start: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 5 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decodes(decoder: codecs.IncrementalDecoder, block: bytes) -> bool:
+    try:
+        decoder.decode(block, final=not block)
+    except UnicodeError:
+        return False
+    return True
+
+
+def decoded(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except (LookupError, ValueError):
+        return None
+
+
+def code_page(name: str, words: bytes, read_options: ReadOptions, declared: str | None = None) -> str:
+    """The encoding of words that are not UTF-8: the user's, the one the file declares, or the likeliest."""
+    if read_options.encoding:
+        if decoded(words, read_options.encoding) is None:
+            raise ambiguous(
+                f"{name} is not {read_options.encoding} text.", "encoding", "to its code page, such as cp1252"
+            )
+        return read_options.encoding
+    if declared and decoded(words, declared) is not None:
+        return declared
+    page = _likeliest(words)
+    example = words.decode(page, "replace").split("\n")[0]
+    read_options.note(
+        f"{name} is not Unicode and was read as {page}, which gives '{example}'. If that is misspelt, "
+        f"set {named('encoding')}."
+    )
+    return page
+
+
+def _likeliest(words: bytes) -> str:
+    """Western European unless that gives implausible words: a detector is unreliable on a few accents."""
+    western = decoded(words, "cp1252")
+    if western is not None and not re.search(r"[^\x00-\x7f]{4}|[a-z][À-Þ]", western):
+        inside = re.findall(r"(?<=\w)[^\x00-\x7f](?=[^\W\d])", western)
+        if all(unicodedata.category(letter) in ("Ll", "Lu", "Pf", "Pd", "Zs") for letter in inside):
+            return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words, cp_isolation=[page.replace("-", "_") for page in CODE_PAGES]).best()
+    return best.encoding if best else "cp1252" if western is not None else "latin-1"
+
+
+def respellings(text: str) -> Iterator[str]:
+    """What a text would be had its file been decoded by another code page."""
+    if text.isascii():
+        return
+    for wrong in (*CODE_PAGES, "latin-1"):
+        try:
+            data = text.encode(wrong)
+        except UnicodeError:
+            continue
+        yield from filter(None, (decoded(data, right) for right in ("utf-8", *CODE_PAGES)))

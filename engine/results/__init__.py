@@ -1,0 +1,1 @@
+"""A fit's tables, flags and messages."""

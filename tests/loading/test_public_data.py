@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import engine
+from engine.loading.formula import write_formula
+from engine.loading.preview import guess_roles, polygon_preview, table_preview
+
+
+@pytest.mark.parametrize(
+    ("name", "tables", "outcome", "areas", "linked"),
+    [
+        ("amhara_soil", "sample population", "som", 77, False),
+        ("austria_eusilc", "sample population", "eqIncome", 94, False),
+        ("bonanza_forest", "units units", "canopy_height", 117, True),
+        ("california_housing", "units units", "house_value", 58, True),
+        ("iowa_corn_soy", "sample area_means", "corn_ha", 12, False),
+        ("king_county_houses", "sample units", "price", 70, True),
+        ("new_england_lakes", "sample population", "anc", 19, False),
+        ("us_lakes_anc", "units units", "anc", 48, True),
+    ],
+)
+def test_each_data_set_loads_with_guessed_roles(shared, name, tables, outcome, areas, linked):
+    folder = shared / "data" / name
+    first, second = (folder / f"{table}.csv" for table in tables.split())
+    roles = guess_roles(
+        table_preview(first), table_preview(second, role="frame"), polygon_preview(folder / "areas.zip")
+    )
+    assert roles["outcome"] == outcome
+    formula = write_formula(roles.pop("outcome"), roles.pop("covariates"))
+    other = {"area_means" if second.stem == "area_means" else "population": second}
+    study = engine.load_study(first, **other, areas=folder / "areas.zip", formula=formula, **roles | {"unit_id": "id"})
+    expected = pd.read_csv(first, dtype={"area": str})
+    np.testing.assert_allclose(study.sample.y, expected[outcome], rtol=1e-14)
+    assert [study.areas[j] for j in study.sample.area] == list(expected["area"])
+    assert len(study.areas) == study.polygons.notna().sum() == areas
+    assert (study.sample.frame_row is not None) == linked
+
+
+def test_a_sample_of_one_unit_an_area_loads_alone(shared):
+    folder = shared / "reference" / "georgia"
+    files = {"sample": folder / "georgia.csv", "areas": folder / "georgia_shapefile.zip"}
+    study = engine.load_study(**files, formula="PctBach ~ PctRural", area="AreaKey", coords="X,Y", crs="planar")
+    assert list(study.sample_sizes) == [1] * 159
+    np.testing.assert_array_equal(study.sample.coords, pd.read_csv(files["sample"])[["X", "Y"]])

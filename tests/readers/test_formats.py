@@ -1,0 +1,126 @@
+import io
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+
+from engine.readers.sources import Upload
+from tests.loading.town import CODES, CRS, assert_clean, assert_noted, frame, load, refused, sample, shapefile, zipped
+
+
+def points(table):
+    return gpd.GeoDataFrame(table.drop(columns=["x", "y"]), geometry=gpd.points_from_xy(table.x, table.y), crs=CRS)
+
+
+def workbook(sheets, **options):
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer, engine="xlsxwriter") as writer:
+        for name, table in sheets.items():
+            table.to_excel(writer, sheet_name=name, index=False, **options)
+    return Upload("book.xlsx", buffer.getvalue())
+
+
+WRITERS = {
+    "xlsx": lambda table, path: table.to_excel(path, index=False),
+    "parquet": lambda table, path: table.astype({"kind": "category"}).to_parquet(path, row_group_size=17),
+    "dta": lambda table, path: table.to_stata(path, version=118),
+    "old.dta": lambda table, path: table.to_stata(path, version=114),
+    "dta.gz": lambda table, path: table.to_stata(path, version=118),
+    "sav": lambda table, path: pyreadstat.write_sav(table, str(path)),
+    "zsav": lambda table, path: pyreadstat.write_sav(table, str(path), compress=True),
+    "xpt": lambda table, path: pyreadstat.write_xport(table, str(path)),
+    "gpkg": lambda table, path: points(table).to_file(path),
+    "shp": lambda table, path: points(table).to_file(path),
+    "geojson": lambda table, path: points(table).to_file(path),
+}
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_each_format_gives_the_same_study_from_a_path_or_an_upload(suffix, tmp_path):
+    first, second = tmp_path / f"sample.{suffix}", tmp_path / f"frame.{suffix}"
+    WRITERS[suffix](sample(), first)
+    WRITERS[suffix](frame(), second)
+    uploaded = second if suffix == "shp" else Upload(second.name, second.read_bytes())
+    study = load(first, population=uploaded, unit_id="id")
+    assert_clean(study)
+    assert study.areas == tuple(CODES)
+    assert study.sample.frame_row is not None
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "parquet", "dta", "sav", "gpkg", "geojson"])
+def test_half_a_file_is_refused(suffix, tmp_path):
+    path = tmp_path / f"sample.{suffix}"
+    WRITERS[suffix](sample(), path)
+    refused(path.name, survey=Upload(path.name, path.read_bytes()[: path.stat().st_size // 2]))
+
+
+def test_a_sheet_is_chosen_by_its_columns_or_by_name():
+    cover = pd.DataFrame({"About": ["Author", "Year"], "Value": ["Town hall", 2024]})
+    assert_clean(load(workbook({"Cover": cover, "Data": sample()})), "'Data' was read")
+    book = workbook({"Survey": sample(), "Census": frame()})
+    refused("--sheet", "Survey, Census", survey=book)
+    refused("no sheet 'Other'", survey=book, sheet="Other")
+    assert_clean(load(book, population=book, sheet="survey", frame_sheet="Census"))
+
+
+def test_a_sheet_may_start_anywhere_and_mix_numbers_with_text():
+    survey = sample().astype({"rate": object, "area": object})
+    survey.loc[0, "rate"] = f" {survey.loc[0, 'rate']}"
+    survey["area"] = survey["area"].map(int)
+    assert_clean(load(workbook({"Data": survey}, startrow=4, startcol=2)))
+
+
+def test_a_point_layer_brings_its_own_system_and_short_column_names(tmp_path):
+    survey, units = (table.rename(columns={"size": "size_of_the_home"}) for table in (sample(), frame()))
+    with pytest.warns(Warning):
+        file = zipped(shapefile(points(survey).to_crs(4326), tmp_path))
+    study = load(file, population=units, formula="income ~ size_of_the_home + rate + kind")
+    assert_clean(study, "'size_of_th' was taken for 'size_of_the_home'")
+    alone = load(points(sample()), population=points(frame()), coords=None, crs=None)
+    assert_clean(alone)
+    assert alone.crs == CRS
+
+
+def labelled(table, path):
+    """A Stata file in which the area and the category are numbered from the values present, with labels."""
+    table.astype({"area": "category", "kind": "category"}).to_stata(path, version=118)
+    return path
+
+
+def test_value_labels_are_matched_where_the_numbers_behind_them_differ(tmp_path):
+    survey = sample()[sample()["area"] != CODES[0]]
+    study = load(labelled(survey, tmp_path / "sample.dta"), population=labelled(frame(), tmp_path / "frame.dta"))
+    assert [study.areas[j] for j in study.sample.area] == list(survey["area"])
+    assert study.terms[3:] == ("kind[owner]", "kind[tenant]")
+    assert_noted(study, "has value labels")
+
+
+def test_value_labels_meet_text_in_the_other_table(tmp_path):
+    assert_clean(load(labelled(sample(), tmp_path / "sample.dta")))
+    assert_clean(load(population=labelled(frame(), tmp_path / "frame.dta")))
+
+
+def test_missing_values_that_spss_declares_are_missing(tmp_path):
+    survey = sample().assign(size=lambda table: table["size"].mask(table.index < 2, 777))
+    pyreadstat.write_sav(survey, str(tmp_path / "sample.sav"), missing_ranges={"size": [777]})
+    assert_noted(load(tmp_path / "sample.sav"), "dropped 2 of 50 rows")
+
+
+def test_data_frames_of_any_types_load_and_are_left_unchanged():
+    survey = sample().astype({"size": "Int32", "rate": object, "kind": "category"}).set_index("area")
+    units = frame().astype(str).assign(other=[[1]] * 240)
+    before = survey.copy()
+    study = load(survey, population=units)
+    assert_clean(study)
+    assert not np.shares_memory(study.sample.y, survey["income"].to_numpy())
+    pd.testing.assert_frame_equal(survey, before)
+
+
+def test_true_and_false_are_one_and_nought():
+    survey = sample().assign(big=sample()["size"] > 2000)
+    units = frame().assign(big=np.where(frame()["size"] > 2000, "TRUE", "FALSE"))
+    study = load(survey, population=units, formula="income ~ big")
+    np.testing.assert_array_equal(study.frame.X[:, 1], frame()["size"] > 2000)
+    np.testing.assert_array_equal(study.sample.X[:, 1], survey["big"])

@@ -1,0 +1,129 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import engine
+from engine.models.table import MODELS
+from engine.selection import comparison, trial
+from engine.simulation.generators import Grid
+from tests.diagnostics.made import disguised, made, tilt, unplaced, wave, with_sample
+
+
+@pytest.fixture(scope="module")
+def study():
+    return made(lambda *place: wave(*place) + tilt(*place), per_area=6, skip=[3, 10, 17])
+
+
+@pytest.fixture(scope="module")
+def table(study):
+    return engine.compare(study, threads=2)
+
+
+def test_every_model_is_ranked_by_its_error_over_sampled_and_unsampled_areas(table):
+    assert set(table["model"]) == set(MODELS) - {"auto"}
+    scored, direct = table.iloc[:-1], table.iloc[-1]
+    assert scored["score"].is_monotonic_increasing and set(scored["model"][-2:]) == {"eblup", "mq"}
+    np.testing.assert_allclose(scored["score"], 0.9 * scored["unit_rmse"] + 0.1 * scored["area_rmse"])
+    assert direct["model"] == "direct" and np.isnan(direct["score"]) and "3 unsampled areas" in direct["note"]
+
+
+@pytest.mark.parametrize("between", [0.1, 0.5])
+def test_the_errors_are_those_that_theory_gives_for_area_means(between):
+    """A unit's own error is at least 0.4: several times these."""
+    study = unplaced(made(grid=Grid(20, 20), per_area=5, size=100, between=between))
+    found = engine.compare(study, models="eblup,mq,direct").set_index("model")
+    noise = 0.16 / 5 * 0.95
+    assert found["unit_rmse"]["eblup"] == pytest.approx((1 / between**2 + 1 / noise) ** -0.5, rel=0.15)
+    assert found["unit_rmse"]["mq"] == pytest.approx(noise**0.5, rel=0.15)
+    assert found["area_rmse"]["eblup"] == pytest.approx(between, rel=0.25)
+    errors = study.sample.y.reshape(400, 5).std(axis=1, ddof=1) * np.sqrt(0.95 / 5)
+    assert found["score"]["direct"] == pytest.approx(errors.mean())
+
+
+def test_auto_fits_the_first_model(study, table):
+    fit = engine.fit(study, "auto", threads=1)
+    pd.testing.assert_frame_equal(fit.comparison, table, check_exact=True)
+    pd.testing.assert_frame_equal(fit.estimates, engine.fit(study, table["model"][0]).estimates)
+
+
+def test_the_table_does_not_depend_on_rows_labels_or_units(study, table):
+    pd.testing.assert_frame_equal(engine.compare(disguised(study)), table, rtol=1e-3)
+
+
+def test_each_model_gets_the_options_that_it_takes(study, table):
+    usual = table.set_index("model")["score"]
+    wide = engine.compare(study, models=["eblup", "mq", "mqgwr"], bandwidth=1e6).set_index("model")["score"]
+    assert wide["eblup"] == usual["eblup"] and wide["mqgwr"] == pytest.approx(usual["mq"], rel=0.01)
+
+
+def test_a_local_model_that_finds_nothing_local_does_not_win_by_chance():
+    found = engine.compare(made(between=0.0), models=["mqgwr-li", "mq"])
+    assert list(found["model"]) == ["mq", "mqgwr-li"] and "comes down to mq" in found["note"][1]
+    alone = engine.compare(made(between=0.0), models=["mqgwr-li"])
+    assert alone["note"][0] == "" and alone["score"][0] == pytest.approx(found["score"][1], rel=0.01)
+
+
+def test_a_coarse_grid_is_named_and_hardly_moves_the_score(study, table, monkeypatch):
+    monkeypatch.setattr(comparison, "FINE_GRID_UP_TO", 100)
+    found = engine.compare(study, models=["mqgwr"]).iloc[0]
+    assert "13 quantiles" in found["note"]
+    assert found["score"] == pytest.approx(table.set_index("model")["score"]["mqgwr"], rel=0.02)
+
+
+def test_a_log_model_is_scored_on_the_outcomes_scale(study, table):
+    raised = replace(with_sample(study, y=1000 * np.exp(study.sample.y / 1000)), log_outcome=True)
+    found = engine.compare(raised, models=["eblup"])["score"][0]
+    assert found == pytest.approx(table.set_index("model")["score"]["eblup"], rel=0.01)
+
+
+def test_a_model_that_cannot_be_scored_says_why(study):
+    notes = engine.compare(unplaced(study), models=["seblup", "mqgwr", "mq"]).set_index("model")["note"]
+    assert list(notes.index) == ["mq", "seblup", "mqgwr"] and "polygons" in notes["seblup"]
+    alone = engine.compare(replace(study, frame=None, sizes=None))
+    assert alone["score"].isna().all() and alone["note"].str.contains("needs a frame").sum() == 9
+
+
+def test_one_unit_an_area_gives_a_ranking():
+    found = engine.compare(made(per_area=1, grid=Grid(8, 8)), models=["mq", "eblup", "direct"])
+    assert list(found["model"]) == ["eblup", "mq", "direct"] and "ranking" in found["note"][0]
+
+
+def test_a_category_with_one_unit_does_not_upset_a_refit(study):
+    def with_rare(X):
+        return np.column_stack([X, np.arange(len(X)) == 0])
+
+    frame = replace(study.frame, X=with_rare(study.frame.X))
+    rare = replace(with_sample(study, X=with_rare(study.sample.X)), frame=frame, terms=(*study.terms, "kind[rare]"))
+    found = engine.compare(rare).set_index("model")["score"].drop("direct")
+    assert found.notna().all() and found.max() < 1.2 * found["eblup"]
+
+
+def test_a_large_sample_is_compared_on_a_named_part(monkeypatch):
+    monkeypatch.setattr(trial, "WHOLE_UP_TO", 400)
+    monkeypatch.setattr(trial, "PART_UNITS", 300)
+    study, models = made(wave, grid=Grid(12, 10), per_area=5, size=20), ["eblup", "mq"]
+    part, whole = (engine.compare(study, models=models, shortcuts=choice) for choice in ("auto", "off"))
+    assert "300 of the 600 sampled units, in 60 areas" in part["note"][0] and whole["note"][0] == ""
+    np.testing.assert_allclose(part["unit_rmse"], whole["unit_rmse"], rtol=0.15)
+    pd.testing.assert_frame_equal(engine.compare(disguised(study), models=models), part, rtol=1e-4)
+    few = engine.compare(made(grid=Grid(2, 2), per_area=150, size=200), models=models)
+    assert "300 of the 600 sampled units, in 4 areas" in few["note"][0]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"models": ["auto"]}, "no model 'auto'"),
+        ({"models": []}, "No model is named"),
+        ({"models": ["mq"], "bandwidth": 3}, "does not apply to mq"),
+        ({"bandwith": 3}, "bandwidth"),
+        ({"huber": -1}, "huber must be"),
+        ({"adaptive": True, "bandwidth": 2.5}, "whole number of neighbours"),
+        ({"seed": 0.5}, "seed must be"),
+    ],
+)
+def test_bad_choices_are_refused(study, options, words):
+    with pytest.raises(engine.InputError, match=words):
+        engine.compare(study, **options)
