@@ -89,7 +89,7 @@ def _linked(found: Findings, study: Study, rule: str, chance: RandomStreams) -> 
     if study.polygons is None:
         found.warnings.append("Moran's I, Geary's C and clusters compare neighbours, so they need the areas' polygons.")
         return None
-    links, sampled = contiguity(study, rule), study.sample_sizes > 0
+    links, sampled = contiguity(study.polygons, rule), study.sample_sizes > 0
     shapeless, touching, linked = study.polygons.isna().to_numpy(), links.sum(axis=1) > 0, links @ sampled > 0
     for marked, reason in (
         (shapeless, "no polygon"),

@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from engine.arrays import Floats, Ints
 from engine.errors import InputError, counted, listing
 from engine.loading.columns import alike
-from engine.loading.geography import mean_places, note_respelt
+from engine.loading.geography.attaching import note_respelt
+from engine.loading.geography.centroids import mean_locations
 from engine.loading.units import Units
 from engine.readers.codes import look_alikes, loose, match
 from engine.readers.read_options import AmbiguousInput, ReadOptions, ambiguous, named
@@ -73,7 +74,7 @@ def compare_places(sample: Units, frame: Units, read_options: ReadOptions) -> No
     if sample.coords is None or frame.coords is None or sample.area is None or frame.area is None:
         return
     home, count = frame.area.index, len(frame.area.levels)
-    centres = mean_places(frame.coords, home, count)
+    centres = mean_locations(frame.coords, home, count)
     squares = sum(np.bincount(home, (frame.coords[:, k] - centres[home, k]) ** 2, count) for k in range(2))
     area = sample.area.positions(sample.area.levels, frame.area.levels)
     reach = 3 * np.sqrt(squares / frame.area.counts())[area]

@@ -12,11 +12,14 @@ import pyarrow as pa
 from engine.data.study import Frame, Sample, Study
 from engine.errors import InputError, counted, listing
 from engine.loading import design_matrix as design
-from engine.loading import geography, linking
+from engine.loading import linking
 from engine.loading.area_means import read_means
 from engine.loading.columns import Roles, read_units
 from engine.loading.formula import parse_formula, quoted
-from engine.loading.locating import locate
+from engine.loading.geography.attaching import polygon_fields, with_polygons
+from engine.loading.geography.centroids import with_centroids
+from engine.loading.geography.locating import locate
+from engine.loading.geography.regions import with_region
 from engine.loading.units import Units, complete_frame, complete_sample, with_sample
 from engine.readers.codes import folded
 from engine.readers.formats import open_table
@@ -26,7 +29,7 @@ from engine.readers.table import Table
 from engine.spatial.projection import length_unit
 
 if TYPE_CHECKING:
-    from engine.loading.polygons import Zones
+    from engine.loading.geography.polygons import AreaPolygons
     from engine.readers.vectors import Layer
 
 __all__ = ["READ_OPTIONS", "load_study"]
@@ -135,7 +138,7 @@ def _load(files: dict[str, Any], roles: Roles, area_key: str | None, crs: Any, r
         second = open_table(source, read_options, role=role, wanted=wanted)
     layer = None
     if files["areas"] is not None:
-        from engine.loading.polygons import read_polygons
+        from engine.loading.geography.polygons import read_polygons
 
         layer = read_polygons(files["areas"], read_options)
     sample, other = read_units(first, second, roles, is_frame=is_frame)
@@ -151,20 +154,16 @@ def _load(files: dict[str, Any], roles: Roles, area_key: str | None, crs: Any, r
     study = _study(sample, other, None if is_frame else second, roles, read_options)
     study = replace(study, crs=system.srs if system else None, length_unit=length_unit(system))
     if zones is not None:
-        study = replace(study, **geography.mapped(study.areas, zones, study.crs, read_options))
+        study = replace(study, **polygon_fields(study.areas, zones, study.crs, read_options))
     elif layer is not None:
-        from engine.loading.polygons import zones_of
+        from engine.loading.geography.polygons import area_polygons
 
         aliases = (other or sample).aliases
         spellings = [study.areas, *([[aliases.get(code, code) for code in study.areas]] if aliases else [])]
-        zones = zones_of(layer, read_options, area_key=area_key, area=roles.area, spellings=spellings)
+        zones = area_polygons(layer, read_options, area_key=area_key, area=roles.area, spellings=spellings)
         guessed = not area_key and folded(zones.key or "") != folded(roles.area or "")
-        study = geography.with_polygons(
-            study, zones, [u for u in (sample, other) if u], read_options, guessed_key=guessed
-        )
-    return geography.with_region(
-        geography.with_centroids(study, sample, other, read_options), sample, other, read_options
-    )
+        study = with_polygons(study, zones, [u for u in (sample, other) if u], read_options, guessed_key=guessed)
+    return with_region(with_centroids(study, sample, other, read_options), sample, other, read_options)
 
 
 def _by_location(
@@ -174,12 +173,12 @@ def _by_location(
     layer: Layer,
     area_key: str | None,
     read_options: ReadOptions,
-) -> tuple[Units, Units | None, Zones]:
-    from engine.loading.placing import place
-    from engine.loading.polygons import zones_of
+) -> tuple[Units, Units | None, AreaPolygons]:
+    from engine.loading.geography.placing import place
+    from engine.loading.geography.polygons import area_polygons
     from engine.loading.values import Column
 
-    zones = zones_of(layer, read_options, area_key=area_key)
+    zones = area_polygons(layer, read_options, area_key=area_key)
 
     def placed(units: Units) -> Units:
         if units.coords is None:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from engine.loading.ground import Ground, plausible
-from engine.loading.locating import LATITUDE, LONGITUDE
+from engine.loading.geography.extent import Extent, plausible
+from engine.loading.geography.locating import LATITUDE, LONGITUDE
 from engine.readers.codes import column_key, loose, match
 from engine.readers.table import POINT
 from engine.spatial.projection import LON_LAT, like_degrees, system
@@ -105,7 +105,7 @@ def _location(
         return POINT, sample.attrs["crs"]
     points = {pair: xy for pair in pairs if len(xy := sample[list(pair)].dropna().to_numpy(float))}
     if polygons is not None:
-        ground = Ground("", polygons.bounds.dropna().to_numpy(), polygons.crs)
+        ground = Extent("", polygons.bounds.dropna().to_numpy(), polygons.crs)
         own = polygons.crs
         fits = {pair: ground.holds(xy, own, own) for pair, xy in points.items() if own is None or plausible(xy, own)}
         if fits and max(fits.values()) >= 0.8:

@@ -27,7 +27,7 @@ def neighbour_weights(study: Study, options: Options) -> tuple[csr_array, list[s
 
     from engine.spatial.neighbours import contiguity
 
-    links = contiguity(study, options["contiguity"]).astype(float)
+    links = contiguity(study.polygons, options["contiguity"]).astype(float)
     count = np.asarray(links.sum(axis=1)).ravel()
     if not count.any():
         raise InputError("No two areas share a border, so none can borrow from a neighbour. Check the polygons, or "

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engine.arrays import Ints
-from engine.data.study import Study
 from engine.errors import InputError
 
 if TYPE_CHECKING:
+    from geopandas import GeoSeries
     from scipy.sparse import csr_array
 
     from engine.spatial.projection import Shapes
@@ -22,8 +22,8 @@ _GAP = 1e-5
 _pairs: dict[int, dict[str, tuple[Ints, Ints]]] = {}
 
 
-def contiguity(study: Study, rule: str = "rook") -> csr_array:
-    """The symmetric 0/1 matrix of neighbours, in the order of ``study.areas``.
+def contiguity(polygons: GeoSeries | None, rule: str = "rook") -> csr_array:
+    """The symmetric 0/1 matrix of neighbours, in the order of the polygons.
 
     Rook neighbours share a stretch of border, queen neighbours a border or a point, with or without common
     vertices. An island, and an area with no polygon, has an empty row.
@@ -32,18 +32,18 @@ def contiguity(study: Study, rule: str = "rook") -> csr_array:
 
     if rule not in ("rook", "queen"):
         raise InputError(f"'{rule}' is not a kind of contiguity. Choose rook or queen.")
-    if study.polygons is None:
+    if polygons is None:
         raise InputError(
             "Neighbours are found from the areas' polygons, and this study has none. Add them with --areas."
         )
-    key = id(study.polygons)
+    key = id(polygons)
     if key not in _pairs:
         _pairs[key] = {}
-        weakref.finalize(study.polygons, _pairs.pop, key, None)
+        weakref.finalize(polygons, _pairs.pop, key, None)
     if rule not in _pairs[key]:
-        _pairs[key][rule] = _touching(study.polygons.to_numpy(), rule)
+        _pairs[key][rule] = _touching(polygons.to_numpy(), rule)
     a, b = _pairs[key][rule]
-    return csr_array((np.ones(2 * len(a)), (np.r_[a, b], np.r_[b, a])), shape=(len(study.areas),) * 2)
+    return csr_array((np.ones(2 * len(a)), (np.r_[a, b], np.r_[b, a])), shape=(len(polygons),) * 2)
 
 
 def _touching(shapes: Shapes, rule: str) -> tuple[Ints, Ints]:

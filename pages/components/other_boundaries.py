@@ -28,8 +28,8 @@ def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
         source = uploads.ask(work, "other", "Polygons", hint, parts=True)
         if source is None:
             return None
+        from engine.loading.geography.rezone import rezone
         from engine.loading.preview import polygon_preview
-        from engine.loading.rezone import rezone
 
         read_options, columns = settling.chosen("other", _SETTLERS), None
         with text.guarded():

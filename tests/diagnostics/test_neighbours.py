@@ -15,7 +15,10 @@ from tests.diagnostics.made import layout, made, wave, with_sample
 
 
 def test_local_p_values_approach_those_of_all_possible_neighbours():
-    W, values = standardised(contiguity(layout(Grid(4, 4)))), np.arange(16) + np.random.default_rng(0).normal(0, 3, 16)
+    W, values = (
+        standardised(contiguity(layout(Grid(4, 4)).polygons)),
+        np.arange(16) + np.random.default_rng(0).normal(0, 3, 16),
+    )
     found, z = local_moran(values, W, np.random.default_rng(0), Runner()), values - values.mean()
     for j, (count, lag) in enumerate(zip(np.diff(W.indptr), W @ z, strict=True)):
         lags = np.mean(list(combinations(np.delete(z, j), count)), axis=1)

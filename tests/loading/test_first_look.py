@@ -64,4 +64,4 @@ def test_an_example_loads_alike_each_time_with_unsampled_areas(name, areas, unsa
     assert (len(study.areas), (study.sample_sizes == 0).sum(), study.notes) == (areas, unsampled, ())
     np.testing.assert_array_equal(study.sample.y, again.sample.y)
     np.testing.assert_array_equal(study.frame.truth[study.sample.frame_row], study.sample.y)
-    assert contiguity(study, "rook").sum(axis=1).min() > 0
+    assert contiguity(study.polygons, "rook").sum(axis=1).min() > 0

@@ -73,7 +73,7 @@ def test_lines_and_variances_are_the_printed_ones(name):
 
 def test_sar_effects_are_correlated_between_the_neighbours_that_the_models_see():
     grid, rng = Grid(7, 6), np.random.default_rng(0)
-    touching = contiguity(grid.layout(), "rook").toarray()
+    touching = contiguity(grid.layout().polygons, "rook").toarray()
     effects = np.array([grid.sar_effects(0.75, 100, rng) for _ in range(1500)])
     shocks = effects - 0.75 * effects @ (touching / touching.sum(axis=1, keepdims=True)).T
     np.testing.assert_allclose(np.cov(shocks.T), 100 * np.eye(42), atol=15)

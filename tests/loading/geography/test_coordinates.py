@@ -67,7 +67,7 @@ def test_a_region_across_the_antimeridian_stays_whole(form):
     study = load(survey, population=units, areas=layer, crs=4326)
     assert_true_distances(study, survey)
     assert study.polygons.area.between(1.2e6, 1.4e6).all()
-    assert contiguity(study, "rook").sum() == 34
+    assert contiguity(study.polygons, "rook").sum() == 34
 
 
 def test_a_system_in_feet_is_kept_with_its_unit():
@@ -131,7 +131,7 @@ def test_plain_coordinates_take_polygons_that_are_drawn_in_another_plane():
     study = load(areas=polygons().to_crs(4326), crs="planar")
     assert_clean(study, "stretched")
     assert study.polygons.centroid.distance(polygons().centroid.set_crs(None, allow_override=True)).max() < 100
-    assert contiguity(study, "rook").sum() == 34
+    assert contiguity(study.polygons, "rook").sum() == 34
 
 
 def test_placeholders_and_slips_among_locations_are_reported():

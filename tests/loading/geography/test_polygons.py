@@ -36,7 +36,7 @@ def assert_town(study, *notes):
     assert_clean(study, *notes)
     assert (shapely.hausdorff_distance(study.polygons.to_numpy(), polygons().geometry.to_numpy()) < 0.01).all()
     assert study.names == tuple(NAMES)
-    assert [contiguity(study, rule).sum() for rule in ("rook", "queen")] == [34, 58]
+    assert [contiguity(study.polygons, rule).sum() for rule in ("rook", "queen")] == [34, 58]
 
 
 def without(parts, *suffixes):
@@ -163,7 +163,7 @@ def test_borders_without_shared_vertices_count_and_islands_have_no_neighbours(cr
     study = load(survey, population=None, areas=layer, formula="income ~ 1", coords=None, crs=crs)
     rook = {(0, 1), (0, 2), (0, 3), (1, 2), (2, 3)}
     for rule, pairs in (("rook", rook), ("queen", rook | {(0, 4)})):
-        matrix = contiguity(study, rule).toarray()
+        matrix = contiguity(study.polygons, rule).toarray()
         assert set(zip(*np.triu(matrix).nonzero(), strict=True)) == pairs
         np.testing.assert_array_equal(matrix, matrix.T)
 
@@ -174,13 +174,15 @@ def test_neighbours_match_those_of_spdep(grid):
     links = pd.read_csv(grid / "autocorrelation" / "neighbours.csv", dtype=str)
     assert study.crs is None and study.polygons.crs is None
     for rule, expected in links.groupby("contiguity"):
-        found = {(study.areas[a], study.areas[b]) for a, b in zip(*contiguity(study, rule).nonzero(), strict=True)}
+        found = {
+            (study.areas[a], study.areas[b]) for a, b in zip(*contiguity(study.polygons, rule).nonzero(), strict=True)
+        }
         assert found == set(zip(expected["from"], expected["to"], strict=True))
 
 
 def test_neighbours_need_polygons():
     with pytest.raises(InputError, match="--areas"):
-        contiguity(load(), "rook")
+        contiguity(load().polygons, "rook")
 
 
 def test_units_are_placed_by_location_without_an_area_column():

@@ -9,7 +9,7 @@ import shapely
 
 from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError, counted
-from engine.loading.polygons import Zones
+from engine.loading.geography.polygons import AreaPolygons
 from engine.readers.codes import Coded
 from engine.readers.read_options import ReadOptions, ambiguous, named
 
@@ -22,7 +22,7 @@ _NEAR = 0.1
 """Just outside is within this share of the nearest polygon's width."""
 
 
-def place(name: str, xy: Floats, zones: Zones, read_options: ReadOptions) -> tuple[Coded, Flags]:
+def place(name: str, xy: Floats, zones: AreaPolygons, read_options: ReadOptions) -> tuple[Coded, Flags]:
     """Each unit's area, missing where its location is, and which units to keep."""
     index, doubles = _containing(xy, zones.shapes)
     if doubles:

@@ -51,7 +51,7 @@ def read_polygons(source: object, read_options: ReadOptions) -> Layer:
 
 
 @dataclass(frozen=True)
-class Zones:
+class AreaPolygons:
     """One shape for each code of the key, in natural order."""
 
     name: str
@@ -98,14 +98,14 @@ def own_key(columns: dict[str, Coded]) -> str | None:
     return max(usable, key=lambda name: (bool(_KEY.search(name)), bool(_NAME.search(name))), default=None)
 
 
-def zones_of(
+def area_polygons(
     layer: Layer,
     read_options: ReadOptions,
     *,
     area_key: str | None,
     area: str | None = None,
     spellings: Sequence[Sequence[str]] = (),
-) -> Zones:
+) -> AreaPolygons:
     """``spellings`` are the tables' codes, and then other ways to write them, by which the key is found."""
     table, columns = key_columns(layer, read_options)
     key: str | None
@@ -143,7 +143,7 @@ def zones_of(
         for name, column in columns.items()
         if (column.index[first][coded.index] == column.index)[keyed].all()
     }
-    return Zones(layer.name, key, coded.levels, shapes, fields)
+    return AreaPolygons(layer.name, key, coded.levels, shapes, fields)
 
 
 def mended(layer: Layer, read_options: ReadOptions) -> Shapes:

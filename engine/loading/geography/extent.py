@@ -55,7 +55,7 @@ def plausible(xy: Floats, crs: CRS) -> bool:
 
 
 @dataclass
-class Ground:
+class Extent:
     """Where points should lie: the bounding boxes of the polygons, or of the frame."""
 
     name: str
@@ -63,7 +63,7 @@ class Ground:
     crs: CRS | None
 
     @classmethod
-    def of(cls, layer: Layer, read_options: ReadOptions) -> Ground:
+    def of(cls, layer: Layer, read_options: ReadOptions) -> Extent:
         """With the polygons' own system only where their extent bears it out."""
         import shapely
 
@@ -103,7 +103,7 @@ class Ground:
         return ambiguous(cause, "areas_crs", f"{advice}, or {named('crs')} to planar for plain x and y")
 
 
-def upright(layer: Layer, ground: Ground, read_options: ReadOptions) -> Layer:
+def upright(layer: Layer, ground: Extent, read_options: ReadOptions) -> Layer:
     """Polygons whose latitudes pass the poles were written latitude first. The ground is turned with them."""
     import shapely
 
@@ -117,7 +117,7 @@ def upright(layer: Layer, ground: Ground, read_options: ReadOptions) -> Layer:
 
 def polygon_system(
     layer: Layer,
-    ground: Ground,
+    ground: Extent,
     points: Sequence[tuple[Floats, CRS | None]],
     given: CRS | None,
     read_options: ReadOptions,
@@ -157,7 +157,7 @@ def moved_layer(layer: Layer, own: CRS | None, target: CRS | None, read_options:
     return shapes
 
 
-def elsewhere(name: str, xy: Floats, source: CRS | None, ground: Ground) -> InputError:
+def elsewhere(name: str, xy: Floats, source: CRS | None, ground: Extent) -> InputError:
     cause = (
         f"The units of {name} lie nowhere near {ground.name}. They have {extent(xy)} "
         f"({title(source) if source else 'planar'}), against {extent(ground.corners)} "

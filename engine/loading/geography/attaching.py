@@ -1,4 +1,4 @@
-"""The part of a Study that says where its areas are and what they are called."""
+"""Giving a study's areas their polygons."""
 
 from __future__ import annotations
 
@@ -11,18 +11,19 @@ import pandas as pd
 
 from engine.arrays import Floats, Ints
 from engine.data.study import Study
-from engine.errors import InputError, counted, listing
+from engine.errors import counted, listing
+from engine.loading.geography.centroids import mean_locations, polygon_centroids
 from engine.loading.units import Units
-from engine.readers.codes import folded, match
+from engine.readers.codes import match
 from engine.readers.read_options import ReadOptions, ambiguous, named
 
 if TYPE_CHECKING:
-    from engine.loading.polygons import Zones
+    from engine.loading.geography.polygons import AreaPolygons
 
 
-def mapped(
+def polygon_fields(
     areas: Sequence[str],
-    zones: Zones,
+    zones: AreaPolygons,
     crs: str | None,
     read_options: ReadOptions,
     aliases: Mapping[str, str] | None = None,
@@ -84,43 +85,17 @@ def note_respelt(name: str, found: Mapping[str, str], read_options: ReadOptions)
         )
 
 
-def mean_places(xy: Floats, area: Ints, count: int) -> Floats:
-    """The mean location of each area's units; NaN for an area with none."""
-    with np.errstate(invalid="ignore"):
-        return (
-            np.column_stack([np.bincount(area, axis, count) for axis in xy.T])
-            / np.bincount(area, minlength=count)[:, None]
-        )
-
-
-def polygon_centroids(polygons: Any) -> Floats:
-    import shapely
-
-    points = shapely.centroid(polygons.to_numpy())
-    return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
-
-
-def first_known(places: Sequence[Floats]) -> Floats | None:
-    """Each area's place from the first source that has one, or None if some area has none."""
-    if not places:
-        return None
-    known = places[0].copy()
-    for other in places[1:]:
-        known = np.where(np.isnan(known), other, known)
-    return None if np.isnan(known).any() else known
-
-
 def aligned(study: Study, name: str, xy: Floats, area: Ints, read_options: ReadOptions) -> Study:
     """With plain x and y, polygons that are drawn in another plane, stretched to lie on their units.
 
     The affine map takes the polygons' centroids nearest to their units' mean locations, and keeps all neighbours.
     """
-    from engine.loading.placing import share_at_home
+    from engine.loading.geography.placing import share_at_home
 
     assert study.polygons is not None
     if share_at_home(xy, area, study.polygons.to_numpy()) >= 0.5:
         return study
-    drawn, places = polygon_centroids(study.polygons), mean_places(xy, area, len(study.areas))
+    drawn, places = polygon_centroids(study.polygons), mean_locations(xy, area, len(study.areas))
     known = ~np.isnan(drawn + places).any(axis=1)
     centre = drawn[known].mean(axis=0)
     fit, _, rank, _ = np.linalg.lstsq(np.c_[drawn[known] - centre, np.ones(known.sum())], places[known], rcond=1e-12)
@@ -140,7 +115,7 @@ def check_homes(
     name: str, xy: Floats, area: Ints, polygons: Any, *, guessed_key: str | None, read_options: ReadOptions
 ) -> None:
     """Units far from their own area's polygon betray a wrong key, a wrong system or swapped axes."""
-    from engine.loading.placing import share_at_home
+    from engine.loading.geography.placing import share_at_home
 
     share = share_at_home(xy, area, polygons.to_numpy())
     cause = f"{name}: only {share:.0%} of the units lie in the polygon of their own area."
@@ -155,10 +130,10 @@ def check_homes(
 
 
 def with_polygons(
-    study: Study, zones: Zones, tables: Sequence[Units], read_options: ReadOptions, *, guessed_key: bool
+    study: Study, zones: AreaPolygons, tables: Sequence[Units], read_options: ReadOptions, *, guessed_key: bool
 ) -> Study:
     """The study with its polygons, which are held against the locations of each table's units."""
-    study = replace(study, **mapped(study.areas, zones, study.crs, read_options, tables[-1].aliases))
+    study = replace(study, **polygon_fields(study.areas, zones, study.crs, read_options, tables[-1].aliases))
     located = [
         (u.name, u.coords, u.area) for u in tables if u.area and u.coords is not None and not np.isnan(u.coords).any()
     ]
@@ -170,65 +145,3 @@ def with_polygons(
             name, xy, area, study.polygons, guessed_key=zones.key if guessed_key else None, read_options=read_options
         )
     return study
-
-
-def with_centroids(study: Study, sample: Units, other: Units | None, read_options: ReadOptions) -> Study:
-    """A place for every area and every sampled unit, from the best source that there is."""
-    places: list[Floats] = [] if study.polygons is None else [polygon_centroids(study.polygons)]
-    for units in (other, sample):
-        if units and units.area and units.coords is not None:
-            area: Ints = study.sample.area if units is sample else units.area.index
-            given = units is other and study.means is not None
-            places.insert(0 if given else len(places), mean_places(units.coords, area, len(study.areas)))
-    centroids, coords, frame = first_known(places), sample.coords, study.frame
-    if places and centroids is None:
-        read_options.note(
-            "Some areas have neither a polygon nor coordinates, so the models that use locations cannot predict there. "
-            "Give polygons for all areas."
-        )
-    if coords is None and frame and frame.coords is not None and study.sample.frame_row is not None:
-        coords = frame.coords[study.sample.frame_row]
-        read_options.note(
-            f"{sample.name} has no coordinates, so those of its {sample.size:,} units in the frame were used."
-        )
-    elif coords is None and centroids is not None:
-        coords = centroids[study.sample.area]
-        read_options.note(
-            f"{sample.name} has no coordinates, so its {sample.size:,} units sit at their area's centroid."
-        )
-    if other and frame and frame.coords is None and centroids is not None:
-        read_options.note(f"{other.name} has no coordinates, so its {other.size:,} units sit at their area's centroid.")
-    return replace(study, centroids=centroids, sample=replace(study.sample, coords=coords))
-
-
-def with_region(study: Study, sample: Units, other: Units | None, read_options: ReadOptions) -> Study:
-    """The attributes, with each area's region where a table gives it."""
-    attributes = study.attributes
-    units = other if other and other.region else sample
-    if not read_options.region:
-        return study
-    if (
-        attributes is not None
-        and units is sample
-        and (found := match([read_options.region], list(attributes), (folded,)))
-    ):
-        return replace(
-            study, attributes=attributes.assign(**{read_options.region: attributes[found[read_options.region]]})
-        )
-    if units.region is None or units.area is None:
-        raise ambiguous(
-            f"No table or polygon layer has a column '{read_options.region}'.", "region", "to a column's name"
-        )
-    area, region = units.area.positions(units.area.levels, study.areas), units.region.index
-    of_area = np.full(len(study.areas), -1)
-    of_area[area[region >= 0]] = region[region >= 0]
-    split = np.union1d(area[(region >= 0) & (of_area[area] != region)], np.flatnonzero(of_area < 0))
-    if len(split):
-        raise InputError(
-            f"{units.name}: '{read_options.region}' must give each area one region, but gives none or several for "
-            f"{listing(study.areas[j] for j in split)}. Correct it, or choose another column."
-        )
-    names = pd.Series([units.region.levels[i] for i in of_area], dtype="str")
-    return replace(
-        study, attributes=(pd.DataFrame() if attributes is None else attributes).assign(**{read_options.region: names})
-    )

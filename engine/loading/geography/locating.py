@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engine.errors import InputError, counted
-from engine.loading.ground import (
+from engine.loading.geography.extent import (
     PLAINLY,
-    Ground,
+    Extent,
     elsewhere,
     extent,
     is_planar,
@@ -47,7 +47,7 @@ def locate(
     given = stated(crs, "crs")
     for units in located:
         _blank_origin(units, read_options)
-    ground = Ground.of(layer, read_options) if layer else None
+    ground = Extent.of(layer, read_options) if layer else None
     if layer and ground and not planar:
         layer = upright(layer, ground, read_options)
     sources: list[CRS | None] = [None] * len(located)
@@ -109,7 +109,7 @@ def _note_strays(units: Units, read_options: ReadOptions) -> None:
 
 
 def _source(
-    units: Units, given: CRS | None, ground: Ground | None, names: Sequence[str], read_options: ReadOptions
+    units: Units, given: CRS | None, ground: Extent | None, names: Sequence[str], read_options: ReadOptions
 ) -> CRS | None:
     assert units.coords is not None
     xy = probe(units.coords)
@@ -155,17 +155,17 @@ def _source(
     raise ambiguous(f"{cause} These may or may not be degrees.", "crs", _IN_DEGREES)
 
 
-def _frame_ground(units: Units, source: CRS | None) -> Ground | None:
+def _frame_ground(units: Units, source: CRS | None) -> Extent | None:
     assert units.coords is not None
     low, high = np.nanmin(units.coords, axis=0), np.nanmax(units.coords, axis=0)
     margin = (high - low).max() / 4
-    return Ground(units.name, np.r_[low - margin, high + margin][None], source) if margin else None
+    return Extent(units.name, np.r_[low - margin, high + margin][None], source) if margin else None
 
 
 def _orient(
     units: Units,
     source: CRS | None,
-    ground: Ground | None,
+    ground: Extent | None,
     names: Sequence[str],
     read_options: ReadOptions,
     *,
@@ -203,7 +203,7 @@ def _target(
     located: Sequence[Units],
     sources: Sequence[CRS | None],
     given: CRS | None,
-    ground: Ground | None,
+    ground: Extent | None,
     read_options: ReadOptions,
 ) -> CRS | None:
     systems = list(sources) or [ground.crs if ground else None]

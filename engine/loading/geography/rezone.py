@@ -11,11 +11,12 @@ from engine.arrays import Floats, Ints
 from engine.data.study import Frame, Sample, Study
 from engine.errors import InputError
 from engine.loading import design_matrix as design
-from engine.loading import geography
-from engine.loading.ground import Ground, moved_layer, polygon_system, probe
+from engine.loading.geography.attaching import polygon_fields
+from engine.loading.geography.centroids import polygon_centroids
+from engine.loading.geography.extent import Extent, moved_layer, polygon_system, probe
+from engine.loading.geography.placing import place
+from engine.loading.geography.polygons import area_polygons, read_polygons
 from engine.loading.linking import check_sizes, within_areas
-from engine.loading.placing import place
-from engine.loading.polygons import read_polygons, zones_of
 from engine.loading.units import Units
 from engine.readers.read_options import ReadOptions, named
 from engine.readers.sources import described
@@ -40,9 +41,9 @@ def rezone(study: Study, areas: object, *, area_key: str | None = None, **given:
     layer = read_polygons(areas, read_options)
     target = system(study.crs) if study.crs else None
     if target is not None:
-        own = polygon_system(layer, Ground.of(layer, read_options), [(probe(frame.coords), target)], None, read_options)
+        own = polygon_system(layer, Extent.of(layer, read_options), [(probe(frame.coords), target)], None, read_options)
         layer = replace(layer, shapes=moved_layer(layer, own, target, read_options))
-    zones = zones_of(layer, read_options, area_key=area_key)
+    zones = area_polygons(layer, read_options, area_key=area_key)
 
     def placed(name: str, xy: Floats) -> Units:
         area, keep = place(name, xy, zones, read_options)
@@ -71,7 +72,7 @@ def rezone(study: Study, areas: object, *, area_key: str | None = None, **given:
     design.check_rank("The sample in these polygons", sample.X, list(study.terms))
     sizes = everyone.area.counts()
     check_sizes(surveyed, everyone, codes, np.bincount(area, minlength=len(codes)), sizes, is_frame=False)
-    parts = geography.mapped(codes, zones, study.crs, read_options)
+    parts = polygon_fields(codes, zones, study.crs, read_options)
     source = {name: value for name, value in study.source.items() if name not in _OF_THE_POLYGONS}
     source |= {"areas": described(areas)} | ({"area_key": zones.key} if zones.key else {}) | read_options.changed()
     source["rezoned"] = True
@@ -81,7 +82,7 @@ def rezone(study: Study, areas: object, *, area_key: str | None = None, **given:
         frame=new_frame,
         areas=codes,
         sizes=sizes,
-        centroids=geography.polygon_centroids(parts["polygons"]),
+        centroids=polygon_centroids(parts["polygons"]),
         notes=(f"The units were placed by location in {zones.name}.", *read_options.notes, *map(_earlier, study.notes)),
         source=source,
         **parts,
