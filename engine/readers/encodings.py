@@ -11,9 +11,43 @@ from engine.readers.read_options import ReadOptions, ambiguous, named
 from engine.readers.sources import CHUNK, File
 
 CODE_PAGES = (
-    "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "iso8859-2", "koi8-r",
-    "cp850", "cp852", "cp866", "mac-roman", "cp874", "cp932", "gb18030", "cp949", "cp950",
-)  # fmt: skip
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("iso8859-2", "koi8-r", "cp850", "cp852", "cp866", "mac-roman"),
+    *("cp874", "cp932", "gb18030", "cp949", "cp950"),
+)
+"""The code pages among which the likeliest is sought."""
+
+# The "language driver" bytes that stand for each code page. 0x57 is left out: it means the writer's own code page.
+_DBF_LANGUAGE_DRIVERS = {
+    "cp437": (0x01, 0x09, 0x0B, 0x0D, 0x0F, 0x11, 0x15, 0x18, 0x19, 0x1B),
+    "cp737": (0x6A, 0x86),
+    "cp850": (0x02, 0x0A, 0x0E, 0x10, 0x12, 0x14, 0x16, 0x1A, 0x1D, 0x25, 0x37),
+    "cp852": (0x1F, 0x22, 0x23, 0x40, 0x64, 0x87),
+    "cp857": (0x6B, 0x88),
+    "cp860": (0x24,),
+    "cp861": (0x67,),
+    "cp863": (0x1C, 0x6C),
+    "cp865": (0x08, 0x17, 0x66),
+    "cp866": (0x26, 0x65),
+    "cp874": (0x50, 0x7C),
+    "cp932": (0x13, 0x7B),
+    "cp936": (0x4D, 0x7A),
+    "cp949": (0x4E, 0x79),
+    "cp950": (0x4F, 0x78),
+    "cp1250": (0xC8,),
+    "cp1251": (0xC9,),
+    "cp1252": (0x03, 0x58, 0x59),
+    "cp1253": (0xCB,),
+    "cp1254": (0xCA,),
+    "cp1255": (0x7D,),
+    "cp1256": (0x7E,),
+    "cp1257": (0xCC,),
+    "mac-roman": (0x04,),
+    "mac-cyrillic": (0x96,),
+    "mac-latin2": (0x97,),
+    "mac-greek": (0x98,),
+}
+_DBF_LANGUAGE_DRIVER_OFFSET = 29
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -63,6 +97,14 @@ def _decodes(decoder: codecs.IncrementalDecoder, block: bytes) -> bool:
     except UnicodeError:
         return False
     return True
+
+
+def dbf_encoding(header: bytes) -> str | None:
+    """Return the code page that the first 32 bytes of a dBASE file declare, or None if they declare none."""
+    if len(header) <= _DBF_LANGUAGE_DRIVER_OFFSET:
+        return None
+    driver = header[_DBF_LANGUAGE_DRIVER_OFFSET]
+    return next((page for page, drivers in _DBF_LANGUAGE_DRIVERS.items() if driver in drivers), None)
 
 
 def decoded(data: bytes, encoding: str) -> str | None:
