@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from functools import cache
 from typing import Any
 
@@ -43,17 +44,28 @@ class Page:
     def width(self, text: str, size: float, bold: bool = False) -> float:
         return float(self._ruler.get_text_width_height_descent(text, font(size, bold), ismath=False)[0])
 
-    def paragraph(self, text: str, size: float, *, bold: bool = False, colour: str = INK, after: float = 0) -> None:
+    def wrapped(self, text: str, size: float, bold: bool = False) -> list[str]:
+        """Return the text as lines that fit the column. A word that is too wide for a line is broken."""
         lines: list[str] = []
         for word in text.split():
-            while self.width(word, size, bold) > COLUMN:
-                cut = int(COLUMN / size)
-                lines.append(word[:cut])
-                word = word[cut:]
             if lines and self.width(f"{lines[-1]} {word}", size, bold) <= COLUMN:
                 lines[-1] += f" {word}"
-            else:
-                lines.append(word)
+                continue
+            while word:
+                piece = self._fitting_start(word, size, bold)
+                lines.append(piece)
+                word = word.removeprefix(piece)
+        return lines
+
+    def _fitting_start(self, word: str, size: float, bold: bool) -> str:
+        if self.width(word, size, bold) <= COLUMN:
+            return word
+        lengths = range(1, len(word))
+        fitting = bisect_right(lengths, COLUMN, key=lambda length: self.width(word[:length], size, bold))
+        return word[: max(fitting, 1)]
+
+    def paragraph(self, text: str, size: float, *, bold: bool = False, colour: str = INK, after: float = 0) -> None:
+        lines = self.wrapped(text, size, bold)
         for line in lines:
             self._write(MARGIN, self.y + size * 0.85, line, size, bold=bold, color=colour)
             self.y += size * 1.28
