@@ -4,7 +4,9 @@ import streamlit as st
 
 from engine.cartography.view import View
 from engine.examples import EXAMPLES
-from pages.components import actions, map_view, screen, shell, startup, text
+from pages.components import shell
+from pages.components.state import actions, startup
+from pages.components.widgets import map_view, screen, text
 
 work = shell.begin("Areawise")
 example = EXAMPLES[startup.SHOWCASE]

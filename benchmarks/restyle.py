@@ -19,7 +19,7 @@ from playwright.sync_api import sync_playwright
 
 import engine
 from engine.cartography.shapes import shapes
-from tests.dashboard.driving import Tab, find_browser, serving, until
+from tests.dashboard.browser_driver import Tab, find_browser, serving, until
 
 GRIDS = ((10, 7), (60, 50))
 STEPS_A_SIDE = 64

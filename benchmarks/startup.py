@@ -11,7 +11,7 @@ from pathlib import Path
 
 from playwright.sync_api import Browser, sync_playwright
 
-from tests.dashboard.driving import Tab, find_browser, serving
+from tests.dashboard.browser_driver import Tab, find_browser, serving
 
 
 def launch_seconds(browser: Browser, folder: Path) -> list[float]:

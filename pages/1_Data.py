@@ -3,14 +3,17 @@
 import streamlit as st
 
 from engine.examples import EXAMPLES
-from pages.components import actions, data_form, data_preview, projects, remembered, shell, text
+from pages.components import shell
+from pages.components.panels import data_form, data_preview, projects
+from pages.components.state import actions
+from pages.components.widgets import text, view_controls
 
 work = shell.begin("Data")
 shell.intro("Data", "A survey, the population that it was drawn from, and the areas to report on.")
 left, right = st.columns([0.47, 0.53], gap="large")
 
 with left, st.container(gap="xsmall"):
-    source = remembered.tabs("source", ["Your files", "Examples", "Saved project"])
+    source = view_controls.tabs("source", ["Your files", "Examples", "Saved project"])
     if source == "Your files":
         data_form.show(work)
     elif source == "Examples":

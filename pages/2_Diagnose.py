@@ -2,25 +2,27 @@
 
 import streamlit as st
 
-from pages.components import diagnosing, remembered, shell, text
+from pages.components import shell
+from pages.components.panels import diagnostics
+from pages.components.widgets import text, view_controls
 
 work = shell.begin("Diagnose")
 study = shell.need_study(work)
 
 with st.container(horizontal=True, vertical_alignment="center"):
     shell.intro("Diagnose", "What the survey says about which model to fit.")
-    tab = remembered.tabs("checks", list(diagnosing.PANELS)) if work.checks is not None else None
-    diagnosing.run_controls(work, study)
+    tab = view_controls.tabs("checks", list(diagnostics.PANELS)) if work.checks is not None else None
+    diagnostics.run_controls(work, study)
 shell.failure(work, "diagnose")
 
 if work.checks is None or tab is None:
-    diagnosing.guide()
+    diagnostics.guide()
     st.stop()
 
 checks, checked = work.checks.value, work.checks.study or study
 shell.mark_stale(work, checked, "These checks")
 with st.container(), text.guarded():
-    diagnosing.PANELS[tab](checks, checked)
+    diagnostics.PANELS[tab](checks, checked)
 
 with st.container(key="verdict", border=True, horizontal=True, vertical_alignment="center", gap="medium"):
     text.heading("Verdict", " ".join(checks.verdict), "verdict")

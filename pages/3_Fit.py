@@ -2,7 +2,10 @@
 
 import streamlit as st
 
-from pages.components import actions, fit_form, fit_report, other_boundaries, shell, text
+from pages.components import shell
+from pages.components.panels import fit_form, fit_report, other_boundaries
+from pages.components.state import actions
+from pages.components.widgets import text
 
 work = shell.begin("Fit")
 shell.intro("Fit", "Choose a model and the figures you need. The defaults suit most surveys.")

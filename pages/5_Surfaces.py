@@ -3,7 +3,9 @@
 import streamlit as st
 
 from engine.models.table import MODELS
-from pages.components import shell, surfaces, text
+from pages.components import shell
+from pages.components.panels import surfaces
+from pages.components.widgets import text
 
 work = shell.begin("Surfaces")
 shell.need_fits(work)

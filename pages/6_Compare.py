@@ -2,18 +2,21 @@
 
 import streamlit as st
 
-from pages.components import actions, against_direct, comparing, downloads, remembered, shell, tables, text
+from pages.components import shell
+from pages.components.panels import against_direct, fit_comparison
+from pages.components.state import actions
+from pages.components.widgets import downloads, tables, text, view_controls
 
 work = shell.begin("Compare")
 study = shell.need_study(work)
 
 with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
     shell.intro("Compare", "Every fit is kept, to set beside the others and the survey alone.")
-    tab = remembered.tabs("comparison", ["Side by side", "Difference", "Gain in precision", "Cross-validation"])
+    tab = view_controls.tabs("comparison", ["Side by side", "Difference", "Gain in precision", "Cross-validation"])
 
 if tab != "Cross-validation":
     shell.need_fits(work)
-    views = {"Side by side": comparing.side_by_side, "Difference": comparing.two_fits}
+    views = {"Side by side": fit_comparison.side_by_side, "Difference": fit_comparison.two_fits}
     with text.guarded():
         views.get(tab, against_direct.gains)(work)
     st.stop()

@@ -5,7 +5,8 @@ from html import escape
 import streamlit as st
 
 from engine.cartography.findings import findings, headline, source_line
-from pages.components import map_view, remembered, screen, shell, text
+from pages.components import shell
+from pages.components.widgets import map_view, screen, text, view_controls
 
 work = shell.begin("Present")
 shell.need_fits(work)
@@ -15,9 +16,9 @@ with settings, st.container(key="wording", horizontal_alignment="right"), st.pop
     with st.container(horizontal=True):
         _, fit = shell.choose_fit(work, width=190)
         map_view.figure_controls(fit)
-    remembered.words("Title", "title", placeholder="Written for you unless given", max_chars=140)
-    remembered.words("Source of the data", "credit", max_chars=300)
-    remembered.words("Unit of the outcome", "unit", placeholder="$, kg/ha", max_chars=20)
+    view_controls.words("Title", "title", placeholder="Written for you unless given", max_chars=140)
+    view_controls.words("Source of the data", "credit", max_chars=300)
+    view_controls.words("Unit of the outcome", "unit", placeholder="$, kg/ha", max_chars=20)
     st.caption("Classes and colours follow the Maps page.")
 
 view = map_view.current(fit)

@@ -5,7 +5,9 @@ import streamlit as st
 from engine.exporting import reproduce
 from engine.exporting.formats import cautions
 from engine.models.table import MODELS
-from pages.components import downloads, projects, shell, text
+from pages.components import shell
+from pages.components.panels import projects
+from pages.components.widgets import downloads, text
 
 work = shell.begin("Export")
 shell.intro("Export", "Take the results with you, or save everything to carry on later.")

@@ -2,14 +2,17 @@
 
 import streamlit as st
 
-from pages.components import actions, shell, simulating, text
+from pages.components import shell
+from pages.components.panels import simulation
+from pages.components.state import actions
+from pages.components.widgets import text
 
 work = shell.begin("Simulate")
 shell.intro("Simulate", "Draw many samples where the truth is known, and see how close each model comes.")
 left, right = st.columns([0.32, 0.68], gap="large")
 
 with left:
-    design, options = simulating.choose(work)
+    design, options = simulation.choose(work)
     if st.button("Run the simulation", type="primary", width="stretch", disabled=not design or "simulate" in work.jobs):
         assert design is not None
         actions.simulate(design, **options)
@@ -18,7 +21,7 @@ with left:
 with right, text.guarded():
     shell.failure(work, "simulate")
     if work.simulation is None:
-        simulating.guide()
+        simulation.guide()
     else:
         shell.mark_stale(work, work.simulation.study, "This simulation")
-        simulating.results(work.simulation.value)
+        simulation.results(work.simulation.value)

@@ -1,1 +1,1 @@
-"""What the pages share: session state, background jobs, and map and chart widgets."""
+"""What the pages are made of. Each layer imports only those after it: server, panels, shell, widgets, state."""

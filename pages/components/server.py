@@ -2,34 +2,17 @@
 
 from __future__ import annotations
 
-import ipaddress
 import os
 
-import streamlit as st
 from streamlit.web import cli
 
 from engine.home import dashboard_folder
-from pages.components import startup
-from pages.components.jobs import QUEUE
+from pages.components.state import startup
+from pages.components.state.access import is_loopback
+from pages.components.state.jobs import QUEUE
 
 UPLOAD_MEGABYTES = 2048
 _HOSTS_VARIABLE = "STREAMLIT_SERVER_ALLOWED_HOSTS"
-
-
-def is_loopback(host: str | None) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
-    except ValueError:
-        return False
-
-
-def paths_allowed() -> bool:
-    """Whether every user sits at this computer, and so may open its files by path.
-
-    A server on loopback that answers to other host names stands behind a proxy, and is not private.
-    """
-    names = st.get_option("server.allowedHosts")
-    return is_loopback(st.get_option("server.address")) and bool(names) and all(map(is_loopback, names))
 
 
 def flags(host: str, port: int) -> list[str]:

@@ -11,8 +11,9 @@ import streamlit as st
 
 from engine.home import dashboard_folder
 from engine.models.table import MODELS
-from pages.components import actions, progress, remembered, screen, served, startup, text
-from pages.components.workspace import Workspace, workspace
+from pages.components.state import actions, map_files, startup
+from pages.components.state.workspace import Workspace, workspace
+from pages.components.widgets import progress, screen, text, view_controls
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -33,7 +34,7 @@ def begin(page: str) -> Workspace:
     """Set a page up. Each page calls this itself, so a link straight to it works on a fresh server."""
     title = page if page == "Areawise" else f"{page} · Areawise"
     st.set_page_config(title, _asset("icon.svg"), layout="wide", menu_items={"About": _ABOUT})
-    served.renew(page)
+    map_files.renew(page)
     startup.begin()
     work = workspace()
     failed_before = set(work.errors)
@@ -102,7 +103,7 @@ def fit_labels(work: Workspace) -> dict[str, str]:
 
 
 def choose_fit(work: Workspace, **look: object) -> tuple[str, Fit]:
-    name = remembered.choice("Fit", "fit", fit_labels(work), list(work.fits)[-1], **look)
+    name = view_controls.choice("Fit", "fit", fit_labels(work), list(work.fits)[-1], **look)
     return name, work.fits[name]
 
 

@@ -4,8 +4,8 @@ import pytest
 
 import engine
 from engine.examples import EXAMPLES
-from tests.dashboard.driving import BROWSERS, Tab, find_browser, leaves_loopback, serving
-from tests.dashboard.scripting import App
+from tests.dashboard.browser_driver import BROWSERS, Tab, find_browser, leaves_loopback, serving
+from tests.dashboard.script_runner import App
 
 
 @pytest.fixture(scope="session")

@@ -14,8 +14,8 @@ from playwright.sync_api import expect
 
 import engine
 from engine.project.project import Project, save_project
-from tests.dashboard.driving import Tab, serving, until
-from tests.dashboard.scripting import unmarked
+from tests.dashboard.browser_driver import Tab, serving, until
+from tests.dashboard.script_runner import unmarked
 
 
 @pytest.fixture(scope="module")

@@ -7,9 +7,10 @@ import pytest
 import engine
 from engine.project.project import Project, open_project, project_bytes
 from engine.readers.sources import Upload
-from pages.components import projects, uploads
-from pages.components.workspace import Outcome
-from tests.dashboard.scripting import App
+from pages.components.panels import projects
+from pages.components.state.workspace import Outcome
+from pages.components.widgets import uploads
+from tests.dashboard.script_runner import App
 
 
 @pytest.fixture

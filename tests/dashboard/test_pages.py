@@ -11,9 +11,9 @@ from engine.cartography.layers import measures
 from engine.models.options import OPTIONS
 from engine.models.table import MODELS
 from engine.readers.sources import Upload
-from pages.components.diagnosing import PANELS
-from pages.components.workspace import MOST_FITS, Outcome
-from tests.dashboard.scripting import App
+from pages.components.panels.diagnostics import PANELS
+from pages.components.state.workspace import MOST_FITS, Outcome
+from tests.dashboard.script_runner import App
 
 RESULT_PAGES = ("Maps", "Surfaces", "Compare", "Present", "Export")
 

@@ -14,11 +14,13 @@ from engine.cli import main
 from engine.cli.launch import free_port
 from engine.errors import InputError
 from engine.parallel.runner import Runner
-from pages.components import server, text
-from pages.components.deck import colour_lookup, framing
-from pages.components.jobs import Job, Queue
-from pages.components.workspace import MOST_REMEMBERED, Workspace
-from tests.dashboard.driving import PATIENCE, until
+from pages.components import server
+from pages.components.state import access
+from pages.components.state.jobs import Job, Queue
+from pages.components.state.workspace import MOST_REMEMBERED, Workspace
+from pages.components.widgets import text
+from pages.components.widgets.deck import colour_lookup, framing
+from tests.dashboard.browser_driver import PATIENCE, until
 
 
 def until_cancelled(progress, cancel):
@@ -95,8 +97,8 @@ def test_the_session_cache_forgets_what_was_used_least_lately():
     ],
 )
 def test_paths_are_allowed_only_on_a_private_server(monkeypatch, address, names, allowed):
-    monkeypatch.setattr(server.st, "get_option", {"server.address": address, "server.allowedHosts": names}.get)
-    assert server.paths_allowed() == allowed
+    monkeypatch.setattr(access.st, "get_option", {"server.address": address, "server.allowedHosts": names}.get)
+    assert access.paths_allowed() == allowed
 
 
 def test_launch_turns_off_statistics_prompts_and_tracebacks():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import engine
 from engine.models.table import MODELS
-from pages.components.workspace import Outcome, Workspace, workspace
+from pages.components.state.workspace import Outcome, Workspace, workspace
 
 if TYPE_CHECKING:
     from engine.data.study import Study

@@ -11,7 +11,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.components.workspace import workspace
+from pages.components.state.workspace import workspace
 
 
 def stored(name: str, default: Any, suits: Callable[[Any], bool] | None = None) -> Any:

@@ -11,9 +11,9 @@ from engine.cartography.contours import Contours, contours, surface
 from engine.cartography.layers import coefficient_words
 from engine.cartography.view import View
 from engine.models.table import MODELS
-from pages.components import downloads, map_view, remembered, screen, text
-from pages.components.deck import Map
-from pages.components.workspace import Workspace, workspace
+from pages.components.state.workspace import Workspace, workspace
+from pages.components.widgets import downloads, map_view, screen, text, view_controls
+from pages.components.widgets.deck import Map
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -35,20 +35,20 @@ def controls(work: Workspace, name: str) -> Choice:
     fit = work.fits[name]
     model, terms = MODELS[fit.model], fit.study.terms
     labels = {term: coefficient_words(fit.study, term)[0] for term in terms}
-    term = remembered.choice("Coefficient", "term", labels, terms[min(1, len(terms) - 1)])
+    term = view_controls.choice("Coefficient", "term", labels, terms[min(1, len(terms) - 1)])
     forms = ["Contours"] * model.local
     forms += ["By area"] * (fit.area_coefficients is not None and fit.study.polygons is not None)
-    if remembered.tabs("surface_form", forms) == "By area":
+    if view_controls.tabs("surface_form", forms) == "By area":
         at_theta = ", at the area's own quantile θ" if model.family == "quantile" else ""
         st.caption(f"The coefficient that each area's estimate used{at_theta}, averaged over its units.")
         return Choice(term, by_area=True)
     bandwidth, q = _bandwidth(fit), 0.5
     if model.family == "quantile":
-        q = remembered.stored("q", 0.5, lambda value: value in _QUANTILES)
+        q = view_controls.stored("q", 0.5, lambda value: value in _QUANTILES)
         hint = "0.5 describes a typical unit. 0.9 describes one that lies high for its covariates, and 0.1 one low."
-        st.select_slider("Quantile (q)", _QUANTILES, q, help=hint, **remembered.bound("q", q))
+        st.select_slider("Quantile (q)", _QUANTILES, q, help=hint, **view_controls.bound("q", q))
     st.caption("The sliders redraw this surface only. The area estimates stay as they were fitted.")
-    remembered.switch("Show the sampled units", "surface_sample")
+    view_controls.switch("Show the sampled units", "surface_sample")
     map_view.basemap_switch(fit)
     with st.container(horizontal=True, gap="xsmall"):
         downloads.contour_buttons(name, fit, q, bandwidth)
@@ -63,20 +63,20 @@ def _bandwidth(fit: Fit) -> float | None:
         least, most = len(fit.study.terms) + 2, len(fit.study.sample.y)
         distinct = {count: factor for factor, count in counts.items() if least <= count <= most} | {fitted: 1.0}
         values = {factor: count for count, factor in sorted(distinct.items())}
-    factor = remembered.stored("reach", 1.0, lambda value: value in list(values))
+    factor = view_controls.stored("reach", 1.0, lambda value: value in list(values))
     st.select_slider(
         f"Reach (bandwidth), in {'neighbours' if adaptive else text.plain(fit.study.length_unit)}",
         list(values),
         factor,
         format_func=lambda step: text.number(values[step]) + (" (fitted)" if step == 1 else ""),
         help="A short reach shows local detail, and more noise. A long one tends to a single regression.",
-        **remembered.bound("reach", factor),
+        **view_controls.bound("reach", factor),
     )
     return None if factor == 1 else values[factor]
 
 
 def draw(fit: Fit, choice: Choice) -> None:
-    size, unit = (screen.width(0.73), screen.height(190)), remembered.stored("unit", "")
+    size, unit = (screen.width(0.73), screen.height(190)), view_controls.stored("unit", "")
     if choice.by_area:
         map_view.draw(fit, View(measure=f"coefficient:{choice.term}", unit=unit), "surface", size)
         return
@@ -93,6 +93,6 @@ def draw(fit: Fit, choice: Choice) -> None:
     text.heading(drawn.legend.title + at_q, drawn.legend.caption)
     map_view.legend(drawn.legend)
     chart = Map(fit.study, "surface", map_view.wants_basemap()).contours(drawn, version)
-    if remembered.stored("surface_sample", False):
+    if view_controls.stored("surface_sample", False):
         chart.sample()
     chart.show(*size, f"Contour map: {drawn.legend.title}")

@@ -12,8 +12,9 @@ from engine.indicators.names import INDICATORS, indicator_label
 from engine.models.options import OPTIONS
 from engine.models.table import MODELS
 from engine.options import Option
-from pages.components import actions, option_widgets, text
-from pages.components.workspace import Workspace, about
+from pages.components.state import actions
+from pages.components.state.workspace import Workspace, about
+from pages.components.widgets import option_inputs, text
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -57,7 +58,7 @@ def advanced_options(study: Study, model: str) -> dict[str, Any]:
             for option in options
             if option.advanced and option.name != "cv_limits" and (option.name != "replicates" or bootstrap)
         ]
-        values = option_widgets.in_pairs(folded, lambda option: _widget(option, study))
+        values = option_inputs.in_pairs(folded, lambda option: _widget(option, study))
         return values | {"cv_limits": release_limits("fit", OPTIONS["cv_limits"].default)}
 
 
@@ -68,7 +69,7 @@ def changes(values: dict[str, Any]) -> str:
 
 
 def for_engine(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: option_widgets.parsed(OPTIONS[name], value) for name, value in values.items() if value is not None}
+    return {name: option_inputs.parsed(OPTIONS[name], value) for name, value in values.items() if value is not None}
 
 
 def release_limits(prefix: str, limits: Sequence[float]) -> tuple[float, float]:
@@ -96,7 +97,7 @@ def change_limits(work: Workspace, name: str) -> Fit:
 
 def _indicators(study: Study) -> Any:
     option = OPTIONS["indicators"]
-    common = option_widgets.look(option, "fit")
+    common = option_inputs.look(option, "fit")
     common["key"] += "_frame" if study.frame is not None else ""
     common["help"] = "For another percentile, type q and its number, as in q5 or q97.5."
     return st.multiselect(
@@ -107,7 +108,7 @@ def _indicators(study: Study) -> Any:
 
 def _widget(option: Option, study: Study) -> Any:
     """Most options get the plain widget. A few have choices or units that depend on the data."""
-    common = option_widgets.look(option, "fit")
+    common = option_inputs.look(option, "fit")
     choices: dict[str, str]
     if option.name == "benchmark":
         regions = [] if study.attributes is None else list(study.attributes.columns)
@@ -125,7 +126,7 @@ def _widget(option: Option, study: Study) -> Any:
             placeholder="Chosen by cross-validation", **common,
         )  # fmt: skip
     else:
-        return option_widgets.widget(option, "fit")
+        return option_inputs.widget(option, "fit")
     return st.selectbox(option.label, list(choices), format_func=choices.__getitem__, **common) or None
 
 

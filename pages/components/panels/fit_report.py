@@ -10,8 +10,10 @@ import streamlit as st
 from engine.cartography.layers import figure_name
 from engine.errors import counted
 from engine.models.options import OPTIONS
-from pages.components import against_direct, charts, map_view, remembered, screen, shell, tables, text
-from pages.components.workspace import Workspace
+from pages.components import shell
+from pages.components.panels import against_direct
+from pages.components.state.workspace import Workspace
+from pages.components.widgets import charts, map_view, screen, tables, text, view_controls
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -34,7 +36,7 @@ _PARAMETERS = {
 def show(work: Workspace) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         name, fit = shell.choose_fit(work, width=220)
-        indicator = remembered.choice("Figure", "indicator", map_view.indicators(fit), width=170)
+        indicator = view_controls.choice("Figure", "indicator", map_view.indicators(fit), width=170)
         st.button("Remove", on_click=work.remove, args=(name,), icon=":material/delete:", type="tertiary")
         st.space("stretch")
         shell.onward("Maps", "See the maps")
@@ -45,7 +47,7 @@ def show(work: Workspace) -> None:
         st.info(text.bullets(fit.study.notes))
     modelled = fit.model != "direct"
     tabs = ["Estimates", *["Against the survey"] * modelled, *["Residuals"] * (fit.units is not None), "Model"]
-    tab = remembered.tabs("report", tabs + ["Why this model"] * (fit.comparison is not None))
+    tab = view_controls.tabs("report", tabs + ["Why this model"] * (fit.comparison is not None))
     height = screen.height(400, 280)
     with text.guarded():
         if tab == "Estimates":

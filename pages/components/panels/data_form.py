@@ -13,8 +13,9 @@ import engine
 from engine.errors import InputError
 from engine.loading import preview
 from engine.loading.formula import write_formula
-from pages.components import actions, remembered, settling, text, uploads
-from pages.components.workspace import Workspace
+from pages.components.state import actions
+from pages.components.state.workspace import Workspace
+from pages.components.widgets import reading_controls, text, uploads, view_controls
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -45,19 +46,19 @@ def show(work: Workspace) -> None:
     for column, (role, (label, hint)) in zip(st.columns(3), _FILES.items(), strict=True):
         with column:
             files[role] = uploads.ask(work, role, label, hint, path=path, parts=role == "areas")
-    read_options, heads, message = settling.chosen("read"), None, work.errors.get("load")
+    read_options, heads, message = reading_controls.chosen("read"), None, work.errors.get("load")
     if files["sample"] is not None:
         try:
             key = ("heads", *map(uploads.identity, files.values()), repr(read_options))
             heads = work.memo(key, lambda: _read_heads(files, read_options))
         except Exception as failure:
-            message = settling.note(work, failure)
+            message = reading_controls.note(work, failure)
     roles = _roles(work, heads) if heads else {}
     with st.container(key="data_error"):
         if message:
             text.error(message)
     with st.container():
-        others = settling.in_view(work, "read")
+        others = reading_controls.in_view(work, "read")
     with st.container(horizontal=True, vertical_alignment="center"):
         ready = heads is not None and "load" not in work.jobs
         if st.button("Use these data", type="primary", disabled=not ready):
@@ -66,7 +67,7 @@ def show(work: Workspace) -> None:
         st.space("stretch")
         uploads.by_path()
     with st.expander("How the files are read"):
-        settling.folded("read", others)
+        reading_controls.folded("read", others)
     if heads is not None:
         with st.expander("First rows"):
             for table in (heads.sample, heads.frame):
@@ -139,7 +140,7 @@ def _roles(work: Workspace, heads: Heads) -> dict[str, Any]:
 
 def _bound(name: str, value: Any) -> dict[str, Any]:
     st.session_state[f"roles_{name}"] = st.session_state.get(f"roles_{name}", value)
-    return remembered.bound(name, value, "roles")
+    return view_controls.bound(name, value, "roles")
 
 
 def _guess_kind(frame: pd.DataFrame | None, area: str | None) -> str:

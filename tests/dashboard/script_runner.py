@@ -8,8 +8,8 @@ from streamlit.testing.v1 import AppTest
 from engine.home import dashboard_folder
 from engine.readers.sources import Upload
 from pages.components.shell import PAGES
-from pages.components.workspace import Workspace
-from tests.dashboard.driving import PATIENCE
+from pages.components.state.workspace import Workspace
+from tests.dashboard.browser_driver import PATIENCE
 
 
 def unmarked(markdown):

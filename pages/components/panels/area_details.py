@@ -11,9 +11,10 @@ import streamlit as st
 from engine.cartography.layers import figure_format, figure_name
 from engine.errors import counted
 from engine.exporting.summary import MARKS
-from pages.components import actions, charts, remembered, tables, text
-from pages.components.map_view import FLAGS
-from pages.components.workspace import workspace
+from pages.components.state import actions
+from pages.components.state.workspace import workspace
+from pages.components.widgets import charts, tables, text, view_controls
+from pages.components.widgets.map_view import FLAGS
 
 if TYPE_CHECKING:
     from engine.cartography.view import View
@@ -39,9 +40,9 @@ def panel(fit: Fit, view: View, height: int) -> None:
         st.selectbox(
             "Find an area", codes, None, format_func=labels.__getitem__, icon=":material/search:",
             placeholder="Click an area, or search by name", label_visibility="collapsed", filter_mode="contains",
-            **remembered.bound("area", None if row is None else codes[row]),
+            **view_controls.bound("area", None if row is None else codes[row]),
         )  # fmt: skip
-        tab = remembered.tabs("beside", ["Ranking", "Table"])
+        tab = view_controls.tabs("beside", ["Ranking", "Table"])
     with st.container(key="area_card", gap="xsmall"):
         if row is not None:
             _card(fit, view, row)

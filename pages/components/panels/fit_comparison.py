@@ -12,9 +12,11 @@ from engine.cartography.classes import classify
 from engine.cartography.layers import difference, figure_name, measures
 from engine.cartography.painting import paint
 from engine.cartography.view import View
-from pages.components import actions, charts, map_view, remembered, screen, shell, tables, text
-from pages.components.deck import Map
-from pages.components.workspace import Workspace
+from pages.components import shell
+from pages.components.state import actions
+from pages.components.state.workspace import Workspace
+from pages.components.widgets import charts, map_view, screen, tables, text, view_controls
+from pages.components.widgets.deck import Map
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -43,7 +45,7 @@ def _shared_indicator(fits: list[Fit]) -> str:
         for name, label in map_view.indicators(fits[0]).items()
         if all(name in fit.indicators for fit in fits)
     }
-    return remembered.choice("Figure", "indicator", shared, width=170) if shared else ""
+    return view_controls.choice("Figure", "indicator", shared, width=170) if shared else ""
 
 
 def _unlike(fits: list[Fit], indicator: str) -> str:
@@ -59,17 +61,17 @@ def _unlike(fits: list[Fit], indicator: str) -> str:
 
 def side_by_side(work: Workspace) -> None:
     fits, labels, usual = _candidates(work)
-    names = remembered.stored("compared", usual[-_MOST_MAPS:])
+    names = view_controls.stored("compared", usual[-_MOST_MAPS:])
     names = [name for name in labels if name in names][:_MOST_MAPS] or usual[-_MOST_MAPS:]
     chosen = [fits[name] for name in names]
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.multiselect(
             "Fits", list(fits), names, format_func=labels.__getitem__, max_selections=_MOST_MAPS, select_all=False,
-            **remembered.bound("compared", names),
+            **view_controls.bound("compared", names),
         )  # fmt: skip
         indicator = _shared_indicator(chosen)
         kinds = {name: label for name, label in measures(chosen[0]).items() if name in _MEASURES}
-        measure = remembered.choice("Map of", "compared_measure", kinds, width=240)
+        measure = view_controls.choice("Map of", "compared_measure", kinds, width=240)
     if unlike := _unlike(chosen, indicator):
         st.info(unlike)
         return
@@ -106,8 +108,8 @@ def two_fits(work: Workspace) -> None:
     fits, labels, usual = _candidates(work)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         names = [
-            remembered.choice("This fit", "compared_first", labels, usual[-1], width=240),
-            remembered.choice("Minus this one", "compared_second", labels, usual[max(0, len(usual) - 2)], width=240),
+            view_controls.choice("This fit", "compared_first", labels, usual[-1], width=240),
+            view_controls.choice("Minus this one", "compared_second", labels, usual[max(0, len(usual) - 2)], width=240),
         ]
         first, second = (fits[name] for name in names)
         indicator = _shared_indicator([first, second])

@@ -15,7 +15,7 @@ from engine.errors import InputError
 from engine.models.options import OPTIONS
 from engine.models.table import MODELS
 from engine.readers.read_options import READ_OPTIONS
-from pages.components.jobs import explain
+from pages.components.state.jobs import explain
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 _SHORTCODE = re.compile(r":(?=[\w/+-]+[:\[]|//)|@|(?<=www)\.")

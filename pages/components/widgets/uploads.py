@@ -9,8 +9,8 @@ from typing import Any
 import streamlit as st
 
 from engine.readers.sources import Upload
-from pages.components.server import paths_allowed
-from pages.components.workspace import Workspace
+from pages.components.state.access import paths_allowed
+from pages.components.state.workspace import Workspace
 
 _WHOLE_LAYERS = (".zip", ".gpkg", ".geojson", ".json")
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from pages.components import startup, text
-from pages.components.workspace import Workspace, workspace
+from pages.components.state import startup
+from pages.components.state.workspace import Workspace, workspace
+from pages.components.widgets import text
 
 READING = ("load", "project")
 """The kinds of job that the Data page starts. Every other kind is named after its page."""

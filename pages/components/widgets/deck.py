@@ -21,8 +21,8 @@ import streamlit as st
 
 from engine.cartography.painting import TEXTURES
 from engine.cartography.shapes import shapes
-from pages.components import served
-from pages.components.workspace import workspace
+from pages.components.state import map_files
+from pages.components.state.workspace import workspace
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -102,7 +102,7 @@ class Map:
     def _file(self, name: str, version: Hashable, make: Callable[[], str]) -> str:
         """The address of a JSON file, which is written only when its version is new."""
         content = workspace().memo((name, self.study, version), lambda: make().encode())
-        return served.address(f"{self.key}.{name}", content)
+        return map_files.address(f"{self.key}.{name}", content)
 
     def _rings(self) -> list[tuple[int, str]]:
         def write() -> list[tuple[int, str]]:

@@ -9,8 +9,9 @@ import streamlit as st
 
 from engine.diagnostics.agreement import against_direct, gain_table
 from engine.errors import InputError
-from pages.components import charts, remembered, screen, shell, tables, text
-from pages.components.workspace import Workspace, workspace
+from pages.components import shell
+from pages.components.state.workspace import Workspace, workspace
+from pages.components.widgets import charts, screen, tables, text, view_controls
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -76,7 +77,7 @@ def gains(work: Workspace) -> None:
         _gain_summary(pd.DataFrame(rows))
     with right:
         choices = {row["name"]: row["fit"] for row in rows}
-        name = remembered.choice("Fit", "fit", choices, rows[-1]["name"], width=240)
+        name = view_controls.choice("Fit", "fit", choices, rows[-1]["name"], width=240)
         table = _measured(work.fits[name])[1]
         with left:
             text.heading(f"{name}, area by area")

@@ -11,7 +11,7 @@ import streamlit as st
 
 from engine.cartography.numbers import NumberFormat
 from engine.exporting.summary import MARKS
-from pages.components import text
+from pages.components.widgets import text
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit

@@ -17,9 +17,9 @@ from engine.cartography.palettes import PALETTES
 from engine.cartography.view import MOST_CLASSES, SCHEMES, View
 from engine.errors import InputError, counted
 from engine.indicators.names import indicator_label
-from pages.components import remembered, text
-from pages.components.deck import Map, on_white
-from pages.components.workspace import workspace
+from pages.components.state.workspace import workspace
+from pages.components.widgets import text, view_controls
+from pages.components.widgets.deck import Map, on_white
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -35,9 +35,9 @@ def indicators(fit: Fit) -> dict[str, str]:
 
 def current(fit: Fit) -> View:
     """The view that the user has set, as far as it suits this fit."""
-    indicator = remembered.stored_choice("indicator", indicators(fit))
-    measure = remembered.stored_choice("measure", measures(fit))
-    scheme, breaks = remembered.stored_choice("scheme", SCHEMES), None
+    indicator = view_controls.stored_choice("indicator", indicators(fit))
+    measure = view_controls.stored_choice("measure", measures(fit))
+    scheme, breaks = view_controls.stored_choice("scheme", SCHEMES), None
     if scheme == "custom":
         try:
             breaks = _breaks(fit, indicator, measure)
@@ -45,20 +45,20 @@ def current(fit: Fit) -> View:
             scheme = "auto"  # style_controls says what is wrong with the limits
     above = None
     if measure == "exceedance":
-        above = remembered.stored_number(f"above:{indicator}", _middle(fit, indicator)) / _shown_as(fit, indicator)
+        above = view_controls.stored_number(f"above:{indicator}", _middle(fit, indicator)) / _shown_as(fit, indicator)
     return View(
         indicator=indicator,
         measure=measure,
         scheme=scheme,
-        count=remembered.stored_choice("count", _COUNTS, 5),
+        count=view_controls.stored_choice("count", _COUNTS, 5),
         breaks=breaks,
-        palette=remembered.stored_choice("palette", _PALETTES) or None,
-        reliability=remembered.stored("reliability", False),
+        palette=view_controls.stored_choice("palette", _PALETTES) or None,
+        reliability=view_controls.stored("reliability", False),
         above=above,
-        unit=remembered.stored("unit", ""),
-        withhold=remembered.stored("withhold", True),
-        title=remembered.stored("title", ""),
-        credit="" if workspace().is_stale(fit.study) else remembered.stored("credit", ""),
+        unit=view_controls.stored("unit", ""),
+        withhold=view_controls.stored("withhold", True),
+        title=view_controls.stored("title", ""),
+        credit="" if workspace().is_stale(fit.study) else view_controls.stored("credit", ""),
     )
 
 
@@ -74,7 +74,7 @@ def _middle(fit: Fit, indicator: str) -> float:
 
 def _breaks(fit: Fit, indicator: str, measure: str) -> tuple[float, ...]:
     shown = layer_of(fit, View(indicator, measure))
-    typed = text.numbers_in(remembered.stored(f"breaks:{indicator}:{measure}", ""), "Class limits")
+    typed = text.numbers_in(view_controls.stored(f"breaks:{indicator}:{measure}", ""), "Class limits")
     breaks = tuple(limit / 100 if shown.format.percent else limit for limit in typed)
     return classify(shown, "custom", breaks=breaks).breaks
 
@@ -90,10 +90,10 @@ def classes_of(layers: list[Layer], view: View) -> Classes:
 
 
 def figure_controls(fit: Fit) -> None:
-    indicator = remembered.choice("Figure", "indicator", indicators(fit), width=160)
-    if remembered.choice("Map of", "measure", measures(fit), width=230) == "exceedance":
+    indicator = view_controls.choice("Figure", "indicator", indicators(fit), width=160)
+    if view_controls.choice("Map of", "measure", measures(fit), width=230) == "exceedance":
         label = "Value to exceed" + (" (%)" if _shown_as(fit, indicator) == 100 else "")
-        remembered.amount(label, f"above:{indicator}", _middle(fit, indicator), width=130)
+        view_controls.amount(label, f"above:{indicator}", _middle(fit, indicator), width=130)
 
 
 def style_controls(fit: Fit) -> None:
@@ -101,16 +101,16 @@ def style_controls(fit: Fit) -> None:
     with st.popover("Style", icon=":material/palette:"):
         left, right = st.columns(2)
         with left:
-            scheme = remembered.choice("Classes", "scheme", SCHEMES)
-            remembered.choice("Colours", "palette", _PALETTES, help="Every palette is safe for colour blindness.")
+            scheme = view_controls.choice("Classes", "scheme", SCHEMES)
+            view_controls.choice("Colours", "palette", _PALETTES, help="Every palette is safe for colour blindness.")
         with right:
             if scheme == "custom":
-                typed = remembered.words(
+                typed = view_controls.words(
                     "Class limits", f"breaks:{view.indicator}:{view.measure}", placeholder="10, 20, 50"
                 )
             else:
-                remembered.choice("Number of classes", "count", _COUNTS, 5)
-            remembered.words("Unit of the outcome", "unit", placeholder="$, kg/ha", max_chars=20)
+                view_controls.choice("Number of classes", "count", _COUNTS, 5)
+            view_controls.words("Unit of the outcome", "unit", placeholder="$, kg/ha", max_chars=20)
         if scheme == "custom" and typed:
             with text.guarded():
                 _breaks(fit, view.figure(fit), view.measure)

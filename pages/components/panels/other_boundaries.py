@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import streamlit as st
 
-from pages.components import settling, text, uploads
-from pages.components.workspace import Workspace
+from pages.components.state.workspace import Workspace
+from pages.components.widgets import reading_controls, text, uploads
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -31,7 +31,7 @@ def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
         from engine.loading.geography.rezone import rezone
         from engine.loading.preview import polygon_preview
 
-        read_options, columns = settling.chosen("other", _SETTLERS), None
+        read_options, columns = reading_controls.chosen("other", _SETTLERS), None
         with text.guarded():
             key = ("other", uploads.identity(source), repr(read_options))
             polygons = work.memo(key, lambda: polygon_preview(source, **read_options))
@@ -44,5 +44,5 @@ def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
             key="other_key",
             persist_state="session",
         )
-        settling.folded("other", _SETTLERS)
+        reading_controls.folded("other", _SETTLERS)
     return partial(rezone, study, source, area_key=name, **read_options)

@@ -8,9 +8,9 @@ from typing import Any
 import streamlit as st
 
 from engine.readers.read_options import READ_OPTIONS
-from pages.components import option_widgets
-from pages.components.jobs import explain
-from pages.components.workspace import Workspace
+from pages.components.state.jobs import explain
+from pages.components.state.workspace import Workspace
+from pages.components.widgets import option_inputs
 
 
 def chosen(prefix: str, names: Collection[str] | None = None) -> dict[str, Any]:
@@ -34,10 +34,10 @@ def in_view(work: Workspace, prefix: str, names: Collection[str] | None = None) 
     """Draw the controls that an error has asked for or that are in force, and return the names of the others."""
     offered = [option for option in READ_OPTIONS if names is None or option.name in names]
     needed = [option for option in offered if option.name in work.asked or option.name in chosen(prefix)]
-    option_widgets.in_pairs(needed, lambda option: option_widgets.widget(option, prefix))
+    option_inputs.in_pairs(needed, lambda option: option_inputs.widget(option, prefix))
     return [option.name for option in offered if option not in needed]
 
 
 def folded(prefix: str, names: Collection[str]) -> None:
     options = [option for option in READ_OPTIONS if option.name in names]
-    option_widgets.in_pairs(options, lambda option: option_widgets.widget(option, prefix))
+    option_inputs.in_pairs(options, lambda option: option_inputs.widget(option, prefix))

@@ -9,8 +9,9 @@ import pandas as pd
 import streamlit as st
 
 from engine.project.project import Project, open_project, project_bytes
-from pages.components import downloads, shell, text, uploads
-from pages.components.workspace import Outcome, Workspace, about
+from pages.components import shell
+from pages.components.state.workspace import Outcome, Workspace, about
+from pages.components.widgets import downloads, text, uploads
 
 _COMPARISON = {"model": str, "unit_rmse": float, "area_rmse": float, "score": float, "note": "str"}
 

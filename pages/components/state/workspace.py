@@ -12,7 +12,7 @@ import streamlit as st
 
 from engine.errors import InputError
 from engine.models.table import MODELS
-from pages.components.jobs import QUEUE, Job, Work
+from pages.components.state.jobs import QUEUE, Job, Work
 
 if TYPE_CHECKING:
     import pandas as pd

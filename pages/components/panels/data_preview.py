@@ -12,9 +12,11 @@ from engine.cartography.classes import classify
 from engine.cartography.layers import plain_layer
 from engine.cartography.painting import paint
 from engine.errors import counted
-from pages.components import actions, map_view, screen, shell, tables, text
-from pages.components.deck import Map
-from pages.components.workspace import Workspace, about
+from pages.components import shell
+from pages.components.state import actions
+from pages.components.state.workspace import Workspace, about
+from pages.components.widgets import map_view, screen, tables, text
+from pages.components.widgets.deck import Map
 
 if TYPE_CHECKING:
     from engine.data.study import Study

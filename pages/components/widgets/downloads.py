@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import streamlit as st
 
 from engine.exporting.formats import FORMATS, contour_bytes, export_bytes, table_bytes
-from pages.components import map_view
-from pages.components.workspace import Workspace, about
+from pages.components.state.workspace import Workspace, about
+from pages.components.widgets import map_view
 
 if TYPE_CHECKING:
     import pandas as pd

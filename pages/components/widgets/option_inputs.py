@@ -8,7 +8,7 @@ from typing import Any
 import streamlit as st
 
 from engine.options import Option
-from pages.components import text
+from pages.components.widgets import text
 
 
 def look(option: Option, prefix: str) -> dict[str, Any]:

@@ -11,9 +11,10 @@ import streamlit as st
 from engine.cartography.painting import CLUSTER_COLOURS, paint_groups
 from engine.errors import counted
 from engine.models.options import OPTIONS
-from pages.components import actions, charts, map_view, option_widgets, screen, tables, text
-from pages.components.deck import Map
-from pages.components.workspace import Workspace, about
+from pages.components.state import actions
+from pages.components.state.workspace import Workspace, about
+from pages.components.widgets import charts, map_view, option_inputs, screen, tables, text
+from pages.components.widgets.deck import Map
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -33,8 +34,8 @@ _CLUSTERS = {
 
 def run_controls(work: Workspace, study: Study) -> None:
     with st.popover("Options"):
-        options = option_widgets.in_pairs(
-            [OPTIONS[name] for name in _OPTIONS], lambda option: option_widgets.widget(option, "diagnose")
+        options = option_inputs.in_pairs(
+            [OPTIONS[name] for name in _OPTIONS], lambda option: option_inputs.widget(option, "diagnose")
         )
     done = about(work.checks, study) is not None
     label = "Run again" if done else "Run the checks"

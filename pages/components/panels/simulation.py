@@ -14,8 +14,8 @@ from engine.models.options import OPTIONS
 from engine.models.table import MODELS
 from engine.simulation import DESIGNS
 from engine.simulation.monte_carlo import STUDY_MODELS
-from pages.components import charts, downloads, option_widgets, remembered, screen, tables, text
-from pages.components.workspace import Workspace
+from pages.components.state.workspace import Workspace
+from pages.components.widgets import charts, downloads, option_inputs, screen, tables, text, view_controls
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -39,7 +39,7 @@ def short_label(variant: str) -> str:
 def choose(work: Workspace) -> tuple[str | Study | None, dict[str, Any]]:
     """The design or study to sample from, if there is one, and the keywords for ``engine.simulate``."""
     design: str | Study
-    if remembered.tabs("population", ["A paper's design", "My data"]) == "My data":
+    if view_controls.tabs("population", ["A paper's design", "My data"]) == "My data":
         if work.study is None or work.study.frame is None:
             st.info("Load data first, with a population that lists every unit. The Data page has examples too.")
             return None, {}
@@ -52,7 +52,7 @@ def choose(work: Workspace) -> tuple[str | Study | None, dict[str, Any]]:
             "neighbour donors). Samples are then drawn from it again and again."
         )
     else:
-        design = name = remembered.choice("Design", "design", {name: one.title for name, one in DESIGNS.items()})
+        design = name = view_controls.choice("Design", "design", {name: one.title for name, one in DESIGNS.items()})
         usual, advice = list(DESIGNS[name].models), f" The full design has {DESIGNS[name].replicates:,}."
         st.caption(text.plain(DESIGNS[name].description))
     models = st.multiselect(
@@ -97,8 +97,8 @@ def _advanced() -> dict[str, Any]:
         key="simulate_indicators", persist_state="session",
     )  # fmt: skip
     names = ["mse", "seed"] + ["threshold"] * any(name.startswith("poverty") for name in chosen)
-    shared = option_widgets.in_pairs(
-        [OPTIONS[name] for name in names], lambda one: option_widgets.widget(one, "simulate")
+    shared = option_inputs.in_pairs(
+        [OPTIONS[name] for name in names], lambda one: option_inputs.widget(one, "simulate")
     )
     return options | shared | {"indicators": chosen or None}
 
@@ -112,7 +112,9 @@ def results(simulation: Simulation) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
         text.heading(simulation.title, f"{counted(simulation.replicates, 'replicate')}. Scores are means across areas.")
         scored = {name: indicator_label(name) for name in simulation.summary["indicator"].unique()}
-        indicator = remembered.choice("Figure", "scored", scored, width=170) if len(scored) > 1 else next(iter(scored))
+        indicator = (
+            view_controls.choice("Figure", "scored", scored, width=170) if len(scored) > 1 else next(iter(scored))
+        )
     text.cautions(simulation.warnings)
     summary = simulation.summary[simulation.summary["indicator"] == indicator]
     headings = {

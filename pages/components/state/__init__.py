@@ -1,0 +1,1 @@
+"""What a session and the process hold: the workspace, its jobs and its settings. Nothing here draws."""
