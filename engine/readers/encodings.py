@@ -48,46 +48,53 @@ _DBF_LANGUAGE_DRIVERS = {
     "mac-greek": (0x98,),
 }
 _DBF_LANGUAGE_DRIVER_OFFSET = 29
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_NOT_ASCII = re.compile(rb"[^\x00-\x2f;]{0,40}[\x80-\xff][^\x00-\x2f;]{0,40}")
+_NON_ASCII_WORD = re.compile(rb"[^\x00-\x2f;]{0,40}[\x80-\xff][^\x00-\x2f;]{0,40}")
 
 
-def survey_text(file: File, read_options: ReadOptions) -> tuple[str, int]:
-    """A text file's encoding and about how many lines it has, from one pass that also checks the limits."""
-    encoding = _marked(file.read(4096))
-    decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
-    valid, lines, unbroken, odd = True, 0, 0, list[bytes]()
+def scan_text(file: File, read_options: ReadOptions) -> tuple[str, int]:
+    """Return a text file's encoding and about how many lines it has, from one pass that also checks the limits."""
+    marked = _unicode_encoding(file.read(4096))
+    decoder = codecs.getincrementaldecoder(marked or "utf-8")()
+    is_unicode = True
+    line_count = 0
+    line_length = 0
+    words: list[bytes] = []
     with file.open() as stream:
         while block := stream.read(CHUNK):
             breaks = block.count(b"\n") or block.count(b"\r")
-            lines, unbroken = lines + breaks, 0 if breaks else unbroken + len(block)
-            limits.check(file.name, "bytes in one line", unbroken)
-            limits.check(file.name, "rows", lines)
-            valid = valid and _decodes(decoder, block)
-            if not valid and len(odd) < 2000 and not block.isascii():
-                odd += _NOT_ASCII.findall(block)
-    if valid and _decodes(decoder, b""):
-        if encoding and encoding != "utf-8-sig":
-            read_options.note(f"{file.name} was read as {encoding.upper()} text.")
-        return encoding or "utf-8", lines
-    if encoding or not odd:
+            line_count += breaks
+            line_length = 0 if breaks else line_length + len(block)
+            limits.check(file.name, "bytes in one line", line_length)
+            limits.check(file.name, "rows", line_count)
+            is_unicode = is_unicode and _decodes(decoder, block)
+            if not is_unicode and len(words) < 2000 and not block.isascii():
+                words += _NON_ASCII_WORD.findall(block)
+    if is_unicode and _decodes(decoder, b""):
+        if marked and marked != "utf-8-sig":
+            read_options.note(f"{file.name} was read as {marked.upper()} text.", code="unicode_encoding_found")
+        return marked or "utf-8", line_count
+    if marked or not words:
         raise InputError(f"{file.name} is Unicode text that is damaged or cut short. Export it again.")
-    return code_page(file.name, b"\n".join(dict.fromkeys(odd)), read_options), lines
+    return code_page(file.name, b"\n".join(dict.fromkeys(words)), read_options), line_count
 
 
-def _marked(start: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _unicode_encoding(start: bytes) -> str | None:
+    """Return the encoding that a byte-order mark shows, or the UTF-16 that a zero in every other byte shows."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 5 and min(even, odd) < max(even, odd) / 10:
-        return "utf-16-le" if odd > even else "utf-16-be"
+    even_zeros = start[::2].count(0)
+    odd_zeros = start[1::2].count(0)
+    fewer, more = sorted((even_zeros, odd_zeros))
+    if more > len(start) / 5 and fewer < more / 10:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return None
 
 
@@ -108,6 +115,7 @@ def dbf_encoding(header: bytes) -> str | None:
 
 
 def decoded(data: bytes, encoding: str) -> str | None:
+    """Return the text, or None if the bytes are not in that encoding."""
     try:
         return data.decode(encoding)
     except (LookupError, ValueError):
@@ -115,7 +123,7 @@ def decoded(data: bytes, encoding: str) -> str | None:
 
 
 def code_page(name: str, words: bytes, read_options: ReadOptions, declared: str | None = None) -> str:
-    """The encoding of words that are not UTF-8: the user's, the one the file declares, or the likeliest."""
+    """Return the encoding of words that are not UTF-8: the user's, the one the file declares, or the likeliest."""
     if read_options.encoding:
         if decoded(words, read_options.encoding) is None:
             raise ambiguous(
@@ -128,13 +136,14 @@ def code_page(name: str, words: bytes, read_options: ReadOptions, declared: str 
     example = words.decode(page, "replace").split("\n")[0]
     read_options.note(
         f"{name} is not Unicode and was read as {page}, which gives '{example}'. If that is misspelt, "
-        f"set {named('encoding')}."
+        f"set {named('encoding')}.",
+        code="encoding_guessed",
     )
     return page
 
 
 def _likeliest(words: bytes) -> str:
-    """Western European unless that gives implausible words: a detector is unreliable on a few accents."""
+    """Guess Western European unless that gives implausible words, as a detector is unreliable on a few accents."""
     western = decoded(words, "cp1252")
     if western is not None and not re.search(r"[^\x00-\x7f]{4}|[a-z][À-Þ]", western):
         inside = re.findall(r"(?<=\w)[^\x00-\x7f](?=[^\W\d])", western)
@@ -143,11 +152,13 @@ def _likeliest(words: bytes) -> str:
     from charset_normalizer import from_bytes
 
     best = from_bytes(words, cp_isolation=[page.replace("-", "_") for page in CODE_PAGES]).best()
-    return best.encoding if best else "cp1252" if western is not None else "latin-1"
+    if best:
+        return best.encoding
+    return "latin-1" if western is None else "cp1252"
 
 
 def respellings(text: str) -> Iterator[str]:
-    """What a text would be had its file been decoded by another code page."""
+    """Yield what a text would be had its file been decoded by another code page."""
     if text.isascii():
         return
     for wrong in (*CODE_PAGES, "latin-1"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,21 @@ from engine.readers.sources import File, reading
 from engine.readers.table import HEAD, Table, as_arrow, clean_name
 
 
-def open_package(file: File, read_options: ReadOptions) -> Table:
+def _format(file: File) -> tuple[str, Callable[..., Any]]:
+    """Return what messages call the file's format, and the function that reads it."""
     start = file.read(16)
-    kind, reader = (
-        ("an SPSS file", pyreadstat.read_sav) if start.startswith(b"$FL")
-        else ("a SAS transport file", pyreadstat.read_xport) if start.startswith(b"HEADER RECORD*")
-        else ("a SAS file", pyreadstat.read_sas7bdat) if file.suffix == ".sas7bdat"
-        else ("a Stata file", pyreadstat.read_dta)
-    )  # fmt: skip
+    if start.startswith(b"$FL"):
+        return "an SPSS file", pyreadstat.read_sav
+    if start.startswith(b"HEADER RECORD*"):
+        return "a SAS transport file", pyreadstat.read_xport
+    if file.suffix == ".sas7bdat":
+        return "a SAS file", pyreadstat.read_sas7bdat
+    return "a Stata file", pyreadstat.read_dta
+
+
+def open_labelled(file: File, read_options: ReadOptions) -> Table:
+    """Open a file of Stata, SPSS or SAS as a table with value labels."""
+    kind, reader = _format(file)
 
     def load(**options: Any) -> Any:
         with reading(file.name, kind), tempfile.TemporaryDirectory(prefix="areawise-") as folder:
@@ -34,12 +41,14 @@ def open_package(file: File, read_options: ReadOptions) -> Table:
                 encoding = read_options.encoding or "cp1252"
                 result = reader(path, disable_datetime_conversion=True, encoding=encoding, **options)
                 read_options.note(
-                    f"{file.name} was read as {encoding}. If names are misspelt, set {named('encoding')}."
+                    f"{file.name} was read as {encoding}. If names are misspelt, set {named('encoding')}.",
+                    code="encoding_guessed",
                 )
                 return result
 
     about = load(metadataonly=True)[1]
-    names, rows = about.column_names, about.number_rows or 0
+    names = about.column_names
+    rows = about.number_rows or 0
     limits.check(file.name, "columns", len(names))
     limits.check(file.name, "rows", rows)
     first = load(row_limit=HEAD)[0]

@@ -23,6 +23,7 @@ COMPRESSION = 200
 
 
 def check(name: str, what: str, count: int) -> None:
+    """Refuse the file ``name`` if it holds more than the limit of ``what``, a key of ``LIMITS``."""
     if count > LIMITS[what]:
         raise InputError(
             f"{name} is too large: it holds more than the limit of {LIMITS[what]:,} {what}. "
@@ -31,6 +32,7 @@ def check(name: str, what: str, count: int) -> None:
 
 
 def check_unpacked(name: str, what: str, packed: int, unpacked: int) -> None:
+    """Refuse an archive that is too large when unpacked, or that grows more than real data do."""
     check(name, what, unpacked)
     if unpacked > max(SMALL_ARCHIVE, COMPRESSION * packed):
         raise InputError(

@@ -37,6 +37,8 @@ Source: TypeAlias = "str | os.PathLike[str] | Upload | pd.DataFrame"
 
 @dataclass(frozen=True)
 class File:
+    """Bytes that can be read any number of times, wherever they lie."""
+
     name: str
     size: int
     open: Callable[[], IO[bytes]]
@@ -45,6 +47,7 @@ class File:
 
     @property
     def suffix(self) -> str:
+        """The name's ending in lower case, not counting ``.gz``."""
         return PurePosixPath(self.name.lower().removesuffix(".gz")).suffix
 
     def read(self, count: int = -1) -> bytes:
@@ -77,7 +80,7 @@ def reading(name: str, kind: str) -> Iterator[None]:
 
 
 def as_file(source: object) -> File:
-    """The file behind a path or an upload, with any gzip layer taken off."""
+    """Return the file behind a path or an upload, with any gzip layer taken off."""
     if isinstance(source, Upload):
         name = source.name.replace("\\", "/").rsplit("/", 1)[-1]
         file = File(name, len(source.data), partial(io.BytesIO, source.data))
@@ -117,7 +120,7 @@ def _gunzipped(packed: File) -> File:
 
 
 def members(archive: File, limit: str) -> list[File]:
-    """The files in a zip, without the clutter that macOS adds. No member's name ever becomes a path."""
+    """List the files in a zip, without the clutter that macOS adds. No member's name ever becomes a path."""
 
     def unpack(entry: zipfile.ZipInfo) -> IO[bytes]:
         with zipfile.ZipFile(archive.path or archive.open()) as opened:
@@ -136,7 +139,7 @@ def members(archive: File, limit: str) -> list[File]:
 
 
 def described(source: object) -> str | list[str] | None:
-    """A file argument as a JSON value. A data frame, which has no name, is ``"<data frame>"``."""
+    """Return a file argument as a JSON value. A data frame, which has no name, is ``"<data frame>"``."""
     if source is None:
         return None
     if isinstance(source, list | tuple):

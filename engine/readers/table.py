@@ -19,12 +19,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 HEAD = 1000
+"""How many first rows of a table are at hand without reading it all."""
+
 POINT = ("geometry_x", "geometry_y")
 """The columns under which a point layer offers its locations."""
+
+CLIPPED_LENGTH = 10
+"""The length to which dBASE, and so a shapefile, cuts the names of columns."""
 
 
 @dataclass(kw_only=True)
 class Table:
+    """A table of any format, whose columns are Arrow arrays of the types that the file stores."""
+
     name: str
     columns: list[str]
     head: Callable[[int], pa.Array]
@@ -51,10 +58,12 @@ class Table:
         self.columns = [clean_name(name) for name in self.columns]
 
     def find(self, name: str) -> int | None:
-        """The position of a column, allowing for case, spacing and Unicode form where no name is exact."""
+        """Return the position of a column, allowing for case, spacing and Unicode form where no name is exact."""
         name = clean_name((self.renamed or {}).get(name, name))
         free = [column for column in dict.fromkeys(self.columns) if column == name or column not in self.claimed]
-        keys = (folded, column_key, *([lambda text: column_key(text)[:10]] if self.clipped else []))
+        keys: list[Callable[[str], str]] = [folded, column_key]
+        if self.clipped:
+            keys.append(lambda text: column_key(text)[:CLIPPED_LENGTH])
         actual = match([name], free, keys).get(name)
         if actual is None:
             return None
@@ -65,6 +74,7 @@ class Table:
         return self.columns.index(actual)
 
     def require(self, name: str, role: str) -> int:
+        """Return the position of a column, or refuse the table. ``role`` says what the column is needed for."""
         position = self.find(name)
         if position is None:
             near = difflib.get_close_matches(name, self.columns, 1)
@@ -74,18 +84,21 @@ class Table:
             shown = listing((column[:40] for column in self.columns if column), 20)
             raise InputError(f"{self.name} has no column '{name}' ({role}). Its columns are {shown}. {advice}")
         if self.columns[position] != name:
-            self.read_options.note(f"{self.name}: column '{self.columns[position]}' was taken for '{name}'.")
+            self.read_options.note(
+                f"{self.name}: column '{self.columns[position]}' was taken for '{name}'.", code="column_name_matched"
+            )
         return position
 
 
 def clean_name(name: object) -> str:
+    """Return a column's name without stray spaces and invisible characters."""
     return " ".join(unicodedata.normalize("NFC", str(name)).replace("\ufeff", "").replace("\u200b", "").split())
 
 
 def in_memory(
     name: str, names: Iterable[object], column: Callable[[int, slice], Any], read_options: ReadOptions
 ) -> Table:
-    """A table over values that are already in memory. ``column`` gives some rows of one column."""
+    """Make a table of values that are already in memory. ``column`` gives some rows of one column."""
     return Table(
         name=name,
         columns=list(map(str, names)),
@@ -96,13 +109,14 @@ def in_memory(
 
 
 def from_frame(name: str, frame: pd.DataFrame, read_options: ReadOptions) -> Table:
+    """Make a table of a data frame. A named index counts among its columns."""
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     return in_memory(name, frame.columns, lambda i, rows: frame.iloc[rows, i], read_options)
 
 
 def as_arrow(values: Any) -> pa.ChunkedArray:
-    """A column of one type. Values of mixed types become text."""
+    """Return a column of one type. Values of mixed types become text."""
     try:
         array = pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):

@@ -4,78 +4,83 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
+from functools import partial
+from typing import Any
 
 from python_calamine import CalamineWorkbook
 
-from engine.errors import InputError, listing
+from engine.errors import InputError
 from engine.readers import limits
-from engine.readers.codes import folded, match
-from engine.readers.header import SEARCHED, Row, data_rows, filled, find_header, hits, note_titles
-from engine.readers.read_options import ReadOptions, ambiguous
+from engine.readers.header import SEARCHED_ROWS, count_filled, count_named, data_rows, find_header, note_titles
+from engine.readers.read_options import ReadOptions
+from engine.readers.sheets import choose_sheet
 from engine.readers.sources import CHUNK, File, reading
 from engine.readers.table import Table, in_memory
 
-_CELL = re.compile(rb"""\br\s*=\s*["']([A-Za-z]+)([0-9]+)["'][^<>/]*>""")
+_CELL_REFERENCE = re.compile(rb"""\br\s*=\s*["']([A-Za-z]+)([0-9]+)["'][^<>/]*>""")
+_BYTES_PER_CELL = 100
 
 
 def open_sheet(
-    file: File, inside: Sequence[File], chooser: str, wanted: Collection[str], read_options: ReadOptions
+    file: File, inside: Sequence[File], sheet_option: str, wanted: Collection[str], read_options: ReadOptions
 ) -> Table:
+    """Open one sheet of a workbook. ``inside`` holds the members of an .xlsx file, which is a zip."""
     limits.check(file.name, "bytes of spreadsheet", sum(member.size for member in inside) or file.size)
     with reading(file.name, "a workbook"):
         for member in inside:
             _check_extent(file.name, member)
         with file.open() as stream:
             book = CalamineWorkbook.from_filelike(stream)
-        sheet = _choose(file.name, book, chooser, wanted, read_options)
+        find_suitable = partial(_suitable_sheets, book, wanted)
+        sheet = choose_sheet(file.name, book.sheet_names, find_suitable, sheet_option, read_options)
         rows = book.get_sheet_by_name(sheet).to_python()
     name = f"{file.name} (sheet {sheet})" if len(book.sheet_names) > 1 else file.name
-    if not any(map(filled, rows)):
+    if not any(map(count_filled, rows)):
         raise InputError(f"{name} is empty. Choose another sheet or file.")
-    top = find_header(rows[:SEARCHED], wanted)
+    top = find_header(rows[:SEARCHED_ROWS], wanted)
     note_titles(name, rows[:top], read_options)
     body = list(data_rows(name, rows[top + 1 :], rows[top], read_options))
     header = [str(cell).removesuffix(".0") if isinstance(cell, float) else cell for cell in rows[top]]
-    return in_memory(
-        name, header, lambda i, some: [None if row[i] == "" else row[i] for row in body[some]], read_options
-    )
+
+    def column(position: int, some_rows: slice) -> list[Any]:
+        return [None if row[position] == "" else row[position] for row in body[some_rows]]
+
+    return in_memory(name, header, column, read_options)
 
 
 def _check_extent(name: str, member: File) -> None:
-    """The reader holds a sheet as a full rectangle, so one cell far away could take all the memory."""
-    rows, columns, tail = 0, 0, b""
+    """Refuse a sheet whose rectangle is too large: it is held whole, so one far cell could take all the memory."""
+    rows = 0
+    columns = 0
+    tail = b""
     with member.open() as stream:
         while block := stream.read(CHUNK):
-            if cells := _CELL.findall(tail + block):
-                letters, numbers = map(set, zip(*cells, strict=True))
+            references = _CELL_REFERENCE.findall(tail + block)
+            if references:
+                letters, numbers = map(set, zip(*references, strict=True))
                 rows = max(rows, *(int(number[:12]) for number in numbers))
-                for column in letters:
-                    columns = max(
-                        columns, sum((letter - 64) * 26**i for i, letter in enumerate(column.upper()[:-7:-1]))
-                    )
+                columns = max(columns, *map(_column_number, letters))
             tail = block[-200:]
     limits.check(name, "spreadsheet cells", rows * columns)
-    limits.check_memory(name, rows * columns * 100)
+    limits.check_memory(name, rows * columns * _BYTES_PER_CELL)
 
 
-def _choose(name: str, book: CalamineWorkbook, chooser: str, wanted: Collection[str], read_options: ReadOptions) -> str:
-    names = book.sheet_names
-    if len(names) == 1:
-        return names[0]
-    if given := getattr(read_options, chooser):
-        if found := match([given], names, (folded,)):
-            return found[given]
-        raise ambiguous(f"{name} has no sheet '{given}'.", chooser, f"to one of {listing(names, 20)}")
-    starts: dict[str, list[Row]] = {
-        sheet: list(book.get_sheet_by_name(sheet).to_python(nrows=SEARCHED)) for sheet in names
-    }
-    tables = [sheet for sheet, rows in starts.items() if sum(filled(row) > 1 for row in rows) > 1]
-    suitable = [
-        sheet for sheet in tables if any(2 * hits(row, wanted) > len(wanted) for row in starts[sheet])
-    ] or tables
-    if len(suitable) != 1:
-        raise ambiguous(f"{name} has {len(names)} sheets.", chooser, f"to one of {listing(suitable or names, 20)}")
-    read_options.note(
-        f"{name} has {len(names)} sheets. '{suitable[0]}' was read, as the only one that holds such a table."
-    )
-    return suitable[0]
+def _column_number(letters: bytes) -> int:
+    """Return 1 for A and 27 for AA. Six letters are already beyond any limit."""
+    number = 0
+    for letter in letters.upper()[-6:]:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
+def _suitable_sheets(book: CalamineWorkbook, wanted: Collection[str]) -> list[str]:
+    """List the sheets that name most of the wanted columns, or else all that hold a table."""
+    tables = []
+    with_columns = []
+    for sheet in book.sheet_names:
+        rows = book.get_sheet_by_name(sheet).to_python(nrows=SEARCHED_ROWS)
+        if sum(count_filled(row) > 1 for row in rows) > 1:
+            tables.append(sheet)
+            if any(2 * count_named(row, wanted) > len(wanted) for row in rows):
+                with_columns.append(sheet)
+    return with_columns or tables

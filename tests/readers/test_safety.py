@@ -34,6 +34,7 @@ def run(*arguments):
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="memory is capped through Linux's resource limits")
 def test_oversized_input_is_refused_within_a_cap_on_memory_and_time():
     messages = run("-m", "tests.readers.oversized")
@@ -61,6 +62,7 @@ def test_a_table_too_big_for_the_free_memory_is_refused():
         limits.check_memory("census.parquet", 2**50)
 
 
+@pytest.mark.slow
 def test_uploads_write_only_to_a_folder_that_is_then_removed(tmp_path, monkeypatch):
     parts = shapefile(polygons(), tmp_path)
     temporary = tmp_path / "deep" / "er" / "temporary"
@@ -124,6 +126,7 @@ def test_a_geopackage_is_read_only_as_plain_tables_of_shapes(kind, tmp_path):
     refused("areas.gpkg", areas=path)
 
 
+@pytest.mark.slow
 def test_loading_text_tables_imports_nothing_slow(grid):
     script = (
         "import engine, json, sys;"
@@ -143,6 +146,7 @@ def test_unknown_settings_and_choices_are_refused():
 DAMAGE = [b"", b",", b";", b"\t", b'"', b"\n", b"\r", b"\x00", b"\xff", b"\xef\xbb\xbf", b"-", b".", b"e9", b"%", b" "]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.lists(st.tuples(st.integers(0, 700), st.integers(0, 9), st.sampled_from(DAMAGE)), max_size=5))
 def test_a_damaged_table_gives_finite_numbers_or_is_refused(edits):
@@ -157,6 +161,7 @@ def test_a_damaged_table_gives_finite_numbers_or_is_refused(edits):
     assert np.isfinite(np.c_[study.sample.y, study.sample.X, study.sample.coords]).all()
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=80, deadline=None)
 @given(
     st.lists(st.integers(-(10**9), 10**9), min_size=4, max_size=8, unique=True),
