@@ -11,9 +11,9 @@ from scipy.special import fdtrc
 
 from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData, SortedUnits
+from engine.diagnostics.random_streams import PROBES, RandomStreams
 from engine.numerics.gwr import operator_rows
 from engine.numerics.kernels import Kernel, PackedSample
-from engine.numerics.random_streams import PROBES, RandomStreams
 from engine.parallel.runner import Runner
 
 EXACT_UP_TO = 2000

@@ -11,8 +11,8 @@ from scipy.special import ndtr
 from engine.arrays import Floats, Ints
 from engine.data.study import Study
 from engine.diagnostics.checks import LEVEL, Findings
+from engine.diagnostics.random_streams import CLUSTERS, RandomStreams
 from engine.errors import counted, listing
-from engine.numerics.random_streams import CLUSTERS, RandomStreams
 from engine.parallel.runner import Runner
 from engine.spatial.neighbours import contiguity
 

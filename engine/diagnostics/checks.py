@@ -6,27 +6,46 @@ from typing import Any
 
 import pandas as pd
 
+from engine.messages import Message, Sentences, sentences, with_sentences
+from engine.notebook import summary_html
+
 LEVEL = 0.05
 """Of every test on which the advice rests."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Checks:
+    """The tests of a study, the figures behind their plots, and the advice. ``diagnose`` makes one."""
+
     results: dict[str, Any]
     """One entry a check. It is None, and a warning says why, where the check cannot be made."""
     tables: dict[str, pd.DataFrame]
     """The figures behind the plots. A table is absent where its check cannot be made."""
     verdict: tuple[str, ...]
+    """The findings and the advice, in sentences."""
     advised: str
     """A model that can be fitted to the study."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = Sentences()
+    """The sentences of the warnings among ``messages``."""
+    messages: tuple[Message, ...] = ()
+    """Every warning and shortcut, with its code and its areas."""
+
+    def __post_init__(self) -> None:
+        messages = with_sentences(self.messages, self.warnings, "warning")
+        object.__setattr__(self, "messages", messages)
+        object.__setattr__(self, "warnings", sentences(messages, "warning"))
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the results, the verdict, the advised model and the warnings as JSON values."""
         advice = {"verdict": list(self.verdict), "advised": self.advised, "warnings": list(self.warnings)}
         return deepcopy(self.results) | advice
 
     def __repr__(self) -> str:
         return f"Checks(advised={self.advised!r}, {len(self.warnings)} warnings)"
+
+    def _repr_html_(self) -> str:
+        facts = {"Advised model": self.advised, "Verdict": " ".join(self.verdict)}
+        return summary_html("Checks", facts, self.warnings)
 
 
 @dataclass

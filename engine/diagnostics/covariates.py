@@ -9,7 +9,7 @@ from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.diagnostics.checks import Findings
 from engine.diagnostics.null import Null, score_statistic, simulated_p
-from engine.numerics.random_streams import RandomStreams
+from engine.diagnostics.random_streams import RandomStreams
 
 _FEWEST_VALUES = 5
 

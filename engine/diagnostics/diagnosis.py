@@ -16,13 +16,13 @@ from engine.diagnostics.autocorrelation import check_neighbours
 from engine.diagnostics.checks import Checks, Findings
 from engine.diagnostics.covariates import check_balance, check_collinearity, check_curvature
 from engine.diagnostics.null import Null
+from engine.diagnostics.random_streams import PART, SITES, RandomStreams, with_full_rank
 from engine.diagnostics.residuals import check_residuals
 from engine.diagnostics.verdict import advise, is_level_shared
 from engine.errors import InputError, counted, listing
 from engine.models.spatial_terms import neighbour_weights
 from engine.numerics.bandwidth import kernel_of, search
 from engine.numerics.mixed import fit_mixed
-from engine.numerics.random_streams import PART, SITES, RandomStreams, with_full_rank
 from engine.parallel.runner import Progress, Runner, running
 
 _KEYS = ("moran", "geary", "residual_moran", "residual_geary", "clusters", "bandwidth", "anova", "stationarity",

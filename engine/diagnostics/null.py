@@ -7,8 +7,8 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData
+from engine.diagnostics.random_streams import DRAWS, RandomStreams
 from engine.numerics.mixed import Mixed, fit_mixed
-from engine.numerics.random_streams import DRAWS, RandomStreams
 
 DRAW_COUNT = 499
 

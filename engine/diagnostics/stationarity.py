@@ -18,8 +18,8 @@ from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData, SortedUnits
 from engine.diagnostics.anova import residual_rows, row_blocks
 from engine.diagnostics.null import DRAW_COUNT, Null, evidence, score_statistic, simulated_p
+from engine.diagnostics.random_streams import RandomStreams
 from engine.numerics.kernels import Kernel, PackedSample
-from engine.numerics.random_streams import RandomStreams
 from engine.parallel.runner import Runner
 
 LADDER = (1.0, 1 / 2, 1 / 4, 1 / 8)

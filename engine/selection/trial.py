@@ -8,8 +8,8 @@ from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.diagnostics.covariates import population_means
+from engine.diagnostics.random_streams import FOLDS, PART, RandomStreams, with_full_rank
 from engine.holdout import Tuned
-from engine.numerics.random_streams import FOLDS, PART, RandomStreams, with_full_rank
 from engine.parallel.runner import Runner
 from engine.smoothers.sweep import sweep
 

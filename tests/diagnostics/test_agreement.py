@@ -9,12 +9,12 @@ from scipy.stats import chi2
 import engine
 from engine.diagnostics.agreement import against_direct, gain_table
 from engine.simulation.generators import Grid
-from tests.diagnostics.made import made
+from tests.diagnostics.patterned_studies import grid_study
 
 
 @pytest.fixture(scope="module")
 def fit():
-    return engine.fit(made(between=2.0, skip=[4, 9]), "eblup")
+    return engine.fit(grid_study(between=2.0, skip=[4, 9]), "eblup")
 
 
 def test_browns_test_and_the_gain_follow_from_the_two_fits(fit):
@@ -40,7 +40,7 @@ def test_a_biased_model_is_rejected(fit):
 
 
 def test_two_areas_give_a_test_but_no_line():
-    found = against_direct(engine.fit(made(grid=Grid(2, 1)), "mq"))
+    found = against_direct(engine.fit(grid_study(grid=Grid(2, 1)), "mq"))
     assert found["df"] == 2 and found["slope"] is None and json.dumps(found, allow_nan=False)
 
 
@@ -48,4 +48,4 @@ def test_a_fit_with_nothing_to_compare_is_refused(fit):
     with pytest.raises(engine.InputError, match="Fit a model"):
         against_direct(engine.fit(fit.study, "direct"))
     with pytest.raises(engine.InputError, match="corrected"):
-        against_direct(engine.fit(made(per_area=1), "mq", mse="published"))
+        against_direct(engine.fit(grid_study(per_area=1), "mq", mse="published"))

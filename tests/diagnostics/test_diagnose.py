@@ -12,7 +12,7 @@ import engine
 from engine.checking import unmet_requirement
 from engine.exporting.summary import flattened
 from engine.simulation.generators import Grid
-from tests.diagnostics.made import GRID, disguised, made, tilt, unplaced, wave, with_sample
+from tests.diagnostics.patterned_studies import GRID, disguised, grid_study, tilt, unplaced, wave, with_sample
 
 
 def contaminated(random, x):
@@ -27,15 +27,15 @@ def only_means(study):
 @pytest.mark.parametrize(
     ("build", "model", "words"),
     [
-        (made, "eblup", "no clear sign that the regression changes"),
-        (lambda: made(tilt), "mqgwr", "The way y depends on x changes"),
-        (lambda: made(tilt, per_area=4), "gweblup", "a few units an area"),
-        (lambda: made(wave), "mqgwr-li", "no clear sign that the slopes do"),
-        (lambda: made(between=GRID.sar_effects(0.9, 1, np.random.default_rng(0))), "seblup", "its neighbours"),
-        (lambda: made(noise=contaminated), "mq", "robust predictor"),
-        (lambda: made(lambda east, north, x, z: x**2 / 3), "npeblup", "the curve in x"),
-        (lambda: only_means(made(tilt)), "eblup", "needs the location of every area"),
-        (lambda: replace(made(tilt), frame=None, sizes=None), "direct", "(MQGWR)"),
+        (grid_study, "eblup", "no clear sign that the regression changes"),
+        (lambda: grid_study(tilt), "mqgwr", "The way y depends on x changes"),
+        (lambda: grid_study(tilt, per_area=4), "gweblup", "a few units an area"),
+        (lambda: grid_study(wave), "mqgwr-li", "no clear sign that the slopes do"),
+        (lambda: grid_study(between=GRID.sar_effects(0.9, 1, np.random.default_rng(0))), "seblup", "its neighbours"),
+        (lambda: grid_study(noise=contaminated), "mq", "robust predictor"),
+        (lambda: grid_study(lambda east, north, x, z: x**2 / 3), "npeblup", "the curve in x"),
+        (lambda: only_means(grid_study(tilt)), "eblup", "needs the location of every area"),
+        (lambda: replace(grid_study(tilt), frame=None, sizes=None), "direct", "(MQGWR)"),
     ],
 )
 def test_the_advice_follows_the_pattern(build, model, words):
@@ -76,11 +76,11 @@ DEGENERATE = {
         "fits the outcome exactly",
     ),
     "constant": (lambda study: with_sample(study, y=np.full(300, 0.1)), "moran", "any arrangement"),
-    "one unit an area": (lambda study: made(per_area=1), None, "No area has two sampled units"),
+    "one unit an area": (lambda study: grid_study(per_area=1), None, "No area has two sampled units"),
     "nearly all zeros": (lambda study: with_sample(study, y=1.0 * (np.arange(300) == 7)), None, ""),
     "on a line": (lambda study: with_sample(study, coords=study.sample.coords * [1, 0]), None, ""),
     "two locations": (lambda study: with_sample(study, coords=1.0 * (study.sample.coords > [25, 99])), None, ""),
-    "four areas": (lambda study: made(grid=Grid(2, 2)), None, ""),
+    "four areas": (lambda study: grid_study(grid=Grid(2, 2)), None, ""),
 }
 
 
@@ -88,7 +88,7 @@ DEGENERATE = {
 @pytest.mark.parametrize("case", DEGENERATE)
 def test_what_cannot_be_computed_is_none_with_a_reason(case):
     change, key, reason = DEGENERATE[case]
-    study = change(made())
+    study = change(grid_study())
     checks = engine.diagnose(study)
     assert json.loads(json.dumps(checks.to_dict(), allow_nan=False))["advised"] == checks.advised
     assert key is None or checks.results[key] is None
@@ -98,7 +98,7 @@ def test_what_cannot_be_computed_is_none_with_a_reason(case):
 
 @pytest.mark.parametrize("bandwidth", [1e-9, 1e12, np.inf])
 def test_an_extreme_bandwidth_gives_no_false_figure(bandwidth):
-    checks = engine.diagnose(made(per_area=4), bandwidth=bandwidth)
+    checks = engine.diagnose(grid_study(per_area=4), bandwidth=bandwidth)
     json.dumps(checks.to_dict(), allow_nan=False)
     assert checks.results["anova"] is None and "Try another bandwidth" in " ".join(checks.warnings)
     assert checks.results["stationarity"]["p"] > 0.05
@@ -106,7 +106,7 @@ def test_an_extreme_bandwidth_gives_no_false_figure(bandwidth):
 
 @pytest.mark.parametrize("shortcuts", ["auto", "on"])
 def test_results_do_not_depend_on_rows_labels_units_or_threads(shortcuts):
-    study = made(lambda *place: tilt(*place) / 8, skip=[3, 17])
+    study = grid_study(lambda *place: tilt(*place) / 8, skip=[3, 17])
     one, two = (engine.diagnose(study, threads=threads, shortcuts=shortcuts) for threads in (1, 2))
     assert one.to_dict() == two.to_dict()
     other = engine.diagnose(disguised(study), shortcuts=shortcuts)
@@ -131,13 +131,13 @@ class Elsewhere:
 
 def test_tasks_can_be_sent_to_other_machines(monkeypatch):
     monkeypatch.setattr("engine.parallel.dask.connect", lambda address: nullcontext(Elsewhere()))
-    study = made(wave, per_area=3)
+    study = grid_study(wave, per_area=3)
     assert engine.diagnose(study, scheduler="elsewhere").to_dict() == engine.diagnose(study).to_dict()
     pd.testing.assert_frame_equal(engine.compare(study, scheduler="elsewhere"), engine.compare(study))
 
 
 def test_a_log_formula_is_checked_on_the_log_scale_and_its_direct_means_are_not():
-    study = made(wave)
+    study = grid_study(wave)
     raised = with_sample(study, y=np.exp(study.sample.y))
     plain, logged, raw = map(engine.diagnose, (study, replace(raised, log_outcome=True), raised))
     assert logged.results["anova"] == pytest.approx(plain.results["anova"], rel=1e-5)
@@ -151,12 +151,12 @@ def test_a_log_formula_is_checked_on_the_log_scale_and_its_direct_means_are_not(
 )
 def test_a_bad_option_is_refused_by_name(options):
     with pytest.raises(engine.InputError, match=next(iter(options))):
-        engine.diagnose(made(), **options)
+        engine.diagnose(grid_study(), **options)
 
 
 @pytest.mark.parametrize("call", [engine.diagnose, engine.compare])
 def test_progress_rises_to_one_and_work_can_be_cancelled(call):
-    study, shares, cancel = made(wave, per_area=3), [], threading.Event()
+    study, shares, cancel = grid_study(wave, per_area=3), [], threading.Event()
     call(study, progress=lambda share, step: shares.append(share))
     assert shares[-1] == 1 and np.diff(shares).min() > -1e-12
     with pytest.raises(engine.Cancelled):

@@ -11,7 +11,7 @@ from engine.diagnostics.autocorrelation import local_moran, standardised
 from engine.parallel.runner import Runner
 from engine.simulation.generators import Grid
 from engine.spatial.neighbours import contiguity
-from tests.diagnostics.made import layout, made, wave, with_sample
+from tests.diagnostics.patterned_studies import grid_study, layout, wave, with_sample
 
 
 def test_local_p_values_approach_those_of_all_possible_neighbours():
@@ -30,17 +30,17 @@ def test_local_p_values_approach_those_of_all_possible_neighbours():
 
 def test_a_planted_hot_spot_is_found_and_noise_is_not():
     grid = Grid(10, 10)
-    hot = made(lambda east, north, x, z: 20.0 * ((east < 0.3) & (north < 0.3)), grid=grid, per_area=2, size=4)
+    hot = grid_study(lambda east, north, x, z: 20.0 * ((east < 0.3) & (north < 0.3)), grid=grid, per_area=2, size=4)
     checks = engine.diagnose(hot, bandwidth=20)
     clusters = checks.tables["clusters"].query("cluster == 'high-high'")["area"]
     assert {"02", "11", "12"} <= set(clusters) <= {f"{row}{column}" for row in "012" for column in "123"}
     assert "false discovery rate" in checks.results["clusters"]["multiple_testing"]
-    plain = engine.diagnose(made(grid=grid, per_area=2, size=4), bandwidth=20).tables["clusters"]
+    plain = engine.diagnose(grid_study(grid=grid, per_area=2, size=4), bandwidth=20).tables["clusters"]
     assert (plain["p"] < 0.05).any() and set(plain["cluster"]) == {"not significant"}
 
 
 def test_areas_without_a_sampled_neighbour_are_named_and_left_out():
-    study = made(wave, skip=[1, 6])
+    study = grid_study(wave, skip=[1, 6])
     polygons = study.polygons.copy()
     polygons[29], polygons[20] = shapely.box(90, 90, 95, 95), None
     checks = engine.diagnose(replace(study, polygons=polygons), bandwidth=10)
@@ -48,12 +48,12 @@ def test_areas_without_a_sampled_neighbour_are_named_and_left_out():
         assert any(warning.endswith(ending) for warning in checks.warnings)
     kept = [area for area in study.areas if area not in ("01", "02", "07", "21", "30")]
     assert list(checks.tables["clusters"]["area"]) == list(checks.tables["moran_scatter"]["area"]) == kept
-    without = engine.diagnose(made(wave, skip=[0, 1, 6, 20, 29]), bandwidth=10)
+    without = engine.diagnose(grid_study(wave, skip=[0, 1, 6, 20, 29]), bandwidth=10)
     assert checks.results["moran"] == pytest.approx(without.results["moran"])
 
 
 def test_the_scatter_has_weighted_direct_means_and_morans_slope():
-    study = made(wave)
+    study = grid_study(wave)
     study = with_sample(study, weights=np.random.default_rng(0).uniform(1, 7, 300))
     checks = engine.diagnose(study, bandwidth=10)
     scatter, sample = checks.tables["moran_scatter"], study.sample
@@ -63,7 +63,7 @@ def test_the_scatter_has_weighted_direct_means_and_morans_slope():
 
 
 def test_residuals_lose_a_pattern_that_a_covariate_explains():
-    study = made()
+    study = grid_study()
     trend = study.sample.coords[:, 0] / 5
     study = with_sample(study, X=study.sample.X + np.outer(trend, [0, 1, 0]), y=study.sample.y + 2 * trend)
     results = engine.diagnose(study, bandwidth=10).results

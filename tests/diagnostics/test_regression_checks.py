@@ -7,11 +7,11 @@ from scipy import stats
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 import engine
-from tests.diagnostics.made import made, unplaced, with_sample
+from tests.diagnostics.patterned_studies import grid_study, unplaced, with_sample
 
 
 def test_normal_plots_follow_the_diagonal_for_normal_data():
-    checks = engine.diagnose(unplaced(made(between=0.5, per_area=30)))
+    checks = engine.diagnose(unplaced(grid_study(between=0.5, per_area=30)))
     for name, count in (("unit_normal", 900), ("area_normal", 30)):
         table = checks.tables[name]
         assert len(table) == count and np.abs(table["observed"] - table["theoretical"]).mean() < 1.3 / np.sqrt(count)
@@ -19,7 +19,7 @@ def test_normal_plots_follow_the_diagonal_for_normal_data():
 
 
 def test_shape_and_variances_match_scipy_and_statsmodels():
-    study = unplaced(made(noise=lambda random, x: random.gamma(9, 0.1, len(x))))
+    study = unplaced(grid_study(noise=lambda random, x: random.gamma(9, 0.1, len(x))))
     checks, sample = engine.diagnose(study), study.sample
     found, scores = checks.results["residuals"], checks.tables["unit_normal"]["observed"]
     expected = {"skewness": stats.skew(scores), "kurtosis": stats.kurtosis(scores), "p": stats.jarque_bera(scores)[1]}
@@ -29,7 +29,7 @@ def test_shape_and_variances_match_scipy_and_statsmodels():
 
 
 def test_outliers_are_listed_by_row_and_area():
-    study = unplaced(made())
+    study = unplaced(grid_study())
     y = study.sample.y + 5.0 * (study.sample.area == 20)
     y[[41, 250]] += [-3, 4]
     checks = engine.diagnose(with_sample(study, y=y))
@@ -41,14 +41,14 @@ def test_outliers_are_listed_by_row_and_area():
 
 def test_spread_that_grows_with_the_fit_is_seen():
     even, uneven = (
-        engine.diagnose(unplaced(made(noise=noise))).results["residuals"]["spread"]
+        engine.diagnose(unplaced(grid_study(noise=noise))).results["residuals"]["spread"]
         for noise in (None, lambda random, x: random.normal(0, 0.4 * np.exp(x / 2)))
     )
     assert even["p"] > 0.05 and uneven["p"] < 1e-4 and uneven["ratio"] > 1.5
 
 
 def test_inflation_factors_match_statsmodels():
-    study = unplaced(made())
+    study = unplaced(grid_study())
     X = study.sample.X
     X = np.column_stack([X, 1e3 * (X[:, 1] - X[:, 2] + np.random.default_rng(0).normal(5, 0.1, 300))])
     checks = engine.diagnose(replace(with_sample(study, X=X), terms=(*study.terms, "w"), frame=None, sizes=None))
@@ -60,14 +60,15 @@ def test_inflation_factors_match_statsmodels():
 
 def test_curvature_names_the_curved_covariate():
     straight, bent = (
-        engine.diagnose(unplaced(made(signal))).results["curvature"] for signal in (None, lambda e, n, x, z: z**2 / 5)
+        engine.diagnose(unplaced(grid_study(signal))).results["curvature"]
+        for signal in (None, lambda e, n, x, z: z**2 / 5)
     )
     assert straight["p"] > 0.05 and max(straight["shares"].values()) < 0.03
     assert bent["terms"]["z"] <= 0.01 and bent["shares"]["z"] > 2 * bent["shares"]["x"]
 
 
 def test_balance_compares_sample_and_frame():
-    study = unplaced(made(size=400))
+    study = unplaced(grid_study(size=400))
     assert engine.diagnose(study).results["balance"]["p"] > 0.05
     sample, frame = study.sample, study.frame
     high = sample.X[:, 1] > -0.5
@@ -80,7 +81,7 @@ def test_balance_compares_sample_and_frame():
 
 
 def test_area_means_serve_for_balance():
-    study = unplaced(made())
+    study = unplaced(grid_study())
     means = study.frame.X.reshape(30, 40, 3).mean(axis=1)
     framed, summed = (
         engine.diagnose(one).tables["balance"] for one in (study, replace(study, frame=None, means=means))

@@ -9,12 +9,12 @@ import engine
 from engine.data.model_data import ModelData
 from engine.diagnostics import diagnosis
 from engine.diagnostics.null import Null
+from engine.diagnostics.random_streams import RandomStreams
 from engine.diagnostics.stationarity import ladder, stationarity
 from engine.numerics.bandwidth import kernel_of
-from engine.numerics.random_streams import RandomStreams
 from engine.parallel.runner import Runner
 from engine.simulation.experiment import prepare
-from tests.diagnostics.made import made, tilt, unplaced, wave, with_sample
+from tests.diagnostics.patterned_studies import grid_study, tilt, unplaced, wave, with_sample
 
 REPLICATES = 30
 MOST = binom.ppf(0.99, REPLICATES, 0.05)
@@ -34,7 +34,7 @@ def rejections(draw):
 
 
 def in_villages(seed):
-    study = made(seed=seed, per_area=12)
+    study = grid_study(seed=seed, per_area=12)
     village = np.arange(360) // 4
     effects = np.random.default_rng(seed).normal(0, 0.8, 90)
     return with_sample(study, coords=study.sample.coords[4 * village], y=study.sample.y + effects[village])
@@ -43,8 +43,8 @@ def in_villages(seed):
 @pytest.mark.parametrize(
     "draw",
     [
-        lambda seed: made(seed=seed, between=0.6),
-        lambda seed: made(seed=seed, noise=lambda random, x: random.normal(0, 0.3 * np.exp(x))),
+        lambda seed: grid_study(seed=seed, between=0.6),
+        lambda seed: grid_study(seed=seed, noise=lambda random, x: random.normal(0, 0.3 * np.exp(x))),
         in_villages,
     ],
     ids=["area effects", "unequal spread", "villages"],
@@ -54,13 +54,13 @@ def test_what_is_not_spatial_variation_is_seldom_taken_for_it(draw):
 
 
 def test_a_varying_intercept_is_not_taken_for_varying_slopes():
-    counts = rejections(lambda seed: made(wave, seed=seed))
+    counts = rejections(lambda seed: grid_study(wave, seed=seed))
     assert counts["overall"] == counts["Intercept"] == REPLICATES
     assert max(counts["slopes"], counts["x"], counts["z"]) <= MOST
 
 
 def test_only_the_slope_that_varies_is_named():
-    counts = rejections(lambda seed: made(tilt, seed=seed))
+    counts = rejections(lambda seed: grid_study(tilt, seed=seed))
     assert counts["overall"] == counts["slopes"] == counts["x"] == REPLICATES
     assert max(counts["Intercept"], counts["z"]) <= MOST
 
@@ -77,7 +77,7 @@ def test_the_papers_designs_fool_only_the_published_test(kernel):
 
 
 def test_the_null_models_residuals_are_those_of_dense_algebra():
-    data = ModelData.of(made(wave, per_area=4))
+    data = ModelData.of(grid_study(wave, per_area=4))
     surface, X, area = np.sin(data.sample.coords / 8), data.sample.X, data.sample.area
     null = Null.of(data, surface)
     V = np.eye(120) + null.model.area_ratio * (area[:, None] == area) + null.model.spline_ratio * surface @ surface.T
@@ -88,7 +88,7 @@ def test_the_null_models_residuals_are_those_of_dense_algebra():
 
 
 def test_a_slope_that_cannot_be_told_from_the_level_is_not_tested():
-    study = made(wave)
+    study = grid_study(wave)
     X, area = study.sample.X.copy(), study.sample.area
     X[:, 2] = np.cos(area)
     checks = engine.diagnose(with_sample(study, X=X, coords=study.centroids[area]))
@@ -98,7 +98,7 @@ def test_a_slope_that_cannot_be_told_from_the_level_is_not_tested():
 
 
 def test_a_unit_that_the_bandwidth_search_sets_aside_is_named():
-    study = made(wave)
+    study = grid_study(wave)
     X = study.sample.X.copy()
     X[0, 1] = 300
     y = study.sample.y + np.eye(300)[0] * 2 * (300 - study.sample.X[0, 1])
@@ -107,7 +107,7 @@ def test_a_unit_that_the_bandwidth_search_sets_aside_is_named():
 
 
 def test_shortcuts_are_named_near_the_exact_figures_and_can_be_turned_off(monkeypatch):
-    study = replace(made(tilt, per_area=36), polygons=None)
+    study = replace(grid_study(tilt, per_area=36), polygons=None)
     monkeypatch.setattr("engine.diagnostics.anova.EXACT_UP_TO", 1000)
     quick, exact = (engine.diagnose(study, bandwidth=6, shortcuts=choice).results for choice in ("auto", "off"))
     assert exact["shortcuts"] == [] and "df1_se" not in exact["anova"]
@@ -120,7 +120,7 @@ def test_shortcuts_are_named_near_the_exact_figures_and_can_be_turned_off(monkey
 
 def test_a_very_large_sample_is_thinned_but_keeps_its_rare_category(monkeypatch):
     monkeypatch.setattr(diagnosis, "MOST_UNITS", 100)
-    study = made(tilt)
+    study = grid_study(tilt)
     study = with_sample(study, X=np.column_stack([study.sample.X[:, :2], np.arange(300) == 0]))
     results = engine.diagnose(study).results
     assert "101 of the 300" in results["shortcuts"][0] and results["anova"]["df2"] < 101
@@ -128,8 +128,8 @@ def test_a_very_large_sample_is_thinned_but_keeps_its_rare_category(monkeypatch)
 
 
 def test_memory_stays_below_one_table_of_units_by_units():
-    study = replace(made(per_area=200, size=200), polygons=None)
-    engine.diagnose(unplaced(made()))
+    study = replace(grid_study(per_area=200, size=200), polygons=None)
+    engine.diagnose(unplaced(grid_study()))
     tracemalloc.start()
     try:
         engine.diagnose(study, bandwidth=10, threads=1)

@@ -8,12 +8,12 @@ import engine
 from engine.models.table import MODELS
 from engine.selection import comparison, trial
 from engine.simulation.generators import Grid
-from tests.diagnostics.made import disguised, made, tilt, unplaced, wave, with_sample
+from tests.diagnostics.patterned_studies import disguised, grid_study, tilt, unplaced, wave, with_sample
 
 
 @pytest.fixture(scope="module")
 def study():
-    return made(lambda *place: wave(*place) + tilt(*place), per_area=6, skip=[3, 10, 17])
+    return grid_study(lambda *place: wave(*place) + tilt(*place), per_area=6, skip=[3, 10, 17])
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def test_every_model_is_ranked_by_its_error_over_sampled_and_unsampled_areas(tab
 @pytest.mark.parametrize("between", [0.1, 0.5])
 def test_the_errors_are_those_that_theory_gives_for_area_means(between):
     """A unit's own error is at least 0.4: several times these."""
-    study = unplaced(made(grid=Grid(20, 20), per_area=5, size=100, between=between))
+    study = unplaced(grid_study(grid=Grid(20, 20), per_area=5, size=100, between=between))
     found = engine.compare(study, models="eblup,mq,direct").set_index("model")
     noise = 0.16 / 5 * 0.95
     assert found["unit_rmse"]["eblup"] == pytest.approx((1 / between**2 + 1 / noise) ** -0.5, rel=0.15)
@@ -59,9 +59,9 @@ def test_each_model_gets_the_options_that_it_takes(study, table):
 
 
 def test_a_local_model_that_finds_nothing_local_does_not_win_by_chance():
-    found = engine.compare(made(between=0.0), models=["mqgwr-li", "mq"])
+    found = engine.compare(grid_study(between=0.0), models=["mqgwr-li", "mq"])
     assert list(found["model"]) == ["mq", "mqgwr-li"] and "comes down to mq" in found["note"][1]
-    alone = engine.compare(made(between=0.0), models=["mqgwr-li"])
+    alone = engine.compare(grid_study(between=0.0), models=["mqgwr-li"])
     assert alone["note"][0] == "" and alone["score"][0] == pytest.approx(found["score"][1], rel=0.01)
 
 
@@ -86,7 +86,7 @@ def test_a_model_that_cannot_be_scored_says_why(study):
 
 
 def test_one_unit_an_area_gives_a_ranking():
-    found = engine.compare(made(per_area=1, grid=Grid(8, 8)), models=["mq", "eblup", "direct"])
+    found = engine.compare(grid_study(per_area=1, grid=Grid(8, 8)), models=["mq", "eblup", "direct"])
     assert list(found["model"]) == ["eblup", "mq", "direct"] and "ranking" in found["note"][0]
 
 
@@ -103,12 +103,12 @@ def test_a_category_with_one_unit_does_not_upset_a_refit(study):
 def test_a_large_sample_is_compared_on_a_named_part(monkeypatch):
     monkeypatch.setattr(trial, "WHOLE_UP_TO", 400)
     monkeypatch.setattr(trial, "PART_UNITS", 300)
-    study, models = made(wave, grid=Grid(12, 10), per_area=5, size=20), ["eblup", "mq"]
+    study, models = grid_study(wave, grid=Grid(12, 10), per_area=5, size=20), ["eblup", "mq"]
     part, whole = (engine.compare(study, models=models, shortcuts=choice) for choice in ("auto", "off"))
     assert "300 of the 600 sampled units, in 60 areas" in part["note"][0] and whole["note"][0] == ""
     np.testing.assert_allclose(part["unit_rmse"], whole["unit_rmse"], rtol=0.15)
     pd.testing.assert_frame_equal(engine.compare(disguised(study), models=models), part, rtol=1e-4)
-    few = engine.compare(made(grid=Grid(2, 2), per_area=150, size=200), models=models)
+    few = engine.compare(grid_study(grid=Grid(2, 2), per_area=150, size=200), models=models)
     assert "300 of the 600 sampled units, in 4 areas" in few["note"][0]
 
 

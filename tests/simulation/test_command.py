@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 import engine
 from engine.cli import main
 from engine.simulation import DESIGNS
-from tests.simulation.studies import small_study
+from tests.simulation.known_population import small_study
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from engine import InputError
 from engine.parallel.runner import Runner
 from engine.simulation.donors import choose_donors, impute
 from engine.simulation.experiment import prepare
-from tests.simulation.studies import SIZES, small_study
+from tests.simulation.known_population import SIZES, small_study
 
 
 @pytest.mark.parametrize(

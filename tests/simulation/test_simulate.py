@@ -11,7 +11,7 @@ from engine import fitting
 from engine.simulation.experiment import prepare
 from engine.simulation.truth import true_values
 from engine.simulation.variants import variants_of
-from tests.simulation.studies import small_study
+from tests.simulation.known_population import small_study
 
 STUDY = small_study()
 

@@ -16,7 +16,7 @@ def layout(grid=GRID):
     return grid.layout()
 
 
-def made(signal=None, *, seed=0, per_area=10, size=40, between=0.2, noise=None, grid=GRID, skip=()):
+def grid_study(signal=None, *, seed=0, per_area=10, size=40, between=0.2, noise=None, grid=GRID, skip=()):
     """y = 1 + 2x + z + signal(east, north, x, z) + area effect + error, with east and north from 0 to 1."""
     random, m = np.random.default_rng(seed), len(grid.places)
     area = np.repeat(np.arange(m), size)
