@@ -58,12 +58,13 @@ def polygon_preview(source: object, **given: Any) -> gpd.GeoDataFrame:
     """The valid polygons with their columns. ``crs`` is None where the file states none, or one that cannot be."""
     import geopandas as gpd
 
-    from engine.loading.geography.extent import Extent
-    from engine.loading.geography.polygons import key_columns, mended, read_polygons
+    from engine.loading.geography.keys import key_columns
+    from engine.loading.geography.polygons import mended, read_polygons
+    from engine.loading.geography.systems import polygon_extent
 
     read_options = ReadOptions.of(given)
     layer = read_polygons(source, read_options)
     columns = key_columns(layer, read_options)[1]
     fields = {name: np.array([*coded.levels, None], dtype=object)[coded.index] for name, coded in columns.items()}
     fields.pop("geometry", None)
-    return gpd.GeoDataFrame(fields, geometry=mended(layer, read_options), crs=Extent.of(layer, read_options).crs)
+    return gpd.GeoDataFrame(fields, geometry=mended(layer, read_options), crs=polygon_extent(layer, read_options).crs)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from engine.loading.geography.extent import Extent, plausible
-from engine.loading.geography.locating import LATITUDE, LONGITUDE
+from engine.loading.geography.systems import LATITUDE, LONGITUDE
 from engine.readers.codes import column_key, loose, match
 from engine.readers.table import POINT
 from engine.spatial.projection import LON_LAT, like_degrees, system

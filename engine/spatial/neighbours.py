@@ -13,17 +13,22 @@ from engine.errors import InputError
 if TYPE_CHECKING:
     from geopandas import GeoSeries
     from scipy.sparse import csr_array
+    from shapely import Geometry
 
     from engine.spatial.projection import Shapes
 
 _GAP = 1e-5
 """Borders closer than this share of the smaller area's width touch: rounding and projection part them that far."""
 
+_SHORTEST_BORDER = 20
+"""Rook neighbours share a border of at least this many gaps. A common corner gives less."""
+
 _pairs: dict[int, dict[str, tuple[Ints, Ints]]] = {}
+"""The pairs of neighbours under each rule, for as long as their polygons exist."""
 
 
 def contiguity(polygons: GeoSeries | None, rule: str = "rook") -> csr_array:
-    """The symmetric 0/1 matrix of neighbours, in the order of the polygons.
+    """Return the symmetric 0/1 matrix of neighbours, in the order of the polygons.
 
     Rook neighbours share a stretch of border, queen neighbours a border or a point, with or without common
     vertices. An island, and an area with no polygon, has an empty row.
@@ -43,10 +48,11 @@ def contiguity(polygons: GeoSeries | None, rule: str = "rook") -> csr_array:
     if rule not in _pairs[key]:
         _pairs[key][rule] = _touching(polygons.to_numpy(), rule)
     a, b = _pairs[key][rule]
-    return csr_array((np.ones(2 * len(a)), (np.r_[a, b], np.r_[b, a])), shape=(len(polygons),) * 2)
+    return csr_array((np.ones(2 * len(a)), (np.r_[a, b], np.r_[b, a])), shape=(len(polygons), len(polygons)))
 
 
 def _touching(shapes: Shapes, rule: str) -> tuple[Ints, Ints]:
+    """Return each pair of neighbours once, the smaller area first."""
     import shapely
 
     # Preparing a shape changes it, so threads that share a study each work on copies.
@@ -58,10 +64,16 @@ def _touching(shapes: Shapes, rule: str) -> tuple[Ints, Ints]:
     if rule == "queen":
         return a, b
     gap = gaps[a]
-    shared = shapely.length(shapely.intersection(shapes[a], shapes[b])) > 20 * gap
+    shared = shapely.length(shapely.intersection(shapes[a], shapes[b])) > _SHORTEST_BORDER * gap
     for i in np.flatnonzero(~shared):
-        near = shapely.clip_by_rect(
-            shapes[b[i]].boundary, *(shapely.bounds(shapes[a[i]]) + gap[i] * np.array([-2, -2, 2, 2]))
-        )
-        shared[i] = shapely.intersection(shapes[a[i]].boundary, near.buffer(gap[i], quad_segs=2)).length > 20 * gap[i]
+        shared[i] = _length_alongside(shapes[a[i]], shapes[b[i]], gap[i]) > _SHORTEST_BORDER * gap[i]
     return a[shared], b[shared]
+
+
+def _length_alongside(shape: Geometry, other: Geometry, gap: float) -> float:
+    """Return the length of a shape's border that lies within the gap of another's."""
+    import shapely
+
+    box = shapely.bounds(shape) + gap * np.array([-2, -2, 2, 2])
+    nearby_border = shapely.clip_by_rect(other.boundary, *box)
+    return shapely.intersection(shape.boundary, nearby_border.buffer(gap, quad_segs=2)).length

@@ -41,29 +41,36 @@ def system(name: object) -> CRS | None:
 
 
 def title(crs: CRS) -> str:
-    return crs.srs if len(crs.srs) < 20 else crs.name if crs.name != "unknown" else "an unnamed system"
+    """Return what a message calls the system: its code, or else its name."""
+    if len(crs.srs) < 20:
+        return crs.srs
+    return "an unnamed system" if crs.name == "unknown" else crs.name
 
 
 def length_unit(crs: CRS | None) -> str:
-    return "units" if crs is None else _UNITS.get(crs.axis_info[0].unit_name, crs.axis_info[0].unit_name)
+    if crs is None:
+        return "units"
+    unit = crs.axis_info[0].unit_name
+    return _UNITS.get(unit, unit)
 
 
 def like_degrees(xy: Floats) -> bool:
-    """Whether most points could be longitude and latitude, in either order."""
+    """Return whether most points could be longitude and latitude, in either order."""
     size = np.abs(xy)
     return bool(np.mean((size.max(axis=1) <= 360) & (size.min(axis=1) <= 90)) > 0.5)
 
 
 def central_longitude(longitudes: Floats) -> float:
-    """The middle of the shortest arc that holds all the longitudes, which may cross the antimeridian."""
-    marks = np.flatnonzero(np.bincount(np.rint(longitudes % 360 * 100).astype(np.int32) % 36_000)) / 100
-    gaps = np.diff(marks, append=marks[0] + 360)
+    """Return the middle of the shortest arc that holds all the longitudes, which may cross the antimeridian."""
+    hundredths = np.rint(longitudes % 360 * 100).astype(np.int32) % 36_000
+    distinct = np.flatnonzero(np.bincount(hundredths)) / 100
+    gaps = np.diff(distinct, append=distinct[0] + 360)
     widest = int(gaps.argmax())
-    return float((marks[widest] + gaps[widest] / 2) % 360 - 180)
+    return float((distinct[widest] + gaps[widest] / 2) % 360 - 180)
 
 
 def local_system(lon_lat: Floats) -> CRS:
-    """Lambert's azimuthal equal-area projection, in metres, centred on the points."""
+    """Return Lambert's azimuthal equal-area projection, in metres, centred on the points."""
     from pyproj import CRS
 
     longitude = central_longitude(lon_lat[:, 0])
@@ -72,7 +79,7 @@ def local_system(lon_lat: Floats) -> CRS:
 
 
 def move_points(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
-    """(k, 2) points, east first, in another system. A point that has no place there is NaN."""
+    """Return (k, 2) points, east first, in another system. A point that has no place there is NaN."""
     if source is None or target is None or source == target:
         return xy
     from pyproj import Transformer
@@ -92,13 +99,12 @@ def move_shapes(shapes: Shapes, source: CRS | None, target: CRS | None) -> Shape
         return shapes
     import shapely
 
-    return shapely.transform(
-        _noded(shapes, widest=180 if source.is_geographic else np.inf), lambda xy: move_points(xy, source, target)
-    )
+    noded = _noded(shapes, widest=180 if source.is_geographic else np.inf)
+    return shapely.transform(noded, lambda xy: move_points(xy, source, target))
 
 
 def _noded(shapes: Shapes, widest: float) -> Shapes:
-    """Coarse shapes with a vertex wherever a neighbour has one on their border.
+    """Return the shapes, the coarse ones with a vertex wherever a neighbour has one on their border.
 
     A long straight edge bends under projection. Without the vertex, the two sides would part. A shape wider
     than ``widest`` crosses the antimeridian, so its edges are not where they seem.
@@ -114,8 +120,10 @@ def _noded(shapes: Shapes, widest: float) -> Shapes:
     reach = 1e-9 * np.ptp(corners, axis=0).max()
     borders = shapely.boundary(shapes[coarse])
     shape, corner = shapely.STRtree(points).query(borders, "dwithin", distance=reach)
-    spot = np.unique(corners, axis=0, return_inverse=True)[1].ravel()
-    foreign = ~np.isin(shape * len(corners) + spot[corner], owner * len(corners) + spot)
+    location = np.unique(corners, axis=0, return_inverse=True)[1].ravel()
+    # Each pair of a shape and a location is written as one number.
+    own_vertices = owner * len(corners) + location
+    foreign = ~np.isin(shape * len(corners) + location[corner], own_vertices)
     shapes = shapes.copy()
     for i in np.unique(shape[foreign]):
         marks = shapely.multipoints(points[corner[foreign & (shape == i)]])
