@@ -109,3 +109,20 @@ def _misdecoded(codes: Sequence[str], known: set[str]) -> dict[str, str]:
     hits = {code: known.intersection(respellings(code)) for code in codes[:5000]}
     single = {code: names.pop() for code, names in hits.items() if len(names) == 1}
     return {group[0]: name for name, group in _grouped(single, single.__getitem__).items() if len(group) == 1}
+
+
+def joined_codes(parts: Sequence[Sequence[str | None]]) -> list[str | None]:
+    """Return one code a row from the codes of several columns, as ``"1-3"`` from ``"1"`` and ``"3"``.
+
+    A part that holds a hyphen or a bracket is put in brackets, as in ``"(1-1)-2"``, so that different rows never get
+    the same code. A row that lacks any part has no code. The codes of a single column stay as they are.
+    """
+    if len(parts) == 1:
+        return list(parts[0])
+    return [None if None in row else "-".join(map(_enclosed, row)) for row in zip(*parts, strict=True)]
+
+
+def _enclosed(part: str) -> str:
+    if not re.search(r"[-()]", part):
+        return part
+    return "(" + part.replace(")", "))") + ")"
