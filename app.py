@@ -9,28 +9,28 @@ from pages.components.state import actions, startup
 from pages.components.widgets import map_view, screen, text
 
 work = shell.begin("Areawise")
-example = EXAMPLES[startup.SHOWCASE]
+example = EXAMPLES[startup.START_EXAMPLE]
 
-words, ways = st.columns([0.7, 0.3], gap="large", vertical_alignment="center")
-with words:
+introduction, buttons = st.columns([0.7, 0.3], gap="large", vertical_alignment="center")
+with introduction:
     text.heading(
         "A figure for every area, even where the survey is thin",
         "Areawise turns a survey and a list of the population into estimates for small areas, by borrowing strength "
         "from covariates and from nearby places. It tells you how far to trust each figure, and makes the map.",
         "large",
     )
-with ways, st.container(horizontal=True, horizontal_alignment="right"):
+with buttons, st.container(horizontal=True, horizontal_alignment="right"):
     if st.button("Try this example"):
-        work.use(startup.showcase().study, example.title, example.credit)
-        actions.diagnose(startup.showcase().study)
+        work.use(startup.example_fit().study, example.title, example.credit)
+        actions.diagnose(startup.example_fit().study)
         st.switch_page(shell.PAGES["Diagnose"])
-    shell.onward("Data", "Start with your data")
+    shell.next_page_button("Data", "Start with your data")
 
-with text.guarded(), st.container(gap="xsmall"):
+with text.errors_shown(), st.container(gap="xsmall"):
     with st.spinner("Estimating the example"):
-        fit = startup.showcase()
+        fit = startup.example_fit()
     st.space("xsmall")
     text.heading(example.title, f"Mean {fit.study.outcome} by county. Point at one for its interval. {example.credit}")
     map_view.draw(fit, View(count=6, unit="$"), "start", (screen.width(), screen.height(330)), titled=False)
 
-startup.first_page.set()
+startup.first_page_drawn.set()

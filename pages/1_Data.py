@@ -21,11 +21,11 @@ with left, st.container(gap="xsmall"):
             with st.container(border=True):
                 text.heading(example.title, example.description)
                 st.button("Use this example", f"example_{name}", on_click=actions.load_example, args=(name,))
-        shell.failure(work, "load")
+        shell.show_failure(work, "load")
     else:
-        projects.opener(work)
+        projects.open_form(work)
 
-with right, text.guarded():
+with right, text.errors_shown():
     if work.study is None:
         data_preview.what_is_needed()
     else:

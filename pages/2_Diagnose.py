@@ -4,7 +4,7 @@ import streamlit as st
 
 from pages.components import shell
 from pages.components.panels import diagnostics
-from pages.components.widgets import text, view_controls
+from pages.components.widgets import fit_choice, text, view_controls
 
 work = shell.begin("Diagnose")
 study = shell.need_study(work)
@@ -13,19 +13,20 @@ with st.container(horizontal=True, vertical_alignment="center"):
     shell.intro("Diagnose", "What the survey says about which model to fit.")
     tab = view_controls.tabs("checks", list(diagnostics.PANELS)) if work.checks is not None else None
     diagnostics.run_controls(work, study)
-shell.failure(work, "diagnose")
+shell.show_failure(work, "diagnose")
 
 if work.checks is None or tab is None:
     diagnostics.guide()
     st.stop()
 
-checks, checked = work.checks.value, work.checks.study or study
-shell.mark_stale(work, checked, "These checks")
-with st.container(), text.guarded():
-    diagnostics.PANELS[tab](checks, checked)
+checks = work.checks.value
+checked_study = work.checks.study or study
+fit_choice.mark_stale(work, checked_study, "These checks")
+with st.container(), text.errors_shown():
+    diagnostics.PANELS[tab](checks, checked_study)
 
 with st.container(key="verdict", border=True, horizontal=True, vertical_alignment="center", gap="medium"):
     text.heading("Verdict", " ".join(checks.verdict), "verdict")
-    if checked is study:
+    if checked_study is study:
         shell.fit_button(study, checks.advised, "Fit the advised model", checks.results.get("advised_options"))
 text.cautions([*checks.warnings, *checks.results.get("shortcuts", ())])

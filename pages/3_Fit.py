@@ -23,18 +23,20 @@ with left:
 with action:
     text.cautions([unmet_requirement] if unmet_requirement else [])
     label = "Fit the model" if rezone is None else "Fit to the other boundaries"
-    if st.button(label, type="primary", width="stretch", disabled=unmet_requirement is not None or "fit" in work.jobs):
-        with text.guarded():
+    ready = unmet_requirement is None and "fit" not in work.jobs
+    if st.button(label, type="primary", width="stretch", disabled=not ready):
+        with text.errors_shown():
             if rezone is None:
                 actions.fit(study, model, fit_form.for_engine(values))
             else:
                 actions.fit_other_boundaries(rezone, model, fit_form.for_engine(values))
             st.rerun()
-    if changes := fit_form.changes(advanced):
+    changes = fit_form.describe_changes(advanced)
+    if changes:
         st.caption(changes)
 
 with right:
-    shell.failure(work, "fit")
+    shell.show_failure(work, "fit")
     if work.fits:
         fit_report.show(work)
     else:

@@ -5,24 +5,24 @@ import streamlit as st
 from engine.models.table import MODELS
 from pages.components import shell
 from pages.components.panels import surfaces
-from pages.components.widgets import text
+from pages.components.widgets import fit_choice, text
 
 work = shell.begin("Surfaces")
 shell.need_fits(work)
 
 left, right = st.columns([0.26, 0.74], gap="large")
 with left:
-    name, fit = shell.choose_fit(work)
+    name, fit = fit_choice.choose_fit(work)
 with right:
-    shell.mark_stale(work, fit.study)
+    fit_choice.mark_stale(work, fit.study)
 
 if not MODELS[fit.model].local and (fit.area_coefficients is None or fit.study.polygons is None):
     local = ", ".join(model.acronym for model in MODELS.values() if model.local)
     with right:
         message = f"{MODELS[fit.model].acronym} has no coefficients that vary over the map. Fit one of {local} first."
-        shell.first(message, "Fit", "Go to Fit")
+        shell.stop_and_point_to(message, "Fit", "Go to Fit")
 
 with left:
     choice = surfaces.controls(work, name)
-with right, text.guarded(), st.container(gap="xsmall"):
+with right, text.errors_shown(), st.container(gap="xsmall"):
     surfaces.draw(fit, choice)

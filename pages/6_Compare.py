@@ -5,7 +5,8 @@ import streamlit as st
 from pages.components import shell
 from pages.components.panels import against_direct, fit_comparison
 from pages.components.state import actions
-from pages.components.widgets import downloads, tables, text, view_controls
+from pages.components.state.workspace import result_for
+from pages.components.widgets import downloads, fit_choice, tables, text, view_controls
 
 work = shell.begin("Compare")
 study = shell.need_study(work)
@@ -16,25 +17,29 @@ with st.container(horizontal=True, vertical_alignment="center", horizontal_align
 
 if tab != "Cross-validation":
     shell.need_fits(work)
-    views = {"Side by side": fit_comparison.side_by_side, "Difference": fit_comparison.two_fits}
-    with text.guarded():
-        views.get(tab, against_direct.gains)(work)
+    with text.errors_shown():
+        if tab == "Side by side":
+            fit_comparison.side_by_side(work)
+        elif tab == "Difference":
+            fit_comparison.difference_of_two(work)
+        else:
+            against_direct.gains(work)
     st.stop()
 
 text.heading(
     "Which model predicts best?",
     "Each model is refitted with part of the sample held back, and scored on that part. Lower is better.",
 )
-shell.failure(work, "compare")
+shell.show_failure(work, "compare")
 if work.comparison is not None:
-    shell.mark_stale(work, work.comparison.study, "This table")
+    fit_choice.mark_stale(work, work.comparison.study, "This table")
     tables.comparison(work.comparison.value)
-done = work.comparison is not None and work.comparison.study is study
+scores = result_for(work.comparison, study)
 with st.container(horizontal=True):
-    if work.comparison is None or not done:
+    if scores is None:
         st.button(
             "Test all models", type="primary", on_click=actions.compare, args=(study,), disabled="compare" in work.jobs
         )
     else:
-        shell.fit_button(study, work.comparison.value["model"].iloc[0], "Fit the best model")
-        downloads.table_button("CSV", "cross-validation", work.comparison.value)
+        shell.fit_button(study, scores["model"].iloc[0], "Fit the best model")
+        downloads.table_button("CSV", "cross-validation", scores)

@@ -6,7 +6,7 @@ import streamlit as st
 
 from engine.cartography.findings import findings, headline, source_line
 from pages.components import shell
-from pages.components.widgets import map_view, screen, text, view_controls
+from pages.components.widgets import fit_choice, map_controls, map_settings, map_view, screen, text, view_controls
 
 work = shell.begin("Present")
 shell.need_fits(work)
@@ -14,25 +14,29 @@ shell.need_fits(work)
 top, settings = st.columns([0.88, 0.12])
 with settings, st.container(key="wording", horizontal_alignment="right"), st.popover("Edit", icon=":material/edit:"):
     with st.container(horizontal=True):
-        _, fit = shell.choose_fit(work, width=190)
-        map_view.figure_controls(fit)
-    view_controls.words("Title", "title", placeholder="Written for you unless given", max_chars=140)
-    view_controls.words("Source of the data", "credit", max_chars=300)
-    view_controls.words("Unit of the outcome", "unit", placeholder="$, kg/ha", max_chars=20)
+        _, fit = fit_choice.choose_fit(work, width=190)
+        map_controls.figure_controls(fit)
+    view_controls.text_input("Title", "title", placeholder="Written for you unless given", max_chars=140)
+    view_controls.text_input("Source of the data", "credit", max_chars=300)
+    view_controls.text_input("Unit of the outcome", "unit", placeholder="$, kg/ha", max_chars=20)
     st.caption("Classes and colours follow the Maps page.")
 
-view = map_view.current(fit)
-indicator, shown = view.figure(fit), map_view.layer_of(fit, view)
+view = map_settings.current_view(fit)
+indicator = view.figure(fit)
+shown = map_settings.layer_of(fit, view)
 with top:
-    title = view.title or (headline(fit, indicator) if view.measure == "estimate" else shown.title)
-    lead = f"{shown.title}. {shown.caption}" if view.title else shown.caption
-    text.heading(title, lead, "large")
-    shell.mark_stale(work, fit.study)
+    if view.title:
+        text.heading(view.title, f"{shown.title}. {shown.caption}", "large")
+    elif view.measure == "estimate":
+        text.heading(headline(fit, indicator), shown.caption, "large")
+    else:
+        text.heading(shown.title, shown.caption, "large")
+    fit_choice.mark_stale(work, fit.study)
 
 words = st.container()
 if fit.study.polygons is not None:
     picture, words = st.columns([0.68, 0.32], gap="large")
-    with picture, text.guarded(), st.container(gap="xsmall"):
+    with picture, text.errors_shown(), st.container(gap="xsmall"):
         size = screen.width(0.67), screen.height(270)
         map_view.draw(fit, view, "present", size, titled=False)
 sentences = "".join(f"<p>{escape(sentence)}</p>" for sentence in findings(fit, indicator, unit=view.unit))

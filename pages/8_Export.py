@@ -7,7 +7,7 @@ from engine.exporting.formats import cautions
 from engine.models.table import MODELS
 from pages.components import shell
 from pages.components.panels import projects
-from pages.components.widgets import downloads, text
+from pages.components.widgets import downloads, fit_choice, text
 
 work = shell.begin("Export")
 shell.intro("Export", "Take the results with you, or save everything to carry on later.")
@@ -15,17 +15,26 @@ shell.need_study(work)
 if not work.fits:
     projects.save_button(work)
 shell.need_fits(work)
-name, fit = shell.choose_fit(work, width=280)
-shell.mark_stale(work, fit.study)
+name, fit = fit_choice.choose_fit(work, width=280)
+fit_choice.mark_stale(work, fit.study)
 
 GROUPS = (
-    ("Tables", "Every figure, suppressed ones too, with its error and release flag. Excel adds the diagnostics and "
-     "settings.", {"CSV": ".csv", "Excel": ".xlsx", "Parquet": ".parquet"}),
-    ("GIS layers", "The same table, joined to the boundaries at full detail.",
-     {"GeoPackage": ".gpkg", "GeoJSON": ".geojson"}),
-    ("Map and report", "The map as styled on the Maps page, for print. The report is one file that opens offline.",
-     {"PNG": ".png", "PDF": ".pdf", "HTML report": ".html"}),
-)  # fmt: skip
+    (
+        "Tables",
+        "Every figure, suppressed ones too, with its error and release flag. Excel adds the diagnostics and settings.",
+        {"CSV": ".csv", "Excel": ".xlsx", "Parquet": ".parquet"},
+    ),
+    (
+        "GIS layers",
+        "The same table, joined to the boundaries at full detail.",
+        {"GeoPackage": ".gpkg", "GeoJSON": ".geojson"},
+    ),
+    (
+        "Map and report",
+        "The map as styled on the Maps page, for print. The report is one file that opens offline.",
+        {"PNG": ".png", "PDF": ".pdf", "HTML report": ".html"},
+    ),
+)
 
 *columns, last = st.columns(4, border=True)
 for column, (title, note, files) in zip(columns, GROUPS, strict=True):
@@ -43,9 +52,10 @@ with last:
     projects.save_button(work)
 
 text.heading("Repeat this fit", "Run either one in the folder that holds your files. Both give the same numbers.")
-for column, label, write, language in zip(
-    st.columns(2), ("Command line", "Python"), (reproduce.command, reproduce.python), ("bash", "python"), strict=True
-):
-    with column, text.guarded():
-        st.caption(label)
-        st.code(write(fit), language, wrap_lines=True)
+left, right = st.columns(2)
+with left, text.errors_shown():
+    st.caption("Command line")
+    st.code(reproduce.command(fit), "bash", wrap_lines=True)
+with right, text.errors_shown():
+    st.caption("Python")
+    st.code(reproduce.python(fit), "python", wrap_lines=True)

@@ -1,4 +1,4 @@
-"""What every page starts with: its look, the row of steps, running jobs, and what must be done first."""
+"""What every page starts with: its style, the row of steps, running jobs, and what must be done first."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from engine.home import dashboard_folder
 from engine.models.table import MODELS
 from pages.components.state import actions, map_files, startup
 from pages.components.state.workspace import Workspace, workspace
-from pages.components.widgets import progress, screen, text, view_controls
+from pages.components.widgets import progress, screen, text
 
 if TYPE_CHECKING:
     from engine.data.study import Study
-    from engine.results.fit import Fit
+
 
 _STEPS = ("Data", "Diagnose", "Fit", "Maps", "Surfaces", "Compare", "Present", "Export", "Simulate")
 PAGES = {"Areawise": "app.py"} | {name: f"pages/{place}_{name}.py" for place, name in enumerate(_STEPS, 1)}
@@ -37,85 +37,93 @@ def begin(page: str) -> Workspace:
     map_files.renew(page)
     startup.begin()
     work = workspace()
-    failed_before = set(work.errors)
-    news = work.collect()
-    homes = {"Data" if kind in progress.READING else kind.title() for kind in work.errors.keys() - failed_before}
-    news += [f"A job stopped. The {home} page says why." for home in homes - {page}]
+    news = _collect_jobs(work, page)
     progress.watch(work, PAGES[page])
     st.html(f"<style>{_asset('style.css')}</style>")
+    _row_of_steps(work, page)
+    for message in news:
+        st.toast(text.plain(message))
+    if page != "Areawise":
+        startup.first_page_drawn.set()
+    return work
+
+
+def _collect_jobs(work: Workspace, page: str) -> list[str]:
+    """File the results of ended jobs and return the news, with a pointer to any failure that another page shows."""
+    failed_before = set(work.errors)
+    news = work.collect()
+    pages_with_failures = {_page_of_job(kind) for kind in work.errors.keys() - failed_before}
+    for other_page in pages_with_failures - {page}:
+        news.append(f"A job stopped. The {other_page} page says why.")
+    return news
+
+
+def _page_of_job(kind: str) -> str:
+    """The Data page starts two kinds of job. Every other kind is named after its page."""
+    return "Data" if kind in ("load", "project") else kind.title()
+
+
+def _row_of_steps(work: Workspace, page: str) -> None:
     with st.container(key="steps", horizontal=True, vertical_alignment="center", gap="xxsmall"):
         for name, script in PAGES.items():
-            with st.container(key=f"step_{name}" + ("_open" if name == page else ""), width="content"):
+            key = f"step_{name}_open" if name == page else f"step_{name}"
+            with st.container(key=key, width="content"):
                 st.page_link(script, label=name)
         if work.study is not None:
             st.html(f'<div class="aw-open">{escape(work.title)} · {escape(work.study.formula)}</div>')
         screen.measure()
-    for message in news:
-        st.toast(text.plain(message))
-    if page != "Areawise":
-        startup.first_page.set()
-    return work
 
 
 def intro(title: str, lead: str) -> None:
     st.html(f'<div class="aw-intro"><h1>{escape(title)}</h1><p>{escape(lead)}</p></div>')
 
 
-def failure(work: Workspace, kind: str) -> None:
+def show_failure(work: Workspace, kind: str) -> None:
     if kind in work.errors:
         text.error(work.errors[kind])
 
 
-def onward(page: str, label: str, on_the_way: Callable[[], None] | None = None) -> None:
+def next_page_button(page: str, label: str, before_leaving: Callable[[], None] | None = None) -> None:
     if st.button(label, type="primary", icon=":material/arrow_forward:", icon_position="right"):
-        if on_the_way is not None:
-            on_the_way()
+        if before_leaving is not None:
+            before_leaving()
         st.switch_page(PAGES[page])
 
 
-def first(message: str, page: str, label: str) -> NoReturn:
+def stop_and_point_to(message: str, page: str, label: str) -> NoReturn:
     """End a page that was opened too early, with the way to what it needs."""
     st.info(message, icon=":material/info:")
-    onward(page, label)
+    next_page_button(page, label)
     st.stop()
 
 
 def need_study(work: Workspace) -> Study:
     if work.study is not None:
         return work.study
-    failure(work, "load")
+    show_failure(work, "load")
     st.info("Load data first: upload your files on the Data page, or pick an example.", icon=":material/info:")
     with st.container(horizontal=True):
-        onward("Data", "Go to Data")
-        st.button("Use the simulated example", on_click=actions.load_example, args=(startup.SHOWCASE,))
+        next_page_button("Data", "Go to Data")
+        st.button("Use the simulated example", on_click=actions.load_example, args=(startup.START_EXAMPLE,))
     st.stop()
 
 
 def need_fits(work: Workspace) -> None:
+    """End the page here unless a model has been fitted."""
     need_study(work)
-    if not work.fits:
-        running = "A model is being fitted. Its results will appear here."
-        first(running if "fit" in work.jobs else "Fit a model first. This page shows its results.", "Fit", "Go to Fit")
-
-
-def fit_labels(work: Workspace) -> dict[str, str]:
-    return {name: f"{name} (stale)" if work.is_stale(fit.study) else name for name, fit in work.fits.items()}
-
-
-def choose_fit(work: Workspace, **look: object) -> tuple[str, Fit]:
-    name = view_controls.choice("Fit", "fit", fit_labels(work), list(work.fits)[-1], **look)
-    return name, work.fits[name]
-
-
-def mark_stale(work: Workspace, study: Study | None, subject: str = "This fit") -> None:
-    if study is not None and work.is_stale(study):
-        message = f"{subject} came from earlier data ({study.formula}). Run it again for the data now loaded."
-        st.warning(f"**Stale.** {text.plain(message)}", icon=":material/history:")
+    if work.fits:
+        return
+    if "fit" in work.jobs:
+        stop_and_point_to("A model is being fitted. Its results will appear here.", "Fit", "Go to Fit")
+    stop_and_point_to("Fit a model first. This page shows its results.", "Fit", "Go to Fit")
 
 
 def fit_button(study: Study, model: str, label: str, options: Mapping[str, Any] | None = None) -> None:
     """Fit a model with these options and the defaults, and go to the page that will show it."""
-    if st.button(f"{label}: {MODELS[model].acronym}", type="primary", disabled="fit" in workspace().jobs):
-        st.session_state.update({f"fit_{name}": value for name, value in {"model": model, **(options or {})}.items()})
-        actions.fit(study, model, {"indicators": actions.usual_indicators(study), **(options or {})})
-        st.switch_page(PAGES["Fit"])
+    if not st.button(f"{label}: {MODELS[model].acronym}", type="primary", disabled="fit" in workspace().jobs):
+        return
+    options = options or {}
+    for name, value in {"model": model, **options}.items():
+        st.session_state[f"fit_{name}"] = value  # so that the Fit page's form shows what was fitted
+    actions.fit(study, model, {"indicators": actions.default_indicators(study), **options})
+    st.switch_page(PAGES["Fit"])

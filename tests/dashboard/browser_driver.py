@@ -33,10 +33,12 @@ def find_browser():
 def until(condition, what, seconds=PATIENCE):
     """The first true value of ``condition()``."""
     deadline = time.monotonic() + seconds
-    while not (value := condition()):
+    while True:
+        value = condition()
+        if value:
+            return value
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.05)
-    return value
 
 
 def spare_port():
@@ -47,7 +49,9 @@ def spare_port():
 
 class Server:
     def __init__(self, process, address, log):
-        self.process, self.address, self.log = process, address, log
+        self.process = process
+        self.address = address
+        self.log = log
 
     def output(self):
         return self.log.read_text(encoding="utf-8", errors="replace")
@@ -59,7 +63,8 @@ class Server:
 @contextmanager
 def serving(folder, **environment):
     """``areawise``, started in an empty folder as a user would start it."""
-    port, log = spare_port(), folder / "server.log"
+    port = spare_port()
+    log = folder / "server.log"
     with log.open("wb") as output:
         process = subprocess.Popen(
             [sys.executable, "-c", _COMMAND, "--no-browser", "--port", str(port)],
@@ -83,7 +88,9 @@ class Tab:
     """One user's session. Each action returns when the page has caught up with it."""
 
     def __init__(self, browser, address, size=(1366, 768), scheme="light"):
-        self.address, self.requests, self.errors = address, [], []
+        self.address = address
+        self.requests = []
+        self.errors = []
         self.context = browser.new_context(viewport={"width": size[0], "height": size[1]}, color_scheme=scheme)
         self.context.set_default_timeout(1000 * PATIENCE)
         self.context.route(leaves_loopback, lambda route: route.abort())
@@ -179,9 +186,11 @@ class Tab:
 
     def click_area(self):
         """Click the middle of the map, and return the name that its tooltip and the search box then agree on."""
-        tooltip, search = self.page.locator(".deck-tooltip > b"), self.field("Find an area")
+        tooltip = self.page.locator(".deck-tooltip > b")
+        search = self.field("Find an area")
         box = self.map().bounding_box()
-        x, y = box["x"] + 0.53 * box["width"], box["y"] + 0.47 * box["height"]
+        x = box["x"] + 0.53 * box["width"]
+        y = box["y"] + 0.47 * box["height"]
 
         def pointed():
             self.page.mouse.move(x + 1, y)

@@ -1,5 +1,6 @@
 import os
 
+import pandas as pd
 import pytest
 
 import engine
@@ -64,8 +65,8 @@ def tabs(browser, server):
     """Opens sessions. In every one, nothing may leave this computer and no script may fail."""
     opened = []
 
-    def new(**look):
-        opened.append(Tab(browser, server.address, **look))
+    def new(**keywords):
+        opened.append(Tab(browser, server.address, **keywords))
         return opened[-1]
 
     yield new
@@ -73,3 +74,26 @@ def tabs(browser, server):
         tab.close()
     assert [url for tab in opened for url in tab.requests if leaves_loopback(url)] == []
     assert [error for tab in opened for error in tab.errors] == []
+
+
+@pytest.fixture(scope="module")
+def small(grid):
+    """Planar data, with a thin frame so that every model is quick."""
+    sample = pd.read_csv(grid / "sample.csv")
+    frame = pd.read_csv(grid / "population.csv")
+    frame = frame[frame["unit_id"].isin(sample["unit_id"]) | (frame.index % 12 == 0)]
+    return engine.load_study(
+        sample,
+        population=frame,
+        areas=grid / "areas.geojson",
+        formula="y ~ x",
+        area="area",
+        coords=("lon", "lat"),
+        crs="planar",
+    )
+
+
+@pytest.fixture
+def loaded(app, small):
+    app.work.use(small, "Grid")
+    return app

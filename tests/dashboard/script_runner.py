@@ -19,7 +19,8 @@ def unmarked(markdown):
 class App:
     def __init__(self):
         self.test = AppTest.from_file(str(dashboard_folder() / "app.py"), default_timeout=PATIENCE)
-        self.work = self.test.session_state["workspace"] = Workspace()
+        self.work = Workspace()
+        self.test.session_state["workspace"] = self.work
 
     def go(self, page):
         self.test.switch_page(PAGES[page])

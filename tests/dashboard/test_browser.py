@@ -17,6 +17,8 @@ from engine.project.project import Project, save_project
 from tests.dashboard.browser_driver import Tab, serving, until
 from tests.dashboard.script_runner import unmarked
 
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
+
 
 @pytest.fixture(scope="module")
 def project(study, eblup, mqgwr, tmp_path_factory):

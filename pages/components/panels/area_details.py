@@ -13,14 +13,16 @@ from engine.errors import counted
 from engine.exporting.summary import MARKS
 from pages.components.state import actions
 from pages.components.state.workspace import workspace
-from pages.components.widgets import charts, tables, text, view_controls
-from pages.components.widgets.map_view import FLAGS
+from pages.components.widgets import charts, formatting, tables, text, view_controls
+from pages.components.widgets.map_view import FLAG_LABELS
 
 if TYPE_CHECKING:
     from engine.cartography.view import View
     from engine.results.fit import Fit
 
+
 _CARD_HEIGHT = 235
+_FLAG_COLOURS = {"publish": "green", "caution": "orange", "suppress": "red"}
 
 
 def chosen_area(fit: Fit) -> int | None:
@@ -33,24 +35,34 @@ def pick(fit: Fit, row: int) -> None:
     workspace().view["area"] = fit.study.areas[row] if row < len(fit.study.areas) else None
 
 
-def panel(fit: Fit, view: View, height: int) -> None:
-    row, codes = chosen_area(fit), fit.study.areas
-    labels = workspace().memo(("labels", fit.study), lambda: dict(zip(codes, tables.area_labels(fit), strict=True)))
+def show(fit: Fit, view: View, height: int) -> None:
+    codes = fit.study.areas
+    row = chosen_area(fit)
+    code = None if row is None else codes[row]
+    labels = workspace().cached(("labels", fit.study), lambda: dict(zip(codes, tables.area_labels(fit), strict=True)))
     with st.container(horizontal=True, vertical_alignment="center"):
         st.selectbox(
-            "Find an area", codes, None, format_func=labels.__getitem__, icon=":material/search:",
-            placeholder="Click an area, or search by name", label_visibility="collapsed", filter_mode="contains",
-            **view_controls.bound("area", None if row is None else codes[row]),
-        )  # fmt: skip
+            "Find an area",
+            codes,
+            None,
+            format_func=labels.__getitem__,
+            icon=":material/search:",
+            placeholder="Click an area, or search by name",
+            label_visibility="collapsed",
+            filter_mode="contains",
+            **view_controls.bind("area", code),
+        )
         tab = view_controls.tabs("beside", ["Ranking", "Table"])
     with st.container(key="area_card", gap="xsmall"):
         if row is not None:
             _card(fit, view, row)
-    height = max(height - (_CARD_HEIGHT if row is not None else 0), 240)
+            _distribution(fit, row)
+            height -= _CARD_HEIGHT
+    height = max(height, 240)
     if tab == "Table":
         _table(fit, view, height)
     else:
-        _ranking(fit, view, list(labels.values()), None if row is None else codes[row], height)
+        _ranking(fit, view, list(labels.values()), code, height)
 
 
 def _ranks(fit: Fit, view: View) -> pd.Series:
@@ -61,44 +73,58 @@ def _ranks(fit: Fit, view: View) -> pd.Series:
 
 
 def _card(fit: Fit, view: View, row: int) -> None:
-    name, area = view.figure(fit), fit.estimates.iloc[row]
-    style, ranks = figure_format(fit, name, view.unit), _ranks(fit, view)
-    direct, rank = actions.direct_beside(fit).estimates.iloc[row], ranks.iloc[row]
+    name = view.figure(fit)
+    style = figure_format(fit, name, view.unit)
+    area = fit.estimates.iloc[row]
+    direct = actions.direct_fit_for(fit).estimates.iloc[row]
+    ranks = _ranks(fit, view)
+    rank = ranks.iloc[row]
 
     def interval(figures: pd.Series) -> str:
-        lower, upper = figures[f"{name}_lower"], figures[f"{name}_upper"]
+        lower = figures[f"{name}_lower"]
+        upper = figures[f"{name}_upper"]
         return f"95%: {style(lower)} to {style(upper)}" if np.isfinite(lower) else "No interval"
 
+    place = f"{rank:,.0f} of {ranks.count():,}" if np.isfinite(rank) else "–"
     of_all = f" of {int(area['N']):,}" if pd.notna(area["N"]) else ""
-    text.figures(
+    text.cards(
         [
             ("Estimate", style(area[name]), interval(area)),
             ("Survey alone (direct)", style(direct[name]), interval(direct) if area["n"] else "No sample here"),
-            ("Rank, highest first", f"{rank:,.0f} of {ranks.count():,}" if np.isfinite(rank) else "–",
-             f"{int(area['n']):,}{of_all} units sampled"),
+            ("Rank, highest first", place, f"{int(area['n']):,}{of_all} units sampled"),
         ]
-    )  # fmt: skip
+    )
     flag = area[f"{name}_flag"]
-    colour = {"publish": "green", "caution": "orange", "suppress": "red"}[flag]
+    cv = formatting.percent(area[f"{name}_cv"])
     marks = "".join(f"; {words}" for mark, words in MARKS.items() if area.get(mark))
-    st.markdown(f":{colour}-badge[{FLAGS[flag]}] :small[CV {text.percent(area[f'{name}_cv'])}{marks}]")
+    st.markdown(f":{_FLAG_COLOURS[flag]}-badge[{FLAG_LABELS[flag]}] :small[CV {cv}{marks}]")
+
+
+def _distribution(fit: Fit, row: int) -> None:
     quantiles = None if fit.distribution is None else fit.distribution.iloc[row]
     if quantiles is not None and pd.isna(quantiles["q50"]):
         quantiles = None
     sampled = fit.study.sample.y[fit.study.sample.area == row]
     if quantiles is not None or len(sampled):
-        charts.show(charts.spread(quantiles, sampled, None), 50, "Distribution in the chosen area")
-    box = "Box: middle half. Line: middle 90%."
-    key = [box if quantiles is not None else "Fit with the median to see the whole distribution."]
-    key += ["Dots: sample."] * bool(len(sampled))
-    st.caption(text.plain(f"Distribution of {fit.study.outcome}. {' '.join(key)}"))
+        charts.show(charts.distribution(quantiles, sampled, None), 50, "Distribution in the chosen area")
+    sentences = [f"Distribution of {fit.study.outcome}."]
+    if quantiles is None:
+        sentences.append("Fit with the median to see the whole distribution.")
+    else:
+        sentences.append("Box: middle half. Line: middle 90%.")
+    if len(sampled):
+        sentences.append("Dots: sample.")
+    st.caption(text.plain(" ".join(sentences)))
 
 
 def _ranking(fit: Fit, view: View, labels: list[str], chosen: str | None, height: int) -> None:
-    name, table = view.figure(fit), fit.estimates
+    name = view.figure(fit)
+    table = fit.estimates
     in_percent = figure_format(fit, name).percent
     figures = table[[name, f"{name}_lower", f"{name}_upper"]].set_axis(["value", "lower", "upper"], axis=1)
-    data = (figures * (100 if in_percent else 1)).assign(
+    if in_percent:
+        figures = 100 * figures
+    data = figures.assign(
         area=table["area"],
         name=labels,
         rank=_ranks(fit, view).rank(method="first"),

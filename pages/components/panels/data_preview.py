@@ -14,7 +14,7 @@ from engine.cartography.painting import paint
 from engine.errors import counted
 from pages.components import shell
 from pages.components.state import actions
-from pages.components.state.workspace import Workspace, about
+from pages.components.state.workspace import Workspace, result_for
 from pages.components.widgets import map_view, screen, tables, text
 from pages.components.widgets.deck import Map
 
@@ -37,36 +37,53 @@ def what_is_needed() -> None:
 def show(work: Workspace, study: Study) -> None:
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         text.heading(f"Loaded: {work.title}", study.formula)
-        checked = about(work.checks, study) is not None
-        shell.onward("Diagnose", "Next: Diagnose", None if checked else lambda: actions.diagnose(study))
-    text.figures(_counts(study))
+        checked = result_for(work.checks, study) is not None
+        shell.next_page_button("Diagnose", "Next: Diagnose", None if checked else lambda: actions.diagnose(study))
+    text.cards(_count_cards(study))
     if study.notes:
-        with st.container(key="notes", height=130 if sum(len(note) + 60 for note in study.notes) > 520 else "content"):
+        needs_scrolling = sum(len(note) + 60 for note in study.notes) > 520
+        with st.container(key="notes", height=130 if needs_scrolling else "content"):
             title = f"**Repairs and cautions ({len(study.notes)})**"
-            st.info(f"{title}\n{text.bullets(map(text.on_the_page, study.notes))}")
-    sizes = study.sample_sizes
+            st.info(f"{title}\n{text.bullets(map(text.with_control_labels, study.notes))}")
     if study.polygons is None:
-        table = pd.DataFrame({"area": study.areas, "n": sizes})
-        table = table if study.sizes is None else table.assign(N=study.sizes)
-        tables.show(table, {"area": "Area", "n": "Sampled", "N": "Units"}, height=screen.height(380))
-        return
+        _sample_table(study)
+    else:
+        _sample_map(study)
+
+
+def _sample_table(study: Study) -> None:
+    table = pd.DataFrame({"area": study.areas, "n": study.sample_sizes})
+    if study.sizes is not None:
+        table["N"] = study.sizes
+    tables.show(table, {"area": "Area", "n": "Sampled", "N": "Units"}, height=screen.height(380))
+
+
+def _sample_map(study: Study) -> None:
+    sizes = study.sample_sizes
     counts = plain_layer(study, np.where(sizes > 0, sizes, np.nan), "Sampled units in each area")
     painting = paint(counts, classify(counts, "auto", 4))
-    located = study.source.get("coords") is not None or study.frame is not None and study.frame.coords is not None
+    frame_located = study.frame is not None and study.frame.coords is not None
+    located = study.source.get("coords") is not None or frame_located
     with st.container(gap="xsmall"):
-        st.markdown(f"**{counts.title}**" + " :gray[· each dot is one of them]" * located)
+        note = " :gray[· each dot is one of them]" if located else ""
+        st.markdown(f"**{counts.title}**{note}")
         map_view.legend(painting.legend, {"No sample, no figure": "No sample", "No figure": "No units"})
         chart = Map(study, "preview").paint(painting)
         details = [] if study.sizes is None else [f"{counted(int(size), 'unit')} in all" for size in study.sizes]
         values = [f"{n:,} sampled" for n in sizes] + ["No units"] * (len(painting.texts) - len(sizes))
-        (chart.sample() if located else chart).tooltips(values, details)
+        if located:
+            chart.sample()
+        chart.tooltips(values, details)
         chart.show(screen.width(0.52), screen.height(470 if study.notes else 360, 300), "Map of the sample")
 
 
-def _counts(study: Study) -> list[tuple[str, str, str]]:
-    sizes, areas = study.sample_sizes, len(study.areas)
+def _count_cards(study: Study) -> list[tuple[str, str, str]]:
+    sizes = study.sample_sizes
+    areas = len(study.areas)
     sampled = sizes[sizes > 0]
-    each = f"{sampled.min():,}" + f" to {sampled.max():,}" * bool(np.ptp(sampled))
+    each = f"{sampled.min():,}"
+    if sampled.max() > sampled.min():
+        each += f" to {sampled.max():,}"
     cards = [("Sampled units", f"{sampled.sum():,}", f"{each} in a sampled area")]
     if study.sizes is None:
         cards.append(("Population", "None", "Only direct estimates"))

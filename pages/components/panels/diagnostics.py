@@ -12,16 +12,17 @@ from engine.cartography.painting import CLUSTER_COLOURS, paint_groups
 from engine.errors import counted
 from engine.models.options import OPTIONS
 from pages.components.state import actions
-from pages.components.state.workspace import Workspace, about
-from pages.components.widgets import charts, map_view, option_inputs, screen, tables, text
+from pages.components.state.workspace import Workspace, result_for
+from pages.components.widgets import charts, formatting, map_view, option_inputs, screen, tables, text
 from pages.components.widgets.deck import Map
 
 if TYPE_CHECKING:
     from engine.data.study import Study
     from engine.diagnostics import Checks
 
+
 _OPTIONS = ("bandwidth", "kernel", "contiguity", "seed", "shortcuts")
-_LEVEL = 0.05
+_SIGNIFICANCE_LEVEL = 0.05
 _NOT_MADE = "This check cannot be made with these data. The note under the verdict says why."
 _CLUSTERS = {
     "high-high": "high among high",
@@ -34,10 +35,8 @@ _CLUSTERS = {
 
 def run_controls(work: Workspace, study: Study) -> None:
     with st.popover("Options"):
-        options = option_inputs.in_pairs(
-            [OPTIONS[name] for name in _OPTIONS], lambda option: option_inputs.widget(option, "diagnose")
-        )
-    done = about(work.checks, study) is not None
+        options = option_inputs.widgets([OPTIONS[name] for name in _OPTIONS], "diagnose")
+    done = result_for(work.checks, study) is not None
     label = "Run again" if done else "Run the checks"
     if st.button(label, type="secondary" if done else "primary", disabled="diagnose" in work.jobs):
         actions.diagnose(study, **{name: value for name, value in options.items() if value is not None})
@@ -54,20 +53,22 @@ def guide() -> None:
     )
 
 
-def _height() -> int:
+def _chart_height() -> int:
     return min(screen.height(385, 260), 540)
 
 
-def _names(study: Study, codes: pd.Series) -> pd.Series:
+def _area_names(study: Study, codes: pd.Series) -> pd.Series:
     return codes.map(dict(zip(study.areas, study.names or study.areas, strict=True)))
 
 
 def _statistic(test: dict[str, Any] | None) -> str:
-    return "Not made" if test is None else f"{test['statistic']:.2f}, {text.p_value(test['p'])}"
+    return "Not made" if test is None else f"{test['statistic']:.2f}, {formatting.p_value(test['p'])}"
 
 
 def _neighbours(checks: Checks, study: Study) -> None:
-    results, pairs, clusters = checks.results, checks.tables.get("moran_scatter"), checks.tables.get("clusters")
+    results = checks.results
+    pairs = checks.tables.get("moran_scatter")
+    clusters = checks.tables.get("clusters")
     if pairs is None or clusters is None:
         st.info(_NOT_MADE)
         return
@@ -75,10 +76,12 @@ def _neighbours(checks: Checks, study: Study) -> None:
     with plot:
         text.heading("Are neighbours alike? (Moran scatterplot)", "A rising line means that they are.")
         slope = results["moran"]["statistic"]
-        line = pairs["lag"].mean() - slope * pairs["value"].mean(), slope
+        intercept = pairs["lag"].mean() - slope * pairs["value"].mean()
         titles = f"Survey mean of {study.outcome}", "Mean of the neighbours"
-        dots = charts.scatter(pairs["value"], pairs["lag"], titles, names=_names(study, pairs["area"]), line=line)
-        charts.show(dots, _height(), "Moran scatterplot")
+        dots = charts.scatter(
+            pairs["value"], pairs["lag"], titles, names=_area_names(study, pairs["area"]), line=(intercept, slope)
+        )
+        charts.show(dots, _chart_height(), "Moran scatterplot")
     with chart, st.container(gap="xsmall"):
         text.heading("Where are the clusters? (local Moran)", "Areas that stand out together with their neighbours.")
         found = clusters.set_index("area").reindex(study.areas)
@@ -86,9 +89,11 @@ def _neighbours(checks: Checks, study: Study) -> None:
         colours = {words: CLUSTER_COLOURS[name] for name, words in _CLUSTERS.items()}
         painting = paint_groups(study, labels, colours, "Clusters")
         map_view.legend(painting.legend, {"No figure": "Not tested: no sample or neighbour"})
-        details = [text.p_value(p) + ", allowing for many tests" if pd.notna(p) else "" for p in found["p_adjusted"]]
+        details = [
+            formatting.p_value(p) + ", allowing for many tests" if pd.notna(p) else "" for p in found["p_adjusted"]
+        ]
         drawn = Map(study, "clusters").paint(painting).tooltips(painting.texts, details)
-        drawn.show(screen.width(0.41), _height() - 35, "Map of clusters")
+        drawn.show(screen.width(0.41), _chart_height() - 35, "Map of clusters")
     with tests:
         text.heading("Tests", "Moran's I above 0, or Geary's C under 1, means that neighbours are alike.")
         text.facts(
@@ -106,29 +111,31 @@ def _neighbours(checks: Checks, study: Study) -> None:
 
 
 def _slopes(checks: Checks, study: Study) -> None:
-    bandwidth, anova, test = (checks.results[name] for name in ("bandwidth", "anova", "stationarity"))
+    bandwidth = checks.results["bandwidth"]
+    anova = checks.results["anova"]
+    test = checks.results["stationarity"]
     if bandwidth is None:
         st.info(_NOT_MADE)
         return
     plot, overall, terms = st.columns([0.38, 0.33, 0.29], gap="medium")
     with plot:
-        reach = f"{text.number(bandwidth['value'])} {bandwidth['unit']}"
+        reach = f"{formatting.number(bandwidth['value'])} {bandwidth['unit']}"
         curve = checks.tables.get("bandwidth_curve")
         note = f"You set it to {reach}." if curve is None else f"Cross-validation finds the least error at {reach}."
         text.heading("How far should a local fit reach? (bandwidth)", note)
         if curve is not None:
             chart = charts.bandwidth_curve(curve["bandwidth"], curve["score"], bandwidth["value"], bandwidth["unit"])
-            charts.show(chart, _height(), "Cross-validation error by bandwidth")
+            charts.show(chart, _chart_height(), "Cross-validation error by bandwidth")
     with overall:
         text.heading("Does the regression vary? (stationarity)", "A small p says that it changes over the map.")
         rows = {}
         if test is not None:
-            rows["Allowing for area effects"] = text.p_value(test["p"])
-            rows["The slopes alone"] = text.p_value(test.get("slopes_p"))
+            rows["Allowing for area effects"] = formatting.p_value(test["p"])
+            rows["The slopes alone"] = formatting.p_value(test.get("slopes_p"))
         if anova is not None:
-            freedom = f"{text.number(anova['df1'])} and {text.number(anova['df2'])}"
+            freedom = f"{formatting.number(anova['df1'])} and {formatting.number(anova['df2'])}"
             rows |= {
-                "Published ANOVA": f"F = {anova['F']:.2f}, {text.p_value(anova['p'])}",
+                "Published ANOVA": f"F = {anova['F']:.2f}, {formatting.p_value(anova['p'])}",
                 "Its degrees of freedom": freedom,
             }
         text.facts(rows)
@@ -143,7 +150,10 @@ def _slopes(checks: Checks, study: Study) -> None:
 
 
 def _finding(p: float | None, found: str, absent: str) -> str:
-    return "Not tested" if p is None or pd.isna(p) else f"{found if p <= _LEVEL else absent}, {text.p_value(p)}"
+    if p is None or pd.isna(p):
+        return "Not tested"
+    finding = found if p <= _SIGNIFICANCE_LEVEL else absent
+    return f"{finding}, {formatting.p_value(p)}"
 
 
 def _residuals(checks: Checks, study: Study) -> None:
@@ -158,8 +168,8 @@ def _residuals(checks: Checks, study: Study) -> None:
             if table is None:
                 st.caption("The areas differ too little, or are too few, for this plot.")
             else:
-                chart = charts.normal_plot(table["theoretical"], table["observed"], _names(study, table["area"]))
-                charts.show(chart, _height(), f"Normal plot of the {title}")
+                chart = charts.normal_plot(table["theoretical"], table["observed"], _area_names(study, table["area"]))
+                charts.show(chart, _chart_height(), f"Normal plot of the {title}")
     with listed:
         outliers = checks.tables["outliers"]
         limit = checks.results["residuals"]["outlier_limit"]
@@ -174,30 +184,32 @@ def _residuals(checks: Checks, study: Study) -> None:
                 "z": "Deviations",
             }
             tables.show(
-                outliers.assign(area=_names(study, outliers["area"])),
+                outliers.assign(area=_area_names(study, outliers["area"])),
                 headings,
                 hints={"row": "Its place among the sampled units that were loaded."},
-                height=_height(),
+                height=_chart_height(),
             )
 
 
 def _covariates(checks: Checks, study: Study) -> None:
-    vif, curvature, balance = (checks.tables.get(name) for name in ("collinearity", "curvature", "balance"))
+    vif = checks.tables.get("collinearity")
+    curvature = checks.tables.get("curvature")
+    balance = checks.tables.get("balance")
     if len(study.terms) == 1:
         st.info("The formula has no covariates. Add some on the Data page: they are what a model borrows from.")
         return
-    repeats, bends, mirror = st.columns([0.26, 0.26, 0.48], gap="medium")
-    with repeats:
+    left, middle, right = st.columns([0.26, 0.26, 0.48], gap="medium")
+    with left:
         text.heading("Do they overlap? (collinearity)", "A variance inflation over 10 makes slopes unsteady.")
         if vif is not None:
-            text.facts({row.term: text.number(round(row.vif, 1)) for row in vif.itertuples()})
-    with bends:
+            text.facts({row.term: formatting.number(round(row.vif, 1)) for row in vif.itertuples()})
+    with middle:
         text.heading("Are they straight? (curvature)", "A curved one may need a logarithm or a spline.")
         if curvature is None:
             st.caption("No covariate could be tested for a curve.")
         else:
             text.facts({row.term: _finding(row.p, "Curved", "No sign") for row in curvature.itertuples()})
-    with mirror:
+    with right:
         text.heading("Does the sample mirror the population?", "Where it does not, the model must extrapolate.")
         if balance is None:
             st.caption("This needs the population or its area means.")
@@ -211,9 +223,9 @@ def _covariates(checks: Checks, study: Study) -> None:
             "outside": "Out of range",
         }
         hints = {"outside": "The share of the population beyond the sample's range.", "p": "Of the gap within areas."}
-        worded = {name: balance[name].map(text.number) for name in ("sample_mean", "frame_mean")}
-        shown = balance.assign(**worded, p=balance["p"].map(text.p_value))
-        tables.show(shown, headings, shares=("outside",), hints=hints, height=_height())
+        worded = {name: balance[name].map(formatting.number) for name in ("sample_mean", "frame_mean")}
+        shown = balance.assign(**worded, p=balance["p"].map(formatting.p_value))
+        tables.show(shown, headings, shares=("outside",), hints=hints, height=_chart_height())
 
 
 PANELS: dict[str, Callable[[Checks, Study], None]] = {

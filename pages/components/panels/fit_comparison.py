@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -12,10 +11,19 @@ from engine.cartography.classes import classify
 from engine.cartography.layers import difference, figure_name, measures
 from engine.cartography.painting import paint
 from engine.cartography.view import View
-from pages.components import shell
-from pages.components.state import actions
+from pages.components.state import actions, view_settings
 from pages.components.state.workspace import Workspace
-from pages.components.widgets import charts, map_view, screen, tables, text, view_controls
+from pages.components.widgets import (
+    charts,
+    fit_choice,
+    formatting,
+    map_settings,
+    map_view,
+    screen,
+    tables,
+    text,
+    view_controls,
+)
 from pages.components.widgets.deck import Map
 
 if TYPE_CHECKING:
@@ -30,11 +38,12 @@ _MEASURES = ("estimate", "rmse", "cv", "width")
 def _candidates(work: Workspace) -> tuple[dict[str, Fit], dict[str, str], list[str]]:
     """The kept fits and the direct estimates, their labels, and those to show unless the user chooses."""
     fresh = [name for name, fit in work.fits.items() if not work.is_stale(fit.study)] or list(work.fits)
-    fits, labels = dict(work.fits), shell.fit_labels(work)
+    fits = dict(work.fits)
+    labels = fit_choice.fit_labels(work)
     if all(fits[name].model != "direct" for name in fresh):
         last = fits[fresh[-1]]
-        fits[_SURVEY] = actions.direct_beside(last)
-        labels[_SURVEY] = _SURVEY + " (stale)" * work.is_stale(last.study)
+        fits[_SURVEY] = actions.direct_fit_for(last)
+        labels[_SURVEY] = f"{_SURVEY} (stale)" if work.is_stale(last.study) else _SURVEY
         fresh.insert(0, _SURVEY)
     return fits, labels, fresh
 
@@ -42,13 +51,13 @@ def _candidates(work: Workspace) -> tuple[dict[str, Fit], dict[str, str], list[s
 def _shared_indicator(fits: list[Fit]) -> str:
     shared = {
         name: label
-        for name, label in map_view.indicators(fits[0]).items()
+        for name, label in map_settings.indicators(fits[0]).items()
         if all(name in fit.indicators for fit in fits)
     }
-    return view_controls.choice("Figure", "indicator", shared, width=170) if shared else ""
+    return view_controls.selectbox("Figure", "indicator", shared, width=170) if shared else ""
 
 
-def _unlike(fits: list[Fit], indicator: str) -> str:
+def _why_not_comparable(fits: list[Fit], indicator: str) -> str:
     """Why these fits do not measure the same thing, if they do not."""
     if not indicator:
         return "These fits have no figure in common. Choose others, or fit them with the same figures."
@@ -60,29 +69,39 @@ def _unlike(fits: list[Fit], indicator: str) -> str:
 
 
 def side_by_side(work: Workspace) -> None:
-    fits, labels, usual = _candidates(work)
-    names = view_controls.stored("compared", usual[-_MOST_MAPS:])
-    names = [name for name in labels if name in names][:_MOST_MAPS] or usual[-_MOST_MAPS:]
+    fits, labels, default = _candidates(work)
+    names = view_settings.stored("compared", default[-_MOST_MAPS:])
+    names = [name for name in labels if name in names][:_MOST_MAPS] or default[-_MOST_MAPS:]
     chosen = [fits[name] for name in names]
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.multiselect(
-            "Fits", list(fits), names, format_func=labels.__getitem__, max_selections=_MOST_MAPS, select_all=False,
-            **view_controls.bound("compared", names),
-        )  # fmt: skip
+            "Fits",
+            list(fits),
+            names,
+            format_func=labels.__getitem__,
+            max_selections=_MOST_MAPS,
+            select_all=False,
+            **view_controls.bind("compared", names),
+        )
         indicator = _shared_indicator(chosen)
         kinds = {name: label for name, label in measures(chosen[0]).items() if name in _MEASURES}
-        measure = view_controls.choice("Map of", "compared_measure", kinds, width=240)
-    if unlike := _unlike(chosen, indicator):
-        st.info(unlike)
+        measure = view_controls.selectbox("Map of", "compared_measure", kinds, width=240)
+    reason = _why_not_comparable(chosen, indicator)
+    if reason:
+        st.info(reason)
         return
     if any(fit.study.polygons is None for fit in chosen):
         st.info("Maps need boundaries. Add them on the Data page. The other comparisons work without them.")
         return
-    style = map_view.current(chosen[-1])
+    _maps_on_one_legend(chosen, [labels[name] for name in names], indicator, measure)
+
+
+def _maps_on_one_legend(fits: list[Fit], labels: list[str], indicator: str, measure: str) -> None:
+    style = map_settings.current_view(fits[-1])
     view = replace(style, indicator=indicator, measure=measure, above=None, withhold=False)
     if style.scheme == "custom" and (style.indicator, style.measure) != (indicator, measure):
         view = replace(view, scheme="auto", breaks=None)
-    layers = [map_view.layer_of(fit, view) for fit in chosen]
+    layers = [map_settings.layer_of(fit, view) for fit in fits]
     classes = map_view.classes_of(layers, view)
     paintings = [paint(layer, classes, reliability=view.reliability) for layer in layers]
     keys = {key.label: key for painting in paintings for key in painting.legend.keys}
@@ -92,36 +111,40 @@ def side_by_side(work: Workspace) -> None:
             f"{layers[0].caption}. All maps share one legend, and show suppressed figures too.".removeprefix(". "),
         )
         map_view.legend(replace(paintings[-1].legend, classes=classes, keys=tuple(keys.values())))
-    across = max(2, len(names) if len(names) <= 4 else 3)
-    size = screen.width(1 / across), screen.height(360, 300) if len(names) <= across else screen.height(440, 520) // 2
-    size = size[0], min(size[1], size[0])
-    cells = [cell for _ in range(math.ceil(len(names) / across)) for cell in st.columns(across)]
-    for place, (name, fit, painting) in enumerate(zip(names, chosen, paintings, strict=True)):
+    across = max(2, len(fits)) if len(fits) <= 4 else 3
+    width = screen.width(1 / across)
+    height = screen.height(360, 300) if len(fits) <= across else screen.height(440, 520) // 2
+    height = min(height, width)
+    cells = screen.grid(len(fits), across)
+    for place, (label, fit, painting) in enumerate(zip(labels, fits, paintings, strict=True)):
         with cells[place], st.container(gap="xsmall"):
-            typical = text.percent(fit.estimates[f"{indicator}_cv"].median())
-            st.markdown(f"**{text.plain(labels[name])}** :gray[· typical CV {typical}]")
+            typical = formatting.percent(fit.estimates[f"{indicator}_cv"].median())
+            st.markdown(f"**{text.plain(label)}** :gray[· typical CV {typical}]")
             chart = Map(fit.study, f"small{place}", small=True).paint(painting)
-            chart.tooltips(painting.texts, map_view.details(fit, view)).show(*size, f"Map of {labels[name]}")
+            chart.tooltips(painting.texts, map_view.tooltip_details(fit, view)).show(width, height, f"Map of {label}")
 
 
-def two_fits(work: Workspace) -> None:
-    fits, labels, usual = _candidates(work)
+def difference_of_two(work: Workspace) -> None:
+    fits, labels, default = _candidates(work)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         names = [
-            view_controls.choice("This fit", "compared_first", labels, usual[-1], width=240),
-            view_controls.choice("Minus this one", "compared_second", labels, usual[max(0, len(usual) - 2)], width=240),
+            view_controls.selectbox("This fit", "compared_first", labels, default[-1], width=240),
+            view_controls.selectbox(
+                "Minus this one", "compared_second", labels, default[max(0, len(default) - 2)], width=240
+            ),
         ]
         first, second = (fits[name] for name in names)
         indicator = _shared_indicator([first, second])
-    unlike = _unlike([first, second], indicator)
-    if first.study.areas != second.study.areas and (first.study in work.rezoned or second.study in work.rezoned):
-        unlike = "These fits are for different boundaries, so their areas do not pair up. See them side by side."
-    if unlike or first is second:
-        st.info(unlike or "Choose two different fits.")
+    reason = _why_not_comparable([first, second], indicator)
+    either_rezoned = first.study in work.rezoned or second.study in work.rezoned
+    if either_rezoned and first.study.areas != second.study.areas:
+        reason = "These fits are for different boundaries, so their areas do not pair up. See them side by side."
+    if reason or first is second:
+        st.info(reason or "Choose two different fits.")
         return
-    style = map_view.current(first)
+    style = map_settings.current_view(first)
     view = View(indicator, unit=style.unit, withhold=False)
-    shown = difference(map_view.layer_of(first, view), map_view.layer_of(second, view))
+    shown = difference(map_settings.layer_of(first, view), map_settings.layer_of(second, view))
     left, right = st.columns([0.58, 0.42], gap="medium")
     with left, st.container(gap="xsmall"):
         text.heading(shown.title, f"{names[0]} minus {names[1]}. {shown.caption}")

@@ -13,7 +13,16 @@ from engine.models.options import OPTIONS
 from pages.components import shell
 from pages.components.panels import against_direct
 from pages.components.state.workspace import Workspace
-from pages.components.widgets import charts, map_view, screen, tables, text, view_controls
+from pages.components.widgets import (
+    charts,
+    fit_choice,
+    formatting,
+    map_settings,
+    screen,
+    tables,
+    text,
+    view_controls,
+)
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -35,21 +44,19 @@ _PARAMETERS = {
 
 def show(work: Workspace) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        name, fit = shell.choose_fit(work, width=220)
-        indicator = view_controls.choice("Figure", "indicator", map_view.indicators(fit), width=170)
+        name, fit = fit_choice.choose_fit(work, width=220)
+        indicator = view_controls.selectbox("Figure", "indicator", map_settings.indicators(fit), width=170)
         st.button("Remove", on_click=work.remove, args=(name,), icon=":material/delete:", type="tertiary")
         st.space("stretch")
-        shell.onward("Maps", "See the maps")
-    shell.mark_stale(work, fit.study)
+        shell.next_page_button("Maps", "See the maps")
+    fit_choice.mark_stale(work, fit.study)
     _summary(fit, indicator)
     text.cautions(fit.warnings)
     if fit.study in work.rezoned:
         st.info(text.bullets(fit.study.notes))
-    modelled = fit.model != "direct"
-    tabs = ["Estimates", *["Against the survey"] * modelled, *["Residuals"] * (fit.units is not None), "Model"]
-    tab = view_controls.tabs("report", tabs + ["Why this model"] * (fit.comparison is not None))
+    tab = view_controls.tabs("report", _tabs(fit))
     height = screen.height(400, 280)
-    with text.guarded():
+    with text.errors_shown():
         if tab == "Estimates":
             tables.estimates(fit, indicator, height)
         elif tab == "Against the survey":
@@ -62,24 +69,41 @@ def show(work: Workspace) -> None:
             tables.comparison(fit.comparison)
 
 
+def _tabs(fit: Fit) -> list[str]:
+    tabs = ["Estimates"]
+    if fit.model != "direct":
+        tabs.append("Against the survey")
+    if fit.units is not None:
+        tabs.append("Residuals")
+    tabs.append("Model")
+    if fit.comparison is not None:
+        tabs.append("Why this model")
+    return tabs
+
+
+def _parameter_label(name: str) -> str:
+    return _PARAMETERS.get(name, name.replace("_", " ").capitalize())
+
+
 def _summary(fit: Fit, indicator: str) -> None:
     table = fit.estimates
-    known, flags = table[indicator].notna(), table[f"{indicator}_flag"].value_counts()
+    known = table[indicator].notna()
+    flags = table[f"{indicator}_flag"].value_counts()
     caution, suppress = (f"{100 * limit:.4g}%" for limit in fit.options["cv_limits"])
     unsampled = (known & ~table["sampled"]).sum()
-    text.figures(
+    text.cards(
         [
             ("Areas estimated", f"{known.sum():,} of {len(table):,}", f"{unsampled:,} with no sample"),
-            ("Typical error (CV)", text.percent(table[f"{indicator}_cv"].median()), figure_name(fit, indicator)),
+            ("Typical error (CV)", formatting.percent(table[f"{indicator}_cv"].median()), figure_name(fit, indicator)),
             ("Publish", f"{flags.get('publish', 0):,}", f"CV up to {caution}"),
             ("Use with caution", f"{flags.get('caution', 0):,}", f"CV up to {suppress}"),
             ("Suppress", f"{flags.get('suppress', 0):,}", "Higher or unknown CV"),
         ]
-    )  # fmt: skip
+    )
 
 
 def _residuals(fit: Fit, height: int) -> None:
-    from scipy.special import ndtri
+    from scipy.special import ndtri  # slow to import, and only this tab needs it
 
     assert fit.units is not None
     units = fit.units.sort_values("residual")
@@ -101,14 +125,14 @@ def _model(fit: Fit) -> None:
     with left:
         if fit.coefficients is not None:
             text.heading("Coefficients", "Of one regression for the whole region.")
-            shown = fit.coefficients.assign(**{c: fit.coefficients[c].map(text.number) for c in ("estimate", "se")})
+            shown = fit.coefficients.assign(
+                estimate=fit.coefficients["estimate"].map(formatting.number),
+                se=fit.coefficients["se"].map(formatting.number),
+            )
             tables.show(shown, {"term": "Term", "estimate": "Estimate", "se": "Standard error"})
         if fit.parameters:
             text.heading("Found by the fit")
-            text.facts(
-                {_PARAMETERS.get(name, name.replace("_", " ").capitalize()): _worded(value)
-                 for name, value in fit.parameters.items()}
-            )  # fmt: skip
+            text.facts({_parameter_label(name): _as_text(value) for name, value in fit.parameters.items()})
         if fit.shortcuts:
             text.heading("Shortcuts taken for speed")
             st.markdown(text.bullets(fit.shortcuts))
@@ -117,12 +141,12 @@ def _model(fit: Fit) -> None:
         used = {name: value for name, value in fit.options.items() if value is not None}
         if fit.options["mse"] != "bootstrap":
             used.pop("replicates", None)
-        text.facts({OPTIONS[name].label: _worded(value) for name, value in used.items()})
+        text.facts({OPTIONS[name].label: _as_text(value) for name, value in used.items()})
 
 
-def _worded(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
-        return ", ".join(map(_worded, value)) if len(value) <= 12 else counted(len(value), "value")
-    return value if isinstance(value, str) else text.number(value)
+        return ", ".join(map(_as_text, value)) if len(value) <= 12 else counted(len(value), "value")
+    return value if isinstance(value, str) else formatting.number(value)

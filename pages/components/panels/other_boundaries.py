@@ -14,7 +14,7 @@ from pages.components.widgets import reading_controls, text, uploads
 if TYPE_CHECKING:
     from engine.data.study import Study
 
-_SETTLERS = ("outside", "layer", "areas_crs", "encoding")
+_READ_OPTIONS = ("outside", "layer", "areas_crs", "encoding")
 
 
 def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
@@ -28,21 +28,23 @@ def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
         source = uploads.ask(work, "other", "Polygons", hint, parts=True)
         if source is None:
             return None
+        # The readers are slow to import, and most visits to the Fit page never need them.
         from engine.loading.geography.rezone import rezone
         from engine.loading.preview import polygon_preview
 
-        read_options, columns = reading_controls.chosen("other", _SETTLERS), None
-        with text.guarded():
-            key = ("other", uploads.identity(source), repr(read_options))
-            polygons = work.memo(key, lambda: polygon_preview(source, **read_options))
+        read_options = reading_controls.chosen("other", _READ_OPTIONS)
+        columns = []
+        with text.errors_shown():
+            key = ("other", uploads.cache_key(source), repr(read_options))
+            polygons = work.cached(key, lambda: polygon_preview(source, **read_options))
             columns = [str(name) for name in polygons if name != polygons.geometry.name]
         name = st.selectbox(
             "Column that names them",
-            columns or [],
+            columns,
             None,
             placeholder="Automatic",
             key="other_key",
             persist_state="session",
         )
-        reading_controls.folded("other", _SETTLERS)
+        reading_controls.show("other", _READ_OPTIONS)
     return partial(rezone, study, source, area_key=name, **read_options)

@@ -7,8 +7,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import engine
+from engine.cartography.shapes import shapes
+from engine.examples import EXAMPLES
 from engine.models.table import MODELS
-from pages.components.state.workspace import Outcome, Workspace, workspace
+from pages.components.state.workspace import JobResult, Workspace, workspace
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -25,16 +27,12 @@ def load(label: str, read: Callable[[], Study], title: str, credit: str = "") ->
 
 
 def load_example(name: str) -> None:
-    from engine.examples import EXAMPLES
-
     example = EXAMPLES[name]
     load("Loading the example", example.load, example.title, example.credit)
 
 
 def _ready_to_draw(study: Study) -> Study:
     """Simplifying detailed polygons takes a while, so it is part of the job and not of the first page."""
-    from engine.cartography.shapes import shapes
-
     if study.polygons is not None:
         _ = shapes(study).rings
     return study
@@ -42,19 +40,19 @@ def _ready_to_draw(study: Study) -> Study:
 
 def diagnose(study: Study, **options: Any) -> None:
     def deliver(work: Workspace, checks: Any) -> None:
-        work.checks = Outcome(study, checks)
+        work.checks = JobResult(study, checks)
 
     workspace().start("diagnose", "Diagnosing", lambda **run: engine.diagnose(study, **options, **run), deliver)
 
 
-def usual_indicators(study: Study) -> list[str]:
+def default_indicators(study: Study) -> list[str]:
     return ["mean", "median"] if study.frame is not None else ["mean"]
 
 
 def fit(study: Study, model: str, options: dict[str, Any]) -> None:
     def deliver(work: Workspace, result: Fit) -> str:
         if result.comparison is not None:
-            work.comparison = Outcome(study, result.comparison)
+            work.comparison = JobResult(study, result.comparison)
         return f"{work.keep(result)} is fitted."
 
     label = "Choosing and fitting a model" if model == "auto" else f"Fitting {MODELS[model].acronym}"
@@ -62,6 +60,7 @@ def fit(study: Study, model: str, options: dict[str, Any]) -> None:
 
 
 def fit_other_boundaries(rezone: Callable[[], Study], model: str, options: dict[str, Any]) -> None:
+    """Fit the study that ``rezone`` makes. The open study stays open, and the fit is not stale beside it."""
     started_from = workspace().study
 
     def run(**job: Any) -> Fit:
@@ -77,21 +76,21 @@ def fit_other_boundaries(rezone: Callable[[], Study], model: str, options: dict[
 
 def compare(study: Study) -> None:
     def deliver(work: Workspace, table: Any) -> None:
-        work.comparison = Outcome(study, table)
+        work.comparison = JobResult(study, table)
 
     workspace().start("compare", "Comparing the models", partial(engine.compare, study), deliver)
 
 
 def simulate(design: str | Study, **options: Any) -> None:
     def deliver(work: Workspace, result: Any) -> str:
-        work.simulation = Outcome(None if isinstance(design, str) else design, result)
+        work.simulation = JobResult(None if isinstance(design, str) else design, result)
         return "The simulation has finished."
 
     workspace().start("simulate", "Simulating", partial(engine.simulate, design, **options), deliver)
 
 
-def direct_beside(result: Fit) -> Fit:
+def direct_fit_for(result: Fit) -> Fit:
     """The survey's own figures for the same indicators. They take no time to compute."""
     options = {name: result.options.get(name) for name in ("indicators", "threshold", "cv_limits")}
     key = ("direct", result.study, repr(options))
-    return workspace().memo(key, lambda: engine.fit(result.study, "direct", **options))
+    return workspace().cached(key, lambda: engine.fit(result.study, "direct", **options))

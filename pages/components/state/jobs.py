@@ -29,6 +29,8 @@ def explain(error: Exception) -> str:
 
 @dataclass(eq=False)
 class Job:
+    """One long call, its progress, and its result or error."""
+
     label: str
     work: Work
     share: float = 0.0
@@ -36,24 +38,29 @@ class Job:
     result: Any = None
     error: str | None = None
     setting: str = ""
-    """The keyword that settles the error, where one does."""
+    """The option that would mend the error, if there is one."""
     cancel: threading.Event = field(default_factory=threading.Event)
     done: threading.Event = field(default_factory=threading.Event)
 
     def report(self, share: float, step: str) -> None:
-        self.share, self.step = min(max(share, 0.0), 1.0), step
+        self.share = min(max(share, 0.0), 1.0)
+        self.step = step
+
+    def has_ended(self) -> bool:
+        """A cancelled job counts as ended at once, though its thread may still be stopping."""
+        return self.done.is_set() or self.cancel.is_set()
 
 
 class Queue:
     """Runs a few jobs at once, lets a few more wait, and refuses the rest."""
 
     def __init__(self, running: int, waiting: int) -> None:
-        self._turns = threading.Semaphore(running)
-        self._places = threading.Semaphore(running + waiting)
+        self._running_slots = threading.Semaphore(running)
+        self._queue_slots = threading.Semaphore(running + waiting)
         self._jobs: set[Job] = set()
 
     def submit(self, job: Job) -> None:
-        if not self._places.acquire(blocking=False):
+        if not self._queue_slots.acquire(blocking=False):
             raise InputError("The server is busy with other jobs, and its queue is full. Try again in a minute.")
         self._jobs.add(job)
         threading.Thread(target=self._run, args=(job,), name="areawise-job", daemon=True).start()
@@ -64,22 +71,23 @@ class Queue:
 
     def _run(self, job: Job) -> None:
         try:
-            while not self._turns.acquire(timeout=0.1):
+            while not self._running_slots.acquire(timeout=0.1):
                 if job.cancel.is_set():
                     return
             try:
                 job.report(0.0, "Starting")
                 job.result = job.work(progress=job.report, cancel=job.cancel)
             finally:
-                self._turns.release()
+                self._running_slots.release()
         except Cancelled:
             pass
         except Exception as error:
             if not job.cancel.is_set():
-                job.error, job.setting = explain(error), getattr(error, "setting", "")
+                job.error = explain(error)
+                job.setting = getattr(error, "setting", "")
         finally:
             self._jobs.discard(job)
-            self._places.release()
+            self._queue_slots.release()
             job.done.set()
 
 

@@ -7,16 +7,16 @@ from streamlit import runtime
 
 
 def address(name: str, content: bytes) -> str:
-    """Where the browser can fetch this content. The address is a hash of it, so a new one means new content."""
-    st.session_state.setdefault("served", {})[name] = content
-    return "." + runtime.get_instance().media_file_mgr.add(
-        content, "application/json", name, is_for_static_download=True
-    )
+    """Return where the browser can fetch this content. The address is a hash of it, so new content has a new one."""
+    st.session_state.setdefault("map_files", {})[name] = content
+    media_files = runtime.get_instance().media_file_mgr
+    return "." + media_files.add(content, "application/json", name, is_for_static_download=True)
 
 
 def renew(page: str) -> None:
     """Claim the page's files again as a run starts. Unclaimed ones may be deleted while the browser fetches them."""
-    if st.session_state.get("served_for") != page:
-        st.session_state.update(served_for=page, served={})
-    for name, content in list(st.session_state["served"].items()):
+    if st.session_state.get("map_files_page") != page:
+        st.session_state["map_files_page"] = page
+        st.session_state["map_files"] = {}
+    for name, content in list(st.session_state["map_files"].items()):
         address(name, content)

@@ -7,48 +7,46 @@ import threading
 from functools import cache
 from typing import TYPE_CHECKING
 
+from engine.examples import EXAMPLES
+from engine.fitting import fit, warm_up
+
 if TYPE_CHECKING:
     from engine.results.fit import Fit
 
-SHOWCASE = "simulated"
+
+START_EXAMPLE = "simulated"
 _HEAD_START = 8.0
 """Seconds for which compiling waits for the first page, with which it would compete for the interpreter."""
 
-first_page = threading.Event()
-warm = threading.Event()
-_showing = threading.Lock()
+first_page_drawn = threading.Event()
+kernels_ready = threading.Event()
+_example_lock = threading.Lock()
 
 
-def showcase() -> Fit:
+def example_fit() -> Fit:
     """The start page's fit. Its model needs no compiled kernel, and it holds nobody's data."""
-    with _showing:
-        return _showcase()
+    with _example_lock:
+        return _fit_example()
 
 
 @cache
-def _showcase() -> Fit:
-    from engine.examples import EXAMPLES
-    from engine.fitting import fit
-
-    return fit(EXAMPLES[SHOWCASE].load(), "seblup")
+def _fit_example() -> Fit:
+    return fit(EXAMPLES[START_EXAMPLE].load(), "seblup")
 
 
 @cache
 def begin() -> None:
-    # Two threads that enter one package by different modules can deadlock, so the common ones are imported first.
-    import engine.fitting  # noqa: F401
-
+    """Start preparing, once in a process."""
+    # Two threads that enter one package by different modules can deadlock, so the engine is imported above.
     threading.Thread(target=_prepare, name="areawise-startup", daemon=True).start()
 
 
 def _prepare() -> None:
-    from engine.fitting import warm_up
-
     try:
-        showcase()
-        first_page.wait(_HEAD_START)
+        example_fit()
+        first_page_drawn.wait(_HEAD_START)
         warm_up()
     except Exception:
         logging.getLogger("areawise").exception("Could not prepare ahead; the first fit will take longer.")
     finally:
-        warm.set()
+        kernels_ready.set()

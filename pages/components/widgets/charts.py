@@ -12,11 +12,13 @@ import streamlit as st
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-ACCENT, CHOSEN, GREY = "#2b93ab", "#e0592a", "#8a96a0"
+ACCENT = "#2b93ab"
+CHOSEN = "#e0592a"
+GREY = "#8a96a0"
 SAMPLED = {"Sampled": ACCENT, "Not sampled": "#a3adb5"}
 Layers = alt.LayerChart | alt.FacetChart
 _MOST_POINTS = 4000
-_NUMBER = "abs(datum.value) >= 1e4 ? replace(format(datum.value, '~s'), 'G', 'bn') : format(datum.value, ',~g')"
+_TICK_LABEL = "abs(datum.value) >= 1e4 ? replace(format(datum.value, '~s'), 'G', 'bn') : format(datum.value, ',~g')"
 
 
 def show(chart: Any, height: int, alt_text: str) -> None:
@@ -24,11 +26,11 @@ def show(chart: Any, height: int, alt_text: str) -> None:
 
 
 def axis(channel: Any, field: str, title: str | None, **scale: Any) -> Any:
-    labels = alt.Axis(labelExpr=_NUMBER, tickCount=5, labelFlush=True)
+    labels = alt.Axis(labelExpr=_TICK_LABEL, tickCount=5, labelFlush=True)
     return channel(f"{field}:Q", title=title, scale=alt.Scale(**{"zero": False, **scale}), axis=labels)
 
 
-def _tip(field: str, title: str) -> alt.Tooltip:
+def _tooltip(field: str, title: str) -> alt.Tooltip:
     return alt.Tooltip(f"{field}:Q", title=title, format=",.5~r")
 
 
@@ -62,26 +64,29 @@ def scatter(
     data = data[np.isfinite(data["x"]) & np.isfinite(data["y"])].sort_values("y")
     if len(data) > _MOST_POINTS:
         rank = np.arange(len(data))
-        data = data[(np.minimum(rank, rank[::-1]) < 500) | (rank % (len(data) // 2000) == 0)]
+        is_extreme = np.minimum(rank, rank[::-1]) < 500
+        is_on_step = rank % (len(data) // 2000) == 0
+        data = data[is_extreme | is_on_step]
     scale = {} if top is None else {"domain": [0, top]}
-    across, up = axis(alt.X, "x", titles[0], **scale), axis(alt.Y, "y", titles[1], **scale)
+    across = axis(alt.X, "x", titles[0], **scale)
+    up = axis(alt.Y, "y", titles[1], **scale)
     tips = [alt.Tooltip("name:N", title="Area")] if names is not None else []
     points = alt.Chart(data).mark_circle(size=48 if len(data) < 300 else 18, opacity=0.75, color=ACCENT)
-    points = points.encode(across, up, tooltip=[*tips, _tip("x", titles[0]), _tip("y", titles[1])])
+    points = points.encode(across, up, tooltip=[*tips, _tooltip("x", titles[0]), _tooltip("y", titles[1])])
     if groups is not None:
         points = points.encode(_colour(colours, data["group"]))
     if data.empty:
         return alt.layer(points)
     ends = np.array([data["x"].min(), data["x"].max()] if top is None else [0, top])
-    guide = alt.Chart(pd.DataFrame({"x": ends, "y": line[0] + line[1] * ends}))
+    intercept, slope = line
+    guide = alt.Chart(pd.DataFrame({"x": ends, "y": intercept + slope * ends}))
     return alt.layer(guide.mark_line(color=GREY, strokeDash=[5, 4], strokeWidth=1.3).encode(across, up), points)
 
 
 def normal_plot(theoretical: ArrayLike, observed: ArrayLike, names: ArrayLike) -> Layers:
     """The guide passes through the quartiles, so that the tails show against it."""
-    (x_low, x_high), (y_low, y_high) = (
-        np.nanpercentile(np.asarray(v, float), [25, 75]) for v in (theoretical, observed)
-    )
+    x_low, x_high = np.nanpercentile(np.asarray(theoretical, float), [25, 75])
+    y_low, y_high = np.nanpercentile(np.asarray(observed, float), [25, 75])
     slope = (y_high - y_low) / (x_high - x_low) if x_high > x_low else 1.0
     titles = ("Expected if normal", "Observed")
     return scatter(theoretical, observed, titles, names=names, line=(y_low - slope * x_low, slope))
@@ -91,24 +96,34 @@ def bandwidth_curve(bandwidths: ArrayLike, scores: ArrayLike, chosen: float, uni
     data = pd.DataFrame({"x": np.asarray(bandwidths), "y": np.asarray(scores)})
     data = data[np.isfinite(data["y"])]
     data["y"] /= data["y"].min() or 1.0
-    low, high = data["x"].min(), data["x"].max()
-    ticks = [step * 10.0**power for power in range(-12, 13) for step in (1, 2, 5) if low <= step * 10.0**power <= high]
+    round_numbers = [step * 10.0**power for power in range(-12, 13) for step in (1, 2, 5)]
+    ticks = [tick for tick in round_numbers if data["x"].min() <= tick <= data["x"].max()]
     across = axis(alt.X, "x", f"Bandwidth ({unit}, log scale)", type="log", nice=False)
-    across = across.axis(values=ticks, labelExpr=_NUMBER, labelOverlap=True)
+    across = across.axis(values=ticks, labelExpr=_TICK_LABEL, labelOverlap=True)
     curve = alt.Chart(data).mark_line(color=ACCENT, point=alt.OverlayMarkDef(color=ACCENT, size=24))
     curve = curve.encode(
         across,
         axis(alt.Y, "y", "Squared error, as a multiple of the least"),
-        tooltip=[_tip("x", "Bandwidth"), _tip("y", "Error")],
+        tooltip=[_tooltip("x", "Bandwidth"), _tooltip("y", "Error")],
     )
-    return alt.layer(curve, alt.Chart(pd.DataFrame({"x": [chosen]})).mark_rule(color=CHOSEN, size=1.5).encode(across))
+    rule = alt.Chart(pd.DataFrame({"x": [chosen]})).mark_rule(color=CHOSEN, size=1.5).encode(across)
+    return alt.layer(curve, rule)
 
 
 def ranking(data: pd.DataFrame, title: str, footing: str, chosen: str | None) -> Layers:
     """Each area's figure and interval, highest first. ``data`` has area, name, rank, value, lower, upper, group."""
-    across = alt.X("rank:Q", title=footing, scale=alt.Scale(domain=[0, len(data) + 1], nice=False),
-                   axis=alt.Axis(tickMinStep=1, grid=False))  # fmt: skip
-    tips = [alt.Tooltip("name:N", title="Area"), _tip("value", "Estimate"), _tip("lower", "From"), _tip("upper", "To")]
+    across = alt.X(
+        "rank:Q",
+        title=footing,
+        scale=alt.Scale(domain=[0, len(data) + 1], nice=False),
+        axis=alt.Axis(tickMinStep=1, grid=False),
+    )
+    tips = [
+        alt.Tooltip("name:N", title="Area"),
+        _tooltip("value", "Estimate"),
+        _tooltip("lower", "From"),
+        _tooltip("upper", "To"),
+    ]
 
     def marks(rows: pd.DataFrame, size: float, colour: Any, opacity: float) -> list[alt.Chart]:
         base = alt.Chart(rows).encode(across, color=colour, tooltip=tips)
@@ -118,22 +133,23 @@ def ranking(data: pd.DataFrame, title: str, footing: str, chosen: str | None) ->
         ]
 
     layers = marks(data, 32 if len(data) < 200 else 10, _colour(SAMPLED, data["group"]), 0.55)
-    if (picked := data["area"] == chosen).any():
+    picked = data["area"] == chosen
+    if picked.any():
         layers += marks(data[picked], 85, alt.value(CHOSEN), 1)
     return alt.layer(*layers)
 
 
-def spread(quantiles: pd.Series | None, sampled: ArrayLike, title: str | None) -> Layers:
+def distribution(quantiles: pd.Series | None, sampled: ArrayLike, title: str | None) -> Layers:
     """One area's modelled distribution as a box with whiskers, and its sampled units as dots."""
     across = axis(alt.X, "x", title)
     layers = []
     if quantiles is not None:
         box = alt.Chart(pd.DataFrame([{name: float(quantiles[name]) for name in ("q5", "q25", "q50", "q75", "q95")}]))
-        box = box.encode(tooltip=[_tip(f"q{level}", f"Percentile {level}") for level in (5, 25, 50, 75, 95)])
+        box = box.encode(tooltip=[_tooltip(f"q{level}", f"Percentile {level}") for level in (5, 25, 50, 75, 95)])
         layers += [
             box.mark_rule(color=ACCENT, size=2).encode(axis(alt.X, "q5", title), alt.X2("q95:Q")),
             box.mark_rule(color=ACCENT, size=18, opacity=0.45).encode(axis(alt.X, "q25", title), alt.X2("q75:Q")),
             box.mark_tick(color=ACCENT, thickness=3, size=22, opacity=1).encode(axis(alt.X, "q50", title)),
         ]
     dots = alt.Chart(pd.DataFrame({"x": np.asarray(sampled, float)})).mark_circle(color=CHOSEN, size=26, opacity=0.8)
-    return alt.layer(*layers, dots.encode(across, tooltip=[_tip("x", "Sampled unit")]))
+    return alt.layer(*layers, dots.encode(across, tooltip=[_tooltip("x", "Sampled unit")]))

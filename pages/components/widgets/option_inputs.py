@@ -8,37 +8,46 @@ from typing import Any
 import streamlit as st
 
 from engine.options import Option
-from pages.components.widgets import text
+from pages.components.widgets import formatting, text
 
 
-def look(option: Option, prefix: str) -> dict[str, Any]:
+def widget_keywords(option: Option, prefix: str) -> dict[str, Any]:
+    """Return the key and help of an option's widget, whose value lasts from page to page."""
     return {"key": f"{prefix}_{option.name}", "help": text.plain(option.help), "persist_state": "session"}
 
 
 def widget(option: Option, prefix: str) -> Any:
-    label, default, common = option.label, option.default, look(option, prefix)
+    label = option.label
+    default = option.default
+    keywords = widget_keywords(option, prefix)
     value: Any
     if option.kind == "flag":
-        value = st.checkbox(label, bool(default), **common)
+        value = st.checkbox(label, bool(default), **keywords)
     elif option.kind == "choice":
         index = option.choices.index(default) if default in option.choices else None
-        value = st.selectbox(label, option.choices, index, placeholder="Not chosen", **common)
+        value = st.selectbox(label, option.choices, index, placeholder="Not chosen", **keywords)
     elif option.kind == "integer":
-        low, high = (None if limit is None else int(limit) for limit in (option.low, option.high))
-        value = st.number_input(label, low, high, default, step=1, placeholder="Automatic", **common)
+        low = None if option.low is None else int(option.low)
+        high = None if option.high is None else int(option.high)
+        value = st.number_input(label, low, high, default, step=1, placeholder="Automatic", **keywords)
     elif option.kind == "number":
-        value = st.number_input(label, value=default, step=0.1, format="%g", placeholder="Automatic", **common)
+        value = st.number_input(label, value=default, step=0.1, format="%g", placeholder="Automatic", **keywords)
     else:
-        value = st.text_input(label, placeholder="Automatic", **common).strip() or None
+        value = st.text_input(label, placeholder="Automatic", **keywords).strip() or None
     return None if value == default else value
 
 
-def parsed(option: Option, value: Any) -> Any:
+def widgets(options: Sequence[Option], prefix: str) -> dict[str, Any]:
+    """Draw the plain widget of each option, two to a row."""
+    return in_pairs(options, lambda option: widget(option, prefix))
+
+
+def parse_typed_list(option: Option, value: Any) -> Any:
     """The engine's form of a list that was typed as text."""
     if not isinstance(value, str):
         return value
     if option.kind == "numbers":
-        return text.numbers_in(value, option.label)
+        return formatting.numbers_in(value, option.label)
     return [name.strip() for name in value.split(",")] if option.kind == "names" else value
 
 

@@ -1,4 +1,4 @@
-"""The controls that settle files which can be read in more than one way."""
+"""The controls for files that can be read in more than one way, such as a workbook with several sheets."""
 
 from __future__ import annotations
 
@@ -14,30 +14,31 @@ from pages.components.widgets import option_inputs
 
 
 def chosen(prefix: str, names: Collection[str] | None = None) -> dict[str, Any]:
-    """The settlers that differ from their defaults. They are needed before their controls are drawn."""
-    found = {}
+    """Return the reading options that differ from their defaults. They are needed before their controls are drawn."""
+    changed = {}
     for option in READ_OPTIONS:
+        if names is not None and option.name not in names:
+            continue
         value = st.session_state.get(f"{prefix}_{option.name}")
-        value = value.strip() if isinstance(value, str) else value
-        if value not in (None, "", option.default) and (names is None or option.name in names):
-            found[option.name] = value
-    return found
+        if isinstance(value, str):
+            value = value.strip()
+        if value not in (None, "", option.default):
+            changed[option.name] = value
+    return changed
 
 
-def note(work: Workspace, failure: Exception) -> str:
-    """The message for a failure. The control that settles it comes out of the fold."""
-    work.asked.add(getattr(failure, "setting", ""))
+def record_failure(work: Workspace, failure: Exception) -> str:
+    """Return the message for a failure, and bring into view the control that would mend it."""
+    work.requested_options.add(getattr(failure, "setting", ""))
     return explain(failure)
 
 
-def in_view(work: Workspace, prefix: str, names: Collection[str] | None = None) -> list[str]:
+def show_needed(work: Workspace, prefix: str) -> list[str]:
     """Draw the controls that an error has asked for or that are in force, and return the names of the others."""
-    offered = [option for option in READ_OPTIONS if names is None or option.name in names]
-    needed = [option for option in offered if option.name in work.asked or option.name in chosen(prefix)]
-    option_inputs.in_pairs(needed, lambda option: option_inputs.widget(option, prefix))
-    return [option.name for option in offered if option not in needed]
+    needed = work.requested_options | set(chosen(prefix))
+    show(prefix, needed)
+    return [option.name for option in READ_OPTIONS if option.name not in needed]
 
 
-def folded(prefix: str, names: Collection[str]) -> None:
-    options = [option for option in READ_OPTIONS if option.name in names]
-    option_inputs.in_pairs(options, lambda option: option_inputs.widget(option, prefix))
+def show(prefix: str, names: Collection[str]) -> None:
+    option_inputs.widgets([option for option in READ_OPTIONS if option.name in names], prefix)

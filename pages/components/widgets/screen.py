@@ -1,8 +1,9 @@
-"""The size of the user's window, which a map needs in order to fill it."""
+"""The size of the user's window, which maps and charts need in order to fill it."""
 
 from __future__ import annotations
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 _LAPTOP = (1360, 760)
 _WIDEST = 1900
@@ -43,3 +44,11 @@ def width(share: float = 1.0) -> int:
 def height(taken: int, least: int = 320) -> int:
     """Pixels left down the window when other things take some."""
     return min(max(least, _size()[1] - taken), 1100)
+
+
+def grid(count: int, across: int) -> list[DeltaGenerator]:
+    """Lay out this many cells in rows of equal columns."""
+    cells: list[DeltaGenerator] = []
+    while len(cells) < count:
+        cells += st.columns(across)
+    return cells[:count]

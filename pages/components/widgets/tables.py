@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,46 +11,47 @@ import streamlit as st
 
 from engine.cartography.numbers import NumberFormat
 from engine.exporting.summary import MARKS
-from pages.components.widgets import text
+from pages.components.widgets import formatting, text
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
 
-_ROW = 30
+_ROW_HEIGHT = 30
 
 
 def show(
     table: pd.DataFrame,
     headings: Mapping[str, str],
     *,
-    shares: tuple[str, ...] = (),
+    shares: Collection[str] = (),
     hints: Mapping[str, str] | None = None,
     height: int = 420,
-    **more: Any,
+    **keywords: Any,
 ) -> Any:
     """The columns in ``headings`` that the table has. ``shares`` are fractions, shown in per cent."""
     shown = table[[name for name in headings if name in table]].copy()
     config: dict[str, Any] = {}
     for name in shown:
-        label, hint = headings[name], (hints or {}).get(name)
+        label = headings[name]
+        hint = (hints or {}).get(name)
         if name in shares:
             shown[name] = 100 * shown[name].astype(float)
             config[name] = st.column_config.NumberColumn(label, help=hint, format="%.1f%%")
         elif pd.api.types.is_float_dtype(shown[name]):
-            config[name] = st.column_config.NumberColumn(label, help=hint, format=_format(shown[name]))
+            config[name] = st.column_config.NumberColumn(label, help=hint, format=_float_format(shown[name]))
         elif pd.api.types.is_integer_dtype(shown[name]):
             config[name] = st.column_config.NumberColumn(label, help=hint, format="%,d")
         else:
             longest = max((len(str(value)) for value in shown[name]), default=0)
             width = min(20 + 6 * longest, 340) if longest > 20 else None  # the table measures only its first rows
             config[name] = st.column_config.Column(label, help=hint, width=width)
-    fitted = min(height, _ROW * len(shown) + 36)
+    height = min(height, _ROW_HEIGHT * len(shown) + 36)
     return st.dataframe(
-        shown, hide_index=True, column_config=config, height=fitted, row_height=_ROW, placeholder="–", **more
+        shown, hide_index=True, column_config=config, height=height, row_height=_ROW_HEIGHT, placeholder="–", **keywords
     )
 
 
-def _format(values: pd.Series) -> str:
+def _float_format(values: pd.Series) -> str:
     decimals = NumberFormat.suited(values.to_numpy(float)).decimals
     return "%.3g" if decimals > 6 else f"%,.{max(decimals, 0)}f"
 
@@ -58,10 +59,11 @@ def _format(values: pd.Series) -> str:
 def area_labels(fit: Fit) -> list[str]:
     """Each area's name, with its code where the name alone would not tell it from another."""
     names = pd.Series(fit.study.names or fit.study.areas)
-    return np.where(names.duplicated(keep=False), names + " (" + pd.Series(fit.study.areas) + ")", names).tolist()
+    with_codes = names + " (" + pd.Series(fit.study.areas) + ")"
+    return np.where(names.duplicated(keep=False), with_codes, names).tolist()
 
 
-def estimates(fit: Fit, indicator: str, height: int, **more: Any) -> Any:
+def estimates(fit: Fit, indicator: str, height: int, **keywords: Any) -> Any:
     headings = {
         "name": "Area",
         indicator: "Estimate",
@@ -73,20 +75,23 @@ def estimates(fit: Fit, indicator: str, height: int, **more: Any) -> Any:
         "n": "Sampled",
         "N": "Units",
         "marks": "Marks",
-    } | ({"area": "Code"} if fit.study.names else {})
+    }
+    if fit.study.names:
+        headings["area"] = "Code"
     marks = [mark for mark in MARKS if mark in fit.estimates]
     words = [
         ", ".join(MARKS[mark] for mark, on in zip(marks, row, strict=True) if on)
         for row in fit.estimates[marks].to_numpy(bool).tolist()
     ]
     table = fit.estimates.assign(name=area_labels(fit), marks=words)
-    figures = (indicator, *(f"{indicator}_{part}" for part in ("lower", "upper", "rmse")))
-    shares = (f"{indicator}_cv", *(figures if indicator.startswith("poverty") else ()))
+    shares = [f"{indicator}_cv"]
+    if indicator.startswith("poverty"):
+        shares += [indicator, f"{indicator}_lower", f"{indicator}_upper", f"{indicator}_rmse"]
     hints = {
         f"{indicator}_cv": "The error as a share of the estimate.",
         f"{indicator}_rmse": "Root mean squared error: how far the estimate typically lies from the truth.",
     }
-    return show(table, headings, shares=shares, hints=hints, height=height, **more)
+    return show(table, headings, shares=shares, hints=hints, height=height, **keywords)
 
 
 def comparison(table: pd.DataFrame) -> None:
@@ -102,7 +107,8 @@ def comparison(table: pd.DataFrame) -> None:
         "area_rmse": "The same, found by holding whole areas back.",
         "score": "Both errors together. Lower is better.",
     }
-    show(table.assign(model=table["model"].map(text.model_label)), headings, hints=hints, width=960)
-    for note, rows in table[table["note"].fillna("") != ""].groupby("note", sort=False):
-        models = "All models" if len(rows) == len(table) else ", ".join(rows["model"].map(text.model_label))
+    show(table.assign(model=table["model"].map(formatting.model_label)), headings, hints=hints, width=960)
+    with_notes = table[table["note"].fillna("") != ""]
+    for note, rows in with_notes.groupby("note", sort=False):
+        models = "All models" if len(rows) == len(table) else ", ".join(rows["model"].map(formatting.model_label))
         st.caption(text.plain(f"{models}: {note}"))

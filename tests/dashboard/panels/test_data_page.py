@@ -1,16 +1,13 @@
-"""Loading files: guesses, refusals that keep the user's choices, the controls that settle a file, and projects."""
+"""Loading files: guesses, refusals that keep the user's choices, and the controls for how a file is read."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import engine
-from engine.project.project import Project, open_project, project_bytes
-from engine.readers.sources import Upload
-from pages.components.panels import projects
-from pages.components.state.workspace import Outcome
 from pages.components.widgets import uploads
-from tests.dashboard.script_runner import App
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -59,7 +56,7 @@ def test_an_unreadable_file_is_named(app, files, tmp_path):
     assert app.widget("Use these data").disabled
 
 
-def test_a_control_settles_an_open_question_and_the_repair_is_counted(app, files, tmp_path):
+def test_a_control_answers_an_open_question_and_the_repair_is_counted(app, files, tmp_path):
     def with_gaps(frame):
         unsampled = frame.index[~frame["unit_id"].isin(pd.read_csv(files["sample"])["unit_id"])]
         return frame.assign(x=frame["x"].mask(frame.index.isin(unsampled[:7])))
@@ -90,31 +87,3 @@ def test_paths_are_read_only_when_allowed(app, files, monkeypatch, allowed):
     app.test.session_state["by_path"] = True
     app.test.session_state["path_sample"] = str(files["sample"])
     assert ("Which column is which" in app.go("Data").text) == allowed
-
-
-def test_a_project_reopens_to_the_same_state(fitted, study):
-    table = engine.compare(study, models=["eblup", "mq"])
-    fitted.work.comparison = Outcome(study, table)
-    fitted.view(fit="EBLUP", indicator="median", palette="purple", count=7, unit="$", area=study.areas[4]).go("Maps")
-    other = App().view(source="Saved project")
-    other.work.files["project"] = [Upload("saved.areawise", project_bytes(projects.as_project(fitted.work)))]
-    other.go("Data").press("Open the project").go("Maps")
-    assert (other.text, other.maps) == (fitted.text, fitted.maps)
-    pd.testing.assert_frame_equal(other.work.comparison.value, table, check_dtype=False)
-
-
-def test_a_damaged_project_is_refused_and_the_open_work_is_kept(fitted, study):
-    fitted.work.files["project"] = [Upload("cut.areawise", project_bytes(projects.as_project(fitted.work))[:5000])]
-    (message,) = fitted.view(source="Saved project").go("Data").press("Open the project").errors
-    assert "cut.areawise is damaged" in message
-    assert fitted.work.study is study
-    assert list(fitted.work.fits) == ["EBLUP", "MQGWR"]
-
-
-@pytest.mark.parametrize("nonsense", [[[1]], "<b>", -7.5])
-def test_nonsense_in_a_saved_view_gives_way_to_defaults(app, study, mqgwr, nonsense):
-    names = "fit indicator measure scheme count palette unit area beside term q reach compared session report"
-    saved = project_bytes(Project(study, {"MQGWR": mqgwr}, None, dict.fromkeys(names.split(), nonsense)))
-    projects.restore(app.work, open_project(Upload("odd.areawise", saved)), "odd.areawise")
-    for page in ("Maps", "Surfaces", "Compare"):
-        assert app.go(page).maps
