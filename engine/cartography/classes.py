@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from numbers import Real
 
 import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.cartography.layers import Layer
 from engine.cartography.numbers import NumberFormat, even_breaks, roundest
-from engine.cartography.palettes import colours
-from engine.cartography.view import SCHEMES, check_classes
+from engine.cartography.palettes import PALETTES, colours
+from engine.errors import InputError, listing
 
-__all__ = ["SCHEMES", "Classes", "classify"]
-
+SCHEMES = {
+    "auto": "Suited to the figure",
+    "quantile": "Equal counts (quantiles)",
+    "natural": "Natural breaks",
+    "equal": "Equal steps",
+    "custom": "My own limits",
+}
+MOST_CLASSES = 12
 _MOST_FOR_JENKS = 600
 
 
@@ -42,6 +50,20 @@ class Classes:
         return np.searchsorted(self.breaks, values, side="right")
 
 
+def check_classes(scheme: str, count: int, breaks: Sequence[float] | None, palette: str | None) -> None:
+    if scheme not in SCHEMES:
+        raise InputError(f"There is no class scheme {scheme!r}. Choose one of {listing(SCHEMES)}.")
+    if palette is not None and palette not in PALETTES:
+        raise InputError(f"There is no palette {palette!r}. Choose one of {listing(PALETTES)}.")
+    if count not in range(2, MOST_CLASSES + 1):
+        raise InputError(f"A map takes 2 to {MOST_CLASSES} classes, not {count!r}.")
+    limits = [] if breaks is None else list(breaks)
+    finite = all(isinstance(limit, Real) and math.isfinite(limit) for limit in limits)
+    rising = finite and all(low < high for low, high in pairwise(limits))
+    if scheme == "custom" and not (rising and 0 < len(limits) < MOST_CLASSES):
+        raise InputError(f"Class limits must be 1 to {MOST_CLASSES - 1} numbers in rising order, such as 10, 20, 50.")
+
+
 def classify(
     layers: Layer | Sequence[Layer],
     scheme: str = "auto",
@@ -50,7 +72,7 @@ def classify(
     breaks: Sequence[float] | None = None,
     palette: str | None = None,
 ) -> Classes:
-    """Classes for one layer, or shared by several. Tied values can leave fewer than ``count``."""
+    """Return classes for one layer, or shared by several. Tied values can leave fewer than ``count``."""
     group = [layers] if isinstance(layers, Layer) else list(layers)
     first = group[0]
     check_classes(scheme, count, breaks, palette)
@@ -73,7 +95,8 @@ def classify(
 
 
 def _limits(values: Floats, scheme: str, count: int, centre: float | None) -> list[float]:
-    low, high = float(values[0]), float(values[-1])
+    low = float(values[0])
+    high = float(values[-1])
     if scheme == "equal":
         origin = centre or 0.0
         limits = [float(f"{origin + step:.14g}") for step in even_breaks(low - origin, high - origin, count)]
@@ -88,13 +111,13 @@ def _limits(values: Floats, scheme: str, count: int, centre: float | None) -> li
 
 
 def _quantiles(values: Floats, count: int) -> Floats:
-    """The largest value of each class but the last."""
+    """Return the largest value of each class but the last."""
     tops = np.quantile(values, np.arange(1, count) / count, method="inverted_cdf")
     return np.unique(np.minimum(tops, values[values < values[-1]][-1]))
 
 
 def _natural(values: Floats, count: int) -> Floats:
-    """The same by Fisher and Jenks, on evenly spaced ranks where there are many values."""
+    """Return the largest value of each Fisher-Jenks class but the last. Many values are thinned evenly by rank."""
     from mapclassify import FisherJenks
 
     values = values[np.unique(np.linspace(0, len(values) - 1, _MOST_FOR_JENKS).round().astype(int))]
@@ -107,7 +130,7 @@ def _natural(values: Floats, count: int) -> Floats:
 
 
 def _rounded(values: Floats, tops: Floats, *, exact: bool) -> list[float]:
-    """A round limit above each top. Unless ``exact``, rounding may move a few areas to the next class."""
+    """Return a round limit above each top. Unless ``exact``, rounding may move a few areas to the next class."""
     following = values[np.searchsorted(values, tops, side="right")]
     middles = (tops + following) / 2
     widths = np.diff([values[0], *middles, values[-1]])

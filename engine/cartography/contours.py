@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from engine.arrays import Flags, Floats
-from engine.cartography.classes import Classes
+from engine.cartography.classes import Classes, check_classes
 from engine.cartography.layers import coefficient_words
 from engine.cartography.legend import Key, Legend
 from engine.cartography.numbers import NumberFormat, even_breaks
 from engine.cartography.palettes import Rgba, rgba
 from engine.cartography.shapes import shapes, single_parts, unit_locations
-from engine.cartography.view import check_classes
 from engine.errors import InputError, listing
 from engine.models.table import MODELS
 
@@ -24,8 +23,20 @@ if TYPE_CHECKING:
     from engine.data.study import Study
     from engine.results.fit import Fit
 
-_SUPPORT = {"good": (0.5, np.inf, 0.0), "weak": (0.2, 0.5, 0.38), "little": (-np.inf, 0.2, 0.72)}
-"""Each zone's range of support, and how far its colours fade."""
+
+class SupportZone(NamedTuple):
+    """A range of the sample's support for a local fit, and how far colours fade in it."""
+
+    low: float
+    high: float
+    fading: float
+
+
+_SUPPORT = {
+    "good": SupportZone(0.5, np.inf, 0.0),
+    "weak": SupportZone(0.2, 0.5, 0.38),
+    "little": SupportZone(-np.inf, 0.2, 0.72),
+}
 _FINE_CELLS = 240
 
 
@@ -89,8 +100,10 @@ def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) -> Surf
     west, south, east, north = region.bounds
     side = max(east - west, north - south)
     cells = _cells(fit, side, bandwidth or fit.parameters["bandwidth"])
-    step, finer = side / cells, round(_FINE_CELLS / cells)
-    x, y = np.arange(west - step, east + 2 * step, step), np.arange(south - step, north + 2 * step, step)
+    step = side / cells
+    finer = round(_FINE_CELLS / cells)
+    x = np.arange(west - step, east + 2 * step, step)
+    y = np.arange(south - step, north + 2 * step, step)
     grid = np.stack(np.meshgrid(x, y), axis=-1)
     near = shapely.dwithin(region, shapely.points(grid), 1.5 * step)
     table = fit.local_coefficients(grid[near], q=q, bandwidth=bandwidth, crs=fit.study.crs)
@@ -111,42 +124,58 @@ def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) -> Surf
 
 
 def contours(surface: Surface, term: str, *, count: int = 8, palette: str | None = None, unit: str = "") -> Contours:
-    """At most ``count`` bands of equal, round width. Only supported values set the bands and get lines."""
+    """Return at most ``count`` bands of equal, round width. Only supported values set the bands and get lines."""
     if term not in surface.values:
         raise InputError(f"The model has no term {term!r}. Choose one of {listing(surface.terms)}.")
     check_classes("equal", count, None, palette)
-    values = surface.values[term]
-    classes = _classes(surface, values, count, palette)
-    field, support = _generator(surface, values), _generator(surface, surface.support)
-    zones = {name: _filled(support, low, high) & surface.region for name, (low, high, _) in _SUPPORT.items()}
-    bands = []
-    for (low, high), colour in zip(pairwise((-np.inf, *classes.breaks, np.inf)), classes.colours, strict=True):
-        whole = _filled(field, low, high)
-        for name, zone in zones.items():
-            parts, _ = single_parts([whole & zone], shapely.GeometryType.POLYGON)
-            if len(parts):
-                bands.append(Band(low, high, name, _faded(colour, _SUPPORT[name][2]), shapely.multipolygons(parts)))
-    lines, known = [], _filled(support, _SUPPORT["weak"][0], np.inf) & surface.region
-    for level, label in zip(classes.breaks, classes.ticks, strict=True):
-        traced = shapely.MultiLineString([path for path in field.lines(level) if len(path) > 1])
-        parts, _ = single_parts([traced & known], shapely.GeometryType.LINESTRING)
-        if len(parts):
-            lines.append(Line(level, label, shapely.multilinestrings(parts)))
-    faded = any(band.support != "good" for band in bands)
-    middle = classes.colours[len(classes.colours) // 2]
-    keys = (Key("Faded: little sample nearby", _faded(middle, _SUPPORT["little"][2])),) if faded else ()
-    legend = Legend(*coefficient_words(surface.study, term, unit), classes, keys)
+    classes = _classes(surface, surface.values[term], count, palette)
+    coefficient = _generator(surface, surface.values[term])
+    support = _generator(surface, surface.support)
+    bands = _bands(coefficient, support, classes, surface.region)
+    supported = _filled(support, _SUPPORT["weak"].low, np.inf) & surface.region
+    lines = _lines(coefficient, classes, supported)
+    keys = []
+    if any(band.support != "good" for band in bands):
+        middle = classes.colours[len(classes.colours) // 2]
+        keys.append(Key("Faded: little sample nearby", _faded(middle, _SUPPORT["little"].fading)))
+    legend = Legend(*coefficient_words(surface.study, term, unit), classes, tuple(keys))
     return Contours(bands, lines, _labels(lines, surface), legend)
 
 
+def _bands(coefficient: Any, support: Any, classes: Classes, region: shapely.Geometry) -> list[Band]:
+    """Return the part of each class that lies in each zone of support."""
+    zones = {name: _filled(support, zone.low, zone.high) & region for name, zone in _SUPPORT.items()}
+    bands = []
+    for (low, high), colour in zip(pairwise((-np.inf, *classes.breaks, np.inf)), classes.colours, strict=True):
+        whole = _filled(coefficient, low, high)
+        for name, zone in zones.items():
+            parts, _ = single_parts([whole & zone], shapely.GeometryType.POLYGON)
+            if len(parts):
+                fill = _faded(colour, _SUPPORT[name].fading)
+                bands.append(Band(low, high, name, fill, shapely.multipolygons(parts)))
+    return bands
+
+
+def _lines(coefficient: Any, classes: Classes, supported: shapely.Geometry) -> list[Line]:
+    lines = []
+    for level, label in zip(classes.breaks, classes.ticks, strict=True):
+        traced = shapely.MultiLineString([path for path in coefficient.lines(level) if len(path) > 1])
+        parts, _ = single_parts([traced & supported], shapely.GeometryType.LINESTRING)
+        if len(parts):
+            lines.append(Line(level, label, shapely.multilinestrings(parts)))
+    return lines
+
+
 def _cells(fit: Fit, side: float, bandwidth: float) -> int:
-    """Along the longer side: two to a Gaussian bandwidth, as far as the sample's size leaves time for."""
-    wanted = 72 if fit.options["adaptive"] else (5 if fit.options["kernel"] == "bisquare" else 2) * side / bandwidth
-    return int(max(48, min(wanted, 120, np.sqrt(3e7 / len(fit.study.sample.y)))))
+    """Count the cells along the longer side: two to a Gaussian bandwidth, as far as the sample's size leaves time."""
+    per_bandwidth = 5 if fit.options["kernel"] == "bisquare" else 2
+    wanted = 72 if fit.options["adaptive"] else per_bandwidth * side / bandwidth
+    affordable = np.sqrt(3e7 / len(fit.study.sample.y))
+    return int(max(48, min(wanted, 120, affordable)))
 
 
 def _region(study: Study) -> shapely.Geometry:
-    """The areas that hold units or, with no polygons, the hull of the known locations."""
+    """Return the areas that hold units or, with no polygons, the hull of the known locations."""
     own = shapely.make_valid(shapes(study).geometries[: len(study.areas)])
     parts, _ = single_parts([shapely.union_all(own)], shapely.GeometryType.POLYGON)
     if len(parts):
@@ -159,7 +188,7 @@ def _region(study: Study) -> shapely.Geometry:
 
 
 def _classes(surface: Surface, values: Floats, count: int, palette: str | None) -> Classes:
-    supported = surface.inside & (surface.support >= _SUPPORT["weak"][0])
+    supported = surface.inside & (surface.support >= _SUPPORT["weak"].low)
     known = next(values[mask] for mask in (supported, surface.inside, np.isfinite(values)) if mask.any())
     low, high = np.quantile(known, [0.01, 0.99]).tolist()
     style = NumberFormat.suited(known)
@@ -186,13 +215,13 @@ def _filled(generator: Any, low: float, high: float) -> shapely.Geometry:
 
 
 def _faded(colour: str, share: float) -> Rgba:
-    """Greyer as well as fainter, so that a faded high value does not pass for a low one."""
+    """Make a colour greyer as well as fainter, so that a faded high value does not pass for a low one."""
     red, green, blue = (round(part + share * (200 - part)) for part in rgba(colour)[:3])
     return red, green, blue, round(255 * (1 - 0.55 * share))
 
 
 def _labels(lines: list[Line], surface: Surface) -> list[tuple[float, float, str]]:
-    """A label on each long line, longest first, wherever it keeps clear of the others."""
+    """Put a label on each long line, longest first, wherever it keeps clear of the others."""
     size = float(max(np.ptp(surface.x), np.ptp(surface.y)))
     pieces = [(part, line.label) for line in lines for part in line.geometry.geoms if part.length > size / 14]
     placed: list[tuple[float, float, str]] = []

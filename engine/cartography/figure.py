@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import math
-import textwrap
 import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
 from engine.cartography.findings import findings, headline, source_line
-from engine.cartography.page import COLUMN, GREY, INK, Page, font
+from engine.cartography.page import COLUMN, GREY, INK, Page, font, shortened, text_width
 from engine.cartography.painting import Painting
 from engine.cartography.palettes import TEXTURES, css
 from engine.cartography.shapes import Shapes, shapes, single_parts
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
 
 _TALLEST = 500.0
 _SCALE_ROOM = 24.0
+_TAG_SIZE = 7.5
 _SAVING = threading.Lock()
 """matplotlib's settings are global."""
 
@@ -41,8 +41,10 @@ _SAVING = threading.Lock()
 def map_figure(
     study: Study, drawing: Painting | Contours, *, title: str = "", subtitle: str = "", source: str = ""
 ) -> Figure:
-    """Title, legend, map, scale bar and source line, on a page 19 cm wide and as tall as the map needs."""
-    drawn, legend, page = shapes(study), drawing.legend, Page()
+    """Set the title, legend, map, scale bar and source line, on a page 19 cm wide and as tall as the map needs."""
+    drawn = shapes(study)
+    legend = drawing.legend
+    page = Page()
     west, south, east, north = drawn.extent
     per_point = 1.01 * max((east - west) / COLUMN, (north - south) / _TALLEST) or 1.0
     height = 1.01 * (north - south) / per_point + _SCALE_ROOM
@@ -61,7 +63,8 @@ def map_figure(
         page.paragraph(source, 7.5, colour=GREY)
 
     axes = page.close(top, height)
-    left, foot = (west + east - COLUMN * per_point) / 2, south - _SCALE_ROOM * per_point
+    left = (west + east - COLUMN * per_point) / 2
+    foot = south - _SCALE_ROOM * per_point
     axes.set(xlim=(left, left + COLUMN * per_point), ylim=(foot, foot + height * per_point))
     if isinstance(drawing, Painting):
         _areas(axes, drawn, drawing)
@@ -72,11 +75,14 @@ def map_figure(
 
 
 def fit_figure(fit: Fit, view: View) -> Figure:
-    """The map that a view chooses. A map of estimates has its first finding under the title."""
-    drawing, indicator = view.drawing(fit), view.figure(fit)
-    title, subtitle = view.title, ""
+    """Draw the map that a view chooses. A map of estimates has its first finding under the title."""
+    drawing = view.drawing(fit)
+    indicator = view.figure(fit)
+    title = view.title
+    subtitle = ""
     if view.measure == "estimate":
-        title, subtitle = title or headline(fit, indicator), findings(fit, indicator, unit=view.unit)[0]
+        title = title or headline(fit, indicator)
+        subtitle = findings(fit, indicator, unit=view.unit)[0]
     elif view.surface_term is not None:
         subtitle = "From a regression fitted around each place, with the most weight on the nearest sampled units."
     figure = map_figure(fit.study, drawing, title=title, subtitle=subtitle, source=source_line(fit, view.credit))
@@ -86,7 +92,7 @@ def fit_figure(fit: Fit, view: View) -> Figure:
 
 
 def figure_bytes(figure: Figure, suffix: str) -> bytes:
-    """A PNG at 300 dots an inch, or a vector PDF with its fonts embedded."""
+    """Return a PNG at 300 dots an inch, or a vector PDF with its fonts embedded."""
     buffer = io.BytesIO()
     blank = dict.fromkeys(("Creator", "Producer", "CreationDate") if suffix == ".pdf" else ("Software",))
     with _SAVING, matplotlib.rc_context({"pdf.fonttype": 42}):
@@ -99,8 +105,8 @@ def _areas(axes: Axes, drawn: Shapes, painting: Painting) -> None:
     axes.add_collection(PathCollection(outlines, facecolors=painting.fills / 255, linewidths=0, zorder=1))
     for name, where in painting.textures.items():
         texture = TEXTURES[name]
-        look = {"colors": css(texture.ink), "linewidths": 0.6 * texture.width, "capstyle": "round"}
-        _lines(axes, list(drawn.strokes(name, where)), **look)
+        strokes = list(drawn.strokes(name, where))
+        _lines(axes, strokes, colors=css(texture.ink), linewidths=0.6 * texture.width, capstyle="round")
     border = min(0.6, 5 / math.sqrt(len(outlines)))
     axes.add_collection(PathCollection(outlines, facecolors="none", edgecolors="white", linewidths=border, zorder=3))
     _edge(axes, drawn)
@@ -121,43 +127,51 @@ def _contours(axes: Axes, drawn: Shapes, contours: Contours) -> None:
 
 def _name_extremes(axes: Axes, layer: Layer) -> None:
     """Tag the highest and the lowest area. The two tags lean away from each other, and stay on the page."""
-    drawn, values = shapes(layer.study), layer.values
+    drawn = shapes(layer.study)
+    values = layer.values
     if len(np.unique(values[~np.isnan(values)])) < 2:
         return
     rows = [row for row in (np.nanargmax(values), np.nanargmin(values)) if drawn.geometries[row] is not None]
     points = shapely.get_coordinates(shapely.point_on_surface(drawn.geometries[rows]))
-    tag = {"boxstyle": "round,pad=0.3", "facecolor": "#fffffff0", "edgecolor": "#b5b5b5", "linewidth": 0.3}
     for row, point in zip(rows, points, strict=True):
-        across, up = axes.transLimits.transform(point)
-        lean = 1 if up < 0.08 or (point[1] >= points[:, 1].max() and up < 0.92) else -1
-        note = axes.annotate(
-            f"{textwrap.shorten(drawn.names[row], 32, placeholder='…')}: {layer.format.brief(values[row])}",
-            point,
-            (0, 15 * lean),
-            textcoords="offset points",
-            ha="left" if across < 0.2 else "right" if across > 0.8 else "center",
-            va="center",
-            fontproperties=font(7.5),
-            parse_math=False,
-            bbox=tag,
-            arrowprops={"arrowstyle": "-", "linewidth": 0.5, "color": INK, "shrinkA": 0, "shrinkB": 0},
-            zorder=6,
-        )
-        if note.arrow_patch:
-            note.arrow_patch.set_path_effects([withStroke(linewidth=1.3, foreground="white")])
-        axes.plot(*point, "o", markersize=2.8, color="white", markeredgecolor=INK, markeredgewidth=0.5, zorder=7)
+        name = shortened(drawn.names[row], _TAG_SIZE, COLUMN / 4)
+        text = shortened(f"{name}: {layer.format.brief(values[row])}", _TAG_SIZE, COLUMN / 2)
+        _tag(axes, point, text, northernmost=point[1] >= points[:, 1].max())
+
+
+def _tag(axes: Axes, point: Any, text: str, *, northernmost: bool) -> None:
+    across, up = axes.transLimits.transform(point)
+    above = up < 0.08 or (northernmost and up < 0.92)
+    half_width = text_width(text, _TAG_SIZE) / 2
+    centre = min(max(across * COLUMN, half_width), COLUMN - half_width)
+    note = axes.annotate(
+        text,
+        point,
+        (centre - across * COLUMN, 15 if above else -15),
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        fontproperties=font(_TAG_SIZE),
+        parse_math=False,
+        bbox={"boxstyle": "round,pad=0.3", "facecolor": "#fffffff0", "edgecolor": "#b5b5b5", "linewidth": 0.3},
+        arrowprops={"arrowstyle": "-", "linewidth": 0.5, "color": INK, "shrinkA": 0, "shrinkB": 0},
+        zorder=6,
+    )
+    if note.arrow_patch:
+        note.arrow_patch.set_path_effects([withStroke(linewidth=1.3, foreground="white")])
+    axes.plot(*point, "o", markersize=2.8, color="white", markeredgecolor=INK, markeredgewidth=0.5, zorder=7)
 
 
 def _edge(axes: Axes, drawn: Shapes) -> None:
-    """The region's coasts and borders. Slivers between ill-fitting neighbours are not outlined."""
+    """Outline the region's coasts and borders. Slivers between ill-fitting neighbours are not outlined."""
     parts, _ = single_parts([drawn.region], shapely.GeometryType.POLYGON)
     rings = shapely.get_rings(parts)
     wide = shapely.area(shapely.polygons(rings)) > shapely.length(rings) * (drawn.extent[2] - drawn.extent[0]) / 4000
     _lines(axes, [shapely.get_coordinates(ring) for ring in rings[wide]], colors="#8a8a8a", linewidths=0.35, zorder=4)
 
 
-def _lines(axes: Axes, paths: Sequence[Any], **look: Any) -> None:
-    axes.add_collection(LineCollection(paths, **{"zorder": 2, "snap": False, **look}))
+def _lines(axes: Axes, paths: Sequence[Any], **line_style: Any) -> None:
+    axes.add_collection(LineCollection(paths, **{"zorder": 2, "snap": False, **line_style}))
 
 
 def _outline(geometry: shapely.Geometry | None) -> Path:
@@ -172,6 +186,7 @@ def _scale_bar(axes: Axes, study: Study, corner: tuple[float, float], per_point:
     length = max(factor * power for factor in (1, 2, 5) if factor * power <= room)
     metric = study.length_unit.startswith("met") or study.length_unit == "m"
     label = f"{length / 1000:,g} km" if metric and length >= 1000 else f"{length:,g} {study.length_unit}"
-    (x, y), tick = corner, 3 * per_point
+    x, y = corner
+    tick = 3 * per_point
     axes.plot([x, x, x + length, x + length], [y + tick, y, y, y + tick], color=GREY, linewidth=0.6)
     axes.text(x + length + 1.5 * tick, y, label, fontproperties=font(7.5), color=GREY, parse_math=False)

@@ -25,30 +25,38 @@ def headline(fit: Fit, indicator: str = "mean") -> str:
 
 
 def source_line(fit: Fit, credit: str = "") -> str:
-    study, model = fit.study, MODELS[fit.model]
-    origin = (credit.strip() or _origin(study.source)).rstrip(".")
-    units = f"{counted(len(study.sample.y), 'sampled unit')}"
+    study = fit.study
+    model = MODELS[fit.model]
+    units = counted(len(study.sample.y), "sampled unit")
     if study.sizes is not None:
-        units += f" of {int(study.sizes.sum()):,}"
+        units += f" of {study.sizes.sum():,.0f}"
     method = "Direct estimates" if model.family == "direct" else f"{model.acronym} estimates for {study.formula}"
-    return f"{f'Source: {origin}. ' if origin else ''}{method}, from {units}. Made with Areawise."
+    line = f"{method}, from {units}. Made with Areawise."
+    origin = (credit.strip() or _origin(study.source)).rstrip(".")
+    return f"Source: {origin}. {line}" if origin else line
 
 
 def findings(fit: Fit, indicator: str = "mean", *, unit: str = "") -> list[str]:
-    style, name = figure_format(fit, indicator, unit), figure_name(fit, indicator)
+    """Return sentences on the highest and lowest areas, the spread, the reliability and the areas with no sample."""
+    style = figure_format(fit, indicator, unit)
     parts = {f"{indicator}_{part}": part for part in ("cv", "lower", "upper", "flag")}
     table = fit.estimates.rename(columns={indicator: "value", **parts})
     table = table.assign(name=fit.study.names or fit.study.areas)
     table["name"] = table["name"].mask(table["name"].str.fullmatch(r"[\d.\-]+"), "area " + table["name"])
     shown = table[table["value"].notna() & (table["flag"] != "suppress")].sort_values("value", kind="stable")
     partial = len(shown) < len(table)
-    sentences = [_extremes(shown, name, style, partial=partial), _spread(shown, style, partial=partial)]
-    sentences += [_reliability(table, fit.options["cv_limits"]), _coverage(table)]
+    sentences = [
+        _extremes(shown, figure_name(fit, indicator), style, partial=partial),
+        _spread(shown, style, partial=partial),
+        _reliability(table, fit.options["cv_limits"]),
+        _coverage(table),
+    ]
     return [sentence for sentence in sentences if sentence]
 
 
 def _origin(source: Mapping[str, Any]) -> str:
-    if example := EXAMPLES.get(str(source.get("example"))):
+    example = EXAMPLES.get(str(source.get("example")))
+    if example:
         return example.credit
     sample = source.get("sample")
     return PurePath(sample).name if isinstance(sample, str) and sample != "<data frame>" else ""
@@ -57,7 +65,8 @@ def _origin(source: Mapping[str, Any]) -> str:
 def _extremes(shown: pd.DataFrame, name: str, style: NumberFormat, *, partial: bool) -> str:
     if shown.empty:
         return "No area has a figure that is precise enough to quote."
-    low, high = shown.iloc[0], shown.iloc[-1]
+    low = shown.iloc[0]
+    high = shown.iloc[-1]
     if len(shown) == 1:
         return f"Only {high['name']} has a figure that is precise enough to quote: {style.brief(high['value'])}."
     name = name if name.startswith(("Mean", "Median", "Total")) else f"The {mid_sentence(name)}"
@@ -76,7 +85,8 @@ def _spread(shown: pd.DataFrame, style: NumberFormat, *, partial: bool) -> str:
     if len(shown) < 5:
         return ""
     middle = float(np.median(shown["value"]))
-    above, below = int((shown["lower"] > middle).sum()), int((shown["upper"] < middle).sum())
+    above = int((shown["lower"] > middle).sum())
+    below = int((shown["upper"] < middle).sum())
     opening = f"The middle {'usable figure is' if partial else 'area is at'} {style.brief(middle)}"
     if not above + below:
         return f"{opening}, and no area's 95% interval sets it apart from that."
@@ -91,12 +101,13 @@ def _reliability(table: pd.DataFrame, limits: tuple[float, float]) -> str:
         return ""
     if publish == len(flags):
         return f"Every figure is {rule}."
-    rest = [f"{caution:,} {'needs' if caution == 1 else 'need'} caution"] * bool(caution)
-    rest += [f"{suppress:,} {'is' if suppress == 1 else 'are'} too uncertain to release"] * bool(suppress)
-    number = f"{publish:,}" if publish else "none"
-    return (
-        f"Of {counted(len(flags), 'figure')}, {number} {'are' if publish > 1 else 'is'} {rule}; {' and '.join(rest)}."
-    )
+    others = []
+    if caution:
+        others.append(f"{counted(caution, 'needs', 'need')} caution")
+    if suppress:
+        others.append(f"{counted(suppress, 'is', 'are')} too uncertain to release")
+    published = counted(publish, "is", "are") if publish else "none is"
+    return f"Of {counted(len(flags), 'figure')}, {published} {rule}; {' and '.join(others)}."
 
 
 def _coverage(table: pd.DataFrame) -> str:
@@ -112,4 +123,4 @@ def _coverage(table: pd.DataFrame) -> str:
 
 
 def _are(count: int) -> str:
-    return f"{counted(count, 'area')} {'is' if count == 1 else 'are'}" if count else "no area is"
+    return counted(count, "area is", "areas are") if count else "no area is"

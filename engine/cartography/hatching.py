@@ -11,7 +11,7 @@ _ACROSS = 105
 
 
 def marks(geometries: NDArray[np.object_], extent: tuple[float, ...], pattern: str) -> tuple[Ints, Floats]:
-    """The shape that each mark lies in, and the (s, 2, 2) marks. Even the smallest shape gets one."""
+    """Return the shape that each mark lies in, and the (s, 2, 2) marks. Even the smallest shape gets one."""
     west, south, east, north = extent
     gap = (max(east - west, north - south) or 1.0) / _ACROSS
     valid = shapely.make_valid(geometries)
@@ -50,7 +50,7 @@ def _dots(geometries: NDArray[np.object_], extent: tuple[float, ...], gap: float
 
 
 def _missed(geometries: NDArray[np.object_], marked: Ints) -> tuple[Ints, Floats]:
-    """The shapes with no mark yet, and a point inside each."""
+    """Return the shapes with no mark yet, and a point inside each."""
     rest = np.setdiff1d(np.arange(len(geometries)), marked)
     inside, found = shapely.get_coordinates(shapely.point_on_surface(geometries[rest]), return_index=True)
     return rest[found], inside

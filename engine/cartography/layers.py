@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from engine.arrays import Flags, Floats
 from engine.cartography.numbers import NumberFormat
-from engine.cartography.view import MEASURES
 from engine.errors import InputError, listing
 from engine.indicators.names import indicator_label
 
@@ -18,6 +17,15 @@ if TYPE_CHECKING:
     from engine.data.study import Study
     from engine.results.fit import Fit
 
+MEASURES = {
+    "estimate": "Estimate",
+    "rmse": "Error (RMSE)",
+    "cv": "Relative error (CV)",
+    "width": "Width of the 95% interval",
+    "exceedance": "Chance of exceeding a value",
+    "theta": "Area coefficient (θ)",
+    "n": "Sample size",
+}
 _COEFFICIENT = "coefficient:"
 _SHARES = ("poverty_rate", "poverty_gap")
 
@@ -44,7 +52,7 @@ class Layer:
 
 
 def measures(fit: Fit) -> dict[str, str]:
-    """Each measure that ``layer`` can make from this fit, with its label."""
+    """Return each measure that ``layer`` can make from this fit, with its label."""
     found = {name: label for name, label in MEASURES.items() if name != "theta" or name in fit.estimates}
     if fit.area_coefficients is not None:
         terms = fit.area_coefficients.columns[1:]
@@ -53,11 +61,13 @@ def measures(fit: Fit) -> dict[str, str]:
 
 
 def figure_name(fit: Fit, indicator: str) -> str:
-    """``"Mean price"``, ``"Lower quartile of price"``, ``"Poverty rate"``."""
+    """Return a name such as ``"Mean price"``, ``"Lower quartile of price"`` or ``"Poverty rate"``."""
     label = indicator_label(indicator)
     if indicator in _SHARES:
         return label
-    return f"{label} {'' if indicator in ('mean', 'median', 'total') else 'of '}{fit.study.outcome}"
+    if indicator in ("mean", "median", "total"):
+        return f"{label} {fit.study.outcome}"
+    return f"{label} of {fit.study.outcome}"
 
 
 def mid_sentence(name: str) -> str:
@@ -73,7 +83,7 @@ def figure_format(fit: Fit, indicator: str, unit: str = "") -> NumberFormat:
 
 
 def coefficient_words(study: Study, term: str, unit: str = "") -> tuple[str, str]:
-    """The title and caption for a map of one coefficient."""
+    """Return the title and caption for a map of one coefficient."""
     outcome = f"log({study.outcome})" if study.log_outcome else study.outcome
     if unit and not study.log_outcome:
         outcome += f" ({unit})"
@@ -83,7 +93,7 @@ def coefficient_words(study: Study, term: str, unit: str = "") -> tuple[str, str
 
 
 def plain_layer(study: Study, values: ArrayLike, title: str, caption: str = "") -> Layer:
-    """A layer of any numbers, one for each area."""
+    """Return a layer of any numbers, one for each area."""
     numbers = np.array(values, dtype=float)
     numbers[~np.isfinite(numbers)] = np.nan
     status = np.select([study.sample_sizes == 0, np.isnan(numbers)], ["unsampled", "missing"], "ok").astype("U10")
@@ -108,13 +118,14 @@ def layer(
     unit: str = "",
     withhold: bool = True,
 ) -> Layer:
-    """One measure of one indicator. ``above`` is the value to exceed, by default that of the middle area.
+    """Return one measure of one indicator. ``above`` is the value to exceed, by default that of the middle area.
 
     With ``withhold``, a figure flagged ``suppress`` is left out; its error measures are always shown.
     """
     if measure not in measures(fit):
         raise InputError(f"This fit has no measure {measure!r}. Choose one of {listing(measures(fit), 12)}.")
-    study, table = fit.study, fit.estimates
+    study = fit.study
+    table = fit.estimates
     if measure == "n":
         return plain_layer(study, table["n"].where(table["n"] > 0), "Sample size", "Sampled units in the area")
     if measure == "theta":
@@ -124,7 +135,8 @@ def layer(
         term = measure.removeprefix(_COEFFICIENT)
         values = fit.area_coefficients.iloc[:, 1:][term]
         return replace(plain_layer(study, values, *coefficient_words(study, term, unit)), palette="purple")
-    style, name = figure_format(fit, indicator, unit), figure_name(fit, indicator)
+    style = figure_format(fit, indicator, unit)
+    name = figure_name(fit, indicator)
     if measure == "estimate":
         shown = replace(plain_layer(study, table[indicator], name, _units(fit, indicator, unit)), format=style)
         return _flagged(shown, fit, indicator, withhold)
@@ -145,7 +157,7 @@ def layer(
 
 
 def difference(first: Layer, second: Layer) -> Layer:
-    """``first`` less ``second``, matched by area code. An area that either one suppresses stays suppressed."""
+    """Return ``first`` less ``second``, matched by area code. An area that either one suppresses stays suppressed."""
     rows = {code: row for row, code in enumerate(second.study.areas)}
     match = np.array([rows.get(code, -1) for code in first.study.areas])
     values = first.values - np.where(match >= 0, second.values[match], np.nan)
@@ -161,21 +173,25 @@ def difference(first: Layer, second: Layer) -> Layer:
 
 
 def _units(fit: Fit, indicator: str, unit: str) -> str:
-    outcome, style = fit.study.outcome, NumberFormat(unit=unit.strip())
+    outcome = fit.study.outcome
+    style = NumberFormat(unit=unit.strip())
     if indicator == "gini":
         return "0 is equality, 1 the greatest inequality"
-    if indicator not in _SHARES:
-        return "" if style.currency else f"In {style.unit or f'the units of {outcome}'}"
-    line = style.exact(fit.options["threshold"])
-    if indicator == "poverty_rate":
-        return f"Share of units with {outcome} below {line}"
-    return f"Mean shortfall of {outcome} from {line}, as a share of it"
+    if indicator in _SHARES:
+        line = style.exact(fit.options["threshold"])
+        if indicator == "poverty_rate":
+            return f"Share of units with {outcome} below {line}"
+        return f"Mean shortfall of {outcome} from {line}, as a share of it"
+    if style.currency:
+        return ""
+    return f"In {style.unit}" if style.unit else f"In the units of {outcome}"
 
 
 def _exceedance(fit: Fit, indicator: str, above: float | None, style: NumberFormat) -> Layer:
     if above is None:
         middle = fit.estimates[indicator].median()
-        above = round(float(middle), style.decimals + 2 * style.percent) if np.isfinite(middle) else 0.0
+        decimals = style.decimals + 2 if style.percent else style.decimals
+        above = round(float(middle), decimals) if np.isfinite(middle) else 0.0
     title = f"Chance that {mid_sentence(figure_name(fit, indicator))} is above {style.exact(above)}"
     return replace(
         plain_layer(fit.study, fit.exceedance(above, indicator), title, "Given the estimate and its error"),

@@ -11,7 +11,7 @@ from engine.cartography.palettes import TEXTURES, Rgba, css
 
 @dataclass(frozen=True)
 class Key:
-    """A look that stands for something other than a class."""
+    """A fill and texture that stand for something other than a class."""
 
     label: str
     fill: Rgba
@@ -27,7 +27,7 @@ class Legend:
 
 
 def legend_html(legend: Legend) -> str:
-    """One line of HTML with inline styles, in the colour of the text around it. All text is escaped."""
+    """Return one line of HTML with inline styles, in the colour of the text around it. All text is escaped."""
     heading = f'<div style="font-weight:600">{escape(legend.title)}</div>'
     if legend.caption:
         heading += f'<div style="opacity:.75">{escape(legend.caption)}</div>'

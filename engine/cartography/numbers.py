@@ -19,7 +19,7 @@ def _digits_after_point(size: float, significant: int) -> int:
 
 
 def _exact(value: float) -> str:
-    """The shortest text for a number that has been rounded already."""
+    """Return the shortest text for a number that has been rounded already."""
     if value != 0 and not 1e-5 <= abs(value) < 1e15:
         return f"{value:.12g}"
     whole, _, fraction = f"{value:,.{max(0, _digits_after_point(abs(value), 14))}f}".partition(".")
@@ -35,12 +35,13 @@ class NumberFormat:
 
     @classmethod
     def suited(cls, values: Floats, *, percent: bool = False, unit: str = "") -> NumberFormat:
-        """Three significant digits for a typical value, and more where the values lie close together."""
+        """Choose three significant digits for a typical value, and more where the values lie close together."""
         known = values[np.isfinite(values)] * (100 if percent else 1)
         if percent or not known.any():
             return cls(1 if percent else 0, percent, unit)
         typical = float(np.median(np.abs(known[known != 0])))
-        decimals, spread = _digits_after_point(typical, 3), float(np.ptp(known))
+        decimals = _digits_after_point(typical, 3)
+        spread = float(np.ptp(known))
         if spread > 1e-9 * typical:
             decimals = max(decimals, _digits_after_point(spread, 2))
         return cls(min(decimals, 0) if np.all(known % 1 == 0) else decimals, percent, unit)
@@ -51,26 +52,26 @@ class NumberFormat:
 
     @property
     def bare(self) -> NumberFormat:
-        """Without a unit that follows the number, for where it has just been said."""
+        """The same format without a unit after the number, for where it has just been said."""
         return self if self.currency else NumberFormat(self.decimals, self.percent)
 
     def __call__(self, value: float) -> str:
-        """For a table or a tooltip."""
+        """Write a value for a table or a tooltip."""
         return self._written(value, max(self.decimals, 0))
 
     def brief(self, value: float) -> str:
-        """For a sentence: large numbers lose their last digits."""
+        """Write a value for a sentence: large numbers lose their last digits."""
         decimals = self.decimals
         if decimals < 0 and math.isfinite(value):
             decimals = min(0, max(decimals, _digits_after_point(abs(value), 2)))
         return self._written(value, decimals)
 
     def exact(self, value: float) -> str:
-        """For a value that the user chose: every digit, and no more."""
+        """Write a value that the user chose: every digit, and no more."""
         return self._marked(_exact(abs(value) * (100 if self.percent else 1)), value < 0) + self._suffix
 
     def ticks(self, breaks: Sequence[float]) -> tuple[str, ...]:
-        """For a legend: each break exactly, in thousands or millions where that is shorter."""
+        """Write a legend's limits: each break exactly, in thousands or millions where that is shorter."""
         scaled = [value * 100 if self.percent else value for value in breaks]
         large = max(map(abs, scaled), default=0) >= 1e4
 
@@ -94,12 +95,16 @@ class NumberFormat:
         return f" {self.unit}" if self.unit and not self.currency and not self.percent else ""
 
     def _marked(self, digits: str, negative: bool) -> str:
-        text = f"{digits}%" if self.percent else self.unit + digits if self.currency else digits
+        text = digits
+        if self.percent:
+            text = f"{digits}%"
+        elif self.currency:
+            text = self.unit + digits
         return f"\N{MINUS SIGN}{text}" if negative else text
 
 
 def roundest(value: float, slack: float) -> float:
-    """The number with the fewest digits, a last 5 counting as half a digit, within ``slack`` of ``value``."""
+    """Return the number with the fewest digits, a last 5 counting as half a digit, within ``slack`` of ``value``."""
     if slack <= 0:
         return value
     top = math.ceil(math.log10(abs(value) + slack))
@@ -112,18 +117,21 @@ def roundest(value: float, slack: float) -> float:
 
 
 def even_breaks(low: float, high: float, count: int) -> list[float]:
-    """The multiples of a round step that cut ``low`` to ``high`` into at most ``count`` classes."""
+    """Return the multiples of a round step that cut ``low`` to ``high`` into at most ``count`` classes."""
     power = 10.0 ** math.floor(math.log10((high - low) / count))
     for factor in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 15, 20):
         step = factor * power
-        first, last = math.floor(low / step + 1e-9) + 1, math.ceil(high / step - 1e-9) - 1
+        first = math.floor(low / step + 1e-9) + 1
+        last = math.ceil(high / step - 1e-9) - 1
         if last - first + 2 <= count:
             break
     return [float(f"{multiple * step:.14g}") for multiple in range(first, last + 1)]
 
 
 def significant(value: object) -> str:
-    """Any cell of a table as text: a number to four significant digits, and nothing for a missing value."""
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
-    return "" if value is None else str(value)
+    """Return any cell of a table as text: a number to four significant digits, and nothing for a missing value."""
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if math.isnan(value):
+        return ""
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"

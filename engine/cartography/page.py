@@ -14,11 +14,18 @@ from matplotlib.textpath import TextToPath
 
 from engine.cartography.classes import Classes
 from engine.cartography.legend import Key, Legend
-from engine.cartography.palettes import TEXTURES, css
+from engine.cartography.palettes import TEXTURES, css, rgba
 
-WIDTH, MARGIN = 540.0, 26.0
+WIDTH = 540.0
+MARGIN = 26.0
 COLUMN = WIDTH - 2 * MARGIN
-INK, GREY = "#1c1c1c", "#5f5f5f"
+INK = "#1c1c1c"
+GREY = "#5f5f5f"
+_LEGEND_SIZE = 8.5
+_SWATCH_WIDTH = 15.0
+_LABEL_INDENT = 20.0
+_KEY_GAP = 16.0
+_KEY_HEIGHT = 15.0
 _FAMILIES = (
     *("Arial", "Liberation Sans", "DejaVu Sans", "Arial Unicode MS", "Noto Sans CJK JP", "Noto Sans Devanagari"),
     *("Noto Sans Thai", "Noto Sans Ethiopic", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Leelawadee UI"),
@@ -33,62 +40,84 @@ def font(size: float, bold: bool = False) -> FontProperties:
     return FontProperties(family=families, size=size, weight="bold" if bold else "normal")
 
 
+def text_width(text: str, size: float, bold: bool = False) -> float:
+    """Measure one line of text in the fonts that will set it."""
+    return float(TextToPath().get_text_width_height_descent(text, font(size, bold), ismath=False)[0])
+
+
+def wrapped(text: str, size: float, bold: bool = False) -> list[str]:
+    """Return the text as lines that fit the column. A word that is too wide for a line is broken."""
+    lines: list[str] = []
+    for word in text.split():
+        if lines and text_width(f"{lines[-1]} {word}", size, bold) <= COLUMN:
+            lines[-1] += f" {word}"
+            continue
+        while word:
+            piece = _fitting_start(word, size, bold)
+            lines.append(piece)
+            word = word.removeprefix(piece)
+    return lines
+
+
+def shortened(text: str, size: float, room: float) -> str:
+    """Return the text on one line, cut short with an ellipsis if it is wider than ``room``."""
+    text = " ".join(text.split())
+    if text_width(text, size) <= room:
+        return text
+    return _fitting_start(text, size, False, room - text_width("…", size)) + "…"
+
+
+def _fitting_start(word: str, size: float, bold: bool, room: float = COLUMN) -> str:
+    if text_width(word, size, bold) <= room:
+        return word
+    lengths = range(1, len(word))
+    fitting = bisect_right(lengths, room, key=lambda length: text_width(word[:length], size, bold))
+    return word[: max(fitting, 1)]
+
+
 class Page:
+    """A figure, and the distance ``y`` from its top at which the next thing is set."""
+
     def __init__(self) -> None:
         self.figure = Figure(facecolor="white")
         self.y = MARGIN
         self._sheet = self.figure.add_axes((0, 0, 1, 1))
         self._sheet.set_axis_off()
-        self._ruler = TextToPath()
-
-    def width(self, text: str, size: float, bold: bool = False) -> float:
-        return float(self._ruler.get_text_width_height_descent(text, font(size, bold), ismath=False)[0])
-
-    def wrapped(self, text: str, size: float, bold: bool = False) -> list[str]:
-        """Return the text as lines that fit the column. A word that is too wide for a line is broken."""
-        lines: list[str] = []
-        for word in text.split():
-            if lines and self.width(f"{lines[-1]} {word}", size, bold) <= COLUMN:
-                lines[-1] += f" {word}"
-                continue
-            while word:
-                piece = self._fitting_start(word, size, bold)
-                lines.append(piece)
-                word = word.removeprefix(piece)
-        return lines
-
-    def _fitting_start(self, word: str, size: float, bold: bool) -> str:
-        if self.width(word, size, bold) <= COLUMN:
-            return word
-        lengths = range(1, len(word))
-        fitting = bisect_right(lengths, COLUMN, key=lambda length: self.width(word[:length], size, bold))
-        return word[: max(fitting, 1)]
 
     def paragraph(self, text: str, size: float, *, bold: bool = False, colour: str = INK, after: float = 0) -> None:
-        lines = self.wrapped(text, size, bold)
+        lines = wrapped(text, size, bold)
         for line in lines:
             self._write(MARGIN, self.y + size * 0.85, line, size, bold=bold, color=colour)
             self.y += size * 1.28
         self.y += after if lines else 0
 
     def legend(self, legend: Legend) -> None:
-        """The colour scale, with the keys beside it if they all fit and under it if not."""
-        classes, keys, x, depth = legend.classes, list(legend.keys), MARGIN, 0.0
+        """Set the colour scale, with the keys beside it if they all fit and under it if not."""
+        classes = legend.classes
+        keys = list(legend.keys)
+        x = MARGIN
+        row_height = 0.0
         if classes and classes.ticks:
-            x, depth = self._scale(classes) + 22, 27.0
+            x = self._scale(classes) + 22
+            row_height = 27.0
         elif classes:
-            self._box(x, 15, classes.colours[0])
-            self._write(x + 20, self.y + 7.6, classes.labels[0], 8.5)
-            x, depth = x + 36 + self.width(classes.labels[0], 8.5), 15.0
-        widths = [36 + self.width(key.label, 8.5) for key in keys]
-        if x + sum(widths) - 16 > WIDTH - MARGIN:
-            x, self.y, depth = MARGIN, self.y + depth, 0.0
-        for key, width in zip(keys, widths, strict=True):
-            if x + width - 16 > WIDTH - MARGIN:
-                x, self.y = MARGIN, self.y + 15
-            self._key(key, x)
-            x, depth = x + width, max(depth, 15.0)
-        self.y += depth
+            keys.insert(0, Key(classes.labels[0], rgba(classes.colours[0])))
+        labels = [shortened(key.label, _LEGEND_SIZE, COLUMN - _LABEL_INDENT) for key in keys]
+        widths = [_LABEL_INDENT + text_width(label, _LEGEND_SIZE) + _KEY_GAP for label in labels]
+        row_end = WIDTH - MARGIN + _KEY_GAP
+        if x + sum(widths) > row_end:
+            x = MARGIN
+            self.y += row_height
+            row_height = 0.0
+        for key, label, width in zip(keys, labels, widths, strict=True):
+            if x + width > row_end:
+                x = MARGIN
+                self.y += _KEY_HEIGHT
+            self._swatch(key, x)
+            self._write(x + _LABEL_INDENT, self.y + 7.6, label, _LEGEND_SIZE)
+            x += width
+            row_height = max(row_height, _KEY_HEIGHT)
+        self.y += row_height
 
     def rule(self) -> None:
         self._sheet.plot([MARGIN, WIDTH - MARGIN], [self.y, self.y], color="#d0d0d0", linewidth=0.5)
@@ -104,25 +133,31 @@ class Page:
         return axes
 
     def _scale(self, classes: Classes) -> float:
-        cell = min(COLUMN / len(classes.colours), max(38, 10 + max(self.width(tick, 8.5) for tick in classes.ticks)))
+        """Set the classes' colours in a row, and return where it ends. Limits too wide for it are set smaller."""
+        widest = max(text_width(tick, _LEGEND_SIZE) for tick in classes.ticks)
+        cell = min(COLUMN / len(classes.colours), max(38, 10 + widest))
+        size = _LEGEND_SIZE * min(1.0, (cell - 3) / widest)
         for place, colour in enumerate(classes.colours):
             self._box(MARGIN + place * cell, cell - 0.8, colour)
         for place, tick in enumerate(classes.ticks, 1):
-            self._write(MARGIN + place * cell, self.y + 20, tick, 8.5, ha="center")
+            self._write(MARGIN + place * cell, self.y + 20, tick, size, ha="center")
         return MARGIN + cell * len(classes.colours)
 
-    def _key(self, key: Key, x: float) -> None:
-        box = self._box(x, 15, css(key.fill), edgecolor="#b5b5b5", linewidth=0.4)
-        self._write(x + 20, self.y + 7.6, key.label, 8.5)
+    def _swatch(self, key: Key, x: float) -> None:
+        box = self._box(x, _SWATCH_WIDTH, css(key.fill), edgecolor="#b5b5b5", linewidth=0.4)
         if key.texture is None:
             return
-        texture, top, foot = TEXTURES[key.texture], self.y, self.y + 9
+        texture = TEXTURES[key.texture]
+        top = self.y
+        foot = self.y + 9
         if texture.pattern == "dots":
-            xs, ys = [x + 2.5 + 2.5 * step for step in range(5)], [top + 2.5 + 4 * (step % 2) for step in range(5)]
-            self._sheet.scatter(xs, ys, s=2, color=css(texture.ink), linewidths=0, zorder=3)
+            across = [x + 2.5 + 2.5 * step for step in range(5)]
+            down = [top + 2.5 + 4 * (step % 2) for step in range(5)]
+            self._sheet.scatter(across, down, s=2, color=css(texture.ink), linewidths=0, zorder=3)
             return
+        diagonals = [[foot, top], [top, foot]] if texture.pattern == "cross" else [[foot, top]]
         for start in range(-9, 16, 4):
-            for ends in ([foot, top], [top, foot])[: 1 + (texture.pattern == "cross")]:
+            for ends in diagonals:
                 (line,) = self._sheet.plot([x + start, x + start + 9], ends, color=css(texture.ink), linewidth=0.5)
                 line.set_clip_path(box)
 

@@ -17,6 +17,8 @@ from engine.data.study import Study
 
 __all__ = ["CLUSTER_COLOURS", "TEXTURES", "Painting", "paint", "paint_groups"]
 
+_IN_PLACE_OF_A_VALUE = {"suppressed": "Suppressed", "unsampled": "No sample", "missing": "No figure"}
+
 
 @dataclass(frozen=True, eq=False)
 class Painting:
@@ -31,20 +33,25 @@ class Painting:
 
 
 def paint(layer: Layer, classes: Classes | None = None, *, reliability: bool = False) -> Painting:
-    """With ``reliability``, figures to use with caution are dotted, so one map shows estimate and error."""
+    """Colour a layer. With ``reliability``, figures to use with caution are dotted, so one map shows both."""
     classes = classes or classify(layer)
     spare = _spare_count(layer.study)
     values = np.append(layer.values, np.full(spare, np.nan))
     status = np.append(layer.status, ["missing"] * spare)
-    shown, unsampled, suppressed = ~np.isnan(values), status == "unsampled", status == "suppressed"
+    shown = ~np.isnan(values)
+    unsampled = status == "unsampled"
+    suppressed = status == "suppressed"
+    reliable = np.zeros(len(values), bool)
     doubtful = np.zeros(len(values), bool)
     if reliability and layer.doubtful is not None:
         doubtful[: len(layer.doubtful)] = layer.doubtful
+        reliable = shown & ~doubtful
 
     fills = np.array([rgba(colour) for colour in classes.colours], np.uint8)[classes.index(values)]
     fills[~shown] = MISSING
     fills[suppressed] = SUPPRESSED
-    dark = shown & (fills[:, :3] @ [0.299, 0.587, 0.114] < 135)
+    luminance = fills[:, :3] @ [0.299, 0.587, 0.114]
+    dark = shown & (luminance < 135)
     textures = {
         "hatch": unsampled & ~dark,
         "hatch-light": unsampled & dark,
@@ -55,28 +62,25 @@ def paint(layer: Layer, classes: Classes | None = None, *, reliability: bool = F
 
     caution, suppress = (f"{100 * limit:.4g}%" for limit in layer.cv_limits or (np.nan, np.nan))
     example = rgba(classes.colours[min(1, len(classes.colours) - 1)])
-    keys = [
-        (
-            reliability and layer.doubtful is not None and (shown & ~doubtful).any(),
-            Key(f"Reliable: CV up to {caution}", example),
-        ),
-        (doubtful.any(), Key(f"Use with caution: CV over {caution}", example, "dots")),
-        ((unsampled & shown).any(), Key("No sample: model only", (255, 255, 255, 255), "hatch")),
-        ((unsampled & ~shown).any(), Key("No sample, no figure", MISSING, "hatch")),
-        (suppressed.any(), Key(f"Suppressed: CV over {suppress} or unknown", SUPPRESSED, "cross")),
-        ((status == "missing").any(), Key("No figure", MISSING)),
-    ]
-    words = {"suppressed": "Suppressed", "unsampled": "No sample", "missing": "No figure"}
+    shapes_by_key = {
+        Key(f"Reliable: CV up to {caution}", example): reliable,
+        Key(f"Use with caution: CV over {caution}", example, "dots"): doubtful,
+        Key("No sample: model only", (255, 255, 255, 255), "hatch"): unsampled & shown,
+        Key("No sample, no figure", MISSING, "hatch"): unsampled & ~shown,
+        Key(f"Suppressed: CV over {suppress} or unknown", SUPPRESSED, "cross"): suppressed,
+        Key("No figure", MISSING): status == "missing",
+    }
+    keys = tuple(key for key, where in shapes_by_key.items() if where.any())
     texts = tuple(
-        layer.format(value) if known else words[state]
+        layer.format(value) if known else _IN_PLACE_OF_A_VALUE[state]
         for value, state, known in zip(values.tolist(), status.tolist(), shown.tolist(), strict=True)
     )
-    legend = Legend(layer.title, layer.caption, classes if shown.any() else None, tuple(k for on, k in keys if on))
-    return Painting(fills, texts, {name: mask for name, mask in textures.items() if mask.any()}, legend)
+    legend = Legend(layer.title, layer.caption, classes if shown.any() else None, keys)
+    return Painting(fills, texts, {name: where for name, where in textures.items() if where.any()}, legend)
 
 
 def paint_groups(study: Study, labels: Sequence[str | None], colours: Mapping[str, str], title: str) -> Painting:
-    """A map of categories, one label for each area. A label with no colour is drawn as empty."""
+    """Colour a map of categories, one label for each area. A label with no colour is drawn as empty."""
     named = [label if isinstance(label, str) else "" for label in labels] + [""] * _spare_count(study)
     fills = np.array([rgba(colours[label]) if label in colours else MISSING for label in named], np.uint8)
     keys = [Key(label.capitalize(), rgba(colour)) for label, colour in colours.items() if label in named]

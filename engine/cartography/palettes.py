@@ -68,15 +68,16 @@ def rgba(colour: str) -> Rgba:
 
 
 def css(colour: Sequence[float]) -> str:
-    """``#rrggbbaa``, which browsers and matplotlib both read."""
+    """Return ``#rrggbbaa``, which browsers and matplotlib both read."""
     return "#" + bytes(int(part) for part in colour).hex()
 
 
 def colours(name: str, breaks: Sequence[float], centre: float | None) -> tuple[str, ...]:
-    """One colour for each class. A diverging palette changes hue at ``centre``, or else in the middle."""
+    """Return one colour for each class. A diverging palette changes hue at ``centre``, or else in the middle."""
     from matplotlib import colormaps
 
-    palette, count = PALETTES[name], len(breaks) + 1
+    palette = PALETTES[name]
+    count = len(breaks) + 1
 
     def sampled(positions: Sequence[float]) -> list[str]:
         return [css(colormaps[palette.colormap](float(position), bytes=True)[:3]) for position in positions]
@@ -86,7 +87,8 @@ def colours(name: str, breaks: Sequence[float], centre: float | None) -> tuple[s
     if centre is None:
         below = above = count // 2
     else:
-        below, above = sum(value <= centre for value in breaks), sum(value >= centre for value in breaks)
+        below = sum(value <= centre for value in breaks)
+        above = sum(value >= centre for value in breaks)
     steps = max(below, above)
     reach = np.linspace(0.12, 0.5 - palette.start, steps) if steps > 1 else np.array([0.25])
     middle = [_NEUTRAL] * (count - below - above)

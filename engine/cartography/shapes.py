@@ -69,7 +69,7 @@ class Shapes:
         return shapely.union_all(shapely.make_valid(self.geometries))
 
     def to_screen(self, points: ArrayLike) -> Floats:
-        """Longitude and latitude, unbroken at the antimeridian. A plain plane is laid on one degree at the equator."""
+        """Return longitude and latitude, unbroken at the antimeridian. A plane is laid on a degree at the equator."""
         xy = np.asarray(points, dtype=float).reshape(-1, 2)
         low, high = np.reshape(self.extent, (2, 2))
         if self.crs is None:
@@ -79,7 +79,7 @@ class Shapes:
         return np.column_stack([(lon - middle + 180) % 360 - 180 + middle, lat]).round(6)
 
     def polygon_rings(self, geometries: Sequence[Any] | Geometries) -> tuple[Ints, list[list[Path]]]:
-        """Each single polygon as its outer ring and holes on the web map, and the geometry that it is part of."""
+        """Return each single polygon as its outer ring and holes on the web map, and the geometry that holds it."""
         parts, owner = single_parts(geometries, shapely.GeometryType.POLYGON)
         rings, part = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
         return owner, _grouped(self._paths(rings), part, len(parts))
@@ -89,7 +89,7 @@ class Shapes:
         return owner, self._paths(parts)
 
     def strokes(self, texture: str, where: Flags) -> Floats:
-        """(s, 2, 2) projected line segments that fill the chosen shapes with a texture. A dot is a very short one."""
+        """Return (s, 2, 2) line segments that fill the chosen shapes with a texture. A dot is a very short one."""
         pattern = TEXTURES[texture].pattern
         if pattern not in self._marks:
             self._marks[pattern] = marks(self.geometries, self.extent, pattern)
@@ -97,7 +97,7 @@ class Shapes:
         return segments[where[owner]]
 
     def hatching(self, texture: str, where: Flags) -> list[Path]:
-        """``strokes`` on the web map."""
+        """Return ``strokes`` on the web map."""
         return self.to_screen(self.strokes(texture, where)).reshape(-1, 2, 2).tolist()
 
     @cached_property
@@ -112,7 +112,7 @@ class Shapes:
 
 
 def shapes(study: Study) -> Shapes:
-    """The study's areas, then its spare polygons. They are prepared once for each study."""
+    """Return the study's areas, then its spare polygons. They are prepared once for each study."""
     if study not in _CACHE:
         spare = {} if study.spare_polygons is None else study.spare_polygons
         extra = tuple(str(code) for code, _ in spare.items())
@@ -130,7 +130,7 @@ def unit_locations(study: Study) -> Floats:
 
 
 def simplified(polygons: Sequence[Any], most: int = MOST_VERTICES) -> Geometries:
-    """About ``most`` vertices or fewer. Each border is simplified once, for the shapes on both of its sides."""
+    """Keep about ``most`` vertices or fewer. Each border is simplified once, for the shapes on both sides."""
     result = np.array([*polygons, None], dtype=object)[:-1]
     present = np.isin(shapely.get_dimensions(result), 2) & ~shapely.is_empty(result)
     result[~present] = None
@@ -153,7 +153,7 @@ def simplified(polygons: Sequence[Any], most: int = MOST_VERTICES) -> Geometries
 
 
 def single_parts(geometries: Sequence[Any] | Geometries, kind: int) -> tuple[Geometries, Ints]:
-    """The parts of one kind, from multi-part geometries and collections, and where each came from."""
+    """Return the parts of one kind, from multi-part geometries and collections, and where each came from."""
     members, owner = shapely.get_parts(np.array([*geometries, None], dtype=object), return_index=True)
     parts, member = shapely.get_parts(members, return_index=True)
     keep = (shapely.get_type_id(parts) == kind) & ~shapely.is_empty(parts)

@@ -3,52 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from itertools import pairwise
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from engine.cartography.palettes import PALETTES
+import numpy as np
+
+from engine.cartography.classes import MOST_CLASSES, SCHEMES, check_classes, classify
+from engine.cartography.layers import MEASURES, Layer, layer
+from engine.cartography.painting import Painting, paint
 from engine.errors import InputError, listing
 
 if TYPE_CHECKING:
     from engine.cartography.contours import Contours
-    from engine.cartography.layers import Layer
-    from engine.cartography.painting import Painting
     from engine.results.fit import Fit
 
-MEASURES = {
-    "estimate": "Estimate",
-    "rmse": "Error (RMSE)",
-    "cv": "Relative error (CV)",
-    "width": "Width of the 95% interval",
-    "exceedance": "Chance of exceeding a value",
-    "theta": "Area coefficient (θ)",
-    "n": "Sample size",
-}
-SCHEMES = {
-    "auto": "Suited to the figure",
-    "quantile": "Equal counts (quantiles)",
-    "natural": "Natural breaks",
-    "equal": "Equal steps",
-    "custom": "My own limits",
-}
-MOST_CLASSES = 12
-
-
-def check_classes(scheme: str, count: int, breaks: Sequence[float] | None, palette: str | None) -> None:
-    if scheme not in SCHEMES:
-        raise InputError(f"There is no class scheme {scheme!r}. Choose one of {listing(SCHEMES)}.")
-    if palette is not None and palette not in PALETTES:
-        raise InputError(f"There is no palette {palette!r}. Choose one of {listing(PALETTES)}.")
-    if count not in range(2, MOST_CLASSES + 1):
-        raise InputError(f"A map takes 2 to {MOST_CLASSES} classes, not {count!r}.")
-    limits = [] if breaks is None else list(breaks)
-    numbers = all(isinstance(limit, Real) and math.isfinite(limit) for limit in limits)
-    usable = numbers and 0 < len(limits) < MOST_CLASSES and all(low < high for low, high in pairwise(limits))
-    if scheme == "custom" and not usable:
-        raise InputError(f"Class limits must be 1 to {MOST_CLASSES - 1} numbers in rising order, such as 10, 20, 50.")
+__all__ = ["MOST_CLASSES", "SCHEMES", "View"]
 
 
 @dataclass(frozen=True)
@@ -71,13 +42,16 @@ class View:
     """Where the data came from, for the source line."""
 
     @classmethod
-    def of(cls, choices: Mapping[str, Any]) -> View:
-        """The checked view for a user's keywords. Class limits alone are enough to choose the custom scheme."""
+    def of(cls, map_style: Mapping[str, Any]) -> View:
+        """Return the checked view for a user's keywords. Class limits alone are enough to choose the custom scheme."""
         known = [field.name for field in fields(cls)]
-        if unknown := [name for name in choices if name not in known]:
+        unknown = [name for name in map_style if name not in known]
+        if unknown:
             raise InputError(f"A map has no setting {listing(unknown)}. It takes {', '.join(known)}.")
-        given = {name: value for name, value in choices.items() if value is not None}
-        view = cls(**{"scheme": "custom" if "breaks" in given else "auto", **given})
+        given = {name: _typed(name, value) for name, value in map_style.items() if value is not None}
+        if "breaks" in given:
+            given.setdefault("scheme", "custom")
+        view = cls(**given)
         check_classes(view.scheme, given.get("count", 5), view.breaks, view.palette)
         if "breaks" in given and view.scheme != "custom":
             raise InputError(f"Class limits of your own cannot go with the {view.scheme} scheme. Give only one.")
@@ -91,24 +65,46 @@ class View:
         return self.measure.removeprefix("surface:") if self.measure.startswith("surface:") else None
 
     def figure(self, fit: Fit) -> str:
+        """Return the name of the indicator that is mapped."""
         return self.indicator or fit.indicators[0]
 
     def layer(self, fit: Fit) -> Layer:
-        from engine.cartography.layers import layer
-
         return layer(fit, self.figure(fit), self.measure, above=self.above, unit=self.unit, withhold=self.withhold)
 
     def drawing(self, fit: Fit) -> Painting | Contours:
         if self.surface_term is None:
             return self.painting(fit)
-        from engine.cartography.contours import contours, surface
+        from engine.cartography.contours import contours, surface  # shapely is slow to load
 
         return contours(surface(fit), self.surface_term, count=self.count or 8, palette=self.palette, unit=self.unit)
 
     def painting(self, fit: Fit) -> Painting:
-        from engine.cartography.classes import classify
-        from engine.cartography.painting import paint
-
         shown = self.layer(fit)
         classes = classify(shown, self.scheme, self.count or 5, breaks=self.breaks, palette=self.palette)
         return paint(shown, classes, reliability=self.reliability)
+
+
+def _typed(name: str, value: Any) -> Any:
+    """Return a map setting as the type of its field, or refuse it."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if name in ("reliability", "withhold"):
+        if isinstance(value, int | np.bool_ | np.integer) and value in (0, 1):
+            return bool(value)
+        wanted = "True or False"
+    elif name == "count":
+        if is_number and value == int(value):
+            return int(value)
+        wanted = "a whole number"
+    elif name == "above":
+        if is_number:
+            return float(value)
+        wanted = "a finite number"
+    elif name == "breaks":
+        if isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1) == 1:
+            return tuple(value)
+        wanted = "a list of numbers in rising order"
+    else:
+        if isinstance(value, str):
+            return value
+        wanted = "text"
+    raise InputError(f"The map setting {name} must be {wanted}, not {value!r}.")
