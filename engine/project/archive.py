@@ -60,7 +60,8 @@ class Writer:
         """Store a table, and return its name for the manifest."""
         if columns is None:
             return None
-        names, arrays = [str(key) for key, _ in columns.items()], [_plain(values) for _, values in columns.items()]
+        names = [str(key) for key, _ in columns.items()]
+        arrays = [_plain(values) for _, values in columns.items()]
         sink = pa.BufferOutputStream()
         pq.write_table(pa.Table.from_arrays(arrays, names), sink, compression="zstd", store_schema=False)
         self._zip.writestr(zipfile.ZipInfo(f"{name}.parquet"), memoryview(sink.getvalue()))
@@ -77,7 +78,8 @@ class Writer:
 
 class Reader:
     def __init__(self, stream: IO[bytes], name: str) -> None:
-        self._zip, self._name = zipfile.ZipFile(stream), name
+        self._zip = zipfile.ZipFile(stream)
+        self._name = name
         self._unpacked = 0
         self._read: set[str] = set()
         require(len(self._zip.infolist()) <= MOST_MEMBERS, f"it holds more than {MOST_MEMBERS:,} files")
@@ -86,14 +88,15 @@ class Reader:
         return json.loads(self._bytes(MANIFEST, MOST_MANIFEST_BYTES), object_hook=_decoded)
 
     def table(self, record: Any, key: str) -> pd.DataFrame:
-        """The table that an entry of the manifest names. Its size is counted before it is unpacked."""
+        """Return the table that an entry of the manifest names. Its size is counted before it is unpacked."""
         name = entry(record, key, str)
         data = self._bytes(name, MOST_BYTES)
         header = pq.ParquetFile(pa.BufferReader(data))
-        schema, rows = header.schema_arrow, header.metadata.num_rows
+        schema = header.schema_arrow
+        rows = header.metadata.num_rows
         plain = all(kind in _TYPES for kind in schema.types) and len(set(schema.names)) == len(schema)
         require(plain, f"{name} has a column that is repeated or not plain")
-        self._spend(8 * max(rows, 0) * max(len(schema), 1))
+        self._count_unpacked(8 * max(rows, 0) * max(len(schema), 1))
         words = [field.name for field in schema if field.type == pa.string()]
         file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=words)
         table = pa.Table.from_arrays([self._column(file, field, rows) for field in schema], schema.names)
@@ -104,15 +107,16 @@ class Reader:
         return None if record.get(key) is None else self.table(record, key)
 
     def _column(self, file: pq.ParquetFile, field: pa.Field, rows: int) -> pa.ChunkedArray:
-        """Counted as it is read. Asking pyarrow for the sizes of a damaged row group would abort the process."""
-        chunks, left = [], rows
+        """Count a column as it is read. Asking pyarrow for a damaged row group's sizes would abort the process."""
+        chunks = []
+        left = rows
         for batch in file.iter_batches(columns=[field.name], use_threads=False):
             chunk = batch.column(field.name)
             left -= len(chunk)
             require(left >= 0, "a table miscounts its rows")
             if field.type == pa.string():
                 lengths = pc.binary_length(chunk.dictionary).take(chunk.indices)
-                self._spend(pc.sum(lengths).as_py() or 0)
+                self._count_unpacked(pc.sum(lengths).as_py() or 0)
             chunks.append(chunk.cast(field.type))
         require(left == 0, "a table miscounts its rows")
         return pa.chunked_array(chunks, field.type)
@@ -125,11 +129,11 @@ class Reader:
         require(member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED), f"{name} is packed in an odd way")
         if member.file_size > most:
             raise InputError(f"{self._name} is too large: its {name} is over the limit of {most:,} bytes.")
-        self._spend(member.file_size)
+        self._count_unpacked(member.file_size)
         with self._zip.open(member) as stream:
             return stream.read(member.file_size + 1)
 
-    def _spend(self, size: int) -> None:
+    def _count_unpacked(self, size: int) -> None:
         self._unpacked += size
         if self._unpacked > MOST_BYTES:
             raise InputError(f"{self._name} is too large: it unpacks to more than the limit of {MOST_BYTES:,} bytes.")
@@ -137,7 +141,7 @@ class Reader:
 
 
 def _plain(values: Any) -> pa.Array:
-    """As one of the four types that the format allows."""
+    """Return a column as one of the four types that the format allows."""
     array = pa.array(values)
     if pa.types.is_integer(array.type):
         return array.cast(pa.int64())

@@ -65,7 +65,8 @@ def _check_parameters(fit: Fit) -> None:
 
 
 def _check_tables(fit: Fit) -> None:
-    study, table = fit.study, fit.estimates
+    study = fit.study
+    table = fit.estimates
     for by_area in (table, fit.area_coefficients, fit.distribution):
         same = by_area is None or ("area" in by_area and tuple(by_area["area"]) == study.areas)
         require(same, "a fit's areas are not those of its study")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
     from engine.diagnostics import Checks
     from engine.results.fit import Fit
 
-FORMAT, VERSION = "areawise-project", 1
+FORMAT = "areawise-project"
+VERSION = 1
 _TEST_FIGURES = {
     **dict.fromkeys(("moran", "geary", "residual_moran", "residual_geary"), ("statistic",)),
     "bandwidth": ("value",),
@@ -66,7 +68,33 @@ def project_bytes(project: Project) -> bytes:
 
 
 def open_project(source: PathLike | Upload) -> Project:
-    """Read a ``.areawise`` file, whose ``study``, ``fits`` and ``checks`` come back as they were saved."""
+    """Reopen a saved project. The whole file is checked before any of it is used.
+
+    Parameters
+    ----------
+    source : str or path-like
+        A ``.areawise`` file, written by ``export``, the command line or the dashboard of this or an earlier release.
+
+    Returns
+    -------
+    Project
+        Its ``study``, its ``fits`` by name, its ``checks`` (None if it has none) and the dashboard's settings as
+        ``view``, all as they were saved.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, too large, or in the format of a later release.
+
+    Examples
+    --------
+    >>> engine.export(engine.fit(study, "eblup"), "work.areawise")
+    >>> project = engine.open_project("work.areawise")
+    >>> project.fits["eblup"].estimates
+    >>> engine.fit(project.study, "mq")
+    """
+    if not isinstance(source, str | os.PathLike | Upload):
+        raise InputError(f"source must be the path of a .areawise file, not a {type(source).__name__}.")
     file = as_file(source)
     try:
         with file.open() as stream:
@@ -83,14 +111,16 @@ def open_project(source: PathLike | Upload) -> Project:
 def _read(reader: Reader, name: str) -> Project:
     manifest = reader.manifest()
     require(entry(manifest, "format", str) == FORMAT, "it is not an Areawise project")
-    if (found := entry(manifest, "version", int)) > VERSION:
+    found = entry(manifest, "version", int)
+    if found > VERSION:
         raise InputError(f"{name} is in project format {found}, and this Areawise reads {VERSION}. Upgrade Areawise.")
     require(found == VERSION, "its version is unknown")
     studies = [read_study(reader, record) for record in entry(manifest, "studies", list)]
     require(studies, "it holds no study")
     fits: dict[str, Fit] = {}
     for record in entry(manifest, "fits", list):
-        label, place = entry(record, "name", str), entry(record, "study", int)
+        label = entry(record, "name", str)
+        place = entry(record, "study", int)
         require(label not in fits and 0 <= place < len(studies), "a fit is repeated or has no study")
         fits[label] = read_fit(reader, record, studies[place])
     checks = None if manifest.get("checks") is None else _read_checks(reader, manifest["checks"])
@@ -106,7 +136,8 @@ def _read_checks(reader: Reader, record: Any) -> Checks:
     from engine.diagnostics import Checks
 
     require(entry(record, "advised", str) in MODELS, "its diagnostics advise an unknown model")
-    tables, results = entry(record, "tables", dict), entry(record, "results", dict)
+    tables = entry(record, "tables", dict)
+    results = entry(record, "results", dict)
     texts(results, "shortcuts")
     for test, figures in _TEST_FIGURES.items():
         found = results.get(test, "absent")

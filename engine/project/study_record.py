@@ -3,72 +3,89 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Floats
 from engine.data.study import Frame, Sample, Study
 from engine.project.archive import Reader, Writer, entry, require, texts
+from engine.project.columns import (
+    COORDINATES,
+    matrix_columns,
+    read_floats,
+    read_integers,
+    read_matrix,
+    read_positive,
+    read_texts,
+)
+from engine.project.message_record import read_messages, write_messages
+from engine.project.polygon_record import read_polygons, vertex_columns
 
-if TYPE_CHECKING:
-    import geopandas as gpd
 
-_LARGEST = 1e140
-"""Sums of squares of smaller numbers do not overflow."""
-_PLACE = ("east", "north")
+class OptionalArray(NamedTuple):
+    """An attribute with one value for each row of a table, or None. A line below saves, restores and checks it."""
+
+    attribute: str
+    column: str
+    read: Callable[[pd.DataFrame, str], Any]
+
+
+_SAMPLE_ARRAYS = (
+    OptionalArray("weights", "weight", read_positive),
+    OptionalArray("frame_row", "row", read_integers),
+)
+_FRAME_ARRAYS = (OptionalArray("truth", "truth", read_floats),)
+_AREA_ARRAYS = (
+    OptionalArray("names", "name", read_texts),
+    OptionalArray("sizes", "size", read_integers),
+)
 _OUTSIDE_FILE = re.compile(r"\b(init|file)\s*=|grids\s*=\s*\S*[/\\]|PARAMETERFILE\[[^\]]*[/\\]", re.IGNORECASE)
 
 
 def write_study(writer: Writer, study: Study, folder: str) -> dict[str, Any]:
-    sample, frame, design = study.sample, study.frame, _design(study.terms)
-
-    def table(name: str, columns: dict[str, Any]) -> str | None:
-        return writer.table(f"{folder}/{name}", {key: value for key, value in columns.items() if value is not None})
-
-    def units(part: Sample | Frame) -> dict[str, Any]:
-        return {"area": part.area, **_split(part.X, design), **_split(part.coords, _PLACE)}
-
-    areas = {"code": study.areas, "name": study.names, "size": study.sizes}
+    """Store the study's tables under a folder of the archive, and return its record for the manifest."""
+    design = _design_columns(study.terms)
+    sample = {"y": study.sample.y, **_unit_columns(study.sample, design, _SAMPLE_ARRAYS)}
+    frame = None if study.frame is None else _unit_columns(study.frame, design, _FRAME_ARRAYS)
+    areas = {
+        "code": study.areas,
+        **_optional_columns(study, _AREA_ARRAYS),
+        **matrix_columns(study.means, design),
+        **matrix_columns(study.centroids, COORDINATES),
+    }
     spare = study.spare_polygons
     return {
         **{key: getattr(study, key) for key in ("formula", "outcome", "log_outcome", "terms", "crs", "length_unit")},
         "notes": study.notes,
+        "messages": write_messages(study.messages),
         "source": study.source,
-        "sample": table("sample", {"y": sample.y, **units(sample), "weight": sample.weights, "row": sample.frame_row}),
-        "frame": None if frame is None else table("frame", {**units(frame), "truth": frame.truth}),
-        "areas": table("areas", {**areas, **_split(study.means, design), **_split(study.centroids, _PLACE)}),
+        "sample": writer.table(f"{folder}/sample", sample),
+        "frame": writer.table(f"{folder}/frame", frame),
+        "areas": writer.table(f"{folder}/areas", areas),
         "attributes": writer.table(f"{folder}/attributes", study.attributes),
-        "polygons": writer.table(f"{folder}/polygons", _vertices(study.polygons)),
+        "polygons": writer.table(f"{folder}/polygons", vertex_columns(study.polygons)),
         "spare_codes": [] if spare is None else [str(code) for code in spare.index],
-        "spare_polygons": writer.table(f"{folder}/spare_polygons", _vertices(spare)),
+        "spare_polygons": writer.table(f"{folder}/spare_polygons", vertex_columns(spare)),
     }
 
 
 def read_study(reader: Reader, record: Any) -> Study:
     terms = texts(record, "terms")
     require(terms[:1] == ("Intercept",) and len(set(terms)) == len(terms), "its terms are wrong")
-    areas, design, crs = reader.table(record, "areas"), _design(terms), _crs(record)
-    codes, spare = _words(areas, "code"), texts(record, "spare_codes")
+    design = _design_columns(terms)
+    crs = _crs(record)
+    areas = reader.table(record, "areas")
+    codes = read_texts(areas, "code")
     require(codes and len(set(codes)) == len(codes), "its area codes are not distinct")
-    attributes = reader.optional(record, "attributes")
-    if attributes is not None and not len(attributes.columns):
-        attributes = pd.DataFrame(index=range(len(codes)))
-    require(attributes is None or len(attributes) == len(codes), "its attributes do not match its areas")
-    table = reader.table(record, "sample")
-    sample = Sample(
-        y=_floats(table, "y"),
-        **_units(table, design, len(codes)),
-        weights=_floats(table, "weight") if "weight" in table else None,
-        frame_row=_integers(table, "row") if "row" in table else None,
-    )
-    frame = None
-    if (table := reader.optional(record, "frame")) is not None:
-        frame = Frame(**_units(table, design, len(codes)), truth=_floats(table, "truth") if "truth" in table else None)
+    spare_codes = texts(record, "spare_codes")
+    sample = reader.table(record, "sample")
+    frame = reader.optional(record, "frame")
     study = Study(
-        sample=sample,
-        frame=frame,
+        sample=Sample(y=read_floats(sample, "y"), **_read_units(sample, design, len(codes), _SAMPLE_ARRAYS)),
+        frame=None if frame is None else Frame(**_read_units(frame, design, len(codes), _FRAME_ARRAYS)),
         areas=codes,
         terms=terms,
         crs=crs,
@@ -76,78 +93,55 @@ def read_study(reader: Reader, record: Any) -> Study:
         formula=entry(record, "formula", str),
         length_unit=entry(record, "length_unit", str),
         log_outcome=entry(record, "log_outcome", bool),
-        notes=texts(record, "notes"),
+        messages=read_messages(record, "notes"),
         source=entry(record, "source", dict),
-        names=_words(areas, "name") if "name" in areas else None,
-        sizes=_integers(areas, "size") if "size" in areas else None,
-        means=_matrix(areas, design),
-        centroids=_matrix(areas, _PLACE),
-        attributes=attributes,
-        polygons=_polygons(reader.optional(record, "polygons"), pd.RangeIndex(len(codes)), crs),
-        spare_polygons=_polygons(reader.optional(record, "spare_polygons"), pd.Index(spare), crs),
+        means=read_matrix(areas, design),
+        centroids=read_matrix(areas, COORDINATES),
+        attributes=_attributes(reader.optional(record, "attributes"), len(codes)),
+        polygons=read_polygons(reader.optional(record, "polygons"), pd.RangeIndex(len(codes)), crs),
+        spare_polygons=read_polygons(reader.optional(record, "spare_polygons"), pd.Index(spare_codes), crs),
+        **_read_optional(areas, _AREA_ARRAYS),
     )
-    _check(study)
+    _check_sample(study)
+    _check_population(study)
     return study
 
 
-def _check(study: Study) -> None:
-    sample, frame, sizes = study.sample, study.frame, study.sizes
-    X = sample.X
-    require(len(X) >= X.shape[1], "its sample is smaller than its formula")
-    centred = X[:, 1:] - X[:, 1:].mean(axis=0)
-    spread = np.abs(centred).max(axis=0)
-    varied = np.isfinite(spread).all() and spread.all()
-    require(
-        varied and (X.shape[1] == 1 or np.linalg.matrix_rank(centred / spread) == len(spread)),
-        "its terms are collinear",
-    )
-    require(not study.log_outcome or (sample.y > 0).all(), "it takes the logarithm of a value that is not positive")
-    require(sample.weights is None or (sample.weights > 0).all(), "a weight is not positive")
-    require(sizes is not None or (frame is None and study.means is None), "it lacks the areas' sizes")
-    require(sizes is None or (sizes >= np.maximum(study.sample_sizes, 1)).all(), "an area is smaller than its sample")
-    require(study.means is None or (study.means[:, 0] == 1).all(), "its intercept is not 1")
-    if frame is not None:
-        counts = np.bincount(frame.area, minlength=len(study.areas))
-        require(sizes is not None and np.array_equal(counts, sizes), "its frame does not match the areas' sizes")
-    if (rows := sample.frame_row) is not None:
-        linked = frame is not None and rows.min() >= 0 and rows.max() < len(frame.area)
-        require(frame and linked and np.array_equal(frame.area[rows], sample.area), "its sample and frame disagree")
-
-
-def _design(terms: tuple[str, ...]) -> tuple[str, ...]:
+def _design_columns(terms: Sequence[str]) -> tuple[str, ...]:
     return tuple(f"x{place}" for place in range(len(terms)))
 
 
-def _split(matrix: Floats | None, names: tuple[str, ...]) -> dict[str, Floats]:
-    return {} if matrix is None else dict(zip(names, np.asarray(matrix, dtype=float).T, strict=True))
+def _optional_columns(owner: Sample | Frame | Study, arrays: Sequence[OptionalArray]) -> dict[str, Any]:
+    columns = {array.column: getattr(owner, array.attribute) for array in arrays}
+    return {name: values for name, values in columns.items() if values is not None}
 
 
-def _units(table: pd.DataFrame, design: tuple[str, ...], m: int) -> dict[str, Any]:
-    X, area = _matrix(table, design), _integers(table, "area")
+def _read_optional(table: pd.DataFrame, arrays: Sequence[OptionalArray]) -> dict[str, Any]:
+    return {array.attribute: array.read(table, array.column) for array in arrays if array.column in table}
+
+
+def _unit_columns(units: Sample | Frame, design: Sequence[str], arrays: Sequence[OptionalArray]) -> dict[str, Any]:
+    return {
+        "area": units.area,
+        **matrix_columns(units.X, design),
+        **matrix_columns(units.coords, COORDINATES),
+        **_optional_columns(units, arrays),
+    }
+
+
+def _read_units(table: pd.DataFrame, design: Sequence[str], m: int, arrays: Sequence[OptionalArray]) -> dict[str, Any]:
+    area = read_integers(table, "area")
     require(len(area) and area.min() >= 0 and area.max() < m, "a unit lies in no area")
+    X = read_matrix(table, design)
     require(X is not None and (X[:, 0] == 1).all(), "its intercept is not 1")
-    return {"X": X, "area": area, "coords": _matrix(table, _PLACE)}
+    return {"X": X, "area": area, "coords": read_matrix(table, COORDINATES), **_read_optional(table, arrays)}
 
 
-def _floats(table: pd.DataFrame, name: str) -> Floats:
-    require(name in table and table[name].dtype == np.float64, f"the column {name} is missing or not numbers")
-    values = table[name].to_numpy(copy=True)
-    require((np.abs(values) < _LARGEST).all(), f"the column {name} has a number that is huge or not finite")
-    return values
-
-
-def _integers(table: pd.DataFrame, name: str) -> Ints:
-    require(name in table and table[name].dtype == np.int64, f"the column {name} is missing or not whole numbers")
-    return table[name].to_numpy(copy=True)
-
-
-def _words(table: pd.DataFrame, name: str) -> tuple[str, ...]:
-    require(name in table and all(isinstance(word, str) for word in table[name]), f"the column {name} is not text")
-    return tuple(table[name])
-
-
-def _matrix(table: pd.DataFrame, names: tuple[str, ...]) -> Floats | None:
-    return np.column_stack([_floats(table, name) for name in names]) if any(name in table for name in names) else None
+def _attributes(table: pd.DataFrame | None, m: int) -> pd.DataFrame | None:
+    if table is not None and not len(table.columns):  # Parquet keeps no rows without a column
+        return pd.DataFrame(index=range(m))
+    require(table is None or len(table) == m, "its attributes do not match its areas")
+    return table
 
 
 def _crs(record: Any) -> str | None:
@@ -161,35 +155,34 @@ def _crs(record: Any) -> str | None:
     return crs
 
 
-def _vertices(polygons: gpd.GeoSeries | None) -> dict[str, Any] | None:
-    """One row a vertex. Well-known binary is avoided because a deeply nested value crashes its parser."""
-    if polygons is None:
-        return None
-    import shapely
-
-    parts, shape = shapely.get_parts(np.array(polygons), return_index=True)
-    keep = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
-    rings, part = shapely.get_rings(parts[keep], return_index=True)
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    return {"shape": shape[keep][part][ring], "part": part[ring], "ring": ring, **_split(points, _PLACE)}
+def _check_sample(study: Study) -> None:
+    sample = study.sample
+    require(len(sample.X) >= len(study.terms), "its sample is smaller than its formula")
+    require(_full_rank(sample.X[:, 1:]), "its terms are collinear")
+    require(not study.log_outcome or (sample.y > 0).all(), "it takes the logarithm of a value that is not positive")
 
 
-def _polygons(table: pd.DataFrame | None, index: pd.Index, crs: str | None) -> gpd.GeoSeries | None:
-    if table is None:
-        return None
-    import geopandas as gpd
-    import shapely
+def _full_rank(covariates: Floats) -> bool:
+    if covariates.shape[1] == 0:
+        return True
+    centred = covariates - covariates.mean(axis=0)
+    scale = np.abs(centred).max(axis=0)
+    return bool(np.isfinite(scale).all() and scale.all() and np.linalg.matrix_rank(centred / scale) == len(scale))
 
-    shapes = np.full(len(index), None, dtype=object)
-    if len(table):
-        shape, part, ring = (_integers(table, name) for name in ("shape", "part", "ring"))
-        new_shape, new_part, new_ring = (np.diff(numbers, prepend=-1) for numbers in (shape, part, ring))
-        nested = (np.sign(new_shape) <= new_part) & (new_part <= new_ring) & (new_ring <= 1)
-        in_range = shape.min() >= 0 and shape.max() < len(index)
-        require(in_range and (new_shape >= 0).all() and nested.all(), "its polygons are out of order")
-        rings = shapely.linearrings(np.column_stack([_floats(table, name) for name in _PLACE]), indices=ring)
-        parts, owner = shapely.polygons(rings, indices=part[new_ring == 1]), shape[new_part == 1]
-        shapely.multipolygons(parts, indices=owner, out=shapes)
-        single = np.bincount(owner)[owner] == 1
-        shapes[owner[single]] = parts[single]
-    return gpd.GeoSeries(shapes, index=index, crs=crs)
+
+def _check_population(study: Study) -> None:
+    frame = study.frame
+    rows = study.sample.frame_row
+    require(rows is None or frame is not None, "its sample and frame disagree")
+    if study.sizes is None:
+        require(frame is None and study.means is None, "it lacks the areas' sizes")
+        return
+    require((study.sizes >= np.maximum(study.sample_sizes, 1)).all(), "an area is smaller than its sample")
+    require(study.means is None or (study.means[:, 0] == 1).all(), "its intercept is not 1")
+    if frame is None:
+        return
+    frame_sizes = np.bincount(frame.area, minlength=len(study.areas))
+    require(np.array_equal(frame_sizes, study.sizes), "its frame does not match the areas' sizes")
+    if rows is not None:
+        in_range = rows.min() >= 0 and rows.max() < len(frame.area)
+        require(in_range and np.array_equal(frame.area[rows], study.sample.area), "its sample and frame disagree")
