@@ -4,6 +4,6 @@ from pathlib import Path
 
 
 def dashboard_folder() -> Path:
-    """The folder that holds ``app.py``, ``pages`` and ``assets``."""
+    """Return the folder that holds ``app.py``, ``pages`` and ``assets``."""
     package = Path(__file__).resolve().parent
     return package / "_dashboard" if (package / "_dashboard").is_dir() else package.parent

@@ -15,7 +15,9 @@ PathLike = str | os.PathLike[str]
 
 
 def check_target(path: PathLike, suffixes: Collection[str], *, inputs: Iterable[PathLike] = ()) -> str:
-    """The path's suffix in lower case, once it is clear that the file can be written and is none of ``inputs``."""
+    """Return the path's suffix in lower case, once it is clear that the file can be written and is no input."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f'path must be the name of a file, such as "estimates.csv", not a {type(path).__name__}.')
     target = Path(path)
     if target.suffix.lower() not in suffixes:
         raise InputError(f"Cannot tell what to write to {target}. End its name in one of {', '.join(suffixes)}.")

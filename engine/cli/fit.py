@@ -25,8 +25,14 @@ if TYPE_CHECKING:
 
 _MAP = (
     Option("map_indicator", "text", None, "", "One of --indicators. Default: mean."),
-    Option("map_measure", "text", "estimate", "", "One of estimate, rmse, cv, width, exceedance, theta, n, "
-           "coefficient:TERM for a coefficient by area, and surface:TERM for its contours."),
+    Option(
+        "map_measure",
+        "text",
+        "estimate",
+        "",
+        "One of estimate, rmse, cv, width, exceedance, theta, n, "
+        "coefficient:TERM for a coefficient by area, and surface:TERM for its contours.",
+    ),
     Option("map_above", "number", None, "", "The value for exceedance. Default: that of the middle area."),
     Option("map_scheme", "choice", "auto", "", "How values are cut into classes.", tuple(SCHEMES)),
     Option("map_count", "integer", None, "", "How many classes. Default: 5, or 8 for contours."),
@@ -37,11 +43,11 @@ _MAP = (
     Option("map_unit", "text", None, "", "The outcome's unit, such as $ or kg/ha."),
     Option("map_title", "text", None, "", "The title."),
     Option("map_credit", "text", None, "", "Where the data came from, for the source line."),
-)  # fmt: skip
+)
 
 
 @with_options(
-    inputs=INPUTS, options={"Model options": OPTIONS.values()}, look={"Maps and the report": _MAP}, workers=WORKERS
+    inputs=INPUTS, options={"Model options": OPTIONS.values()}, map_style={"Maps and the report": _MAP}, workers=WORKERS
 )
 def fit(
     *,
@@ -52,13 +58,13 @@ def fit(
     ] = None,
     inputs: dict[str, Any],
     options: dict[str, Any],
-    look: dict[str, Any],
+    map_style: dict[str, Any],
     workers: dict[str, Any],
 ) -> None:
     """Estimate every area, and write tables, maps or a report."""
     from engine.checking import resolve
 
-    view = _view(look, model, resolve(model, options)["indicators"])
+    view = _view(map_style, model, resolve(model, options)["indicators"])
     suffixes = {path: check_target(path, FORMATS, inputs=input_files(inputs)) for path in out}
     if contours:
         check_target(contours, CONTOUR_FORMATS, inputs=input_files(inputs))
@@ -77,9 +83,10 @@ def fit(
         for suffix in suffixes.values():
             check_exportable(study, suffix, view)
         result = engine.fit(study, model, progress=share(progress, 0, 0.6 if diagnosed else 0.95), **options, **workers)
-        checks, troubles = (
-            _diagnosis(result, progress=share(progress, 0.6, 0.9), **workers) if diagnosed else (None, [])
-        )
+        checks = None
+        diagnosis_warnings: list[str] = []
+        if diagnosed:
+            checks, diagnosis_warnings = _diagnosis(result, progress=share(progress, 0.6, 0.9), **workers)
         progress(0.95, "Writing the files")
         files = {path: export_bytes(result, suffix, checks=checks, view=view) for path, suffix in suffixes.items()}
         if contours:
@@ -88,15 +95,15 @@ def fit(
 
     warn([*study.notes, *(sentence for suffix in suffixes.values() for sentence in cautions(result, suffix))], "Note")
     warn(result.shortcuts, "Shortcut")
-    warn([sentence for sentence in (*result.warnings, *troubles) if sentence not in study.notes])
-    if look and not {".png", ".pdf", ".html"} & set(suffixes.values()):
+    warn([sentence for sentence in (*result.warnings, *diagnosis_warnings) if sentence not in study.notes])
+    if map_style and not {".png", ".pdf", ".html"} & set(suffixes.values()):
         warn(["The --map flags had no effect, as they style only .png, .pdf and .html files."])
-    chosen = f"{result.model}{', chosen by cross-validation,' if model == 'auto' else ''}"
+    chosen = f"{result.model}, chosen by cross-validation," if model == "auto" else result.model
     say(f"Fitted {chosen} to {counted(len(result.estimates), 'area')}. Wrote {', '.join(map(str, files))}.")
 
 
-def _view(look: dict[str, Any], model: str, indicators: tuple[str, ...]) -> View:
-    view = View.of({name.removeprefix("map_"): value for name, value in look.items()})
+def _view(map_style: dict[str, Any], model: str, indicators: tuple[str, ...]) -> View:
+    view = View.of({name.removeprefix("map_"): value for name, value in map_style.items()})
     if view.indicator not in (None, *indicators):
         raise InputError(
             f"--map-indicator {view.indicator} is not among the figures estimated. Add it to --indicators."
@@ -110,7 +117,7 @@ def _view(look: dict[str, Any], model: str, indicators: tuple[str, ...]) -> View
 
 
 def _diagnosis(result: Fit, **running: Any) -> tuple[Checks | None, list[str]]:
-    """Diagnostics for the formats that hold them. The estimates are worth writing even where there are none."""
+    """Run the diagnostics for the formats that hold them. The estimates are worth writing even if that fails."""
     contiguity = result.options.get("contiguity", "rook")
     try:
         return engine.diagnose(result.study, contiguity=contiguity, seed=result.options["seed"], **running), []

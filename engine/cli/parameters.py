@@ -64,7 +64,8 @@ def with_options(**groups: Flags) -> Callable[[Command], Command]:
         def run(**given: Any) -> None:
             gathered: dict[str, dict[str, Any]] = {group: {} for group in groups}
             for group, _, option in flags:
-                if (value := given.pop(option.name)) is not None:
+                value = given.pop(option.name)
+                if value is not None:
                     gathered[group][option.name] = _parsed(option, value)
             command(**given, **gathered)
 
@@ -80,7 +81,8 @@ def with_options(**groups: Flags) -> Callable[[Command], Command]:
 def load(inputs: Mapping[str, Any]) -> Study:
     for ready, read in (("project", lambda path: engine.open_project(path).study), ("example", _example)):
         if ready in inputs:
-            if others := [flag_name(name) for name in inputs if name != ready]:
+            others = [flag_name(name) for name in inputs if name != ready]
+            if others:
                 raise InputError(f"--{ready} brings its own data and formula. Leave out {listing(others)}.")
             return read(inputs[ready])
     for name, example in (("sample", "survey.csv"), ("formula", '"y ~ a + b"')):
@@ -102,7 +104,8 @@ def _example(name: str) -> Study:
 
 
 def _parameter(option: Option, title: str) -> inspect.Parameter:
-    flag, text = flag_name(option.name), option.help
+    flag = flag_name(option.name)
+    text = option.help
     if option.kind == "flag":
         flag = f"{flag}/--no-{flag[2:]}" if option.default is not False else flag
     elif option.kind == "choice":

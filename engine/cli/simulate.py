@@ -139,5 +139,7 @@ def _headline(rows: pd.DataFrame) -> pd.DataFrame:
         "estimated_rmse": "est. RMSE",
         "coverage": "covered %",
         "width": "width",
-    } | ({"failed": "failed"} if rows["failed"].any() else {})
+    }
+    if rows["failed"].any():
+        names["failed"] = "failed"
     return table[list(names)].rename(columns=names)

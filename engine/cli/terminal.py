@@ -23,7 +23,7 @@ _SECONDS_BETWEEN_LINES = 5.0
 
 
 def printable(text: str) -> str:
-    """Text from a user's file, with nothing that would steer the terminal or fail in its encoding."""
+    """Return a user's text with nothing that would steer the terminal or fail in its encoding."""
     encoding = sys.stdout.encoding or "utf-8"
     return _CONTROLS.sub(" ", text).encode(encoding, "backslashreplace").decode(encoding)
 
@@ -42,7 +42,7 @@ def paragraph(text: str) -> None:
 
 
 def show_json(value: Any) -> None:
-    """Strict JSON, with null for a number that could not be computed."""
+    """Print strict JSON, with null for a number that could not be computed."""
     print(json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None), indent=2))
 
 
@@ -63,7 +63,7 @@ def show(table: pd.DataFrame) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A live bar on a terminal. In a log, a line every few seconds and one at the end."""
+    """Show a live bar on a terminal. In a log, write a line every few seconds and one at the end."""
     if not sys.stderr.isatty():
         last = time.monotonic()
 
@@ -87,7 +87,7 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def share(progress: Progress, start: float, end: float) -> Progress:
-    """The reporter for one stretch of the bar."""
+    """Return the reporter for one stretch of the bar."""
     return lambda done, step: progress(start + done * (end - start), step)
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Never
 
 from engine.cartography.view import View
 from engine.errors import InputError, counted, listing
@@ -29,7 +30,9 @@ class Format:
 
 FORMATS = {
     ".csv": Format("CSV table", "text/csv"),
-    ".xlsx": Format("Excel workbook", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", False, True),
+    ".xlsx": Format(
+        "Excel workbook", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", holds_checks=True
+    ),
     ".parquet": Format("Parquet table", "application/vnd.apache.parquet"),
     ".gpkg": Format("GeoPackage", "application/geopackage+sqlite3", needs_polygons=True),
     ".geojson": Format("GeoJSON", "application/geo+json", needs_polygons=True),
@@ -41,17 +44,117 @@ FORMATS = {
 CONTOUR_FORMATS = (".geojson", ".gpkg")
 
 
-def export(fit: Fit, path: PathLike, *, checks: Checks | None = None, **look: Any) -> None:
-    """Write a fit to a .csv, .xlsx, .parquet, .gpkg, .geojson, .png, .pdf, .html or .areawise file, atomically.
+def export(
+    fit: Fit,
+    path: PathLike,
+    *,
+    checks: Checks | None = None,
+    indicator: str | None = None,
+    measure: str | None = "estimate",
+    above: float | None = None,
+    scheme: str | None = None,
+    count: int | None = None,
+    breaks: Sequence[float] | None = None,
+    palette: str | None = None,
+    reliability: bool | None = False,
+    withhold: bool | None = True,
+    unit: str | None = None,
+    title: str | None = None,
+    credit: str | None = None,
+    **unknown: Never,
+) -> None:
+    """Write a fit as a table, a GIS layer, a map, a report or a project.
 
-    ``checks``, from ``diagnose``, go into the workbook, the report and the project. The other keywords style the
-    maps: ``indicator, measure, above, scheme, count, breaks, palette, reliability, withhold, unit, title, credit``.
+    The file is written whole or not at all. The keywords from ``indicator`` on style the maps of ``.png``, ``.pdf``
+    and ``.html`` files. None stands for a keyword's default.
+
+    Parameters
+    ----------
+    fit : Fit
+        The result of ``fit``.
+    path : str or path-like
+        Its suffix chooses the format: ``.csv``, ``.xlsx``, ``.parquet``, ``.gpkg``, ``.geojson``, ``.png``, ``.pdf``,
+        ``.html`` or ``.areawise``.
+    checks : Checks, optional
+        The result of ``diagnose``, for the workbook, the report and the project.
+    indicator : str, optional
+        The indicator to map. By default the fit's first.
+    measure : str, default "estimate"
+        Or ``"rmse"``, ``"cv"``, ``"width"``, ``"exceedance"``, ``"theta"``, ``"n"``, ``"coefficient:TERM"`` for a
+        coefficient by area, or ``"surface:TERM"`` for its contours.
+    above : float, optional
+        The value for ``"exceedance"``. By default that of the middle area.
+    scheme : {"auto", "quantile", "natural", "equal", "custom"}, optional
+        How values are cut into classes. By default ``"custom"`` with ``breaks``, and ``"auto"`` without.
+    count : int, optional
+        The number of classes, from 2 to 12. By default 5, or 8 for contours.
+    breaks : sequence of float, optional
+        Your own class limits, in rising order. Give percentages as fractions.
+    palette : {"blue", "brown", "purple", "viridis", "blue-red", "purple-orange", "brown-teal"}, optional
+        By default one that suits the measure.
+    reliability : bool, default False
+        Dot the areas whose figure needs caution. The report always does.
+    withhold : bool, default True
+        Leave the figures flagged ``suppress`` out of maps and the report.
+    unit : str, optional
+        The outcome's unit, such as ``"$"`` or ``"kg/ha"``.
+    title : str, optional
+        The title of the map or the report.
+    credit : str, optional
+        Where the data came from, for the source line.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    InputError
+        If a keyword is unknown or has a wrong type or value, if the format needs polygons that the study lacks, or if
+        the file cannot be written.
+
+    Examples
+    --------
+    >>> fit = engine.fit(study, "eblup")
+    >>> engine.export(fit, "estimates.csv")
+    >>> engine.export(fit, "report.html", checks=engine.diagnose(study), unit="$", title="House prices")
+    >>> engine.export(fit, "error.pdf", measure="cv", breaks=[0.05, 0.1, 0.165])
     """
+    _check_types(fit, checks)
     suffix = check_target(path, FORMATS)
-    write_files({Path(path): export_bytes(fit, suffix, checks=checks, view=View.of(look))})
+    map_style = {
+        "indicator": indicator,
+        "measure": measure,
+        "above": above,
+        "scheme": scheme,
+        "count": count,
+        "breaks": breaks,
+        "palette": palette,
+        "reliability": reliability,
+        "withhold": withhold,
+        "unit": unit,
+        "title": title,
+        "credit": credit,
+        **unknown,
+    }
+    write_files({Path(path): export_bytes(fit, suffix, checks=checks, view=View.of(map_style))})
+
+
+def _check_types(fit: object, checks: object) -> None:
+    from engine.results.fit import Fit  # pandas is slow to load
+
+    if not isinstance(fit, Fit):
+        raise InputError(f"fit must be a Fit, not a {type(fit).__name__}. Give the result of engine.fit.")
+    if checks is None:
+        return
+    from engine.diagnostics import Checks
+
+    if not isinstance(checks, Checks):
+        raise InputError(f"checks must be a Checks, not a {type(checks).__name__}. Give the result of engine.diagnose.")
 
 
 def export_bytes(fit: Fit, suffix: str, *, checks: Checks | None = None, view: View | None = None) -> bytes:
+    """Return the file's contents. Each format's library is slow to load, so it is imported when it is needed."""
     view = view or View()
     check_exportable(fit.study, suffix, view)
     if suffix in (".csv", ".parquet"):
@@ -78,7 +181,7 @@ def export_bytes(fit: Fit, suffix: str, *, checks: Checks | None = None, view: V
 
 
 def contour_bytes(fit: Fit, suffix: str, *, q: float = 0.5, bandwidth: float | None = None) -> bytes:
-    """The bands and lines of every local coefficient, as a GeoJSON or GeoPackage file."""
+    """Return the bands and lines of every local coefficient, as a GeoJSON or GeoPackage file."""
     from engine.exporting.layers import contour_layers, layer_bytes
 
     if suffix not in CONTOUR_FORMATS:
@@ -99,15 +202,18 @@ def check_exportable(study: Study, suffix: str, view: View) -> None:
 
 
 def cautions(fit: Fit, suffix: str) -> list[str]:
-    """Where the file differs from the table of estimates, in ways that the user might not expect."""
-    study, said = fit.study, []
-    if suffix == ".csv" and (marked := [code for code in study.areas if formula_like(code)]):
-        said.append(
+    """Say where the file differs from the table of estimates, in ways that the user might not expect."""
+    sentences = []
+    marked = [code for code in fit.study.areas if formula_like(code)]
+    if suffix == ".csv" and marked:
+        sentences.append(
             f"A spreadsheet would run {counted(len(marked), 'area code')} as a formula ({listing(marked)}), so the "
             "CSV file has an apostrophe before each. Excel and Parquet files hold the codes as they are."
         )
     if suffix == ".gpkg":
-        said.append("A GeoPackage cannot hold both n and N, so the column N is named N_population there.")
-    if suffix == ".geojson" and study.crs is None:
-        said.append("The GeoJSON file holds plain planar coordinates, which a GIS may take for longitude and latitude.")
-    return said
+        sentences.append("A GeoPackage cannot hold both n and N, so the column N is named N_population there.")
+    if suffix == ".geojson" and fit.study.crs is None:
+        sentences.append(
+            "The GeoJSON file holds plain planar coordinates, which a GIS may take for longitude and latitude."
+        )
+    return sentences

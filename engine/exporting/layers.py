@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 def area_bytes(fit: Fit, suffix: str) -> bytes:
     """A GeoPackage of a model with local coefficients carries their contours as further layers."""
-    study, table = fit.study, named_estimates(fit)
+    study = fit.study
+    table = named_estimates(fit)
     if suffix == ".gpkg":  # SQLite ignores the case of column names
         table = table.rename(columns={"N": "N_population"})
     layers = {"estimates": gpd.GeoDataFrame(table, geometry=list(np.asarray(study.polygons)), crs=study.crs)}
@@ -49,7 +50,7 @@ def contour_layers(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) 
 
 
 def layer_bytes(layers: Mapping[str, gpd.GeoDataFrame], suffix: str) -> bytes:
-    """A GeoPackage in the study's projected system, or one GeoJSON collection in longitude and latitude."""
+    """Return a GeoPackage in the study's projected system, or one GeoJSON collection in longitude and latitude."""
     with tempfile.TemporaryDirectory(prefix="areawise-") as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         path = Path(folder, f"layers{suffix}")

@@ -10,6 +10,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Floats
 from engine.cartography.contours import contours, surface
 from engine.cartography.findings import findings, headline, source_line
 from engine.cartography.layers import figure_format, figure_name, layer
@@ -17,7 +18,7 @@ from engine.cartography.numbers import NO_VALUE, NumberFormat, significant
 from engine.cartography.shapes import shapes
 from engine.cartography.view import View
 from engine.exporting import reproduce, summary
-from engine.exporting.web_maps import Atlas, leaflet
+from engine.exporting.web_maps import WebMaps, leaflet
 from engine.home import dashboard_folder
 from engine.models.table import MODELS
 
@@ -62,7 +63,8 @@ def _has_polygons(fit: Fit) -> bool:
 
 
 def _maps(fit: Fit, indicators: list[str], view: View) -> dict[str, Any]:
-    atlas, lead = Atlas(shapes(fit.study)), indicators[0]
+    web_maps = WebMaps(shapes(fit.study))
+    lead = indicators[0]
     plain = View(unit=view.unit, withhold=view.withhold, reliability=True)
     estimates = [replace(plain, indicator=name) for name in indicators]
     if view.measure == "estimate":
@@ -70,18 +72,18 @@ def _maps(fit: Fit, indicators: list[str], view: View) -> dict[str, Any]:
     others = [replace(plain, indicator=lead, measure="cv", reliability=False)]
     if view.measure not in ("estimate", "cv") and view.surface_term is None:
         others.insert(0, view)
-    first, *rest = (atlas.areas(one.painting(fit), _details(fit, one)) for one in estimates)
-    panels = [*(atlas.areas(one.painting(fit)) for one in others), *rest]
+    first, *rest = (web_maps.areas(one.painting(fit), _details(fit, one)) for one in estimates)
+    panels = [*(web_maps.areas(one.painting(fit)) for one in others), *rest]
     if len(panels) % 2:
-        panels.append(atlas.areas(View(measure="n").painting(fit)))
+        panels.append(web_maps.areas(View(measure="n").painting(fit)))
     surfaces = []
     if MODELS[fit.model].local:
         grid = surface(fit)
         bands = (contours(grid, term, unit=view.unit) for term in grid.terms)
-        surfaces = [atlas.contours(one) for one in bands if one.legend.classes and one.legend.classes.breaks]
+        surfaces = [web_maps.contours(one) for one in bands if one.legend.classes and one.legend.classes.breaks]
     style, library = leaflet()
-    drawn = {"first": first, "others": panels, "surfaces": surfaces, "script": atlas.script()}
-    return {**drawn, "aspect": atlas.aspect, "style": style, "library": library}
+    drawn = {"first": first, "others": panels, "surfaces": surfaces, "script": web_maps.script()}
+    return {**drawn, "aspect": web_maps.aspect, "style": style, "library": library}
 
 
 def _details(fit: Fit, view: View) -> list[str]:
@@ -99,16 +101,18 @@ def _table(fit: Fit, indicator: str, view: View) -> dict[str, Any]:
 
 
 def _rows(fit: Fit, indicator: str, view: View) -> list[dict[str, Any]]:
-    """One row an area. A figure that the maps withhold is withheld here too."""
-    table, study = fit.estimates, fit.study
-    style, percent = figure_format(fit, indicator, view.unit), NumberFormat(1, percent=True)
+    """Return one row an area. A figure that the maps withhold is withheld here too."""
+    table = fit.estimates
+    study = fit.study
+    style = figure_format(fit, indicator, view.unit)
+    percent = NumberFormat(1, percent=True)
     values = layer(fit, indicator, withhold=view.withhold).values
     lower, upper = (np.where(np.isnan(values), np.nan, table[f"{indicator}_{end}"]) for end in ("lower", "upper"))
-    ends = pd.Series(np.concatenate([lower, values, upper])).replace([np.inf, -np.inf], np.nan)
-    places = (100 * (ends - ends.min()) / ((ends.max() - ends.min()) or 1.0)).round(1).to_numpy().reshape(3, -1).T
+    places = _bar_positions(lower, values, upper)
     rows = []
     for row, record in enumerate(table.to_dict("records")):
-        known, bounded = np.isfinite(values[row]), np.isfinite(places[row]).all()
+        known = np.isfinite(values[row])
+        bounded = np.isfinite(places[row]).all()
         cv = record[f"{indicator}_cv"]
         rows.append(
             {
@@ -126,3 +130,10 @@ def _rows(fit: Fit, indicator: str, view: View) -> list[dict[str, Any]]:
             }
         )
     return rows
+
+
+def _bar_positions(lower: Floats, values: Floats, upper: Floats) -> Floats:
+    """Return each area's interval and estimate, (m, 3), in per cent of the range of all of them."""
+    ends = pd.Series(np.concatenate([lower, values, upper])).replace([np.inf, -np.inf], np.nan)
+    span = (ends.max() - ends.min()) or 1.0
+    return (100 * (ends - ends.min()) / span).round(1).to_numpy().reshape(3, -1).T

@@ -27,11 +27,12 @@ def flag_name(keyword: str) -> str:
 
 
 def command(fit: Fit) -> str:
-    """One line for this system's shell, to run in the folder that the files were named from."""
+    """Return one line for this system's shell, to run in the folder that the files were named from."""
     if isinstance(fit.options.get("knots"), list | tuple):
         return "# This fit was given the places of its knots, which only the Python lines can repeat."
     inputs = _inputs(fit.study)
-    if isinstance(parts := inputs.get("areas"), list):
+    parts = inputs.get("areas")
+    if isinstance(parts, list):
         inputs["areas"] = next((name for name in parts if str(name).lower().endswith(".shp")), parts[0])
     if str(inputs.get("coords")).count(",") > 1:  # a comma inside a column's name
         inputs = {"project": _PROJECT}
@@ -41,7 +42,8 @@ def command(fit: Fit) -> str:
             words.append(flag_name(name if value else f"no_{name}"))
         else:
             words += [flag_name(name), quoted(",".join(map(str, value)) if isinstance(value, list) else str(value))]
-    return "\n".join([_SAVE_FIRST] * ("project" in inputs) + [" ".join(words)])
+    line = " ".join(words)
+    return f"{_SAVE_FIRST}\n{line}" if "project" in inputs else line
 
 
 def python(fit: Fit) -> str:
@@ -79,7 +81,7 @@ def _plain(value: Any) -> Any:
 
 
 def quoted(text: str) -> str:
-    """Double quotes wherever they are enough, as every shell reads them alike."""
+    """Quote a word for the shell: in double quotes wherever they are enough, as every shell reads them alike."""
     if re.fullmatch(r"[\w./:+-]+", text) or (os.name != "nt" and re.fullmatch(r"[\w.,+-]+", text)):
         return text
     if os.name == "nt":

@@ -68,8 +68,9 @@ def column_meanings(fit: Fit) -> list[tuple[str, str]]:
 
 
 def settings(fit: Fit) -> list[tuple[str, Any]]:
-    """The inputs, every option, and what the fit estimated or chose."""
-    study, model = fit.study, MODELS[fit.model]
+    """Return the inputs, every option, and what the fit estimated or chose."""
+    study = fit.study
+    model = MODELS[fit.model]
     rows: list[tuple[str, Any]] = [("Model", f"{model.acronym} ({fit.model})"), ("Formula", study.formula)]
     given = [(name, value) for name, value in flattened(study.source) if name != "formula"]
     rows += [(f"Input: {name}", PurePath(str(value)).name if name in FILES else value) for name, value in given]
@@ -83,7 +84,7 @@ def settings(fit: Fit) -> list[tuple[str, Any]]:
 
 
 def remarks(fit: Fit, checks: Checks | None) -> list[tuple[str, str]]:
-    """Each warning, repair and shortcut once, with its kind."""
+    """Return each warning, repair and shortcut once, with its kind."""
     kinds = {"Data": fit.study.notes, "Warning": fit.warnings, "Shortcut": fit.shortcuts}
     said: dict[str, str] = {}
     if checks is not None:
@@ -94,7 +95,7 @@ def remarks(fit: Fit, checks: Checks | None) -> list[tuple[str, str]]:
 
 
 def flattened(record: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
-    """Nested values under dotted names. A list becomes one text, and what is absent is left out."""
+    """Return nested values under dotted names. A list becomes one text, and what is absent is left out."""
     rows: list[tuple[str, Any]] = []
     for key, value in record.items():
         if isinstance(value, Mapping):
@@ -107,19 +108,25 @@ def flattened(record: Mapping[str, Any], prefix: str = "") -> list[tuple[str, An
 
 
 def test_table(checks: Checks, study: Study) -> pd.DataFrame:
-    """The main tests that could be run. A small p supports the statement beside it."""
+    """Return the main tests that could be run. A small p supports the statement beside it."""
     results = checks.results
-    rows = [
-        (words, found.get("statistic", found.get("F")), found.get("p"))
-        for key, words in _TESTS.items()
-        if (found := results.get(key))
-    ]
+    rows = []
+    for key, statement in _TESTS.items():
+        test = results.get(key)
+        if test:
+            rows.append((statement, test.get("statistic", test.get("F")), test.get("p")))
     terms = (results.get("stationarity") or {}).get("terms") or {}
     rows += [(f"The {mid_sentence(coefficient_words(study, term)[0])} varies", None, p) for term, p in terms.items()]
-    if bandwidth := results.get("bandwidth"):
-        rows.append((f"Bandwidth ({study.length_unit})", bandwidth.get("value"), None))
+    if results.get("bandwidth"):
+        rows.append((f"Bandwidth ({study.length_unit})", results["bandwidth"].get("value"), None))
     table = pd.DataFrame(rows, columns=["Check", "Statistic", "p"]).astype({"Statistic": float, "p": float})
-    return table.assign(p=["" if pd.isna(p) else "< 0.001" if p < 0.001 else f"{p:.3f}" for p in table["p"]])
+    return table.assign(p=[_p_value_text(p) for p in table["p"]])
+
+
+def _p_value_text(p: float) -> str:
+    if pd.isna(p):
+        return ""
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def agreement(fit: Fit) -> dict[str, Any] | None:
@@ -136,7 +143,8 @@ def agreement_sentence(fit: Fit) -> str:
     if not found:
         return ""
     verdict = "differ from the direct ones by more than" if found["p"] < 0.05 else "are as near to the direct ones as"
-    gain, chance = "", "p < 0.001" if found["p"] < 0.001 else f"p = {found['p']:.2g}"
+    p_value = "p < 0.001" if found["p"] < 0.001 else f"p = {found['p']:.2g}"
+    gain = ""
     if found["gain"] is not None:
         gain = (
             f" The model's error is the smaller in {found['improved']:.0%} of the areas compared. In the middle one, "
@@ -144,5 +152,5 @@ def agreement_sentence(fit: Fit) -> str:
         )
     return (
         f"The model's means {verdict} their errors lead one to expect (Brown's test: {significant(found['statistic'])} "
-        f"on {found['df']} degrees of freedom, {chance}).{gain}"
+        f"on {found['df']} degrees of freedom, {p_value}).{gain}"
     )

@@ -31,11 +31,12 @@ class Panel:
     legend: Markup
 
 
-class Atlas:
+class WebMaps:
     """Several maps of the same shapes, drawn by one script."""
 
     def __init__(self, drawn: Shapes) -> None:
-        self._drawn, self._figure = drawn, folium.Figure()
+        self._drawn = drawn
+        self._figure = folium.Figure()
         self._names: dict[str, str] = {}
 
     @property
@@ -47,58 +48,61 @@ class Atlas:
 
     def areas(self, painting: Painting, details: Sequence[str] = ()) -> Panel:
         """``details`` adds a line to the tooltip of each area."""
-        drawn, sheet = self._drawn, self._sheet()
+        drawn = self._drawn
+        web_map = self._new_map()
         lines = [*details, *[""] * (len(drawn.codes) - len(details))]
         tips = [
-            f"<b>{_inert(name)}</b><br>{_inert(text)}<br><small>{_inert(line)}</small>"
+            f"<b>{_escaped(name)}</b><br>{_escaped(text)}<br><small>{_escaped(line)}</small>"
             for name, text, line in zip(drawn.names, painting.texts, lines, strict=True)
         ]
         border = round(min(0.9, 8 / math.sqrt(len(tips))), 2)
-        look = {"color": "#fff", "weight": border, "fillOpacity": 1}
+        path_style = {"color": "#fff", "weight": border, "fillOpacity": 1}
         folium.GeoJson(
             _polygons(*drawn.rings, [css(fill) for fill in painting.fills.tolist()], tips),
-            style_function=lambda feature: {**look, "fillColor": feature["properties"]["fill"]},
+            style_function=lambda feature: {**path_style, "fillColor": feature["properties"]["fill"]},
             highlight_function=lambda _: {"color": "#111", "weight": 2},
             tooltip=folium.GeoJsonTooltip(["tip"], labels=False),
             smooth_factor=0,
-        ).add_to(sheet)
+        ).add_to(web_map)
         for name, where in painting.textures.items():
-            _lines(sheet, drawn.hatching(name, where), css(TEXTURES[name].ink), TEXTURES[name].width)
-        return Panel(self._stable(sheet.get_name()), Markup(legend_html(painting.legend)))
+            _lines(web_map, drawn.hatching(name, where), css(TEXTURES[name].ink), TEXTURES[name].width)
+        return Panel(self._stable(web_map.get_name()), Markup(legend_html(painting.legend)))
 
     def contours(self, contours: Contours) -> Panel:
-        drawn, sheet, bands = self._drawn, self._sheet(), contours.bands
+        drawn = self._drawn
+        web_map = self._new_map()
+        bands = contours.bands
         rings = drawn.polygon_rings([band.geometry for band in bands])
         folium.GeoJson(
             _polygons(*rings, [css(band.fill) for band in bands], [""] * len(bands)),
             style_function=lambda band: {"stroke": False, "fillOpacity": 1, "fillColor": band["properties"]["fill"]},
             smooth_factor=0,
             interactive=False,
-        ).add_to(sheet)
-        _lines(sheet, [ring for polygon in drawn.rings[1] for ring in polygon], "#ffffff55", 0.6)
-        _lines(sheet, drawn.line_paths([line.geometry for line in contours.lines])[1], "#222222b0", 0.7)
+        ).add_to(web_map)
+        _lines(web_map, [ring for polygon in drawn.rings[1] for ring in polygon], "#ffffff55", 0.6)
+        _lines(web_map, drawn.line_paths([line.geometry for line in contours.lines])[1], "#222222b0", 0.7)
         places = [
             ({"type": "Point", "coordinates": drawn.to_screen(xy)[0].tolist()}, text) for *xy, text in contours.labels
         ]
         if places:
             features = [
-                {"type": "Feature", "geometry": at, "properties": {"text": _inert(text)}} for at, text in places
+                {"type": "Feature", "geometry": at, "properties": {"text": _escaped(text)}} for at, text in places
             ]
             labels = {"type": "FeatureCollection", "features": features}
-            folium.GeoJson(labels, point_to_layer=folium.JsCode(_LABEL)).add_to(sheet)
-        return Panel(self._stable(sheet.get_name()), Markup(legend_html(contours.legend)))
+            folium.GeoJson(labels, point_to_layer=folium.JsCode(_LABEL)).add_to(web_map)
+        return Panel(self._stable(web_map.get_name()), Markup(legend_html(contours.legend)))
 
     def script(self) -> Markup:
         self._figure.render()
         return Markup(self._stable(self._figure.script.render()))
 
-    def _sheet(self) -> folium.Map:
+    def _new_map(self) -> folium.Map:
         west, south, east, north = self._drawn.bounds
         settings: dict[str, Any] = {"zoomSnap": 0, "scrollWheelZoom": False, "attributionControl": False}
-        sheet = folium.Map(tiles=None, zoom_control="topright", **settings)
-        sheet.fit_bounds([[south, west], [north, east]], padding=(6, 6))
-        self._figure.add_child(sheet)
-        return sheet
+        web_map = folium.Map(tiles=None, zoom_control="topright", **settings)
+        web_map.fit_bounds([[south, west], [north, east]], padding=(6, 6))
+        self._figure.add_child(web_map)
+        return web_map
 
     def _stable(self, text: str) -> str:
         """folium names its objects at random. Numbering them makes the same fit give the same file."""
@@ -116,8 +120,8 @@ def leaflet() -> tuple[Markup, Markup]:
     return Markup(style), Markup(script)
 
 
-def _inert(text: str) -> str:
-    """Safe in HTML, in the template that folium makes of its own output, and from the renaming of its objects."""
+def _escaped(text: str) -> str:
+    """Make text safe in HTML, in the template that folium makes of its output, and from the renaming of objects."""
     return html.escape(text).translate({ord(mark): f"&#{ord(mark)};" for mark in "{}_"})
 
 
@@ -137,8 +141,8 @@ def _polygons(owner: Any, rings: list[Any], fills: list[str], tips: list[str]) -
     return {"type": "FeatureCollection", "features": features}
 
 
-def _lines(sheet: folium.Map, paths: list[Any], colour: str, width: float) -> None:
+def _lines(web_map: folium.Map, paths: list[Any], colour: str, width: float) -> None:
     if paths:
         data = {"type": "Feature", "properties": {}, "geometry": {"type": "MultiLineString", "coordinates": paths}}
-        look = {"color": colour, "weight": width}
-        folium.GeoJson(data, style_function=lambda _: look, smooth_factor=0, interactive=False).add_to(sheet)
+        path_style = {"color": colour, "weight": width}
+        folium.GeoJson(data, style_function=lambda _: path_style, smooth_factor=0, interactive=False).add_to(web_map)

@@ -56,9 +56,9 @@ def _write_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
     sheet = book.add_worksheet(name)
     heading = {"bold": True, "bottom": 1, "bg_color": "#f2f2f2"}
     for place, (title, column) in enumerate(table.items()):
-        look, width = _look(str(title), column)
-        sheet.set_column(place, place, width, book.add_format({"valign": "top", **look}))
-        sheet.write_string(0, place, str(title), book.add_format({**heading, "align": look["align"]}))
+        cell_style, width = _column_style(str(title), column)
+        sheet.set_column(place, place, width, book.add_format({"valign": "top", **cell_style}))
+        sheet.write_string(0, place, str(title), book.add_format({**heading, "align": cell_style["align"]}))
         for row, value in enumerate(column.tolist(), 1):
             if isinstance(value, bool):
                 sheet.write_boolean(row, place, value)
@@ -71,13 +71,13 @@ def _write_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
         sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
 
 
-def _look(title: str, column: pd.Series) -> tuple[dict[str, Any], float]:
-    """The cell format and width of a column. Formats only hide digits: the cells keep them."""
+def _column_style(title: str, column: pd.Series) -> tuple[dict[str, Any], float]:
+    """Return the cell format and width of a column. Formats only hide digits: the cells keep them."""
     room = len(title) + 4
     if column.dtype.kind == "f":
         numbers = column.to_numpy()
         decimals = min(12, max(NumberFormat.suited(numbers).decimals, 0))
-        digits = f"#,##0{'.' * bool(decimals)}{'0' * decimals}"
+        digits = f"#,##0.{'0' * decimals}" if decimals else "#,##0"
         longest = len(f"{np.abs(numbers[np.isfinite(numbers)]).max(initial=0):,.{decimals}f}")
         mixed = title in ("estimate", "se")
         return {"align": "right", "num_format": "General" if mixed else digits}, max(room, longest + 3, 12)
