@@ -8,15 +8,13 @@ import shapely
 from engine import Fit, Study
 from engine.data.study import Sample
 
-AWKWARD = ("=1+1", "<b>x</b>", "</script><script>document.title=1</script>", "{{ 7*7 }}", "007", "Völkermarkt $a$")
-
 
 def squares(count, across=5, side=1000.0):
     row, column = np.divmod(np.arange(count), across)
     return shapely.box(column * side, row * side, (column + 1) * side, (row + 1) * side)
 
 
-def made_study(count, *, unsampled=(), polygons=None, crs=None, **fields):
+def study_of_areas(count, *, unsampled=(), polygons=None, crs=None, **fields):
     area = np.array([j for j in range(count) if j not in unsampled])
     return Study(
         sample=Sample(y=area * 1.0, X=np.ones((len(area), 1)), area=area),
@@ -29,10 +27,10 @@ def made_study(count, *, unsampled=(), polygons=None, crs=None, **fields):
     )
 
 
-def made_fit(values, cv=0.1, indicator="mean", **study):
+def fit_with_figures(values, cv=0.1, indicator="mean", **study):
     values = np.array(values, dtype=float)
     cv = np.broadcast_to(cv, values.shape)
-    study = made_study(len(values), **study)
+    study = study_of_areas(len(values), **study)
     rmse = cv * np.abs(values)
     figures = {
         "": values,

@@ -10,7 +10,7 @@ from engine.cartography.classes import classify
 from engine.cartography.layers import plain_layer
 from engine.cartography.numbers import NumberFormat
 from engine.cartography.palettes import PALETTES, colours, rgba
-from tests.outputs.made import made_study
+from tests.cartography.chosen_figures import study_of_areas
 
 # Machado, Oliveira and Fernandes (2009), at full severity, in linear RGB.
 VISION = {
@@ -21,7 +21,7 @@ VISION = {
 
 
 def layer_of(values):
-    return plain_layer(made_study(len(values)), values, "Values")
+    return plain_layer(study_of_areas(len(values)), values, "Values")
 
 
 def counts(classes, values):
@@ -40,6 +40,7 @@ def test_quantile_classes_have_round_limits_and_near_equal_counts():
     assert all(32 <= count <= 48 for count in counts(classes, values))
 
 
+@pytest.mark.slow
 def test_natural_breaks_are_the_best_of_all_partitions():
     values = 1e7 + np.sort(np.random.default_rng(1).gamma(2, 5, 16))
     best = min(combinations(range(1, 16), 3), key=lambda cuts: sum(p.var() * len(p) for p in np.split(values, cuts)))
@@ -64,6 +65,7 @@ def test_bad_limits_are_refused(breaks):
 
 
 @pytest.mark.parametrize("scheme", ["quantile", "natural", "equal"])
+@pytest.mark.slow
 def test_colours_change_hue_at_zero(scheme):
     values = np.linspace(-3.3, 19, 40)
     classes = classify(layer_of(values), scheme)
@@ -92,6 +94,7 @@ def test_mostly_tied_values_still_set_the_rest_apart():
     st.sampled_from(["quantile", "natural", "equal"]),
     st.integers(2, 12),
 )
+@pytest.mark.slow
 def test_the_legend_states_its_limits_exactly(numbers, scale, scheme, count):
     classes = classify(layer_of(np.array(numbers) * scale), scheme, count)
     assert len(classes.breaks) + 1 == len(classes.colours) == len(set(classes.colours)) <= count

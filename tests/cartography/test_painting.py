@@ -9,7 +9,7 @@ from engine.cartography.layers import difference, layer
 from engine.cartography.legend import legend_html
 from engine.cartography.painting import CLUSTER_COLOURS, paint, paint_groups
 from engine.cartography.palettes import PALETTES, rgba
-from tests.outputs.made import made_fit, squares
+from tests.cartography.chosen_figures import fit_with_figures, squares
 
 
 @pytest.fixture(scope="module")
@@ -17,10 +17,10 @@ def fit():
     """A1 needs caution, A2 is suppressed, A3 has no sample and A4 has no figure."""
     spare = gpd.GeoSeries(squares(8)[7:], index=["empty"])
     values, cv = [10, 20, 900, 40, np.nan, 60, 70], [0.01, 0.2, 0.5, 0.1, 0.1, 0.1, 0.01]
-    return made_fit(values, cv, unsampled=(3,), spare_polygons=spare)
+    return fit_with_figures(values, cv, unsampled=(3,), spare_polygons=spare)
 
 
-def looks(painting):
+def appearances(painting):
     marks = [{name for name, where in painting.textures.items() if where[k]} for k in range(len(painting.fills))]
     return [(tuple(fill), frozenset(mark)) for fill, mark in zip(painting.fills.tolist(), marks, strict=True)]
 
@@ -32,7 +32,7 @@ def test_each_area_has_its_status(fit):
 @pytest.mark.parametrize("palette", PALETTES)
 def test_unsampled_suppressed_and_missing_areas_look_like_no_class(fit, palette):
     classes = classify(layer(fit), palette=palette)
-    suppressed, unsampled, missing, *_, spare = looks(paint(layer(fit), classes))[2:]
+    suppressed, unsampled, missing, *_, spare = appearances(paint(layer(fit), classes))[2:]
     plain = {(rgba(colour), frozenset()) for colour in classes.colours}
     assert len({suppressed, unsampled, missing} - plain) == 3
     assert spare == missing
@@ -50,7 +50,7 @@ def test_a_suppressed_figure_shows_nowhere_unless_asked_for(fit):
 
 def test_the_reliability_view_dots_only_doubtful_figures(fit):
     plain, both = paint(layer(fit)), paint(layer(fit), reliability=True)
-    dotted = [k for k, (_, marks) in enumerate(looks(both)) if marks & {"dots", "dots-light"}]
+    dotted = [k for k, (_, marks) in enumerate(appearances(both)) if marks & {"dots", "dots-light"}]
     assert dotted == [1]
     assert np.array_equal(plain.fills, both.fills)
     assert "Use with caution: CV over 16.5%" in [key.label for key in both.legend.keys]
@@ -66,15 +66,15 @@ def test_no_sample_is_not_a_low_sample_size(fit):
 
 
 def test_a_difference_matches_areas_by_code():
-    first = made_fit([10, 20, 30, 40], areas=("a", "b", "c", "d"))
-    second = made_fit([31, 15, 7], [0.1, 0.1, 0.9], areas=("c", "b", "a"))
+    first = fit_with_figures([10, 20, 30, 40], areas=("a", "b", "c", "d"))
+    second = fit_with_figures([31, 15, 7], [0.1, 0.1, 0.9], areas=("c", "b", "a"))
     gap = difference(layer(first), layer(second))
     np.testing.assert_array_equal(gap.values, [np.nan, 5, -1, np.nan])
     assert gap.status.tolist() == ["suppressed", "ok", "ok", "missing"]
 
 
 def test_a_poverty_rate_is_a_percentage_with_its_line():
-    shown = layer(made_fit([0.123, 0.3], indicator="poverty_rate"), "poverty_rate", unit="€")
+    shown = layer(fit_with_figures([0.123, 0.3], indicator="poverty_rate"), "poverty_rate", unit="€")
     assert (shown.format(shown.values[0]), shown.caption) == ("12.3%", "Share of units with income below €12,500")
 
 
@@ -108,10 +108,10 @@ def test_findings_state_the_figures(fit):
 
 
 def test_findings_quote_nothing_when_all_is_suppressed():
-    assert findings(made_fit([1, 2], 0.9))[0] == "No area has a figure that is precise enough to quote."
+    assert findings(fit_with_figures([1, 2], 0.9))[0] == "No area has a figure that is precise enough to quote."
 
 
 def test_the_source_line_names_the_file_but_not_its_folder():
-    line = source_line(made_fit([1, 2], source={"sample": "private/survey.csv"}))
+    line = source_line(fit_with_figures([1, 2], source={"sample": "private/survey.csv"}))
     assert line.startswith("Source: survey.csv. EBLUP estimates for income ~ 1, from 2 sampled units.")
-    assert source_line(made_fit([1, 2], source={"example": "simulated"})).startswith("Source: Simulated data.")
+    assert source_line(fit_with_figures([1, 2], source={"example": "simulated"})).startswith("Source: Simulated data.")

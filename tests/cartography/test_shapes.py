@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from engine.cartography.shapes import MOST_VERTICES, shapes, simplified
-from tests.outputs.made import made_study, squares
+from tests.cartography.chosen_figures import squares, study_of_areas
 
 
 def wavy(count, across, step):
@@ -19,9 +19,10 @@ def assert_tiled(polygons):
     assert shapely.area(polygons).sum() == pytest.approx(whole.area, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_3000_detailed_polygons_are_simplified_with_no_gap_or_overlap():
     detailed = wavy(3000, 60, 64)
-    study = made_study(3000, polygons=detailed)
+    study = study_of_areas(3000, polygons=detailed)
     drawn = shapes(study).geometries
     assert shapely.count_coordinates(drawn) <= MOST_VERTICES < shapely.count_coordinates(detailed) / 4
     assert_tiled(drawn)
@@ -46,7 +47,7 @@ def test_absent_and_coincident_shapes_keep_their_places():
 
 
 def test_a_plane_is_drawn_undistorted_and_off_the_earth():
-    drawn = shapes(made_study(10))
+    drawn = shapes(study_of_areas(10))
     assert not drawn.on_earth
     assert drawn.bounds == pytest.approx((-0.5, -0.2, 0.5, 0.2))
 
@@ -54,13 +55,15 @@ def test_a_plane_is_drawn_undistorted_and_off_the_earth():
 def test_shapes_across_the_antimeridian_stay_together():
     x, y = pyproj.Transformer.from_crs(4326, 3460, always_xy=True).transform(180, -17)
     polygons = shapely.transform(squares(5, side=20_000), lambda xy: xy + [x - 50_000, y])
-    west, south, east, _ = shapes(made_study(5, polygons=polygons, crs="EPSG:3460")).bounds
+    west, south, east, _ = shapes(study_of_areas(5, polygons=polygons, crs="EPSG:3460")).bounds
     assert 0.9 < east - west < 1 and south == pytest.approx(-17, abs=0.01)
 
 
 def test_rings_keep_holes_and_parts():
     holed = shapely.box(0, 0, 3, 3) - shapely.box(1, 1, 2, 2)
-    owner, rings = shapes(made_study(3, polygons=[holed | shapely.box(5, 0, 6, 1), None, squares(1, side=1)[0]])).rings
+    owner, rings = shapes(
+        study_of_areas(3, polygons=[holed | shapely.box(5, 0, 6, 1), None, squares(1, side=1)[0]])
+    ).rings
     assert owner.tolist() == [0, 0, 2]
     assert sorted(map(len, rings)) == [1, 1, 2]
 
@@ -68,7 +71,7 @@ def test_rings_keep_holes_and_parts():
 @pytest.mark.parametrize("texture", ["hatch", "cross", "dots"])
 def test_a_texture_marks_every_chosen_shape_and_no_other(texture):
     polygons = [*squares(3), shapely.box(3000, 0, 3000.5, 0.5), None]
-    strokes = shapes(made_study(5, polygons=polygons)).strokes(texture, np.array([1, 0, 0, 1, 1], bool))
+    strokes = shapes(study_of_areas(5, polygons=polygons)).strokes(texture, np.array([1, 0, 0, 1, 1], bool))
     hits = [int(shapely.intersects_xy(polygon, strokes.mean(axis=1)).sum()) for polygon in polygons[:4]]
     assert hits[0] > 20 and hits[1] == hits[2] == 0 and hits[3] >= 1
     assert sum(hits) == len(strokes)

@@ -19,6 +19,7 @@ def assert_same_numbers(path, fit):
     pd.testing.assert_frame_equal(table.iloc[:, 1:], fit.estimates.iloc[:, 1:], check_exact=True, check_dtype=False)
 
 
+@pytest.mark.slow
 def test_fit_writes_each_file_with_the_numbers_of_python(run, flags, fit):
     options = ["--model", "mqgwr", "--indicators", "mean,median", "--bandwidth", 6000, "--threads", 1]
     status, out, err = run("fit", *flags, *options, "--out", "a.csv", "--out", "a.PARQUET", "--contours", "c.geojson")
@@ -30,6 +31,7 @@ def test_fit_writes_each_file_with_the_numbers_of_python(run, flags, fit):
     assert fit.study.notes and all(sentence in err for sentence in (*fit.study.notes, *fit.warnings))
 
 
+@pytest.mark.slow
 def test_a_project_from_the_command_line_holds_diagnostics_and_feeds_another_fit(run, flags, study, checks):
     assert run("fit", *flags, "--model", "direct", "--out", "work.areawise")[0] == 0
     assert engine.open_project("work.areawise").checks.verdict == checks.verdict
@@ -37,6 +39,7 @@ def test_a_project_from_the_command_line_holds_diagnostics_and_feeds_another_fit
     assert_same_numbers("a.csv", engine.fit(study, "eblup"))
 
 
+@pytest.mark.slow
 def test_diagnose_prints_json_or_a_verdict(run, flags, checks):
     status, out, _ = run("diagnose", *flags, "--json")
     assert status == 0 and json.loads(out) == json.loads(json.dumps(checks.to_dict()))
@@ -44,6 +47,7 @@ def test_diagnose_prints_json_or_a_verdict(run, flags, checks):
     assert f"{checks.results['moran']['statistic']:.4g}" in out and f"--model {checks.advised}" in out
 
 
+@pytest.mark.slow
 def test_compare_prints_the_ranking(run, flags, study):
     expected = engine.compare(study, models=["eblup", "mq"])
     rows = json.loads(run("compare", *flags, "--models", "eblup,mq", "--json")[1])
@@ -92,6 +96,7 @@ def test_a_failure_in_the_last_file_writes_none(run, flags, monkeypatch):
     assert os.listdir() == []
 
 
+@pytest.mark.slow
 def test_benchmarking_finds_its_regions_in_the_frame(run, flags, inputs):
     frame = pd.read_csv(inputs["population"], dtype={"area": str})
     frame.assign(side=frame["x"].lt(520_000).map({True: "west", False: "east"})).to_csv("frame.csv", index=False)
@@ -126,6 +131,7 @@ def test_no_command_opens_the_dashboard(run, monkeypatch):
     assert calls == [("127.0.0.1", None, True), ("127.0.0.1", 8600, False)]
 
 
+@pytest.mark.slow
 def test_a_plain_fit_loads_no_mapping_library(files, tmp_path):
     words = ["fit", "--sample", files["sample"], "--formula", "income ~ 1", "--area", "area", "--model", "direct"]
     heavy = {"geopandas", "matplotlib", "folium", "mapclassify", "libpysal", "streamlit", "statsmodels"}
@@ -144,6 +150,7 @@ def unusual(inputs):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs a POSIX shell")
+@pytest.mark.slow
 def test_the_command_repeats_the_fit_in_a_shell(unusual, tmp_path):
     line = reproduce.command(unusual).replace("areawise", f"{shlex.quote(sys.executable)} -m engine.cli", 1)
     subprocess.run(line, shell=True, cwd=tmp_path, check=True, capture_output=True)
@@ -151,12 +158,14 @@ def test_the_command_repeats_the_fit_in_a_shell(unusual, tmp_path):
     assert "--seed" not in line
 
 
+@pytest.mark.slow
 def test_the_python_lines_repeat_the_fit(unusual, run):
     exec(reproduce.python(unusual), {})
     assert_same_numbers("estimates.csv", unusual)
 
 
 @pytest.mark.parametrize("origin", ["data frame", "example"])
+@pytest.mark.slow
 def test_data_with_no_files_can_be_repeated_too(origin, inputs, run):
     from engine.examples import EXAMPLES
 

@@ -1,4 +1,4 @@
-"""A small simulated survey whose area codes and column names are as awkward as a user's can be."""
+"""Fixtures of a small simulated survey whose area codes and column names are as awkward as a user's can be."""
 
 import geopandas as gpd
 import numpy as np
@@ -7,14 +7,16 @@ import pytest
 import shapely
 
 import engine
-from engine.cli import main
-from tests.outputs.made import AWKWARD, squares
+from tests.cartography.chosen_figures import squares
+
+AWKWARD = ("=1+1", "<b>x</b>", "</script><script>document.title=1</script>", "{{ 7*7 }}", "007", "Völkermarkt $a$")
 
 
 @pytest.fixture(scope="session")
 def files(tmp_path_factory):
     """Twelve squares of 10 km and one with no units. The last area is unsampled, and the slope rises eastwards."""
-    folder, random = tmp_path_factory.mktemp("simulated data"), np.random.default_rng(7)
+    folder = tmp_path_factory.mktemp("simulated data")
+    random = np.random.default_rng(7)
     codes = np.array([*AWKWARD, *(f"D{j}" for j in range(len(AWKWARD), 13))])
     polygons = shapely.transform(squares(13, 4, 10_000), lambda xy: xy + [500_000, 5_200_000])
     area = np.repeat(np.arange(12), 40)
@@ -49,26 +51,3 @@ def fit(study):
 @pytest.fixture(scope="session")
 def checks(study):
     return engine.diagnose(study)
-
-
-@pytest.fixture(scope="session")
-def flags(files):
-    roles = ["--area", "area", "--coords", "x,y", "--crs", "EPSG:32633", "--id", "id", "--weights", "weight"]
-    return [
-        *(word for role, path in files.items() for word in (f"--{role}", path)),
-        "--formula",
-        "income ~ size",
-        *roles,
-    ]
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Runs the command line in an empty folder, and gives its status, output and messages."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words):
-        status = main([str(word) for word in words])
-        return status, *capsys.readouterr()
-
-    return run

@@ -1,8 +1,10 @@
 import csv
 import errno
+import inspect
 import io
 import json
 import os
+from dataclasses import fields
 
 import geopandas as gpd
 import numpy as np
@@ -14,12 +16,10 @@ import shapely
 from PIL import Image
 
 import engine
-from engine.cartography.contours import contours, surface
-from engine.cartography.figure import fit_figure
-from engine.cartography.layers import measures
 from engine.cartography.view import View
 from engine.exporting.formats import export_bytes, table_bytes
-from tests.outputs.made import AWKWARD, made_fit
+from tests.cartography.chosen_figures import fit_with_figures
+from tests.exporting.awkward_survey import AWKWARD
 
 
 def test_csv_marks_only_text_that_a_spreadsheet_would_run():
@@ -29,6 +29,7 @@ def test_csv_marks_only_text_that_a_spreadsheet_would_run():
     assert [row[1] for row in rows[1:3]] == ["-1.5", ""]
 
 
+@pytest.mark.slow
 def test_the_workbook_holds_estimates_diagnostics_and_settings_with_text_as_text(fit, checks):
     book = openpyxl.load_workbook(io.BytesIO(export_bytes(fit, ".xlsx", checks=checks)))
     assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type in ("f", "e")]
@@ -41,6 +42,7 @@ def test_the_workbook_holds_estimates_diagnostics_and_settings_with_text_as_text
     assert [name for name, _ in book["Columns"].values][1:] == list(names)
 
 
+@pytest.mark.slow
 def test_a_geopackage_holds_full_polygons_and_contours(fit, tmp_path):
     engine.export(fit, tmp_path / "a.gpkg")
     assert pyogrio.list_layers(tmp_path / "a.gpkg")[:, 0].tolist() == ["estimates", "contour_bands", "contour_lines"]
@@ -49,6 +51,7 @@ def test_a_geopackage_holds_full_polygons_and_contours(fit, tmp_path):
     assert layer.crs == "EPSG:32633" and layer.geom_equals(fit.study.polygons).all()
 
 
+@pytest.mark.slow
 def test_geojson_is_in_longitude_and_latitude(fit):
     features = json.loads(export_bytes(fit, ".geojson"))["features"]
     table = pd.DataFrame(feature["properties"] for feature in features)
@@ -59,37 +62,13 @@ def test_geojson_is_in_longitude_and_latitude(fit):
 
 @pytest.mark.parametrize("suffix", [".gpkg", ".geojson"])
 def test_an_area_with_no_polygon_keeps_its_row(suffix, tmp_path):
-    engine.export(made_fit([1, np.nan], polygons=[None, shapely.box(0, 0, 5, 5)]), tmp_path / f"a{suffix}")
+    engine.export(fit_with_figures([1, np.nan], polygons=[None, shapely.box(0, 0, 5, 5)]), tmp_path / f"a{suffix}")
     layer = gpd.read_file(tmp_path / f"a{suffix}")
     assert layer["mean"].isna().tolist() == [False, True]
     assert layer.geometry[0] is None and layer.geometry[1].area == 25
 
 
-def test_contours_tile_the_region_and_follow_the_local_fits(fit):
-    drawn = contours(surface(fit), "size")
-    region = fit.study.polygons.union_all()
-    pieces = [band.geometry for band in drawn.bands]
-    assert shapely.area(pieces).sum() == pytest.approx(region.area) == shapely.union_all(pieces).area
-    assert region.buffer(1e-3).contains(pieces).all()
-    step = np.diff(drawn.legend.classes.breaks)[0]
-    assert len(drawn.lines) >= 3 and {text for *_, text in drawn.labels} <= {line.label for line in drawn.lines}
-    for line in drawn.lines:
-        slopes = fit.local_coefficients(shapely.get_coordinates(line.geometry)[::9])["size"]
-        assert np.abs(slopes - line.level).max() < step / 10
-    for band in drawn.bands:
-        slope = fit.local_coefficients(band.geometry.point_on_surface().coords)["size"][0]
-        assert band.low - step / 10 < slope < band.high + step / 10
-
-
-def test_contours_fade_far_from_the_sample(inputs):
-    sample = pd.read_csv(inputs["sample"], dtype={"area": str}).query("x < 515_000")
-    fit = engine.fit(engine.load_study(**{**inputs, "sample": sample}), "mqgwr", bandwidth=4000.0)
-    bands = contours(surface(fit), "size").bands
-    west, east = (next(b for b in bands if b.geometry.intersects(shapely.Point(x, 5_215_000))) for x in (505e3, 539e3))
-    assert (west.support, west.fill[3]) == ("good", 255)
-    assert east.support == "little" and east.fill[3] < 160
-
-
+@pytest.mark.slow
 def test_printed_maps(fit):
     picture = Image.open(io.BytesIO(export_bytes(fit, ".png")))
     assert picture.width == 2250 and round(picture.info["dpi"][0]) == 300
@@ -99,15 +78,7 @@ def test_printed_maps(fit):
     assert pdf.startswith(b"%PDF") and b"/FontFile2" in pdf and b"/Subtype /Image" not in pdf
 
 
-def test_every_measure_draws_with_all_its_text_on_the_page(fit):
-    title = "A long title, with $signs$ and " + "W" * 60
-    for view in [View(title=title, count=12, reliability=True), *(View("median", name) for name in measures(fit))]:
-        figure = fit_figure(fit, view)
-        figure.draw_without_rendering()
-        boxes = [text.get_window_extent() for axes in figure.axes for text in axes.texts]
-        assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes), view
-
-
+@pytest.mark.slow
 def test_formats_that_need_polygons_say_so(inputs, tmp_path):
     fit = engine.fit(engine.load_study(**{**inputs, "areas": None}), "eblup")
     with pytest.raises(engine.InputError, match="--areas"):
@@ -115,11 +86,7 @@ def test_formats_that_need_polygons_say_so(inputs, tmp_path):
     assert b"There are no maps" in export_bytes(fit, ".html")
 
 
-def test_an_unknown_map_setting_is_refused(fit, tmp_path):
-    with pytest.raises(engine.InputError, match="no setting colour"):
-        engine.export(fit, tmp_path / "a.png", colour="red")
-
-
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_earlier_file(fit, tmp_path, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -129,3 +96,41 @@ def test_a_full_disk_leaves_the_earlier_file(fit, tmp_path, monkeypatch):
     with pytest.raises(engine.InputError, match="No space left"):
         engine.export(fit, tmp_path / "a.areawise")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize(
+    ("wrong", "named"),
+    [
+        ({"colour": "red"}, "no setting colour"),
+        ({"colour": None}, "no setting colour"),
+        ({"fit": pd.DataFrame()}, "fit must be"),
+        ({"path": 7}, "path must be"),
+        ({"checks": {}}, "checks must be"),
+        ({"indicator": ["mean"]}, "indicator must be text"),
+        ({"measure": 1}, "measure must be text"),
+        ({"palette": ["blue"]}, "palette must be text"),
+        ({"title": 2020}, "title must be text"),
+        ({"count": "5"}, "whole number"),
+        ({"count": 2.5}, "whole number"),
+        ({"above": "10"}, "above must be"),
+        ({"breaks": 10}, "list of numbers"),
+        ({"breaks": "1,2"}, "list of numbers"),
+        ({"withhold": "no"}, "True or False"),
+    ],
+)
+def test_an_unknown_keyword_or_a_wrong_type_is_refused(wrong, named, tmp_path):
+    with pytest.raises(engine.InputError, match=named):
+        engine.export(**{"fit": fit_with_figures([1, 2]), "path": tmp_path / "a.csv", **wrong})
+    assert not list(tmp_path.iterdir())
+
+
+def test_export_names_and_explains_every_map_setting():
+    parameters = inspect.signature(engine.export).parameters
+    for field in fields(View):
+        assert parameters[field.name].annotation is not inspect.Parameter.empty
+        assert f"{field.name} : " in engine.export.__doc__
+
+
+def test_numpy_values_are_taken_as_map_settings():
+    view = View.of({"breaks": np.array([1.0, 2.0]), "count": np.int64(4), "reliability": np.True_})
+    assert view == View(scheme="custom", breaks=(1.0, 2.0), count=4, reliability=True)

@@ -8,7 +8,9 @@ from playwright.sync_api import sync_playwright
 
 from engine.cartography.view import View
 from engine.exporting.formats import export_bytes
-from tests.outputs.made import AWKWARD
+from tests.exporting.awkward_survey import AWKWARD
+
+pytestmark = pytest.mark.slow
 
 VIEW = View(title="<i>Title</i> {{ 6*7 }}", unit="<u>")
 
@@ -28,7 +30,8 @@ def report(limited, checks):
 @pytest.fixture(scope="module")
 def page(report, tmp_path_factory):
     """The report in a browser with no network. Any request or script error fails the tests."""
-    if (chromium := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
         (pytest.fail if os.environ.get("AREAWISE_REQUIRE_BROWSER") else pytest.skip)("Chromium is not on PATH")
     path = tmp_path_factory.mktemp("report") / "report.html"
     path.write_text(report, "utf-8")
@@ -51,6 +54,7 @@ def test_the_same_fit_gives_the_same_report(report, limited, checks):
     assert export_bytes(limited, ".html", checks=checks, view=VIEW).decode() == report
 
 
+@pytest.mark.browser
 def test_every_map_draws_offline(page, checks):
     maps = page.locator(".map").all()
     assert [one.locator("path.leaflet-interactive").count() for one in maps] == [13, 13, 13, 0, 0]
@@ -58,6 +62,7 @@ def test_every_map_draws_offline(page, checks):
     assert checks.verdict[0] in page.locator("#diagnostics").inner_text()
 
 
+@pytest.mark.browser
 def test_users_text_stays_text(page, fit):
     assert page.title() == page.locator("h1").inner_text() == VIEW.title
     assert "<img src=x>" in page.locator("#notes").inner_text()
@@ -68,6 +73,7 @@ def test_users_text_stays_text(page, fit):
     assert page.locator("u, img, h1 i").count() == 0
 
 
+@pytest.mark.browser
 def test_the_table_sorts_and_withholds_suppressed_figures(page, limited):
     table = limited.estimates
     released = table[table["mean_flag"] != "suppress"].sort_values("mean")

@@ -31,7 +31,15 @@ def test_its_study_can_be_fitted_again(project):
     assert again.estimates["mean"].tolist() == pytest.approx(saved.estimates["mean"].tolist(), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_its_fits_can_be_written_in_every_format(project):
     written = {suffix: export_bytes(project.fits["Local"], suffix, checks=project.checks) for suffix in FORMATS}
     assert all(written.values())
     assert b"33.50589368303561" in written[".csv"] and b"Square 01" in written[".html"]
+
+
+def test_its_notes_become_unclassified_messages(project):
+    assert project.study.notes
+    assert [(one.code, one.text) for one in project.study.messages] == [
+        ("unclassified", text) for text in project.study.notes
+    ]

@@ -17,6 +17,7 @@ import engine
 from engine.cartography.findings import findings
 from engine.cartography.view import View
 from engine.exporting import reproduce
+from engine.messages import Message
 from engine.models.table import MODELS
 from engine.project import archive as project_archive
 from engine.project.project import Project, open_project, project_bytes, save_project
@@ -105,6 +106,7 @@ def saved(fit):
     return project_bytes(Project(fit.study, {"local": fit}))
 
 
+@pytest.mark.slow
 def test_a_project_reopens_to_the_same_state(study, fit, checks, tmp_path):
     fits = {name: engine.fit(study, name) for name in MODELS if name != "auto"} | {"../mine": fit}
     project = Project(study, fits, checks, {"page": "Maps", "limits": [1.5, float("inf")], "unit": None})
@@ -116,6 +118,7 @@ def test_a_project_reopens_to_the_same_state(study, fit, checks, tmp_path):
     assert_same(engine.fit(again.study, "mqgwr", **again.fits["../mine"].options).estimates, fit.estimates)
 
 
+@pytest.mark.slow
 def test_fits_of_other_studies_keep_them(study, inputs):
     alone = engine.load_study(inputs["sample"], formula="log(income) ~ 1", area="area")
     means = pd.read_csv(inputs["population"], dtype={"area": str}).groupby("area")["size"].mean().reset_index()
@@ -178,6 +181,7 @@ def test_wrong_entries_are_refused(saved, path, value):
         opened(with_entry(saved, path, value))
 
 
+@pytest.mark.slow
 def test_diagnostics_with_a_figure_missing_are_refused(study, checks):
     data = project_bytes(Project(study, checks=checks))
     with pytest.raises(engine.InputError, match="diagnostics lack anova"):
@@ -192,6 +196,7 @@ def test_other_files_are_refused(saved):
 
 
 @pytest.mark.parametrize("column", [np.zeros(2_000_000), pd.Categorical(["long" * 25_000] * 200)])
+@pytest.mark.slow
 def test_a_small_table_that_unpacks_past_the_limit_is_refused(saved, column, monkeypatch):
     data = with_table(saved, "fits/0/units", lambda _: pd.DataFrame({"term": column}))
     monkeypatch.setattr(project_archive, "MOST_BYTES", 10**7)
@@ -200,6 +205,7 @@ def test_a_small_table_that_unpacks_past_the_limit_is_refused(saved, column, mon
         opened(data)
 
 
+@pytest.mark.slow
 def test_no_byte_of_a_tables_footer_can_end_the_process(saved):
     sink = io.BytesIO()
     pq.write_table(pa.table({"a": [1.5, 2.5]}), sink, store_schema=False)
@@ -214,6 +220,7 @@ def test_no_byte_of_a_tables_footer_can_end_the_process(saved):
     assert refused > 20
 
 
+@pytest.mark.slow
 def test_an_oversized_manifest_is_refused(saved):
     with pytest.raises(engine.InputError, match="too large"):
         opened(rezipped(saved, {"project.json": b" " * (project_archive.MOST_MANIFEST_BYTES + 1)}))
@@ -221,6 +228,7 @@ def test_an_oversized_manifest_is_refused(saved):
 
 @FUZZ
 @given(st.randoms(use_true_random=True))
+@pytest.mark.slow
 def test_a_changed_byte_is_refused_or_changes_nothing(saved, random):
     data = bytearray(saved)
     data[random.randrange(len(data))] ^= random.randrange(1, 256)
@@ -233,6 +241,7 @@ def test_a_changed_byte_is_refused_or_changes_nothing(saved, random):
 
 @FUZZ
 @given(st.randoms(use_true_random=True))
+@pytest.mark.slow
 def test_a_damaged_member_with_a_sound_checksum_is_refused_or_usable(saved, random):
     name, content = random.choice(sorted(members(saved).items()))
     content = bytearray(content)
@@ -242,7 +251,22 @@ def test_a_damaged_member_with_a_sound_checksum_is_refused_or_usable(saved, rand
 
 @FUZZ
 @given(st.randoms(use_true_random=True))
+@pytest.mark.slow
 def test_any_entry_with_any_value_is_refused_or_usable(saved, random):
     path = random.choice(list(entries(json.loads(members(saved)["project.json"]))))
     value = random.choice([None, True, -1, 0, 10**30, 1e300, "", "x", [], [[]], ["x"], {}, {"$number": "nan"}])
     assert_refused_or_usable(with_entry(saved, path, value))
+
+
+def test_messages_keep_their_codes_and_areas(study):
+    messages = (Message("codes_merged", "note", "Merged.", ("007",)), Message("odd", "warning", "Odd."))
+    data = project_bytes(Project(replace(study, messages=messages)))
+    assert opened(data).study.messages == messages
+    assert json.loads(members(data)["project.json"])["studies"][0]["notes"] == ["Merged."]
+    with pytest.raises(engine.InputError, match="unknown severity"):
+        opened(with_entry(data, ["studies", 0, "messages", 0, "severity"], "fatal"))
+
+
+def test_what_is_not_a_path_is_refused():
+    with pytest.raises(engine.InputError, match="source must be the path"):
+        open_project(["work.areawise"])
