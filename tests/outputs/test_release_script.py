@@ -1,0 +1,46 @@
+"""A program written against release 0.1.0 finds what it found there. Further columns and keys are no break."""
+
+import json
+import math
+from pathlib import Path
+
+import pytest
+
+from tests.outputs import release_script
+
+pytestmark = pytest.mark.slow
+
+RELEASED = json.loads(Path(__file__).with_name("release_0_1_0.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        release_script.write_inputs()
+    return folder
+
+
+def differences(found, released, where=""):
+    if isinstance(released, dict) and isinstance(found, dict):
+        for key, value in released.items():
+            yield from differences(found.get(key, "absent"), value, f"{where}/{key}")
+    elif isinstance(released, list) and isinstance(found, list) and len(found) == len(released):
+        for place, (one, other) in enumerate(zip(found, released, strict=True)):
+            yield from differences(one, other, f"{where}/{place}")
+    elif not agrees(found, released):
+        yield f"{where} is {found!r}, and was {released!r}"
+
+
+def agrees(found, released):
+    if isinstance(released, float) and isinstance(found, int | float):
+        return math.isclose(found, released, rel_tol=1e-5, abs_tol=1e-9)
+    return found == released
+
+
+@pytest.mark.parametrize("part", release_script.PARTS, ids=lambda part: part.__name__)
+def test_it_finds_what_the_release_found(part, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    found = json.loads(json.dumps(part()))
+    assert list(differences(found, RELEASED[part.__name__])) == []
