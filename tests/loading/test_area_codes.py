@@ -7,7 +7,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engine.readers.codes import match
-from tests.loading.town import CODES, NAMES, assert_clean, assert_noted, csv, frame, load, polygons, refused, sample
+from tests.loading.simulated_survey import (
+    CODES,
+    NAMES,
+    assert_clean,
+    assert_noted,
+    csv,
+    frame,
+    load,
+    polygons,
+    refused,
+    sample,
+)
 
 
 def unsampled():

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.loading.town import CODES, assert_noted, csv, design, frame, load, polygons, refused, sample
+from tests.loading.simulated_survey import CODES, assert_noted, csv, design, frame, load, polygons, refused, sample
 
 
 def means():

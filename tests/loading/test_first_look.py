@@ -6,7 +6,7 @@ from engine.examples import EXAMPLES
 from engine.loading.formula import write_formula
 from engine.loading.preview import guess_roles, polygon_preview, table_preview
 from engine.spatial.neighbours import contiguity
-from tests.loading.town import CODES, CRS, csv, frame, in_degrees, load, polygons, sample
+from tests.loading.simulated_survey import CODES, CRS, csv, frame, in_degrees, load, polygons, sample
 
 
 def test_a_preview_has_typed_columns_and_keeps_leading_zeros():

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from engine import InputError
 from engine.loading.formula import parse_formula, write_formula
-from tests.loading.town import assert_noted, frame, load, refused, sample
+from tests.loading.simulated_survey import assert_noted, frame, load, refused, sample
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pandas as pd
 
 import engine
 from engine.readers.sources import Upload
-from tests.loading.town import zipped
+from tests.loading.simulated_survey import zipped
 
 MB = 1024**2
 SAMPLE = pd.DataFrame({"area": list("aabb"), "y": [1, 2, 3, 5]})

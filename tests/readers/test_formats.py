@@ -7,7 +7,18 @@ import pyreadstat
 import pytest
 
 from engine.readers.sources import Upload
-from tests.loading.town import CODES, CRS, assert_clean, assert_noted, frame, load, refused, sample, shapefile, zipped
+from tests.loading.simulated_survey import (
+    CODES,
+    CRS,
+    assert_clean,
+    assert_noted,
+    frame,
+    load,
+    refused,
+    sample,
+    shapefile,
+    zipped,
+)
 
 
 def points(table):

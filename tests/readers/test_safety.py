@@ -20,7 +20,7 @@ import engine
 from engine.loading.preview import table_preview
 from engine.readers import limits
 from engine.readers.sources import Upload
-from tests.loading.town import assert_clean, csv, frame, load, polygons, refused, sample, shapefile, zipped
+from tests.loading.simulated_survey import assert_clean, csv, frame, load, polygons, refused, sample, shapefile, zipped
 
 ROOT = Path(__file__).parents[2]
 

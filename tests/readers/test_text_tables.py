@@ -5,7 +5,18 @@ import numpy as np
 import pytest
 
 from engine.readers.sources import Upload
-from tests.loading.town import CODES, NAMES, assert_clean, assert_noted, csv, frame, load, refused, sample, zipped
+from tests.loading.simulated_survey import (
+    CODES,
+    NAMES,
+    assert_clean,
+    assert_noted,
+    csv,
+    frame,
+    load,
+    refused,
+    sample,
+    zipped,
+)
 
 
 def grouped(table, thousands, decimal):

@@ -6,7 +6,7 @@ from pyproj import Geod
 from scipy.spatial.distance import pdist
 
 from engine.spatial.neighbours import contiguity
-from tests.loading.town import (
+from tests.loading.simulated_survey import (
     CRS,
     SOUTH,
     WEST,

@@ -9,7 +9,7 @@ import shapely
 from engine import InputError
 from engine.readers.sources import Upload
 from engine.spatial.neighbours import contiguity
-from tests.loading.town import (
+from tests.loading.simulated_survey import (
     CODES,
     CRS,
     NAMES,

@@ -5,7 +5,7 @@ import shapely
 
 from engine import InputError
 from engine.loading.geography.rezone import rezone
-from tests.loading.town import CRS, SOUTH, WEST, assert_noted, frame, load, polygons, sample
+from tests.loading.simulated_survey import CRS, SOUTH, WEST, assert_noted, frame, load, polygons, sample
 
 
 def strips():
