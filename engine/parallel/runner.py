@@ -3,53 +3,18 @@
 from __future__ import annotations
 
 import threading
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 from engine.errors import Cancelled, InputError
+from engine.parallel.blas import single_threaded_blas
+from engine.parallel.executor import Executor, Result, Threads
 from engine.parallel.resources import cores
 
-Result = TypeVar("Result")
 Progress = Callable[[float, str], None]
 """Called with the share of the work done, from 0 to 1, and the name of the current step."""
-
-
-class Executor(Protocol):
-    def map(self, work: Callable[[Any, Any], Result], shared: Any, tasks: Sequence[Any]) -> Generator[Result]:
-        """Yield ``work(shared, task)`` for each task, in order. Closing the generator drops the rest."""
-
-
-@cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix="areawise")
-
-
-@dataclass(frozen=True)
-class Threads:
-    """The process's own pool. A caller queues only a few tasks ahead, so that callers take turns."""
-
-    count: int
-
-    def map(self, work: Callable[[Any, Any], Result], shared: Any, tasks: Sequence[Any]) -> Generator[Result]:
-        if self.count == 1 or len(tasks) == 1:
-            yield from (work(shared, task) for task in tasks)
-            return
-        queued: deque[Future[Result]] = deque()
-        try:
-            for task in tasks:
-                queued.append(_pool(self.count).submit(work, shared, task))
-                if len(queued) > 3 * self.count:
-                    yield queued.popleft().result()
-            while queued:
-                yield queued.popleft().result()
-        finally:
-            for future in queued:
-                future.cancel()
 
 
 @dataclass(frozen=True)
@@ -64,20 +29,21 @@ class Runner:
     label: str = ""
 
     def step(self, start: float, end: float, label: str | None = None) -> Runner:
-        """The runner for the part of this one's work between two shares."""
+        """Return the runner for the part of this one's work between two shares."""
         span = self.end - self.start
         part = replace(self, start=self.start + start * span, end=self.start + end * span, label=label or self.label)
         part.report(0.0)
         return part
 
     def report(self, done: float) -> None:
+        """Report the share of this runner's work that is done, or raise ``Cancelled`` if the caller asked to stop."""
         if self.cancel is not None and self.cancel.is_set():
             raise Cancelled
         if self.progress is not None:
             self.progress(self.start + done * (self.end - self.start), self.label)
 
     def map(self, work: Callable[[Any, Any], Result], shared: Any, tasks: Sequence[Any]) -> Iterator[Result]:
-        """``work(shared, task)`` for each task, in order. ``work`` is a module's function and must pickle.
+        """Yield ``work(shared, task)`` for each task, in order. ``work`` is a module's function and must pickle.
 
         How work is cut into tasks must never depend on the executor: that keeps results identical everywhere.
         """
@@ -85,15 +51,6 @@ class Runner:
             for done, result in enumerate(results, 1):
                 self.report(done / len(tasks))
                 yield result
-
-
-@cache
-def single_threaded_blas() -> None:
-    """Our own pool spreads the work. BLAS threads would fight it, and make sums depend on their number."""
-    import scipy.linalg  # noqa: F401  (it loads a BLAS of its own)
-    from threadpoolctl import threadpool_limits
-
-    threadpool_limits(1, user_api="blas")
 
 
 @contextmanager
@@ -104,14 +61,14 @@ def running(
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
 ) -> Iterator[Runner]:
-    """The runner for one public call."""
+    """Give the runner for one public call. BLAS is limited to one thread until the block ends."""
     if threads is not None and (not isinstance(threads, int) or not 1 <= threads <= 1024):
         raise InputError(f"threads must be a whole number from 1 to 1024, not {threads!r}. Omit it to use all cores.")
-    single_threaded_blas()
-    if scheduler is None:
-        yield Runner(Threads(threads or cores()), progress, cancel)
-        return
-    from engine.parallel.dask import connect
+    with single_threaded_blas():
+        if scheduler is None:
+            yield Runner(Threads(threads or cores()), progress, cancel)
+        else:
+            from engine.parallel.dask import connect
 
-    with connect(scheduler) as executor:
-        yield Runner(executor, progress, cancel)
+            with connect(scheduler) as executor:
+                yield Runner(executor, progress, cancel)

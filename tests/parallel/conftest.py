@@ -12,5 +12,5 @@ def started(tmp_path_factory):
 @pytest.fixture
 def cluster(started):
     """A scheduler with two workers. Those that an earlier test stopped are replaced."""
-    started.staff(2)
+    started.keep_workers(2)
     return started

@@ -3,7 +3,8 @@
 import os
 import time
 
-from threadpoolctl import threadpool_info
+import scipy.linalg  # noqa: F401  (it loads a BLAS of its own)
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from engine import InputError
 
@@ -17,7 +18,14 @@ def echo(shared, task):
     return shared, task, all(array.flags.aligned for array in shared)
 
 
-def blas_threads(shared, task):
+def set_blas_threads(count):
+    """Set the number as an environment variable would, so that no thread is left in control of it."""
+    threadpool_limits(count, user_api="blas")
+    with threadpool_limits(None):
+        pass
+
+
+def blas_threads(shared=None, task=None):
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 

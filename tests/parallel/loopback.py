@@ -23,7 +23,8 @@ def until(condition, what):
 
 class Loopback:
     def __init__(self, folder):
-        self.folder, self.workers = folder, {}
+        self.folder = folder
+        self.workers = {}
         self.contact = folder / "scheduler.json"
 
     def __enter__(self):
@@ -47,25 +48,25 @@ class Loopback:
         except (OSError, ValueError):
             return None
 
-    def _start(self, program, *arguments, **variables):
+    def _start(self, program, *arguments):
         with (self.folder / f"{program}.log").open("a") as log:
             return subprocess.Popen(
                 [sys.executable, "-m", f"distributed.cli.{program}", *LOOPBACK, *arguments],
                 cwd=ROOT,
-                env={**os.environ, "DASK_TEMPORARY_DIRECTORY": str(self.folder), **variables},
+                env={**os.environ, "DASK_TEMPORARY_DIRECTORY": str(self.folder)},
                 stdout=log,
                 stderr=log,
             )
 
-    def start_worker(self, **variables):
-        worker = self._start("dask_worker", self.address, "--nthreads", "1", "--no-nanny", **variables)
+    def start_worker(self):
+        worker = self._start("dask_worker", self.address, "--nthreads", "1", "--no-nanny")
         self.workers[worker.pid] = worker
 
-    def staff(self, count, **variables):
+    def keep_workers(self, count):
         while len(self.workers) > count:
             self.stop_worker()
         while len(self.workers) < count:
-            self.start_worker(**variables)
+            self.start_worker()
         until(lambda: len(self.client.nthreads()) == count, "the workers")
 
     def stop_worker(self, pid=None):

@@ -10,6 +10,8 @@ from engine.parallel.dask import connect
 from tests.parallel import jobs
 from tests.parallel.loopback import Loopback, until
 
+pytestmark = pytest.mark.slow
+
 
 def test_results_come_in_order_from_both_workers(cluster):
     with connect(cluster.address) as executor:
@@ -43,7 +45,7 @@ def test_few_tasks_are_in_flight_and_closing_drops_them(cluster):
 
 
 def test_the_work_goes_on_when_the_only_copy_of_its_data_is_lost(started):
-    started.staff(1)
+    started.keep_workers(1)
     with connect(started.address) as executor:
         results = executor.map(jobs.scaled, {"factor": 2}, range(30))
         first = next(results)
@@ -54,16 +56,20 @@ def test_the_work_goes_on_when_the_only_copy_of_its_data_is_lost(started):
     assert rest[-1][1] != first[1]
 
 
-def test_workers_use_one_blas_thread(started):
-    started.staff(0)
-    started.staff(1, OPENBLAS_NUM_THREADS="2")
+def test_workers_use_one_blas_thread_during_a_task_and_their_own_number_after_it(started):
+    started.keep_workers(1)
+    started.client.run(jobs.set_blas_threads, 2)
     with connect(started.address) as executor:
         assert list(executor.map(jobs.blas_threads, None, [0])) == [{1}]
+        assert list(started.client.run(jobs.blas_threads).values()) == [{2}]
+        with pytest.raises(InputError):
+            list(executor.map(jobs.refuse, None, [0]))
+        assert list(started.client.run(jobs.blas_threads).values()) == [{2}]
 
 
 def test_losing_every_worker_is_an_error_midway_and_at_the_start(started, monkeypatch):
     monkeypatch.setattr(module, "WORKER_SECONDS", 0.2)
-    started.staff(1)
+    started.keep_workers(1)
     with connect(started.address) as executor:
         results = executor.map(jobs.scaled, {"factor": 1}, range(1000))
         next(results)
@@ -79,7 +85,7 @@ def test_another_version_and_a_lost_scheduler_are_errors(tmp_path, monkeypatch):
     other.mkdir(parents=True)
     (other / "METADATA").write_text("Metadata-Version: 2.1\nName: areawise\nVersion: 99.0\n")
     with Loopback(tmp_path) as own:
-        own.staff(1)
+        own.keep_workers(1)
         with monkeypatch.context() as patch:
             patch.syspath_prepend(other.parent)
             with pytest.raises(InputError, match="99.0 is not installed on .*the scheduler"), connect(own.address):

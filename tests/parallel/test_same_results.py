@@ -7,6 +7,8 @@ import engine
 from engine.parallel import dask as module
 from engine.simulation.experiment import prepare
 
+pytestmark = pytest.mark.slow
+
 STUDY = prepare("mqgwr-nonstationary", skip_every=5).draw(0)
 JOBS = {
     "frame blocks": lambda **where: engine.fit(STUDY, "mqgwr", bandwidth=6, shortcuts="off", **where).estimates,
@@ -18,11 +20,13 @@ JOBS = {
 @pytest.mark.parametrize("job", JOBS)
 def test_a_cluster_gives_the_local_results_also_when_a_worker_stops(cluster, monkeypatch, job):
     local = JOBS[job](threads=1)
-    spread, stop_after, collected = module._Cluster.map, None, 0
+    cluster_map = module._Cluster.map
+    stop_after = None
+    collected = 0
 
     def watched(self, work, shared, tasks):
         nonlocal collected
-        for done, result in enumerate(spread(self, work, shared, tasks), 1):
+        for done, result in enumerate(cluster_map(self, work, shared, tasks), 1):
             collected += 1
             if stop_after and collected >= stop_after and done < len(tasks) and len(cluster.workers) == 2:
                 cluster.stop_worker()
@@ -33,6 +37,7 @@ def test_a_cluster_gives_the_local_results_also_when_a_worker_stops(cluster, mon
     assert_frame_equal(JOBS[job](scheduler=cluster.address), local, check_exact=True)
     assert cluster.tasks_seen() - before >= collected >= 4
 
-    stop_after, collected = collected // 2, 0
+    stop_after = collected // 2
+    collected = 0
     assert_frame_equal(JOBS[job](scheduler=cluster.address), local, check_exact=True)
     assert len(cluster.workers) == 1
