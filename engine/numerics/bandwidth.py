@@ -1,4 +1,7 @@
-"""The bandwidth that minimises the least-squares cross-validation score."""
+"""The bandwidth that minimises the least-squares cross-validation score, sum_i (y_i - x_i' beta_(-i)(u_i))^2.
+
+The fit for unit i leaves out all units at its location, or all in its area (Chandra et al. 2010, eq. 10).
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,76 +13,112 @@ from engine.data.model_data import ModelData
 from engine.errors import InputError
 from engine.numerics import gwr
 from engine.numerics.kernels import GUARDED, UNGUARDED, Kernel, PackedSample
-from engine.numerics.search import refine
+from engine.numerics.search import Bound, bound_reached, refine
 from engine.numerics.sites import WIDENED, Sites
 from engine.parallel.runner import Runner
 
 Leave = Literal["location", "area"]
-_MOST_SET_ASIDE = 3
+_MAX_SET_ASIDE = 3
+_MAX_GRID_POINTS = 24
+_PROGRESS_DECAY = 0.88
+"""The number of trials is not known beforehand, so each leaves this share of the progress bar that remained."""
 
 
 @dataclass(frozen=True)
 class Search:
+    """The outcome of a search for the bandwidth."""
+
     bandwidth: float
     curve: dict[float, float]
     """The sum of squared left-out errors at each bandwidth that was tried."""
-    bound: Literal["", "lower", "upper"]
+    bound: Bound
     set_aside: tuple[int, ...] = ()
-    """Units of ``problem.sample`` whose errors are not in the score."""
+    """Units of ``ModelData.sample`` whose errors are not in the score."""
 
 
 def kernel_of(bandwidth: float, kernel: str = "gaussian", adaptive: bool = False, guard: bool = True) -> Kernel:
+    """Return the distance weights that these options describe."""
     return Kernel(float(bandwidth), kernel == "bisquare", bool(adaptive), GUARDED if guard else UNGUARDED)
 
 
-def _predict(shared: tuple[PackedSample, Kernel, bool], sites: Sites) -> tuple[Floats, float]:
+def _predict_left_out(shared: tuple[PackedSample, Kernel, bool], sites: Sites) -> tuple[Floats, float]:
+    """Return the predictions at some sampled units, and at how many of them the kernel was widened."""
     units, kernel, leave_location = shared
-    out = gwr.fit_sites(units, kernel, sites, leave_location=leave_location)
-    return np.einsum("sa,sa->s", out.beta, sites.totals), float(out.facts[:, WIDENED].sum())
+    fits = gwr.fit_sites(units, kernel, sites, leave_location=leave_location)
+    return np.einsum("sa,sa->s", fits.beta, sites.totals), float(fits.facts[:, WIDENED].sum())
 
 
-class _Scores:
-    """Each unit's squared left-out error, kept for every bandwidth that is tried. Bandwidths are given as logs."""
+def _sample_sites(data: ModelData, leave: Leave) -> list[Sites]:
+    """Return a site at each sampled unit, cut into tasks."""
+    sample = data.sample
+    n = len(data.y)
+    sites = Sites.at(sample.coords, sample.area, sample.X)
+    if leave == "area":
+        sites = sites._replace(skip=np.column_stack([data.bounds[sample.area], data.bounds[sample.area + 1]]))
+    size = max(64, min(n // 2 + 1, int(2e6 / n))) if n > 250 else n
+    return [Sites._make(field[start : start + size] for field in sites) for start in range(0, n, size)]
+
+
+class _CrossValidation:
+    """The score as a function of the log bandwidth. Each unit's squared error is kept for every bandwidth tried."""
 
     def __init__(self, data: ModelData, kernel: Kernel, leave: Leave, runner: Runner) -> None:
-        sample, n = data.sample, len(data.y)
-        self.y, self.kernel, self.leave, self.runner = data.y, kernel, leave, runner
-        self.units, self.counted = PackedSample.pack(sample.X, data.y, sample.coords), np.ones(n)
-        sites = Sites.at(sample.coords, sample.area, sample.X)
-        if leave == "area":
-            sites = sites._replace(skip=np.column_stack([data.bounds[sample.area], data.bounds[sample.area + 1]]))
-        size = max(64, min(n // 2 + 1, int(2e6 / n))) if n > 250 else n
-        self.tasks = [Sites._make(part[start : start + size] for part in sites) for start in range(0, n, size)]
-        self.squares: dict[float, Floats] = {}
-        self.widened: dict[float, float] = {}
+        self.y = data.y
+        self.kernel = kernel
+        self.leave = leave
+        self.runner = runner
+        self.units = PackedSample.pack(data.sample.X, data.y, data.sample.coords)
+        self.tasks = _sample_sites(data, leave)
+        self.counted = np.ones(len(data.y))  # 0 for a unit that is set aside
+        self.squared_errors: dict[float, Floats] = {}
+        self.share_widened: dict[float, float] = {}
 
-    def bandwidth(self, log: float) -> float:
-        return float(np.round(np.exp(log)) if self.kernel.adaptive else np.exp(log))
+    def bandwidth(self, log_bandwidth: float) -> float:
+        """Undo the log. An adaptive bandwidth is a whole number of neighbours."""
+        bandwidth = np.exp(log_bandwidth)
+        return float(np.round(bandwidth) if self.kernel.adaptive else bandwidth)
 
-    def __call__(self, log: float) -> float:
-        b, tried = self.bandwidth(log), len(self.squares)
-        if b not in self.squares:
-            shared = (self.units, self.kernel._replace(bandwidth=b), self.leave == "location")
-            step = self.runner.step(1 - 0.88**tried, 1 - 0.88 ** (tried + 1))
-            values, widened = zip(*step.map(_predict, shared, self.tasks), strict=True)
-            self.squares[b], self.widened[b] = (self.y - np.concatenate(values)) ** 2, sum(widened) / len(self.y)
-        return float(self.squares[b] @ self.counted)
+    def score(self, log_bandwidth: float) -> float:
+        """Return the sum of the counted units' squared left-out errors."""
+        bandwidth = self.bandwidth(log_bandwidth)
+        if bandwidth not in self.squared_errors:
+            tried = len(self.squared_errors)
+            step = self.runner.step(1 - _PROGRESS_DECAY**tried, 1 - _PROGRESS_DECAY ** (tried + 1))
+            shared = (self.units, self.kernel._replace(bandwidth=bandwidth), self.leave == "location")
+            predictions, widened = zip(*step.map(_predict_left_out, shared, self.tasks), strict=True)
+            self.squared_errors[bandwidth] = (self.y - np.concatenate(predictions)) ** 2
+            self.share_widened[bandwidth] = sum(widened) / len(self.y)
+        return float(self.squared_errors[bandwidth] @ self.counted)
 
-    def descend(self, top: float) -> tuple[list[float], list[float]]:
-        """Halve the bandwidth until the score has plainly turned, or most fits are widened and less changes nothing."""
-        steps, scores = [top], [self(top)]
-        while len(steps) < 24 and self.widened[self.bandwidth(steps[-1])] <= 0.5:
-            turned = scores[-1] > 1.1 * min(scores) or np.argmin(scores) < len(steps) - 6
-            if turned or (self.kernel.adaptive and steps[-1] < np.log(4)):
+    def descend(self, log_widest: float) -> tuple[list[float], list[float]]:
+        """Halve the bandwidth for as long as that may help. Return the log bandwidths, and their scores."""
+        grid = [log_widest]
+        scores = [self.score(log_widest)]
+        while len(grid) < _MAX_GRID_POINTS:
+            mostly_widened = self.share_widened[self.bandwidth(grid[-1])] > 0.5
+            past_minimum = scores[-1] > 1.1 * min(scores) or np.argmin(scores) < len(grid) - 6
+            too_few_neighbours = self.kernel.adaptive and grid[-1] < np.log(4)
+            if mostly_widened or past_minimum or too_few_neighbours:
                 break
-            steps.append(steps[-1] - np.log(2))
-            scores.append(self(steps[-1]))
-        return steps, scores
+            grid.append(grid[-1] - np.log(2))
+            scores.append(self.score(grid[-1]))
+        return grid, scores
 
-    def spoiler(self, best: float, last: float) -> int | None:
-        """The unit, if there is one, that alone makes the score rise by a tenth, while the others' errors fall."""
-        rise = (self.squares[self.bandwidth(last)] - self.squares[self.bandwidth(best)]) * self.counted
-        return int(rise.argmax()) if rise.max() > max(rise.sum(), 0.1 * self(best)) else None
+    def dominant_unit(self, log_best: float, log_narrowest: float) -> int | None:
+        """Return the unit, if any, that alone makes the score rise by a tenth, while the others' errors fall."""
+        at_best = self.squared_errors[self.bandwidth(log_best)]
+        at_narrowest = self.squared_errors[self.bandwidth(log_narrowest)]
+        rise = (at_narrowest - at_best) * self.counted
+        if rise.max() > max(rise.sum(), 0.1 * self.score(log_best)):
+            return int(rise.argmax())
+        return None
+
+
+def _widest_bandwidth(data: ModelData, kernel: Kernel) -> float:
+    """Return a bandwidth at which the fit is all but global."""
+    if kernel.adaptive:
+        return len(data.y)
+    return data.radius * (16 if kernel.bisquare else 8)
 
 
 def search(data: ModelData, kernel: Kernel, leave: Leave, runner: Runner) -> Search:
@@ -90,17 +129,22 @@ def search(data: ModelData, kernel: Kernel, leave: Leave, runner: Runner) -> Sea
     """
     if data.radius == 0 or (leave == "area" and np.count_nonzero(data.sample_sizes) < 2):
         raise InputError(f"Cross-validation needs sampled units in more than one {leave}. Give a bandwidth.")
-    score, aside = _Scores(data, kernel, leave, runner), list[int]()
-    top = float(np.log(len(data.y) if kernel.adaptive else data.radius * (16 if kernel.bisquare else 8)))
-    steps, scores = score.descend(top)
-    while (
-        np.argmin(scores) == 0 and len(aside) < _MOST_SET_ASIDE and (unit := score.spoiler(top, steps[-1])) is not None
-    ):
-        aside.append(unit)
-        score.counted[unit] = 0.0
-        steps, scores = score.descend(top)
-    best = int(np.argmin(scores))
-    bound: Literal["", "lower", "upper"] = "upper" if best == 0 else "lower" if best == len(steps) - 1 else ""
-    chosen = steps[best] if bound else refine(score, steps, scores, 2e-4)
-    curve = {b: float(squares @ score.counted) for b, squares in sorted(score.squares.items())}
-    return Search(score.bandwidth(chosen), curve, bound, tuple(aside))
+    validation = _CrossValidation(data, kernel, leave, runner)
+    log_widest = float(np.log(_widest_bandwidth(data, kernel)))
+    grid, scores = validation.descend(log_widest)
+
+    set_aside: list[int] = []
+    while np.argmin(scores) == 0 and len(set_aside) < _MAX_SET_ASIDE:
+        unit = validation.dominant_unit(log_widest, grid[-1])
+        if unit is None:
+            break
+        set_aside.append(unit)
+        validation.counted[unit] = 0.0
+        grid, scores = validation.descend(log_widest)
+
+    best = grid[int(np.argmin(scores))]
+    bound = bound_reached(best, lower=grid[-1], upper=grid[0])
+    if not bound:
+        best = refine(validation.score, grid, scores, 2e-4)
+    curve = {b: float(errors @ validation.counted) for b, errors in sorted(validation.squared_errors.items())}
+    return Search(validation.bandwidth(best), curve, bound, tuple(set_aside))

@@ -3,54 +3,85 @@
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.numerics.algebra import combine, copy, project, solve
+from engine.numerics.algebra import cholesky_solve, copy, linear_predictor, weighted_products
 from engine.numerics.compiled import kernel, kernel_part
-from engine.numerics.kernels import Kernel, PackedSample, Window, aligned, support, weigh
+from engine.numerics.kernels import (
+    KEEP_SAME_LOCATION,
+    OMIT_SAME_LOCATION,
+    Kernel,
+    PackedSample,
+    Window,
+    aligned_zeros,
+    distance_weights,
+    support,
+)
 from engine.numerics.sites import SUPPORT, WIDENED, Sites, Solved
 
 
 @kernel_part
-def add_row(w: Floats, direction: Floats, own: int, share: float, total: Floats) -> float:
-    """Add w * direction, a row of H times a share, to the total. Returns that row of I - H's sum of squares."""
+def add_linear_weights(w: Floats, direction: Floats, own: int, count: float, total: Floats) -> float:
+    """Add w * direction, which is ``count`` times a row of the hat matrix H, to the total.
+
+    Return the sum of squares of that row of I - H if it is the row of the sampled unit ``own``, and 0 for -1.
+    """
     squares = 0.0
     for i in range(len(w)):
-        h = w[i] * direction[i]
-        total[i] += h
-        squares += h * h
-    return squares / share**2 + 1.0 - 2.0 * w[own] * direction[own] / share if own >= 0 else 0.0
+        weight = w[i] * direction[i]
+        total[i] += weight
+        squares += weight * weight
+    if own < 0:
+        return 0.0
+    return squares / count**2 + 1.0 - 2.0 * w[own] * direction[own] / count
+
+
+@kernel_part
+def centre_window(
+    units: PackedSample, kernel: Kernel, window: Window, point: Floats, skip: Ints, omit_within: float, facts: Floats
+) -> float:
+    """Fill the window round a point, record the support there, and return the nearest unit's absolute weight."""
+    peak, widening = distance_weights(units, kernel, window, point[0], point[1], skip[0], skip[1], omit_within)
+    facts[SUPPORT] = support(window, peak, widening)
+    facts[WIDENED] = widening > 1.0
+    return peak
 
 
 @kernel
-def _fit_sites(units: PackedSample, kernel: Kernel, sites: Sites, gap: float, out: Solved, window: Window) -> None:
+def _fit_sites(
+    units: PackedSample, kernel: Kernel, sites: Sites, omit_within: float, out: Solved, window: Window
+) -> None:
+    direction = window.squared_distances  # free once the weights are made
     for s in range(len(sites.coords)):
-        east, north = sites.coords[s, 0], sites.coords[s, 1]
-        peak, widening = weigh(units, kernel, window, east, north, sites.skip[s, 0], sites.skip[s, 1], gap)
-        out.facts[s, SUPPORT], out.facts[s, WIDENED] = support(window, peak, widening), widening > 1.0
-        project(units.X, window.k, units.y, out.beta[s])
-        solve(window.L, out.beta[s])
+        centre_window(units, kernel, window, sites.coords[s], sites.skip[s], omit_within, out.facts[s])
+        weighted_products(units.X, window.k, units.y, out.beta[s])
+        cholesky_solve(window.factor, out.beta[s])
         if len(out.weights):
+            # The linear weights are K X (X'KX)^-1 totals.
             copy(sites.totals[s], window.vector)
-            solve(window.L, window.vector)
-            combine(units.X, window.vector, window.squares)
-            out.leverage[s] = add_row(
-                window.k, window.squares, sites.own[s], sites.totals[s, 0], out.weights[sites.row[s]]
-            )
+            cholesky_solve(window.factor, window.vector)
+            linear_predictor(units.X, window.vector, direction)
+            total = out.weights[sites.row[s]]
+            out.leverage[s] = add_linear_weights(window.k, direction, sites.own[s], sites.totals[s, 0], total)
 
 
 def fit_sites(
     units: PackedSample, kernel: Kernel, sites: Sites, rows: int = 0, *, leave_location: bool = False
 ) -> Solved:
-    """Local coefficients, and ``rows`` rows of linear weights. ``leave_location`` omits units at the site itself."""
+    """Return local coefficients, and ``rows`` rows of linear weights. ``leave_location`` omits units at the site."""
     out = Solved.empty(sites, rows, len(units.y))
-    _fit_sites(units, kernel, sites, 0.0 if leave_location else -1.0, out, Window.over(units))
+    omit_within = OMIT_SAME_LOCATION if leave_location else KEEP_SAME_LOCATION
+    _fit_sites(units, kernel, sites, omit_within, out, Window.over(units))
     return out
 
 
 def operator_rows(units: PackedSample, kernel: Kernel, coords: Floats, targets: Floats) -> Floats:
-    """(points, n): row s times y is targets[s]' beta at point s. With a unit's own x, it is a row of the hat matrix."""
+    """Return the (points, n) matrix whose row s, times y, is targets[s]' beta at point s.
+
+    With a unit's own location and x, that is a row of the hat matrix.
+    """
     index = np.arange(len(coords))
-    weights = fit_sites(units, kernel, Sites.at(coords, index, targets, index), len(coords)).weights
-    return weights[:, : int(units.present.sum())]
+    sites = Sites.at(coords, index, targets, row=index)
+    n = int(units.present.sum())
+    return fit_sites(units, kernel, sites, len(coords)).weights[:, :n]
 
 
 @kernel
@@ -58,13 +89,12 @@ def _kernel_rows(
     units: PackedSample, kernel: Kernel, coords: Floats, skip: Ints, rows: Floats, facts: Floats, window: Window
 ) -> None:
     for s in range(len(coords)):
-        peak, widening = weigh(units, kernel, window, coords[s, 0], coords[s, 1], skip[s, 0], skip[s, 1], -1.0)
-        facts[s, SUPPORT], facts[s, WIDENED] = support(window, peak, widening), widening > 1.0
+        centre_window(units, kernel, window, coords[s], skip[s], KEEP_SAME_LOCATION, facts[s])
         copy(window.k, rows[s])
 
 
 def kernel_rows(units: PackedSample, kernel: Kernel, coords: Floats, skip: Ints, facts: Floats) -> Floats:
-    """(points, padded n) distance weights, the nearest unit's being 1. Support is written into ``facts``."""
-    rows = aligned(len(coords), len(units.y))
+    """Return (points, padded n) distance weights, the nearest unit's being 1. Support is written into ``facts``."""
+    rows = aligned_zeros(len(coords), len(units.y))
     _kernel_rows(units, kernel, coords, skip, rows, facts, Window.over(units))
     return rows

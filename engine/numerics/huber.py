@@ -1,8 +1,10 @@
 """The M-quantile fit that every robust model shares.
 
 It solves sum_i k_i psi_q(r_i / s) x_i = lambda G beta, with s = median |r| / 0.6745 (Salvati et al. 2009, eq. 11;
-Pratesi 2008, eq. 2). Both the equation and s are piecewise linear in beta, so Newton's method lands on the
-root in two or three steps. A step that does not shrink is replaced by one of reweighted least squares.
+Pratesi 2008, eq. 2). Here psi_q is Huber's psi, times 2q for a positive residual and 2(1 - q) for any other.
+
+Both the equation and s are piecewise linear in beta, so Newton's method lands on the root in two or three steps.
+A step that does not shrink is replaced by one of iteratively reweighted least squares (IRLS).
 """
 
 from typing import NamedTuple
@@ -10,165 +12,233 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats
-from engine.numerics.algebra import combine, copy, cross, dot, factor, project, solve
+from engine.numerics.algebra import (
+    cholesky,
+    cholesky_solve,
+    copy,
+    dot,
+    linear_predictor,
+    weighted_gram,
+    weighted_products,
+)
 from engine.numerics.compiled import kernel_part
-from engine.numerics.kernels import PackedSample, aligned
-from engine.numerics.order_statistics import index_mask, keyed, select
+from engine.numerics.kernels import PackedSample, aligned_zeros
+from engine.numerics.order_statistics import index_mask, sort_key, weighted_select
 
 MAD = 0.6745
-_MOST_STEPS = 600
+"""The median absolute deviation of a standard normal variable."""
+_MAX_ITERATIONS = 600
+_UNBOUNDED = 1e300
 
 
 class Huber(NamedTuple):
+    """The settings of an M-quantile fit."""
+
     c: float
+    """The number of scales at which residuals are clipped."""
     floor: float
     """The least scale allowed."""
     ridge: Floats
     """The penalty on each coefficient."""
     kernel_scale: bool = False
+    """Whether the median that gives the scale is weighted by distance."""
     restricted: bool = False
+    """Whether He's restriction keeps the lines from crossing."""
 
 
 class Scratch(NamedTuple):
-    """After a fit, ``r`` holds its residuals."""
+    """The space in which a fit works. The first six have an entry for each unit, and the rest for each coefficient."""
 
-    r: Floats
+    residuals: Floats
     keys: Floats
+    """The absolute residuals, as sort keys."""
     w: Floats
+    """The weights of the current step."""
     score: Floats
-    outside: Floats
+    """Each unit's k psi_q(r), in the units of y."""
+    clipped: Floats
+    """The derivative of the score in the clipping limit, which is 0 for a unit that is not clipped."""
     mass: Floats
-    A: Floats
+    """The weights of the median."""
+    factor: Floats
+    """The Cholesky factor of X'WX + lambda G."""
     step: Floats
-    pull: Floats
-    gradient: Floats
-    last: Floats
+    limit_slope: Floats
+    """The derivative of the estimating equation in the clipping limit."""
+    equation: Floats
+    """The value of the estimating equation."""
+    previous_step: Floats
 
     @classmethod
     def over(cls, units: PackedSample) -> "Scratch":
+        """Allocate the space for this sample."""
         p, n = units.X.shape
-        r, keys, w, score, outside, mass = aligned(6, n)
-        return cls(r, keys, w, score, outside, mass, np.zeros((p, p)), *np.zeros((4, p)))
+        residuals, keys, w, score, clipped, mass = aligned_zeros(6, n)
+        return cls(residuals, keys, w, score, clipped, mass, np.zeros((p, p)), *np.zeros((4, p)))
 
 
 def huber_weights(r: Floats, q: float | Floats, limit: float | Floats) -> Floats:
-    """psi_q(r) / r, with residuals clipped at ``limit``."""
+    """Return psi_q(r) / r, with residuals clipped at ``limit``."""
     return np.where(r > 0, 2 * q, 2 * (1 - q)) * limit / np.maximum(np.abs(r), limit)
 
 
 @kernel_part
 def _penalised_factor(X: Floats, ridge: Floats, work: Scratch) -> bool:
-    cross(X, work.w, work.A)
+    """Factor X'WX + lambda G, and return whether it has full rank."""
+    weighted_gram(X, work.w, work.factor)
     for a in range(len(ridge)):
-        work.A[a, a] += ridge[a]
-    return factor(work.A)
+        work.factor[a, a] += ridge[a]
+    return cholesky(work.factor)
 
 
 @kernel_part
-def reweigh(X: Floats, k: Floats, q: float, limit: float, ridge: Floats, work: Scratch) -> None:
-    """From the residuals, the weights w = k psi_q(r) / r and the factor of X'WX + lambda G."""
-    r, w = work.r, work.w
-    up, down = 2.0 * q * limit, 2.0 * (1.0 - q) * limit
+def irls_weights(X: Floats, k: Floats, q: float, limit: float, ridge: Floats, work: Scratch) -> None:
+    """From the residuals, set the weights w = k psi_q(r) / r and the factor of X'WX + lambda G."""
+    r = work.residuals
+    w = work.w
+    above = 2.0 * q * limit
+    below = 2.0 * (1.0 - q) * limit
     for i in range(len(r)):
         size = abs(r[i])
-        w[i] = k[i] * (up if r[i] > 0.0 else down) / (size if size > limit else limit)
+        tilt = above if r[i] > 0.0 else below
+        w[i] = k[i] * tilt / (size if size > limit else limit)
     _penalised_factor(X, ridge, work)
 
 
 @kernel_part
 def _linearise(X: Floats, k: Floats, q: float, limit: float, work: Scratch) -> None:
-    """The equation's value (gradient), its slope in the limit (pull), and the weights of unclipped units."""
-    r, w, score, outside = work.r, work.w, work.score, work.outside
-    up, down = 2.0 * q, 2.0 * (1.0 - q)
+    """Set the unpenalised equation's value, its slope in the limit, and the weights of the unclipped units."""
+    r = work.residuals
+    w = work.w
+    score = work.score
+    clipped = work.clipped
+    above = 2.0 * q
+    below = 2.0 * (1.0 - q)
     value = slope = 0.0
     for i in range(len(r)):
-        weight = k[i] * (up if r[i] > 0.0 else down)
+        weight = k[i] * (above if r[i] > 0.0 else below)
+        signed_weight = weight if r[i] > 0.0 else -weight
         inside = abs(r[i]) <= limit
-        signed = 0.0 if inside else (weight if r[i] > 0.0 else -weight)
-        weight = weight if inside else 0.0
-        t = weight * r[i] + signed * limit
-        w[i], outside[i], score[i] = weight, signed, t
-        value += t
-        slope += signed
-    work.gradient[0], work.pull[0] = value, slope
+        clipped_weight = 0.0 if inside else signed_weight
+        inside_weight = weight if inside else 0.0
+        unit_score = inside_weight * r[i] + clipped_weight * limit
+        w[i] = inside_weight
+        clipped[i] = clipped_weight
+        score[i] = unit_score
+        value += unit_score
+        slope += clipped_weight
+    work.equation[0] = value
+    work.limit_slope[0] = slope
     for a in range(1, len(X)):
         value = slope = 0.0
         for i in range(len(r)):
             value += score[i] * X[a, i]
-            slope += outside[i] * X[a, i]
-        work.gradient[a], work.pull[a] = value, slope
+            slope += clipped[i] * X[a, i]
+        work.equation[a] = value
+        work.limit_slope[a] = slope
+
+
+@kernel_part
+def _newton_step(X: Floats, rule: Huber, scale: float, low: int, high: int, work: Scratch) -> float:
+    """Set Newton's step, and return its length, which is unbounded if there is no step.
+
+    The clipping limit follows the residuals of units ``low`` and ``high``, which give the median. That adds a term
+    of rank one to the Jacobian, and the Sherman-Morrison formula allows for it.
+    """
+    if not _penalised_factor(X, rule.ridge, work):
+        return _UNBOUNDED
+    r = work.residuals
+    step = work.step
+    beta_per_limit = work.limit_slope
+    copy(work.equation, step)
+    cholesky_solve(work.factor, step)
+    cholesky_solve(work.factor, beta_per_limit)
+    limit_change = feedback = 0.0
+    if scale > rule.floor:
+        for a in range(len(step)):
+            limit_per_beta = -0.5 * rule.c / MAD * (np.sign(r[low]) * X[a, low] + np.sign(r[high]) * X[a, high])
+            limit_change += limit_per_beta * step[a]
+            feedback += limit_per_beta * beta_per_limit[a]
+    if feedback < 0.99:
+        for a in range(len(step)):
+            step[a] += beta_per_limit[a] * limit_change / (1.0 - feedback)
+    return dot(step, step) ** 0.5
 
 
 @kernel_part
 def fit(
     units: PackedSample, y: Floats, k: Floats, q: float, rule: Huber, beta: Floats, scale: float, work: Scratch
 ) -> tuple[float, bool]:
-    """Improve ``beta`` in place, from a guess of the scale. Returns the scale, and whether the fit converged."""
-    X, r, keys, step, pull = units.X, work.r, work.keys, work.step, work.pull
+    """Improve ``beta`` in place, from a guess of the scale. Return the scale, and whether the fit converged."""
+    X = units.X
     p, n = X.shape
+    r = work.residuals
+    keys = work.keys
+    step = work.step
+
     mass = units.present
     if rule.kernel_scale:
         # A line can pass through p units, and their zero residuals must not be the median: spread p more over all.
-        mass, even = work.mass, p / dot(units.present, units.present)
+        mass = work.mass
+        extra_mass = p / dot(units.present, units.present)
         for i in range(n):
-            mass[i] = k[i] + even * units.present[i]
-    half, mask = 0.5 * dot(mass, units.present), index_mask(n)
-    median, trust, stride, low, high = scale * MAD, 1e300, 1.0, -1, -1
-    copy(beta, work.last)
-    for iteration in range(_MOST_STEPS):
-        combine(X, beta, r)
+            mass[i] = k[i] + extra_mass * units.present[i]
+    half_mass = 0.5 * dot(mass, units.present)
+    mask = index_mask(n)
+    median = scale * MAD
+    low = high = -1  # the units whose residuals give the median
+
+    trust_radius = _UNBOUNDED
+    stride = 1.0
+    copy(beta, work.previous_step)
+    for iteration in range(_MAX_ITERATIONS):
+        linear_predictor(X, beta, r)
         for i in range(n):
             r[i] = y[i] - r[i]
-            keys[i] = keyed(r[i], i, mask)
-        if low >= 0 and abs(0.5 * (keys[low] + keys[high]) - median) * half < 3.0 * median:
+            keys[i] = sort_key(r[i], i, mask)
+
+        # The units that last gave the median are the best guess of it, unless they have moved far.
+        if low >= 0 and abs(0.5 * (keys[low] + keys[high]) - median) * half_mass < 3.0 * median:
             median = 0.5 * (keys[low] + keys[high])
-        low, high = select(keys, mass, half, median)
+        low, high = weighted_select(keys, mass, half_mass, median)
         median = 0.5 * (abs(r[low]) + abs(r[high]))
         scale = max(median / MAD, rule.floor)
         limit = rule.c * scale
+
         _linearise(X, k, q, limit, work)
         for a in range(p):
-            work.gradient[a] -= rule.ridge[a] * beta[a]
-        size, trust = 1e300, 1e300 if iteration % 32 == 31 and iteration < _MOST_STEPS // 3 else trust
-        if _penalised_factor(X, rule.ridge, work):
-            copy(work.gradient, step)
-            solve(work.A, step)
-            solve(work.A, pull)
-            along = feedback = 0.0
-            if scale > rule.floor:
-                for a in range(p):
-                    t = -0.5 * rule.c / MAD * (np.sign(r[low]) * X[a, low] + np.sign(r[high]) * X[a, high])
-                    along += t * step[a]
-                    feedback += t * pull[a]
-            if feedback < 0.99:
-                for a in range(p):
-                    step[a] += pull[a] * along / (1.0 - feedback)
-            size = dot(step, step) ** 0.5
+            work.equation[a] -= rule.ridge[a] * beta[a]
+        if iteration % 32 == 31 and iteration < _MAX_ITERATIONS // 3:
+            trust_radius = _UNBOUNDED  # Newton's method gets another chance
+        distance_to_root = _newton_step(X, rule, scale, low, high, work)
         tolerance = 1e-7 * scale + 1e-13 * abs(beta[0])
-        if size < min(trust, 10.0 * limit) or size < tolerance:
-            trust = 0.7 * size
+        if distance_to_root < min(trust_radius, 10.0 * limit) or distance_to_root < tolerance:
+            trust_radius = 0.7 * distance_to_root
         else:
-            reweigh(X, k, q, limit, rule.ridge, work)
-            copy(work.gradient, step)
-            solve(work.A, step)
-            size = 100.0 * dot(step, step) ** 0.5
+            irls_weights(X, k, q, limit, rule.ridge, work)
+            copy(work.equation, step)
+            cholesky_solve(work.factor, step)
+            # IRLS converges only linearly, so the root may be many steps away.
+            distance_to_root = 100.0 * dot(step, step) ** 0.5
             if iteration > 40:
-                # The scale's feedback can make these steps swing, or crawl: shorten them or lengthen them.
-                stride = min(1.5 * stride, 30.0) if dot(step, work.last) > 0.0 else 0.5 * min(stride, 1.0)
+                # The scale's feedback can make these steps crawl, or swing: lengthen them or shorten them.
+                same_direction = dot(step, work.previous_step) > 0.0
+                stride = min(1.5 * stride, 30.0) if same_direction else 0.5 * min(stride, 1.0)
             for a in range(p):
-                work.last[a] = step[a]
+                work.previous_step[a] = step[a]
                 step[a] *= stride
+
         for a in range(p):
             beta[a] += step[a]
-        if size < tolerance:
+        if distance_to_root < tolerance:
             return scale, True
     return scale, False
 
 
 @kernel_part
 def least_squares(units: PackedSample, k: Floats, ridge: Floats, beta: Floats, work: Scratch) -> None:
-    """The weighted least-squares line, from which a first fit starts."""
+    """Set beta to (X'KX + lambda G)^-1 X'Ky, from which a first fit starts."""
     copy(k, work.w)
     _penalised_factor(units.X, ridge, work)
-    project(units.X, k, units.y, beta)
-    solve(work.A, beta)
+    weighted_products(units.X, k, units.y, beta)
+    cholesky_solve(work.factor, beta)

@@ -1,13 +1,17 @@
-"""Distance weights round a location, widened where the sample is too thin to support a local fit."""
+"""Distance weights round a location, widened where the sample is too thin to support a local fit.
+
+At distance d and bandwidth b, the Gaussian weight is exp(-(d / b)^2 / 2), and the bisquare weight is
+(1 - (d / b)^2)^2 inside b (Fotheringham, Brunsdon and Charlton 2002).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Floats
-from engine.numerics.algebra import cross, factor, inverse_trace
+from engine.numerics.algebra import cholesky, inverse_trace, weighted_gram
 from engine.numerics.compiled import kernel_part
-from engine.numerics.order_statistics import bits, index_mask, keyed, number, select
+from engine.numerics.order_statistics import from_bits, index_mask, sort_key, to_bits, weighted_select
 
 GUARDED = 2.0
 """The most that tr (X'KX)^-1 may be, for each coefficient. X is whitened and the nearest unit has weight 1, so this
@@ -15,11 +19,18 @@ asks for half a unit's worth of information in the average direction."""
 UNGUARDED = 1e9
 """With the guard off, a kernel is widened only when the fit is numerically singular."""
 
-_FAR = 1e200
-_LANES = 32
+KEEP_SAME_LOCATION = -1.0
+OMIT_SAME_LOCATION = 0.0
+"""Values of ``omit_within``, the squared distance up to which units are left out of a local fit."""
+
+_OMITTED = 1e200
+"""The squared distance given to a unit that is left out. Padding lies as far away."""
+_VECTOR_LENGTH = 32
 
 
 class Kernel(NamedTuple):
+    """The shape and width of the distance weights."""
+
     bandwidth: float
     """A distance, or a number of neighbours when adaptive."""
     bisquare: bool = False
@@ -28,136 +39,187 @@ class Kernel(NamedTuple):
 
 
 class PackedSample(NamedTuple):
-    """The sample as kernels read it, padded with weightless units so that vector loops have no remainder."""
+    """The sample as compiled code reads it, padded with weightless units so that vector loops have no remainder."""
 
     X: Floats
+    """(p, padded n): one column of the design a row."""
     y: Floats
     east: Floats
     north: Floats
     present: Floats
+    """1 for a sampled unit, and 0 for padding."""
 
     @classmethod
     def pack(cls, X: Floats, y: Floats, coords: Floats | None) -> "PackedSample":
+        """Copy an (n, p) design, the outcome and any coordinates into one aligned block."""
         n, p = X.shape
-        rows = aligned(p + 4, -(-n // _LANES) * _LANES)
-        rows[:p, :n], rows[p + 3, :n] = X.T, 1.0
-        rows[p : p + 3, n:] = 1e100
-        rows[p, :n] = y
+        padding = -n % _VECTOR_LENGTH
+        block = aligned_zeros(p + 4, n + padding)
+        units = cls(block[:p], *block[p:])
+        units.X[:, :n] = X.T
+        units.y[:n] = y
+        units.present[:n] = 1.0
         if coords is not None:
-            rows[p + 1 : p + 3, :n] = coords.T
-        return cls(rows[:p], *rows[p:])
+            units.east[:n], units.north[:n] = coords.T
+        # Padding is far away and has a huge residual, so that it is never a neighbour or a median.
+        units.y[n:] = units.east[n:] = units.north[n:] = 1e100
+        return units
 
 
 class Window(NamedTuple):
-    """Scratch space, which after ``weigh`` holds the weights and the factor of X'KX."""
+    """Scratch space for one location, which ``distance_weights`` fills."""
 
     k: Floats
-    squares: Floats
-    L: Floats
+    """The distance weights."""
+    squared_distances: Floats
+    factor: Floats
+    """The Cholesky factor of X'KX."""
     vector: Floats
+    """Free space for p numbers."""
 
     @classmethod
     def over(cls, units: PackedSample) -> "Window":
+        """Allocate the space for this sample."""
         p, n = units.X.shape
-        k, squares = aligned(2, n)
-        return cls(k, squares, np.zeros((p, p)), np.zeros(p))
+        k, squared_distances = aligned_zeros(2, n)
+        return cls(k, squared_distances, np.zeros((p, p)), np.zeros(p))
 
 
-def aligned(rows: int, columns: int) -> Floats:
-    """Zeros that start on a cache line."""
+def aligned_zeros(rows: int, columns: int) -> Floats:
+    """Return zeros that start on a cache line of 64 bytes."""
     space = np.zeros(rows * columns + 8)
     start = -space.ctypes.data % 64 // 8
     return space[start : start + rows * columns].reshape(rows, columns)
 
 
 @kernel_part
-def decay(t: float) -> float:
-    """exp(-t) to 1e-13, and 0 below 4e-18, as a polynomial raised to the power 64: libm's does not vectorise."""
+def _exp_minus(t: float) -> float:
+    """Return exp(-t) to 1e-13, and 0 below 4e-18. The library's exp does not vectorise.
+
+    It is (exp(r) exp(-0.3125))^64 with r = 0.3125 - t / 64, which is small enough for a short Taylor series.
+    """
     r = 0.3125 - (t if t < 40.0 else 40.0) / 64.0
     s = r * r
     even = 1.0 + s * (1 / 2 + s * (1 / 24 + s * (1 / 720 + s * (1 / 40320 + s * (1 / 3628800)))))
     odd = 1.0 + s * (1 / 6 + s * (1 / 120 + s * (1 / 5040 + s * (1 / 362880 + s * (1 / 39916800)))))
-    e = (even + r * odd) * 0.7316156289466418
-    e *= e
-    e *= e
-    e *= e
-    e *= e
-    e *= e
-    return e * e if t < 40.0 else 0.0
+    power = (even + r * odd) * 0.7316156289466418
+    power *= power
+    power *= power
+    power *= power
+    power *= power
+    power *= power
+    return power * power if t < 40.0 else 0.0
 
 
 @kernel_part
-def _supported(X: Floats, kernel: Kernel, window: Window, b: float, nearest: float) -> bool:
-    """Fill in the weights at bandwidth b, relative to the nearest unit's so that they cannot all underflow."""
-    k, squares = window.k, window.squares
+def _try_bandwidth(X: Floats, kernel: Kernel, window: Window, b: float, nearest: float) -> bool:
+    """Fill in the weights at bandwidth b, and return whether they support a fit.
+
+    Weights are relative to that of the nearest unit, at squared distance ``nearest``, so they cannot all underflow.
+    """
+    k = window.k
+    squared_distances = window.squared_distances
     if kernel.bisquare:
-        room = b * b - nearest
-        shrink = 1.0 / room if room > 0.0 else 0.0
+        at_nearest = b * b - nearest
+        normaliser = 1.0 / at_nearest if at_nearest > 0.0 else 0.0
         for i in range(len(k)):
-            t = (b * b - squares[i]) * shrink
-            k[i] = t * t if t > 0.0 else 0.0
+            root = (b * b - squared_distances[i]) * normaliser
+            k[i] = root * root if root > 0.0 else 0.0
     else:
         rate = 0.5 / (b * b)
         for i in range(len(k)):
-            k[i] = decay((squares[i] - nearest) * rate)
-    cross(X, k, window.L)
-    return factor(window.L) and inverse_trace(window.L, window.vector) <= kernel.limit * len(X)
+            k[i] = _exp_minus((squared_distances[i] - nearest) * rate)
+    weighted_gram(X, k, window.factor)
+    return cholesky(window.factor) and inverse_trace(window.factor, window.vector) <= kernel.limit * len(X)
 
 
 @kernel_part
-def _span(squares: Floats) -> tuple[float, float]:
-    """The least and greatest squared distance to a usable unit, other than 0."""
-    least, most = bits(_FAR), 0
-    for i in range(len(squares)):
-        usable = (squares[i] > 0.0) & (squares[i] < 0.5 * _FAR)
-        least = min(least, bits(squares[i] if usable else _FAR))
-        most = max(most, bits(squares[i] if usable else 0.0))
-    return number(least), number(most)
+def _distance_range(squared_distances: Floats) -> tuple[float, float]:
+    """Return the least and greatest squared distance to a usable unit, other than 0."""
+    least = to_bits(_OMITTED)
+    greatest = 0
+    for i in range(len(squared_distances)):
+        usable = (squared_distances[i] > 0.0) & (squared_distances[i] < 0.5 * _OMITTED)
+        least = min(least, to_bits(squared_distances[i] if usable else _OMITTED))
+        greatest = max(greatest, to_bits(squared_distances[i] if usable else 0.0))
+    return from_bits(least), from_bits(greatest)
 
 
 @kernel_part
-def weigh(
-    units: PackedSample, kernel: Kernel, window: Window, east: float, north: float, first: int, last: int, gap: float
+def _adaptive_bandwidth(units: PackedSample, window: Window, neighbours: float, nearest: float) -> float:
+    """Return the distance that just takes in so many of the usable units."""
+    squared_distances = window.squared_distances
+    keys = window.k
+    mask = index_mask(len(keys))
+    usable = 0.0
+    for i in range(len(keys)):
+        keys[i] = sort_key(squared_distances[i], i, mask)
+        usable += 1.0 if squared_distances[i] < 0.5 * _OMITTED else 0.0
+    rank = max(min(neighbours, usable), 1.0)
+    last_neighbour, _ = weighted_select(keys, units.present, rank - 0.5, nearest)
+    return min(max(squared_distances[last_neighbour] ** 0.5 * 1.0000001, 1e-60), 1e60)
+
+
+@kernel_part
+def distance_weights(
+    units: PackedSample,
+    kernel: Kernel,
+    window: Window,
+    east: float,
+    north: float,
+    first: int,
+    last: int,
+    omit_within: float,
 ) -> tuple[float, float]:
-    """Weights round a point, without units first to last - 1 and those within squared distance ``gap``.
+    """Fill the window round a point, without units first to last - 1 and those up to a squared distance from it.
 
-    Returns the nearest unit's absolute weight, and the factor by which the bandwidth was widened.
+    Return the nearest unit's absolute weight, and the factor by which the bandwidth was widened.
     """
-    squares, easts, norths = window.squares, units.east, units.north
-    least = bits(_FAR)
-    for i in range(len(squares)):
-        d = (easts[i] - east) * (easts[i] - east) + (norths[i] - north) * (norths[i] - north)
-        d = _FAR if (d <= gap) | ((i >= first) & (i < last)) else d
-        squares[i] = d
-        least = min(least, bits(d))
-    nearest, start = number(least), min(kernel.bandwidth, 1e60)
+    squared_distances = window.squared_distances
+    easts, norths = units.east, units.north
+    nearest_bits = to_bits(_OMITTED)
+    for i in range(len(squared_distances)):
+        square = (easts[i] - east) * (easts[i] - east) + (norths[i] - north) * (norths[i] - north)
+        omitted = (square <= omit_within) | ((i >= first) & (i < last))
+        square = _OMITTED if omitted else square
+        squared_distances[i] = square
+        nearest_bits = min(nearest_bits, to_bits(square))
+    nearest = from_bits(nearest_bits)
+
+    requested = min(kernel.bandwidth, 1e60)
     if kernel.adaptive:
-        mask, usable = index_mask(len(squares)), 0.0
-        for i in range(len(squares)):
-            window.k[i] = keyed(squares[i], i, mask)
-            usable += 1.0 if squares[i] < 0.5 * _FAR else 0.0
-        edge, _ = select(window.k, units.present, max(min(start, usable), 1.0) - 0.5, nearest)
-        start = min(max(squares[edge] ** 0.5 * 1.0000001, 1e-60), 1e60)
-    nearest = nearest if nearest < 0.5 * _FAR else 0.0
-    b, enough, step, furthest = start, 0.0, 2.0, -1.0
+        requested = _adaptive_bandwidth(units, window, requested, nearest)
+    if nearest >= 0.5 * _OMITTED:
+        nearest = 0.0
+
+    # Double until the fit is supported, then bisect to within 5%, and end on a bandwidth that was sufficient.
+    b = requested
+    sufficient = 0.0  # none is known yet
+    furthest = -1.0  # worked out only if the kernel must be widened
+    step = 2.0
     while True:
-        supported = _supported(units.X, kernel, window, b, nearest)
-        if b == enough or (supported and b == start):
+        supported = _try_bandwidth(units.X, kernel, window, b, nearest)
+        if b == sufficient or (supported and b == requested):
             break
         if furthest < 0.0:
-            closest, furthest = _span(squares)
+            closest, furthest = _distance_range(squared_distances)
             while 1e4 * b * b < min(closest, furthest):
                 b *= 2.0
         if supported or b * b >= 1e4 * furthest:
-            enough = b
-        # Double until the fit is supported, then bisect to within 5%, and end on a bandwidth that was enough.
-        step = step**0.5 if enough else 2.0
-        b = 2.0 * b if not enough else enough / step if step > 1.04 else enough
-    t = nearest / (b * b)
-    return (max(1.0 - t, 0.0) ** 2 if kernel.bisquare else np.exp(-0.5 * t)), b / start
+            sufficient = b
+        if sufficient == 0.0:
+            b = 2.0 * b
+        else:
+            step = step**0.5
+            b = sufficient / step if step > 1.04 else sufficient
+
+    scaled = nearest / (b * b)
+    peak = max(1.0 - scaled, 0.0) ** 2 if kernel.bisquare else np.exp(-0.5 * scaled)
+    return peak, b / requested
 
 
 @kernel_part
 def support(window: Window, peak: float, widening: float) -> float:
-    """1 where the sample's absolute weight is at least one unit for each coefficient, falling to 0 far from it."""
-    return min(1.0, peak * window.L[0, 0] ** 2 / len(window.L)) / widening
+    """Return 1 where the sample's absolute weight is at least one unit a coefficient, falling to 0 far from it."""
+    total_weight = peak * window.factor[0, 0] ** 2
+    return min(1.0, total_weight / len(window.factor)) / widening

@@ -1,29 +1,36 @@
-"""A local intercept on a global M-quantile line: the mean of its residuals, weighted by kernel times Huber weight."""
+"""A local intercept on a global M-quantile line: delta(u) = sum_i k_i(u) w_i r_i / sum_i k_i(u) w_i.
+
+Here r are the line's residuals and w their Huber weights. This is eq. 14 of Salvati et al. (2009) made into a
+weighted mean, so that it keeps the units of y. Throughout, K holds the distance weights k(u), one site a row.
+"""
 
 import numpy as np
 
 from engine.arrays import Floats
 from engine.numerics.compiled import kernel
 from engine.numerics.huber import MAD, Huber, huber_weights
-from engine.numerics.order_statistics import index_mask, keyed, select
-from engine.numerics.restriction import Fan, stretch
+from engine.numerics.order_statistics import index_mask, sort_key, weighted_select
+from engine.numerics.restriction import Fan, solve_kappa
 
 
 @kernel
 def _local_medians(K: Floats, r: Floats, keys: Floats, out: Floats) -> None:
-    mask, median = index_mask(len(r)), 0.0
+    """Fill ``out`` with each site's weighted median of |r|."""
+    mask = index_mask(len(r))
     for i in range(len(r)):
-        keys[i] = keyed(r[i], i, mask)
+        keys[i] = sort_key(r[i], i, mask)
+    median = 0.0
     for s in range(len(K)):
-        total = 0.0
+        total_weight = 0.0
         for i in range(len(r)):
-            total += K[s, i]
-        low, high = select(keys, K[s], 0.5 * total, median)
-        out[s] = median = 0.5 * (abs(r[low]) + abs(r[high]))
+            total_weight += K[s, i]
+        low, high = weighted_select(keys, K[s], 0.5 * total_weight, median)
+        median = 0.5 * (abs(r[low]) + abs(r[high]))
+        out[s] = median
 
 
-def limits(K: Floats, r: Floats, scale: float, rule: Huber) -> Floats:
-    """Where each site clips the residuals r: from the global scale, or from their kernel-weighted median."""
+def _clipping_limits(K: Floats, r: Floats, scale: float, rule: Huber) -> Floats:
+    """Return where each site clips the residuals r: from the global scale, or from their kernel-weighted median."""
     if not rule.kernel_scale:
         return np.full(len(K), rule.c * scale)
     medians = np.zeros(len(K))
@@ -32,24 +39,26 @@ def limits(K: Floats, r: Floats, scale: float, rule: Huber) -> Floats:
 
 
 def level_weights(K: Floats, r: Floats, q: float, scale: float, rule: Huber) -> Floats:
-    """(sites, n), each row summing to 1. Times r, they give the local intercepts."""
-    weights = K * huber_weights(r, q, limits(K, r, scale, rule)[:, None] if rule.kernel_scale else rule.c * scale)
+    """Return (sites, n) weights, each row summing to 1. Times r, they give the local intercepts."""
+    limit = _clipping_limits(K, r, scale, rule)[:, None] if rule.kernel_scale else rule.c * scale
+    weights = K * huber_weights(r, q, limit)
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     return weights
 
 
 @kernel
-def _stretches(K: Floats, fan: Fan, shifts: Floats, q: float, limit: Floats, out: Floats) -> None:
+def _local_kappas(K: Floats, fan: Fan, intercepts: Floats, q: float, limits: Floats, out: Floats) -> None:
     for s in range(len(K)):
-        out[s] = stretch(fan, shifts[s], K[s], q, limit[s])
+        out[s] = solve_kappa(fan, intercepts[s], K[s], q, limits[s])
 
 
 def restricted_lines(K: Floats, fan: Fan, orders: Floats, scale: float, rule: Huber) -> Floats:
-    """(orders, sites, p): He's restriction about the local median line, with the global line for the spread."""
-    shifts = level_weights(K, fan.residuals, 0.5, scale, rule) @ fan.residuals
-    limit, kappa = limits(K, fan.residuals, scale, rule), np.zeros((len(orders), len(K)))
+    """Return (orders, sites, p) lines under He's restriction, about the local median line, with a global spread."""
+    intercepts = level_weights(K, fan.residuals, 0.5, scale, rule) @ fan.residuals
+    limits = _clipping_limits(K, fan.residuals, scale, rule)
+    kappa = np.zeros((len(orders), len(K)))
     for q, out in zip(orders, kappa, strict=True):
-        _stretches(K, fan, shifts, float(q), limit, out)
+        _local_kappas(K, fan, intercepts, float(q), limits, out)
     beta = fan.centre + kappa[:, :, None] * fan.spread
-    beta[:, :, 0] += shifts
+    beta[:, :, 0] += intercepts
     return beta

@@ -1,6 +1,7 @@
 """The geographically weighted mixed model, V(u) = sigma2_u ZZ' + sigma2_e K(u)^-1 (Chandra et al. 2010, eqs. 7, 8).
 
-V(u) is block diagonal, so its inverse is K minus one rank-one term an area, and all follows from area sums.
+V(u) is block diagonal, so all follows from area sums. With k the distance weights of area j's units, its block of
+sigma2_e V(u)^-1 is diag(k) - c_j kk', where the shrinkage is c_j = ratio / (1 + ratio sum k).
 """
 
 from typing import NamedTuple
@@ -8,15 +9,26 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.numerics.algebra import combine, copy, cross, dot, factor, project, solve
+from engine.numerics.algebra import (
+    cholesky,
+    cholesky_solve,
+    copy,
+    dot,
+    linear_predictor,
+    weighted_gram,
+    weighted_products,
+)
 from engine.numerics.compiled import kernel, kernel_part
-from engine.numerics.gwr import add_row
-from engine.numerics.kernels import Kernel, PackedSample, Window, support, weigh
-from engine.numerics.sites import AREA_SQUARES, EFFECT, M1, M2, M3, SUPPORT, WIDENED, Sites, Solved
+from engine.numerics.gwr import add_linear_weights, centre_window
+from engine.numerics.kernels import KEEP_SAME_LOCATION, Kernel, PackedSample, Window
+from engine.numerics.sites import AREA_SQUARES, EFFECT, M1, M2, M3, Sites, Solved
 
 
 class Effects(NamedTuple):
+    """The random area effects of the model."""
+
     bounds: Ints
+    """Area j has the sampled units from bounds[j] to bounds[j + 1] - 1."""
     ratio: float
     """sigma2_u / sigma2_e."""
     predicted: bool
@@ -26,17 +38,25 @@ class Effects(NamedTuple):
 
 
 @kernel_part
-def _absorb(units: PackedSample, bounds: Ints, ratio: float, window: Window, beta: Floats, sums: Floats) -> None:
-    """Solve for beta. Row j of ``sums`` gets the area's weighted sums of x and y, then its shrinkage."""
-    X, k, A = units.X, window.k, window.L
+def _generalised_least_squares(
+    units: PackedSample, bounds: Ints, ratio: float, window: Window, beta: Floats, sums: Floats
+) -> None:
+    """Set beta to (X'V^-1 X)^-1 X'V^-1 y, and leave the factor of that matrix in the window.
+
+    Row j of ``sums`` gets the area's weighted sums of x (p columns) and of y (column p), then its shrinkage.
+    """
+    X = units.X
     p = len(X)
-    cross(X, k, A)
-    project(X, k, units.y, beta)
+    information = window.factor
+    weighted_gram(X, window.k, information)
+    weighted_products(X, window.k, units.y, beta)
     for area in range(len(sums)):
-        first, last, row = bounds[area], bounds[area + 1], sums[area]
-        weights = k[first:last]
+        first, last = bounds[area], bounds[area + 1]
+        weights = window.k[first:last]
+        row = sums[area]
         row[0] = dot(weights, units.present[first:last])
-        row[p + 1] = shrink = ratio / (1.0 + ratio * row[0])
+        shrinkage = ratio / (1.0 + ratio * row[0])
+        row[p + 1] = shrinkage
         if row[0] == 0.0:
             for a in range(p + 1):
                 row[a] = 0.0
@@ -45,11 +65,42 @@ def _absorb(units: PackedSample, bounds: Ints, ratio: float, window: Window, bet
             row[a] = dot(weights, X[a, first:last])
         row[p] = dot(weights, units.y[first:last])
         for a in range(p):
-            beta[a] -= shrink * row[a] * row[p]
+            beta[a] -= shrinkage * row[a] * row[p]
             for b in range(a + 1):
-                A[a, b] -= shrink * row[a] * row[b]
-    factor(A)
-    solve(A, beta)
+                information[a, b] -= shrinkage * row[a] * row[b]
+    cholesky(information)
+    cholesky_solve(information, beta)
+
+
+@kernel_part
+def _add_site_weights(
+    units: PackedSample, bounds: Ints, sites: Sites, s: int, shrinkage: float, sums: Floats, window: Window, out: Solved
+) -> None:
+    """Add site s's linear weights, V^-1 X (X'V^-1 X)^-1 d plus those of its area's effect, to its row.
+
+    Here d is the site's total of x, less the part that the area's effect accounts for.
+    """
+    p = len(units.X)
+    own_area = sites.area[s]
+    count = sites.totals[s, 0]
+    solved = window.vector
+    direction = window.squared_distances  # free once the weights are made
+    for a in range(p):
+        solved[a] = sites.totals[s, a] - count * shrinkage * sums[own_area, a]
+    cholesky_solve(window.factor, solved)
+    linear_predictor(units.X, solved, direction)
+    for area in range(len(sums)):
+        row = sums[area]
+        if row[0] > 0.0:
+            own_count = count if area == own_area else 0.0
+            regression_weight = dot(solved, row)
+            shift = own_count * shrinkage - row[p + 1] * regression_weight
+            for i in range(bounds[area], bounds[area + 1]):
+                direction[i] += shift
+            if sites.own[s] >= 0:
+                weight_on_effect = regression_weight + shift * row[0] - own_count
+                out.facts[s, AREA_SQUARES] += (weight_on_effect / count) ** 2
+    out.leverage[s] = add_linear_weights(window.k, direction, sites.own[s], count, out.weights[sites.row[s]])
 
 
 @kernel
@@ -63,43 +114,38 @@ def _fit_sites(
     sums: Floats,
     d: Floats,
 ) -> None:
-    p, bounds, direction, along = len(units.X), effects.bounds, window.vector, window.squares
+    p = len(units.X)
     for s in range(len(sites.area)):
-        beta, facts, area = out.beta[s], out.facts[s], sites.area[s]
-        east, north = sites.coords[s, 0], sites.coords[s, 1]
-        peak, widening = weigh(units, kernel, window, east, north, sites.skip[s, 0], sites.skip[s, 1], -1.0)
-        facts[SUPPORT], facts[WIDENED] = support(window, peak, widening), widening > 1.0
-        _absorb(units, bounds, effects.ratio * peak, window, beta, sums)
-        own = sums[area]
-        shrink = own[p + 1] if effects.predicted else 0.0
-        facts[EFFECT] = shrink * (own[p] - dot(beta, own))
+        beta = out.beta[s]
+        facts = out.facts[s]
+        area = sites.area[s]
+        peak = centre_window(units, kernel, window, sites.coords[s], sites.skip[s], KEEP_SAME_LOCATION, facts)
+        # The window's weights are relative to the nearest unit's, and the ratio makes up for that.
+        _generalised_least_squares(units, effects.bounds, effects.ratio * peak, window, beta, sums)
+
+        own_sums = sums[area]
+        shrinkage = own_sums[p + 1] if effects.predicted else 0.0
+        facts[EFFECT] = shrinkage * (own_sums[p] - dot(beta, own_sums))
         beta[0] += facts[EFFECT]
-        mass = peak * own[0] if effects.predicted else 0.0
-        facts[M1], facts[M3] = 1.0 / (1.0 + effects.ratio * mass), mass / (1.0 + effects.ratio * mass) ** 3
+
+        # The Prasad-Rao terms, with the area's total distance weight in place of its sample size.
+        area_weight = peak * own_sums[0] if effects.predicted else 0.0
+        facts[M1] = 1.0 / (1.0 + effects.ratio * area_weight)
+        facts[M3] = area_weight / (1.0 + effects.ratio * area_weight) ** 3
         for a in range(p):
-            d[a] = effects.targets[area, a] - shrink * own[a]
-        copy(d, direction)
-        solve(window.L, direction)
-        facts[M2] = dot(d, direction)
+            d[a] = effects.targets[area, a] - shrinkage * own_sums[a]
+        copy(d, window.vector)
+        cholesky_solve(window.factor, window.vector)
+        facts[M2] = dot(d, window.vector)
+
         if len(out.weights):
-            for a in range(p):
-                direction[a] = sites.totals[s, a] - sites.totals[s, 0] * shrink * own[a]
-            solve(window.L, direction)
-            combine(units.X, direction, along)
-            for other in range(len(sums)):
-                row = sums[other]
-                if row[0] > 0.0:
-                    level = dot(direction, row)
-                    shift = (sites.totals[s, 0] * shrink if other == area else 0.0) - row[p + 1] * level
-                    for i in range(bounds[other], bounds[other + 1]):
-                        along[i] += shift
-                    whole = level + shift * row[0] - (sites.totals[s, 0] if other == area else 0.0)
-                    facts[AREA_SQUARES] += (whole / sites.totals[s, 0]) ** 2 if sites.own[s] >= 0 else 0.0
-            out.leverage[s] = add_row(window.k, along, sites.own[s], sites.totals[s, 0], out.weights[sites.row[s]])
+            _add_site_weights(units, effects.bounds, sites, s, shrinkage, sums, window, out)
 
 
 def fit_sites(units: PackedSample, kernel: Kernel, effects: Effects, sites: Sites, rows: int) -> Solved:
-    out, p = Solved.empty(sites, rows, len(units.y)), len(units.X)
-    sums = np.zeros((len(effects.bounds) - 1, p + 2))
-    _fit_sites(units, kernel, effects, sites, out, Window.over(units), sums, np.zeros(p))
+    """Return each site's coefficients, area effect and error terms, and ``rows`` rows of linear weights."""
+    p = len(units.X)
+    m = len(effects.bounds) - 1
+    out = Solved.empty(sites, rows, len(units.y))
+    _fit_sites(units, kernel, effects, sites, out, Window.over(units), np.zeros((m, p + 2)), np.zeros(p))
     return out

@@ -11,18 +11,20 @@ _HUGE = 1e300
 
 
 @kernel_part
-def bits(value: float) -> int:
-    """Positive floats order as their bits do, and a loop that takes the least integer vectorises."""
+def to_bits(value: float) -> int:
+    """Return a float's bits. Positive floats order as their bits do, and a loop for the least integer vectorises."""
     return int(np.float64(value).view(np.int64))
 
 
 @kernel_part
-def number(pattern: int) -> float:
+def from_bits(pattern: int) -> float:
+    """Return the float that has these bits."""
     return np.int64(pattern).view(np.float64)
 
 
 @kernel_part
 def index_mask(n: int) -> int:
+    """Return a mask of enough low bits to hold any index below n."""
     mask = 1
     while mask < n:
         mask = 2 * mask + 1
@@ -30,43 +32,59 @@ def index_mask(n: int) -> int:
 
 
 @kernel_part
-def keyed(value: float, index: int, mask: int) -> float:
-    """|value| with the index in its last bits: keys never tie, and each tells whose it is."""
-    return number((bits(abs(value) + 1e-150) & ~mask) | index)
+def sort_key(value: float, index: int, mask: int) -> float:
+    """Return |value| with the index in its last bits: keys never tie, and each tells whose it is."""
+    return from_bits((to_bits(abs(value) + 1e-150) & ~mask) | index)
 
 
 @kernel_part
-def select(keys: Floats, mass: Floats, target: float, guess: float) -> tuple[int, int]:
-    """The unit at which the mass, summed in the order of the keys, passes the target.
+def weighted_select(keys: Floats, mass: Floats, target: float, guess: float) -> tuple[int, int]:
+    """Return the unit at which the mass, summed in the order of the keys, passes the target.
 
     It is given twice, unless the sum meets the target exactly: then the units on both sides are given.
     Each pass counts the mass below a trial value, so a guess from a like problem leaves one to four passes.
     """
-    mask, top = index_mask(len(keys)), bits(_HUGE)
-    slack = 1e-11 * target
-    low, high, low_mass, high_mass = 0.0, _HUGE, 0.0, 0.0
-    trial, stride, passes = guess, 1.15, 0
+    mask = index_mask(len(keys))
+    huge_bits = to_bits(_HUGE)
+    tolerance = 1e-11 * target
+    # The answer's key lies between low and high.
+    low, high = 0.0, _HUGE
+    low_mass = high_mass = 0.0
+    trial = guess
+    stride = 1.15
+    passes = 0
     while True:
-        total, under_bits, over_bits, edge = 0.0, 0, top, bits(trial)
+        # Find the mass up to the trial value, and the nearest key on each side of it.
+        total = 0.0
+        below_bits = 0
+        above_bits = huge_bits
+        trial_bits = to_bits(trial)
         for i in range(len(keys)):
-            key, unit_mass = bits(keys[i]), mass[i]
-            under = key <= edge
-            total += unit_mass if under else 0.0
-            under_bits = max(under_bits, key if under else 0)
-            over_bits = min(over_bits, top if under else key)
-        below, above, last, following = number(under_bits), number(over_bits), under_bits & mask, over_bits & mask
-        if above == _HUGE and total <= target + slack:
-            return last, last
-        if abs(total - target) <= slack:
-            return last, following
+            key = to_bits(keys[i])
+            unit_mass = mass[i]
+            is_below = key <= trial_bits
+            total += unit_mass if is_below else 0.0
+            below_bits = max(below_bits, key if is_below else 0)
+            above_bits = min(above_bits, huge_bits if is_below else key)
+        key_below, key_above = from_bits(below_bits), from_bits(above_bits)
+        unit_below, unit_above = below_bits & mask, above_bits & mask
+
+        if key_above == _HUGE and total <= target + tolerance:
+            return unit_below, unit_below
+        if abs(total - target) <= tolerance:
+            return unit_below, unit_above
         if total < target:
-            low, low_mass = above, total + mass[following]
-            if low_mass > target + slack or low >= high:
-                return following, following
+            low = key_above
+            low_mass = total + mass[unit_above]
+            if low_mass > target + tolerance or low >= high:
+                return unit_above, unit_above
         else:
-            high, high_mass = below, total - mass[last]
-            if high_mass < target - slack or high <= low:
-                return last, last
+            high = key_below
+            high_mass = total - mass[unit_below]
+            if high_mass < target - tolerance or high <= low:
+                return unit_below, unit_below
+
+        # Extrapolate until the answer is bracketed. Then interpolate, and bisect in turn if that is slow.
         passes += 1
         if high == _HUGE:
             trial = low * (1.0 + stride * (target - low_mass) / target)
@@ -75,6 +93,7 @@ def select(keys: Floats, mass: Floats, target: float, guess: float) -> tuple[int
         elif passes > 5 and passes % 2:
             trial = math.sqrt(low) * math.sqrt(high)
         else:
-            trial = low + (high - low) * (target - low_mass) / max(high_mass - low_mass, slack)
-        stride *= 1.0 if passes < 2 else 2.0
+            trial = low + (high - low) * (target - low_mass) / max(high_mass - low_mass, tolerance)
+        if passes >= 2:
+            stride *= 2.0
         trial = max(low, min(trial, high * (1.0 - 3e-16)))

@@ -6,9 +6,29 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 
-SUPPORT, WIDENED, FAILED, FLOORED, SCALE, EFFECT, AREA_SQUARES, M1, M2, M3 = range(10)
-"""Columns of ``Solved.facts``. Those from EFFECT on belong to the local mixed model."""
+# The columns of ``Solved.facts``. Those from EFFECT on belong to the local mixed model.
+SUPPORT = 0
+"""How well the sample supports the fit, from 0 to 1."""
+WIDENED = 1
+"""1 where the kernel had to be widened."""
+FAILED = 2
+"""1 where the fit did not converge."""
+FLOORED = 3
+"""1 where the robust scale is at its floor."""
+SCALE = 4
+"""The robust scale of the residuals."""
+EFFECT = 5
+"""The predicted effect of the site's area."""
+AREA_SQUARES = 6
+"""For a site with an own unit, the sum of squares of that unit's row of (I - H)Z."""
+M1 = 7
+"""The local Prasad-Rao term g1, over sigma2_u."""
+M2 = 8
+"""The local term g2 over sigma2_e, with distance weights relative to the nearest unit's."""
+M3 = 9
+"""The local term g3, over sigma2_e and the variance of the estimate of sigma2_u / sigma2_e."""
 FACTS = 10
+"""The number of columns."""
 
 
 class Sites(NamedTuple):
@@ -27,20 +47,24 @@ class Sites(NamedTuple):
 
     @classmethod
     def at(cls, coords: Floats, area: Ints, totals: Floats, row: Ints | None = None) -> "Sites":
+        """Make sites that leave no unit out and stand for none."""
         count = len(coords)
         return cls(
-            np.ascontiguousarray(coords, float),
-            np.ascontiguousarray(area, np.int64),
-            np.zeros(count, np.int64) if row is None else np.ascontiguousarray(row, np.int64),
-            np.ascontiguousarray(totals, float),
-            np.zeros((count, 2), np.int64),
-            np.full(count, -1, np.int64),
+            coords=np.ascontiguousarray(coords, float),
+            area=np.ascontiguousarray(area, np.int64),
+            row=np.zeros(count, np.int64) if row is None else np.ascontiguousarray(row, np.int64),
+            totals=np.ascontiguousarray(totals, float),
+            skip=np.zeros((count, 2), np.int64),
+            own=np.full(count, -1, np.int64),
         )
 
 
 class Solved(NamedTuple):
+    """The local fits at a set of sites."""
+
     beta: Floats
     facts: Floats
+    """(sites, FACTS): the columns are named above."""
     weights: Floats
     """(rows, padded n): linear weights on the sample's y. With no rows, none are worked out."""
     leverage: Floats
@@ -48,5 +72,6 @@ class Solved(NamedTuple):
 
     @classmethod
     def empty(cls, sites: Sites, rows: int, n: int) -> "Solved":
+        """Allocate zeros for a solver to fill."""
         count, p = sites.totals.shape
         return cls(np.zeros((count, p)), np.zeros((count, FACTS)), np.zeros((rows, n)), np.zeros(count))
