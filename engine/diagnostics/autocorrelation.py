@@ -10,9 +10,10 @@ from scipy.special import ndtr
 
 from engine.arrays import Floats, Ints
 from engine.data.study import Study
-from engine.diagnostics.checks import LEVEL, Findings
+from engine.diagnostics.checks import LEVEL, ChecksBuilder
 from engine.diagnostics.random_streams import CLUSTERS, RandomStreams
 from engine.errors import counted, listing
+from engine.messages import marked_areas
 from engine.parallel.runner import Runner
 from engine.spatial.neighbours import contiguity
 
@@ -20,125 +21,174 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 PERMUTATIONS = 9999
-_FEWEST = 4
+_FEWEST_AREAS = 4
 """Areas for which the variances under randomisation exist."""
 
 
 def standardised(links: csr_array) -> csr_array:
+    """Return the weights with each row scaled to sum to 1."""
     return links.multiply(1 / links.sum(axis=1)[:, None]).tocsr()
 
 
-def _test(statistic: float, expected: float, variance: float, alike: int, m: int) -> dict[str, Any] | None:
+def _normal_test(statistic: float, expected: float, variance: float, *, sign: int, m: int) -> dict[str, Any] | None:
+    """Test z = sign (statistic - expected) / sqrt(variance), where ``sign`` makes z positive for like neighbours."""
     if variance < 1e-12:
         return None
-    z = float(alike * (statistic - expected) / np.sqrt(variance))
-    return {"statistic": float(statistic), "p": float(2 * ndtr(-abs(z))), "p_positive": float(ndtr(-z)), "z": z,
-            "expected": expected, "variance": float(variance), "areas": m}  # fmt: skip
+    z = float(sign * (statistic - expected) / np.sqrt(variance))
+    return {
+        "statistic": float(statistic),
+        "p": float(2 * ndtr(-abs(z))),
+        "p_positive": float(ndtr(-z)),
+        "z": z,
+        "expected": expected,
+        "variance": float(variance),
+        "areas": m,
+    }
 
 
 def moran_and_geary(values: Floats, W: csr_array) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
-    """With Cliff and Ord's moments under randomisation. W's rows sum to 1; z is positive where neighbours are alike.
+    """Test I = z'Wz / m and C = (m - 1) sum w_ij (z_i - z_j)^2 / (2 m^2), for standardised values z.
 
-    A test is None when no arrangement of the values could change its statistic.
+    W's rows sum to 1. The moments are those under randomisation (Cliff and Ord 1981). A test is None when no
+    arrangement of the values could change its statistic.
     """
-    m, z, links = len(values), (values - values.mean()) / values.std(), W.tocoo()
-    s1, s2, kurtosis = (W + W.T).power(2).sum() / 2, np.sum((1 + W.sum(axis=0)) ** 2), np.mean(z**4)
-    square = (
+    m = len(values)
+    z = (values - values.mean()) / values.std()
+    kurtosis = np.mean(z**4)
+    s1 = (W + W.T).power(2).sum() / 2
+    s2 = np.sum((1 + W.sum(axis=0)) ** 2)
+
+    moran = z @ (W @ z) / m
+    moran_mean_square = (
         m * ((m * m - 3 * m + 3) * s1 - m * s2 + 3 * m * m) - kurtosis * ((m * m - m) * s1 - 2 * m * s2 + 6 * m * m)
     ) / ((m - 1) * (m - 2) * (m - 3) * m * m)
+    moran_variance = moran_mean_square - 1 / (m - 1) ** 2
+
+    links = W.tocoo()
+    geary = (m - 1) * (links.data @ (z[links.row] - z[links.col]) ** 2) / (2 * m * m)
     geary_variance = (
         (m - 1) * s1 * (m * m - 3 * m + 3 - (m - 1) * kurtosis)
         - (m - 1) * s2 * (m * m + 3 * m - 6 - (m * m - m + 2) * kurtosis) / 4
         + m * m * (m * m - 3 - (m - 1) ** 2 * kurtosis)
     ) / (m**3 * (m - 2) * (m - 3))
-    geary = (m - 1) * (links.data @ (z[links.row] - z[links.col]) ** 2) / (2 * m * m)
     return (
-        _test(z @ (W @ z) / m, -1 / (m - 1), square - 1 / (m - 1) ** 2, 1, m),
-        _test(geary, 1.0, geary_variance, -1, m),
+        _normal_test(moran, -1 / (m - 1), moran_variance, sign=1, m=m),
+        _normal_test(geary, 1.0, geary_variance, sign=-1, m=m),
     )
-
-
-def false_discovery_rates(p: Floats) -> Floats:
-    """Benjamini and Hochberg's adjusted p-values."""
-    order = np.argsort(-p)
-    rates = np.empty(len(p))
-    rates[order] = np.minimum.accumulate(p[order] * len(p) / np.arange(len(p), 0, -1))
-    return rates
 
 
 def local_moran(values: Floats, W: csr_array, random: np.random.Generator, runner: Runner) -> pd.DataFrame:
-    """Anselin's statistic. Its two-sided p comes from holding the area's value and drawing its neighbours anew."""
-    m, z, degrees = len(values), (values - values.mean()) / values.std(), np.diff(W.indptr)
-    lag, p = W @ z, np.empty(m)
-    picks = np.array([random.choice(m - 1, degrees.max(), replace=False) for _ in range(PERMUTATIONS)]).T.copy()
+    """Test each area's I_j = z_j (Wz)_j (m - 1) / m, for standardised values z (Anselin 1995).
+
+    The two-sided p comes from holding the area's value and drawing its neighbours anew. It is adjusted for the number
+    of areas by the rule of Benjamini and Hochberg (1995).
+    """
+    from scipy.stats import false_discovery_control
+
+    m = len(values)
+    z = (values - values.mean()) / values.std()
+    lag = W @ z
+    neighbour_counts = np.diff(W.indptr)
+    draws = [random.choice(m - 1, neighbour_counts.max(), replace=False) for _ in range(PERMUTATIONS)]
+    drawn_neighbours = np.array(draws).T.copy()
+    p = np.empty(m)
     for j in range(m):
         runner.report(j / m)
-        drawn = np.delete(z, j)[picks[: degrees[j]]].mean(axis=0)
-        tail = min(np.count_nonzero(drawn >= lag[j] - 1e-9), np.count_nonzero(drawn <= lag[j] + 1e-9))
-        p[j] = min(2 * (tail + 1) / (PERMUTATIONS + 1), 1.0)
-    rates = false_discovery_rates(p)
+        drawn_lags = np.delete(z, j)[drawn_neighbours[: neighbour_counts[j]]].mean(axis=0)
+        above = np.count_nonzero(drawn_lags >= lag[j] - 1e-9)
+        below = np.count_nonzero(drawn_lags <= lag[j] + 1e-9)
+        p[j] = min(2 * (min(above, below) + 1) / (PERMUTATIONS + 1), 1.0)
+    adjusted = false_discovery_control(p, method="bh")
     quadrant = np.where(z > 0, "high-", "low-") + np.where(lag > 0, "high", "low")
-    cluster = np.where(rates <= LEVEL, quadrant, "not significant")
     return pd.DataFrame(
-        {"cluster": cluster, "p": p, "p_adjusted": rates, "quadrant": quadrant, "statistic": z * lag * (m - 1) / m}
+        {
+            "cluster": np.where(adjusted <= LEVEL, quadrant, "not significant"),
+            "p": p,
+            "p_adjusted": adjusted,
+            "quadrant": quadrant,
+            "statistic": z * lag * (m - 1) / m,
+        }
     )
 
 
-def _linked(found: Findings, study: Study, rule: str, chance: RandomStreams) -> tuple[Ints, csr_array] | None:
-    """The sampled areas that have a sampled neighbour, and the weights among them."""
+def _linked_areas(
+    checks: ChecksBuilder, study: Study, rule: str, streams: RandomStreams
+) -> tuple[Ints, csr_array] | None:
+    """Return the sampled areas that have a sampled neighbour, and the weights among them."""
     if study.polygons is None:
-        found.warnings.append("Moran's I, Geary's C and clusters compare neighbours, so they need the areas' polygons.")
+        checks.warn(
+            "autocorrelation_needs_polygons",
+            "Moran's I, Geary's C and clusters compare neighbours, so they need the areas' polygons.",
+        )
         return None
-    links, sampled = contiguity(study.polygons, rule), study.sample_sizes > 0
-    shapeless, touching, linked = study.polygons.isna().to_numpy(), links.sum(axis=1) > 0, links @ sampled > 0
-    for marked, reason in (
-        (shapeless, "no polygon"),
-        (~touching & ~shapeless, "no neighbour"),
-        (touching & ~linked, "only unsampled neighbours"),
+    links = contiguity(study.polygons, rule)
+    sampled = study.sample_sizes > 0
+    has_polygon = study.polygons.notna().to_numpy()
+    has_neighbour = links.sum(axis=1) > 0
+    has_sampled_neighbour = links @ sampled > 0
+    for code, marked, reason in (
+        ("autocorrelation_no_polygon", ~has_polygon, "no polygon"),
+        ("autocorrelation_no_neighbour", has_polygon & ~has_neighbour, "no neighbour"),
+        ("autocorrelation_unsampled_neighbours", has_neighbour & ~has_sampled_neighbour, "only unsampled neighbours"),
     ):
-        if names := [study.areas[j] for j in np.flatnonzero(marked & sampled)]:
-            found.warnings.append(f"Moran's I, Geary's C and clusters leave out {counted(len(names), 'sampled area')} "
-                                  f"with {reason}: {listing(names)}.")  # fmt: skip
-    areas = np.flatnonzero(sampled & linked)
-    if len(areas) < _FEWEST:
-        found.warnings.append(f"Moran's I, Geary's C and clusters need {_FEWEST} sampled areas that each have a "
-                              f"sampled neighbour, and there are {len(areas)}.")  # fmt: skip
+        names = marked_areas(study.areas, marked & sampled)
+        if names:
+            checks.warn(
+                code,
+                f"Moran's I, Geary's C and clusters leave out {counted(len(names), 'sampled area')} with {reason}: "
+                f"{listing(names)}.",
+                names,
+            )
+    areas = np.flatnonzero(sampled & has_sampled_neighbour)
+    if len(areas) < _FEWEST_AREAS:
+        checks.warn(
+            "autocorrelation_too_few_areas",
+            f"Moran's I, Geary's C and clusters need {_FEWEST_AREAS} sampled areas that each have a sampled "
+            f"neighbour, and there are {len(areas)}.",
+        )
         return None
-    areas = areas[np.argsort(chance.areas[areas])]
+    areas = areas[np.argsort(streams.areas[areas])]
     return areas, standardised(links[areas][:, areas])
 
 
 def check_neighbours(
-    found: Findings,
+    checks: ChecksBuilder,
     study: Study,
     direct: Floats,
     residuals: Floats | None,
     rule: str,
-    chance: RandomStreams,
+    streams: RandomStreams,
     runner: Runner,
 ) -> None:
-    """``direct`` and ``residuals`` hold a mean for each area."""
-    if (linked := _linked(found, study, rule, chance)) is None:
+    """Test the areas' direct means and mean residuals for autocorrelation, and find clusters of the direct means."""
+    linked = _linked_areas(checks, study, rule, streams)
+    if linked is None:
         return
     areas, W = linked
-    for prefix, means, words in (("", direct, "direct means"), ("residual_", residuals, "mean residuals")):
+    for prefix, means, description in (("", direct, "direct means"), ("residual_", residuals, "mean residuals")):
         if means is None:
             continue
         varied = np.ptp(means[areas]) > 1e-12 * np.abs(means[areas]).max()
         moran, geary = moran_and_geary(means[areas], W) if varied else (None, None)
         if moran is None or geary is None:
-            found.warnings.append(f"Moran's I and Geary's C of the {words} cannot be tested: they would be the same "
-                                  "in any arrangement of these areas.")  # fmt: skip
+            checks.warn(
+                f"{prefix}autocorrelation_untestable",
+                f"Moran's I and Geary's C of the {description} cannot be tested: they would be the same in any "
+                "arrangement of these areas.",
+            )
         else:
-            found.results[f"{prefix}moran"] = moran | {"contiguity": rule}
-            found.results[f"{prefix}geary"] = geary | {"contiguity": rule}
-    if found.results["moran"] is None:
+            checks.results[f"{prefix}moran"] = moran | {"contiguity": rule}
+            checks.results[f"{prefix}geary"] = geary | {"contiguity": rule}
+    if checks.results["moran"] is None:
         return
-    values, clusters = direct[areas], local_moran(direct[areas], W, chance.stream(CLUSTERS), runner)
-    for name, table in (("moran_scatter", pd.DataFrame({"value": values, "lag": W @ values})), ("clusters", clusters)):
+
+    values = direct[areas]
+    scatter = pd.DataFrame({"value": values, "lag": W @ values})
+    clusters = local_moran(values, W, streams.stream(CLUSTERS), runner)
+    for name, table in (("moran_scatter", scatter), ("clusters", clusters)):
         table.insert(0, "area", [study.areas[j] for j in areas])
-        found.tables[name] = table.iloc[np.argsort(areas)].reset_index(drop=True)
-    found.results["clusters"] = {
+        checks.tables[name] = table.iloc[np.argsort(areas)].reset_index(drop=True)
+    checks.results["clusters"] = {
         "areas": int((clusters["p_adjusted"] <= LEVEL).sum()),
         "permutations": PERMUTATIONS,
         "multiple_testing": f"Two-sided tests, at a false discovery rate of {LEVEL:.0%} (Benjamini-Hochberg)",

@@ -1,16 +1,17 @@
 """What ``diagnose`` returns: JSON values and plain tables, so that it can be saved and reopened whole."""
 
+from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from engine.messages import Message, Sentences, sentences, with_sentences
+from engine.messages import Message, Sentences, sentences, shortcut, warning, with_sentences
 from engine.notebook import summary_html
 
 LEVEL = 0.05
-"""Of every test on which the advice rests."""
+"""The significance level of every test on which the advice rests."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -49,9 +50,25 @@ class Checks:
 
 
 @dataclass
-class Findings:
-    """What the checks have found so far. Each check adds its own entries."""
+class ChecksBuilder:
+    """The results, tables and messages of a diagnosis in progress. Each check adds its own."""
 
     results: dict[str, Any]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
+
+    def warn(self, code: str, text: str, areas: Iterable[str] = ()) -> None:
+        self.messages.append(warning(code, text, areas))
+
+    def record_shortcut(self, code: str, text: str) -> None:
+        self.messages.append(shortcut(code, text))
+
+    def build(self, advised: str, advised_options: dict[str, str], verdict: tuple[str, ...]) -> Checks:
+        shortcuts = list(sentences(self.messages, "shortcut"))
+        return Checks(
+            results=self.results | {"shortcuts": shortcuts, "advised_options": advised_options},
+            tables=self.tables,
+            verdict=verdict,
+            advised=advised,
+            messages=tuple(self.messages),
+        )

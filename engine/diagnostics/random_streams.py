@@ -24,26 +24,31 @@ class RandomStreams:
 
     seed: int
     units: Ints
-    """The rank of each unit of ``problem.sample``."""
+    """The rank of each unit of ``ModelData.sample``."""
     areas: Ints
     """The rank of each area. Sampled areas come first."""
 
     @classmethod
     def of(cls, study: Study, data: ModelData, seed: int) -> "RandomStreams":
-        sample, area = study.sample, data.sample.area
+        """Rank units by their values, and areas by the ranks of their units."""
+        sample = study.sample
+        area = data.sample.area
         coords = np.zeros((0, len(sample.y))) if sample.coords is None else sample.coords.T
         values = np.vstack([sample.X.T, sample.y, coords])[:, data.study_row]
-        kind = np.unique(values, axis=1, return_inverse=True)[1].ravel()
-        first = np.full(data.m, len(kind))
-        np.minimum.at(first, area, kind)
-        areas = _ranks(np.lexsort((data.area_sums(kind**2.0), data.area_sums(kind + 0.0), data.sample_sizes, first)))
-        return cls(seed, _ranks(np.lexsort((areas[area], kind))), areas)
+        value_rank = np.unique(values, axis=1, return_inverse=True)[1].ravel()
+        lowest_rank = np.full(data.m, len(value_rank))
+        np.minimum.at(lowest_rank, area, value_rank)
+        rank_sums = data.area_sums(value_rank.astype(float))
+        rank_squares = data.area_sums(value_rank**2.0)
+        area_ranks = _ranks(np.lexsort((rank_squares, rank_sums, data.sample_sizes, lowest_rank)))
+        unit_ranks = _ranks(np.lexsort((area_ranks[area], value_rank)))
+        return cls(seed, unit_ranks, area_ranks)
 
     def stream(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, purpose])
 
     def signs(self, random: np.random.Generator, columns: int, groups: Ints | None = None) -> Floats:
-        """(n, columns) of -1 and 1. Units with the same number in ``groups`` get the same signs."""
+        """Return (n, columns) of -1 and 1. Units with the same number in ``groups`` get the same signs."""
         rows = self.units
         if groups is not None:
             first = np.full(groups.max() + 1, len(rows))
@@ -52,21 +57,24 @@ class RandomStreams:
         return 2.0 * random.integers(0, 2, (len(rows), columns), np.int8)[rows] - 1.0
 
     def shuffled(self, purpose: int) -> Ints:
-        """Each unit's place in a random order."""
+        """Return each unit's place in a random order."""
         return self.stream(purpose).permutation(len(self.units))[self.units]
 
-    def some(self, count: int, purpose: int) -> Flags:
-        """Marks a simple random sample of the units."""
+    def subsample(self, count: int, purpose: int) -> Flags:
+        """Mark a simple random sample of the units."""
         return self.shuffled(purpose) < count
 
 
-def with_full_rank(data: ModelData, chance: RandomStreams, kept: Flags) -> Flags:
-    """The marked units, and enough others for every coefficient to be estimable, such as one of a rare category."""
-    X, kept = data.sample.X, kept.copy()
+def with_full_rank(data: ModelData, streams: RandomStreams, kept: Flags) -> Flags:
+    """Mark these units, and enough others for every coefficient to be estimable, such as one of a rare category."""
+    X = data.sample.X
+    kept = kept.copy()
     for _ in range(X.shape[1]):
-        sizes, directions = np.linalg.eigh(X[kept].T @ X[kept])
-        reach = np.linalg.norm(X @ directions[:, sizes < 1e-9 * len(X)], axis=1)
-        if not reach.any():
+        eigenvalues, eigenvectors = np.linalg.eigh(X[kept].T @ X[kept])
+        null_space = eigenvectors[:, eigenvalues < 1e-9 * len(X)]
+        distance = np.linalg.norm(X @ null_space, axis=1)
+        if not distance.any():
             break
-        kept[np.argmin(np.where(reach > 0.5 * reach.max(), chance.units, len(X)))] = True
+        candidates = distance > 0.5 * distance.max()
+        kept[np.argmin(np.where(candidates, streams.units, len(X)))] = True
     return kept

@@ -1,88 +1,132 @@
 """The residuals of the random-intercept model: normal plots at both levels, outliers and unequal spread."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtri
+from scipy.special import ndtri
 
 from engine.arrays import Floats, Ints
 from engine.data.study import Study
-from engine.diagnostics.checks import LEVEL, Findings
-from engine.diagnostics.null import Null
+from engine.diagnostics.checks import LEVEL, ChecksBuilder
+from engine.diagnostics.null_model import NullModel
+
+_NORMAL_MEDIAN_DEVIATION = 0.6745
+_NORMAL_SD_PER_MEAN_DEVIATION = 1.2533
 
 
 def _normal_plot(study: Study, areas: Ints, scores: Floats) -> pd.DataFrame:
-    """Sorted scores against Blom's normal quantiles."""
-    order, count = np.argsort(scores, kind="stable"), len(scores)
-    theoretical = ndtri((np.arange(1, count + 1) - 0.375) / (count + 0.25))
-    names = [study.areas[j] for j in areas[order]]
-    return pd.DataFrame({"area": names, "theoretical": theoretical, "observed": scores[order]})
+    """Set the sorted scores against the normal quantiles at (i - 3/8) / (n + 1/4) (Blom 1958)."""
+    from statsmodels.graphics.gofplots import ProbPlot
 
-
-def _shape(scores: Floats) -> dict[str, float]:
-    """Skewness, excess kurtosis, and the p of Jarque and Bera's test that both are 0."""
-    z = (scores - scores.mean()) / scores.std()
-    skewness, kurtosis = float(np.mean(z**3)), float(np.mean(z**4) - 3)
-    p = float(chdtrc(2, len(z) * (skewness**2 + kurtosis**2 / 4) / 6))
-    return {"skewness": skewness, "kurtosis": kurtosis, "p": p}
-
-
-def _outlying(scores: Floats) -> tuple[Floats, float]:
-    """Distances from the median in robust scales, and the one that a normal sample of this size seldom passes."""
-    centred = scores - np.median(scores)
-    size = np.abs(centred)
-    scale = np.median(size) / 0.6745 if np.median(size) > 1e-9 * size.mean() else 1.2533 * size.mean()
-    return centred / scale, max(3.0, float(-ndtri(LEVEL / 2 / len(scores))))
-
-
-def _spread(fitted: Floats, errors: Floats) -> dict[str, float] | None:
-    """Koenker's test that squared errors follow the fit, and the ratio of spreads in its upper and lower halves."""
-    squares, upper = errors**2, fitted > np.median(fitted) + 1e-9 * np.ptp(fitted)
-    if not upper.any() or np.ptp(fitted) < 1e-9 * errors.std() or min(squares.std(), squares[~upper].sum()) == 0:
-        return None
-    p = float(chdtrc(1, len(fitted) * np.corrcoef(fitted, squares)[0, 1] ** 2))
-    return {"ratio": float(np.sqrt(squares[upper].mean() / squares[~upper].mean())), "p": p}
-
-
-def check_residuals(found: Findings, study: Study, null: Null) -> None:
-    data, model, errors = null.data, null.model, null.errors
-    area, sampled = data.sample.area, np.flatnonzero(data.sample_sizes)
-    z, limit = _outlying(errors)
-    far = np.flatnonzero(np.abs(z) > limit)
-    far = far[np.argsort(-np.abs(z[far]), kind="stable")]
-    fixed = data.y - null.marginal
-    found.tables["unit_normal"] = _normal_plot(study, area, errors / np.sqrt(model.sigma2_e))
-    found.tables["outliers"] = pd.DataFrame(
+    order = np.argsort(scores, kind="stable")
+    return pd.DataFrame(
         {
-            "row": data.study_row[far] + 1,
-            "area": pd.Series([study.areas[j] for j in area[far]], dtype="str"),
-            "y": data.y[far],
-            "fitted": (fixed + model.effects[area])[far],
-            "z": z[far],
+            "area": [study.areas[j] for j in areas[order]],
+            "theoretical": ProbPlot(scores, a=3 / 8).theoretical_quantiles,
+            "observed": scores[order],
         }
     )
-    results: dict[str, Any] = {
-        "sigma2_u": model.sigma2_u,
-        "sigma2_e": model.sigma2_e,
-        "area_share": model.sigma2_u / (model.sigma2_u + model.sigma2_e),
-        "units": _shape(errors),
-        "areas": None,
-        "outliers": len(far),
-        "outlier_limit": limit,
-        "outlier_share": float(np.sum(errors[far] ** 2) / np.sum(errors**2)),
-        "outlying_areas": [],
-        "spread": _spread(fixed, errors),
+
+
+def _normality_test(scores: Floats) -> dict[str, float]:
+    """Test the skewness S and excess kurtosis K by n (S^2 + K^2 / 4) / 6, as chi-squared(2) (Jarque and Bera 1980)."""
+    from scipy.stats import jarque_bera, kurtosis, skew
+
+    return {
+        "skewness": float(skew(scores)),
+        "kurtosis": float(kurtosis(scores)),
+        "p": float(jarque_bera(scores).pvalue),
     }
-    found.results["residuals"] = results
-    counts = data.sample_sizes[sampled]
-    scores = data.area_sums(null.marginal)[sampled] / counts / np.sqrt(model.sigma2_u + model.sigma2_e / counts)
+
+
+def _robust_z(scores: Floats) -> Floats:
+    """Return distances from the median over the median deviation, or the mean deviation where most scores tie."""
+    centred = scores - np.median(scores)
+    deviations = np.abs(centred)
+    if np.median(deviations) > 1e-9 * deviations.mean():
+        return centred / (np.median(deviations) / _NORMAL_MEDIAN_DEVIATION)
+    return centred / (_NORMAL_SD_PER_MEAN_DEVIATION * deviations.mean())
+
+
+def _outlier_limit(count: int) -> float:
+    """Return the |z| that a normal sample of this size seldom passes, by Bonferroni's bound, and at least 3."""
+    return max(3.0, float(-ndtri(LEVEL / 2 / count)))
+
+
+def _heteroscedasticity_test(fitted: Floats, errors: Floats) -> dict[str, float] | None:
+    """Test n R^2 of the squared errors on the fitted values, as chi-squared(1) (Koenker 1981).
+
+    ``ratio`` is the root mean square error in the upper half of the fitted values over that in the lower half.
+    """
+    from statsmodels.stats.diagnostic import het_breuschpagan
+
+    squares = errors**2
+    upper = fitted > np.median(fitted) + 1e-9 * np.ptp(fitted)
+    if not upper.any() or np.ptp(fitted) < 1e-9 * errors.std():
+        return None
+    if squares.std() == 0 or squares[~upper].sum() == 0:
+        return None
+    design = np.column_stack([np.ones(len(fitted)), (fitted - fitted.mean()) / fitted.std()])
+    p = het_breuschpagan(errors, design, robust=True)[1]
+    return {"ratio": float(np.sqrt(squares[upper].mean() / squares[~upper].mean())), "p": float(p)}
+
+
+def check_residuals(checks: ChecksBuilder, study: Study, null_model: NullModel) -> None:
+    """Check the units' errors, and then the areas' mean residuals."""
+    data = null_model.data
+    fitted = null_model.fitted
+    errors = null_model.unit_errors
+    area = data.sample.area
+    fixed_part = data.y - null_model.marginal_residuals
+
+    z = _robust_z(errors)
+    limit = _outlier_limit(len(z))
+    outliers = np.flatnonzero(np.abs(z) > limit)
+    outliers = outliers[np.argsort(-np.abs(z[outliers]), kind="stable")]
+    checks.tables["unit_normal"] = _normal_plot(study, area, errors / np.sqrt(fitted.sigma2_e))
+    checks.tables["outliers"] = pd.DataFrame(
+        {
+            "row": data.study_row[outliers] + 1,
+            "area": pd.Series([study.areas[j] for j in area[outliers]], dtype="str"),
+            "y": data.y[outliers],
+            "fitted": (fixed_part + fitted.effects[area])[outliers],
+            "z": z[outliers],
+        }
+    )
+    checks.results["residuals"] = {
+        "sigma2_u": fitted.sigma2_u,
+        "sigma2_e": fitted.sigma2_e,
+        "area_share": fitted.sigma2_u / (fitted.sigma2_u + fitted.sigma2_e),
+        "units": _normality_test(errors),
+        "areas": None,
+        "outliers": len(outliers),
+        "outlier_limit": limit,
+        "outlier_share": float(np.sum(errors[outliers] ** 2) / np.sum(errors**2)),
+        "outlying_areas": [],
+        "spread": _heteroscedasticity_test(fixed_part, errors),
+    }
+    _check_area_residuals(checks, study, null_model)
+
+
+def _check_area_residuals(checks: ChecksBuilder, study: Study, null_model: NullModel) -> None:
+    """Check each area's mean marginal residual over its standard deviation, sqrt(sigma2_u + sigma2_e / n)."""
+    data = null_model.data
+    fitted = null_model.fitted
+    sampled = np.flatnonzero(data.sample_sizes)
+    n = data.sample_sizes[sampled]
+    means = data.area_sums(null_model.marginal_residuals)[sampled] / n
+    scores = means / np.sqrt(fitted.sigma2_u + fitted.sigma2_e / n)
     if len(sampled) < 3 or scores.std() < 1e-6:
-        found.warnings.append("The areas' normal plot needs three sampled areas whose mean residuals differ.")
+        checks.warn(
+            "area_normal_plot_not_made", "The areas' normal plot needs three sampled areas whose mean residuals differ."
+        )
         return
-    found.tables["area_normal"] = _normal_plot(study, sampled, scores)
-    z, limit = _outlying(scores)
-    results |= {"areas": _shape(scores), "outlying_areas": [study.areas[j] for j in sampled[np.abs(z) > limit]]}
-    if data.sample_sizes.max() == 1:
-        found.warnings.append("No area has two sampled units, so area effects cannot be told from the units' own "
-                              "errors. They are taken as 0, and the two normal plots are alike.")  # fmt: skip
+    outlying = np.abs(_robust_z(scores)) > _outlier_limit(len(scores))
+    checks.tables["area_normal"] = _normal_plot(study, sampled, scores)
+    checks.results["residuals"]["areas"] = _normality_test(scores)
+    checks.results["residuals"]["outlying_areas"] = [study.areas[j] for j in sampled[outlying]]
+    if n.max() == 1:
+        checks.warn(
+            "area_effects_not_identified",
+            "No area has two sampled units, so area effects cannot be told from the units' own errors. They are taken "
+            "as 0, and the two normal plots are alike.",
+        )

@@ -17,7 +17,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData, SortedUnits
 from engine.diagnostics.anova import residual_rows, row_blocks
-from engine.diagnostics.null import DRAW_COUNT, Null, evidence, score_statistic, simulated_p
+from engine.diagnostics.null_model import DRAW_COUNT, NullModel, normal_scores, score_statistic, simulated_p
 from engine.diagnostics.random_streams import RandomStreams
 from engine.numerics.kernels import Kernel, PackedSample
 from engine.parallel.runner import Runner
@@ -30,29 +30,38 @@ _MOST_CENTRES = 300
 _MOST_KNOTS = 100
 
 
+def _reach(kernel: Kernel) -> float:
+    return _BISQUARE_REACH if kernel.bisquare else 1.0
+
+
 def ladder(data: ModelData, kernel: Kernel) -> list[Kernel]:
-    reach = data.radius * (_BISQUARE_REACH if kernel.bisquare else 1.0)
-    return [kernel._replace(bandwidth=reach * share) for share in LADDER]
+    """Return the kernel at each bandwidth of the ladder."""
+    widest = data.radius * _reach(kernel)
+    return [kernel._replace(bandwidth=widest * share) for share in LADDER]
 
 
 def _distances(points: Floats, coords: Floats) -> Floats:
     return np.hypot(points[:, :1] - coords[:, 0], points[:, 1:] - coords[:, 1])
 
 
-def _spread_out(data: ModelData, chance: RandomStreams) -> tuple[Floats, Floats]:
-    """Sampled places, each the furthest from those before it, and that distance."""
-    coords = data.sample.coords[np.argsort(chance.units)]
+def _farthest_points(data: ModelData, streams: RandomStreams) -> tuple[Floats, Floats]:
+    """Return sampled places, each the furthest from those before it, and those distances."""
+    coords = data.sample.coords[np.argsort(streams.units)]
     chosen: list[int] = []
-    gaps, nearest = [], np.full(len(coords), np.inf)
-    while len(chosen) < _MOST_CENTRES and (gap := nearest.max()) > 1e-6 * data.radius:
-        chosen.append(int(np.argmax(nearest >= gap * (1 - 1e-9))))
+    gaps = []
+    to_nearest = np.full(len(coords), np.inf)
+    while len(chosen) < _MOST_CENTRES:
+        gap = to_nearest.max()
+        if gap <= 1e-6 * data.radius:
+            break
+        chosen.append(int(np.argmax(to_nearest >= gap * (1 - 1e-9))))
         gaps.append(gap)
-        nearest = np.minimum(nearest, _distances(coords[chosen[-1:]], coords)[0])
+        to_nearest = np.minimum(to_nearest, _distances(coords[chosen[-1:]], coords)[0])
     return coords[chosen], np.array(gaps)
 
 
-def _surface(data: ModelData, knots: Floats) -> Floats:
-    """A basis whose independent coefficients give a Matern field (smoothness 3/2) as wide as the sample."""
+def _matern_basis(data: ModelData, knots: Floats) -> Floats:
+    """Return a basis whose independent coefficients give a Matern field (smoothness 3/2) as wide as the sample."""
 
     def covariance(coords: Floats) -> Floats:
         t = _distances(knots, coords) / data.radius
@@ -62,79 +71,101 @@ def _surface(data: ModelData, knots: Floats) -> Floats:
     return np.linalg.solve(factor, covariance(data.sample.coords)).T
 
 
-def _own_parts(data: ModelData, surface: Floats) -> list[Floats | None]:
-    """Each covariate less its regression on the others and the surface; None where nothing is left of it."""
+def _partial_covariates(data: ModelData, covariates: tuple[str, ...], surface: Floats) -> dict[str, Floats]:
+    """Return each covariate less its regression on the others and the surface, unless nothing is left of it."""
     X = data.sample.X @ np.linalg.inv(data.unwhitening).T[:, 1:]
     X = (X - X.mean(axis=0)) / X.std(axis=0)
     smooth = np.linalg.qr(np.column_stack([np.ones(len(X)), surface]))[0]
     X -= smooth @ (smooth.T @ X)
     X[:, np.abs(X).max(axis=0) < 1e-7] = 0.0
-    products, parts = X.T @ X, []
-    for k in range(X.shape[1]):
+    products = X.T @ X
+    partials = {}
+    for k, covariate in enumerate(covariates):
         others = np.arange(X.shape[1]) != k
-        parts.append(X[:, k] - X[:, others] @ np.linalg.lstsq(products[others][:, others], products[others, k])[0])
-    return [part if part.std() > 1e-6 else None for part in parts]
+        coefficients = np.linalg.lstsq(products[others][:, others], products[others, k])[0]
+        partial = X[:, k] - X[:, others] @ coefficients
+        if partial.std() > 1e-6:
+            partials[covariate] = partial
+    return partials
 
 
-def _local_squares(shared: tuple[PackedSample, SortedUnits, Floats], task: tuple[Kernel, Ints]) -> Floats:
-    (units, sample, outcomes), (kernel, rows) = shared, task
+def _local_rss(shared: tuple[PackedSample, SortedUnits, Floats], task: tuple[Kernel, Ints]) -> Floats:
+    units, sample, outcomes = shared
+    kernel, rows = task
     return np.sum((residual_rows(units, kernel, sample, rows) @ outcomes) ** 2, axis=0)
 
 
-def _ratios(data: ModelData, kernels: list[Kernel], outcomes: Floats, rows: Ints, runner: Runner) -> Floats:
-    """(bandwidths, columns): RSS_OLS / RSS_GWR, with both sums taken over these units."""
-    sample, blocks = data.sample, row_blocks(rows, len(data.y))
+def _rss_ratios(data: ModelData, kernels: list[Kernel], outcomes: Floats, rows: Ints, runner: Runner) -> Floats:
+    """Return (bandwidths, columns) of RSS_OLS / RSS_GWR, with both sums taken over these units."""
+    sample = data.sample
     basis = np.linalg.qr(sample.X)[0]
-    global_squares = np.sum((outcomes[rows] - basis[rows] @ (basis.T @ outcomes)) ** 2, axis=0)
+    global_rss = np.sum((outcomes[rows] - basis[rows] @ (basis.T @ outcomes)) ** 2, axis=0)
+    blocks = row_blocks(rows, len(data.y))
     shared = (PackedSample.pack(sample.X, data.y, sample.coords), sample, outcomes)
-    parts = list(runner.map(_local_squares, shared, [(kernel, block) for kernel in kernels for block in blocks]))
-    local_squares = np.reshape(parts, (len(kernels), len(blocks), -1)).sum(axis=1)
-    return global_squares / np.maximum(local_squares, 1e-12 * global_squares.max())
+    tasks = [(kernel, block) for kernel in kernels for block in blocks]
+    parts = list(runner.map(_local_rss, shared, tasks))
+    local_rss = np.reshape(parts, (len(kernels), len(blocks), -1)).sum(axis=1)
+    return global_rss / np.maximum(local_rss, 1e-12 * global_rss.max())
 
 
-def _windows(data: ModelData, kernel: Kernel, centres: Floats, gaps: Floats) -> Floats:
-    """(centres, n) kernel weights, round places that are about a bandwidth apart."""
-    spacing = kernel.bandwidth / (_BISQUARE_REACH if kernel.bisquare else 1.0)
+def _kernel_weights(data: ModelData, kernel: Kernel, centres: Floats, gaps: Floats) -> Floats:
+    """Return (centres, n) weights, round places that are about a bandwidth apart."""
+    spacing = kernel.bandwidth / _reach(kernel)
     count = max(np.count_nonzero(gaps > spacing * (1 + 1e-9)), 3)
-    t = np.minimum(_distances(centres[:count], data.sample.coords) / kernel.bandwidth, 20.0) ** 2
-    return np.maximum(1 - t, 0.0) ** 2 if kernel.bisquare else np.exp(-t / 2)
+    squares = np.minimum(_distances(centres[:count], data.sample.coords) / kernel.bandwidth, 20.0) ** 2
+    return np.maximum(1 - squares, 0.0) ** 2 if kernel.bisquare else np.exp(-squares / 2)
 
 
-def _scores(shared: tuple[list[Floats], Floats], multiplier: Floats) -> Floats:
-    windows, residuals = shared
-    return np.array([score_statistic((window * multiplier) @ residuals) for window in windows])
+def _score_statistics(shared: tuple[list[Floats], Floats], covariate: Floats) -> Floats:
+    """Return (bandwidths, columns) of the statistic of the scores sum_i w(centre, i) x_i r_i."""
+    kernel_weights, residuals = shared
+    return np.array([score_statistic((weights * covariate) @ residuals) for weights in kernel_weights])
 
 
 def stationarity(
-    null: Null, terms: tuple[str, ...], kernels: list[Kernel], rows: Ints, chance: RandomStreams, runner: Runner
+    null_model: NullModel,
+    terms: tuple[str, ...],
+    kernels: list[Kernel],
+    rows: Ints,
+    streams: RandomStreams,
+    runner: Runner,
 ) -> dict[str, Any]:
-    """``rows`` are the units over which squared residuals are summed. A term that cannot be tested has p None.
+    """Test all coefficients together, the slopes together, and each term. One that cannot be tested has p None.
 
-    ``surface_gain`` is what the smooth surface adds to the restricted log-likelihood.
+    ``rows`` are the units over which squared residuals are summed. ``surface_gain`` is what the smooth surface adds to
+    the restricted log-likelihood.
     """
-    data, outcomes = null.data, null.outcomes(chance)
-    ratios = _ratios(data, kernels, outcomes, rows, runner.step(0.0, 0.6))
-    centres, gaps = _spread_out(data, chance)
-    windows = [_windows(data, kernel, centres, gaps) for kernel in kernels]
-    level = _scores((windows, null.residuals(outcomes)), np.ones(len(data.y)))
-    surface = _surface(data, centres[: int(np.clip((len(data.y) - len(terms)) // 4, 1, _MOST_KNOTS))])
-    wider, slopes = Null.of(data, surface), {}
+    data = null_model.data
+    n = len(data.y)
+    outcomes = null_model.outcomes(streams)
+    ratios = _rss_ratios(data, kernels, outcomes, rows, runner.step(0.0, 0.6))
+
+    centres, gaps = _farthest_points(data, streams)
+    kernel_weights = [_kernel_weights(data, kernel, centres, gaps) for kernel in kernels]
+    intercept = _score_statistics((kernel_weights, null_model.conditional_residuals(outcomes)), np.ones(n))
+
+    knot_count = int(np.clip((n - len(terms)) // 4, 1, _MOST_KNOTS))
+    surface = _matern_basis(data, centres[:knot_count])
+    surface_model = NullModel.of(data, surface)
+    slopes = {}
     if len(terms) > 1:
-        parts = {term: part for term, part in zip(terms[1:], _own_parts(data, surface), strict=True)
-                 if part is not None}  # fmt: skip
-        shared = (windows, wider.residuals(wider.outcomes(chance)))
-        slopes = dict(zip(parts, runner.step(0.7, 1.0).map(_scores, shared, list(parts.values())), strict=True))
-    everything = np.array([ratios - 1, level, *slopes.values()])
-    strongest = int(np.argmax(evidence(everything)[:, :, 0].max(axis=0).round(9)))
-    tested = {terms[0]: level, **slopes}
+        partials = _partial_covariates(data, terms[1:], surface)
+        shared = (kernel_weights, surface_model.conditional_residuals(surface_model.outcomes(streams)))
+        statistics = runner.step(0.7, 1.0).map(_score_statistics, shared, list(partials.values()))
+        slopes = dict(zip(partials, statistics, strict=True))
+
+    all_statistics = np.array([ratios - 1, intercept, *slopes.values()])
+    survey_scores = normal_scores(all_statistics)[:, :, 0]
+    strongest = int(np.argmax(survey_scores.max(axis=0).round(9)))
+    tested = {terms[0]: intercept, **slopes}
     return {
-        "p": simulated_p(everything),
+        "p": simulated_p(all_statistics),
         "statistic": float(ratios[strongest, 0]),
         "bandwidth": kernels[strongest].bandwidth,
         "terms": {term: simulated_p(tested[term]) if term in tested else None for term in terms},
-        "slopes_p": simulated_p(everything[2:]) if slopes else None,
+        "slopes_p": simulated_p(all_statistics[2:]) if slopes else None,
         "bandwidths": [kernel.bandwidth for kernel in kernels],
         "draws": DRAW_COUNT,
-        "surface_gain": wider.model.loglik - null.model.loglik,
+        "surface_gain": surface_model.fitted.loglik - null_model.fitted.loglik,
         "neighbours_gain": None,
     }

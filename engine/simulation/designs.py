@@ -14,6 +14,8 @@ from engine.simulation.population import Population
 
 @dataclass(frozen=True)
 class Design:
+    """A built-in population, with the models and the number of replicates to run by default."""
+
     name: str
     title: str
     description: str

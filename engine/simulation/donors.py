@@ -11,8 +11,9 @@ from engine.simulation.population import locations
 
 
 def impute(study: Study, bandwidth: float, rng: np.random.Generator, runner: Runner) -> Floats:
-    """An outcome for every frame unit. A linked sampled unit keeps its own; the others take a donor's."""
-    sample, frame = study.sample, study.frame
+    """Return an outcome for every frame unit. A linked sampled unit keeps its own; the others take a donor's."""
+    sample = study.sample
+    frame = study.frame
     assert frame is not None and sample.coords is not None
     size = len(frame.area)
     weights = sample.weights
@@ -20,7 +21,8 @@ def impute(study: Study, bandwidth: float, rng: np.random.Generator, runner: Run
         weights = np.bincount(frame.area)[sample.area] / study.sample_sizes[sample.area]
     # Weights may be on any scale. The small addition keeps a whole number from rounding down.
     allowance = np.floor(weights * size / weights.sum() + 1e-9).astype(np.int64)
-    truth, recipients = np.empty(size), np.arange(size)
+    truth = np.empty(size)
+    recipients = np.arange(size)
     if sample.frame_row is not None:
         truth[sample.frame_row] = sample.y
         recipients = np.setdiff1d(recipients, sample.frame_row)
@@ -28,19 +30,20 @@ def impute(study: Study, bandwidth: float, rng: np.random.Generator, runner: Run
     recipients = rng.permutation(recipients)
     places = locations(study, frame, recipients)
     assert places is not None
-    truth[recipients] = sample.y[choose_donors(sample.coords / bandwidth, places / bandwidth, allowance, rng, runner)]
+    donors = choose_donors(sample.coords / bandwidth, places / bandwidth, allowance, rng, runner)
+    truth[recipients] = sample.y[donors]
     return truth
 
 
 def choose_donors(donors: Floats, places: Floats, allowance: Ints, rng: np.random.Generator, runner: Runner) -> Ints:
-    """For each place in turn, a donor with allowance left, drawn with probability proportional to exp(-d^2 / 2).
+    """For each place in turn, draw a donor with allowance left, with probability proportional to exp(-d^2 / 2).
 
     Allowances are rounded down, so they run out before the end. Every donor then gets one more.
     """
     left = allowance.copy()
     east, north = np.ascontiguousarray(donors.T)
     chosen = np.empty(len(places), np.int64)
-    for index, ((x, y), luck) in enumerate(zip(places, rng.random(len(places)), strict=True)):
+    for index, ((x, y), uniform) in enumerate(zip(places, rng.random(len(places)), strict=True)):
         if index % 1000 == 0:
             runner.report(index / len(places))
         if left.max() <= 0:
@@ -49,6 +52,6 @@ def choose_donors(donors: Floats, places: Floats, allowance: Ints, rng: np.rando
         squares = (east[available] - x) ** 2 + (north[available] - y) ** 2
         # Relative to the nearest donor, so that the weights cannot all underflow.
         cumulative = np.cumsum(np.exp((squares.min() - squares) / 2))
-        chosen[index] = available[np.searchsorted(cumulative, luck * cumulative[-1])]
+        chosen[index] = available[np.searchsorted(cumulative, uniform * cumulative[-1])]
         left[chosen[index]] -= 1
     return chosen

@@ -33,31 +33,32 @@ class Grid:
         return np.column_stack([column, row])
 
     def scatter(self, area: Ints, rng: Generator) -> Floats:
-        """A uniform location in its own rectangle for each unit."""
+        """Draw a uniform location in its own rectangle for each unit."""
         return (self.places[area] + rng.random((len(area), 2))) * self.cell
 
     def layout(self) -> Study:
         import geopandas as gpd
         import shapely
 
-        low, high = self.places * self.cell, (self.places + 1) * self.cell
+        low = self.places * self.cell
+        high = (self.places + 1) * self.cell
         polygons = gpd.GeoSeries(shapely.box(*low.T, *high.T))
         return replace(_layout(len(low)), centroids=(low + high) / 2, polygons=polygons)
 
     def sar_effects(self, rho: float, variance: float, rng: Generator) -> Floats:
-        """v = (I - rho W)^-1 u, with W the row-standardised rook contiguity and u independent normal."""
+        """Draw v = (I - rho W)^-1 u, with W the row-standardised rook contiguity and u independent normal."""
         touching = np.abs(self.places[:, None] - self.places).sum(axis=2) == 1
         weights = touching / touching.sum(axis=1, keepdims=True)
         return np.linalg.solve(np.eye(len(weights)) - rho * weights, rng.normal(0, variance**0.5, len(weights)))
 
 
 def _layout(count: int) -> Study:
-    nobody = Sample(y=np.empty(0), X=np.empty((0, 2)), area=np.empty(0, np.int64))
+    empty_sample = Sample(y=np.empty(0), X=np.empty((0, 2)), area=np.empty(0, np.int64))
     areas = tuple(f"{number:02d}" for number in range(1, count + 1))
-    return Study(sample=nobody, areas=areas, outcome="y", terms=("Intercept", "x"), formula="y ~ x")
+    return Study(sample=empty_sample, areas=areas, outcome="y", terms=("Intercept", "x"), formula="y ~ x")
 
 
-def _members(sizes: Ints) -> Ints:
+def _unit_areas(sizes: Ints) -> Ints:
     return np.repeat(np.arange(len(sizes)), sizes)
 
 
@@ -66,16 +67,18 @@ def _frame(area: Ints, x: Floats, y: Floats, coords: Floats | None = None) -> Fr
 
 
 def _gaussian_noise(area: Ints, rng: Generator, between: float = 0.04, within: float = 0.16) -> Floats:
-    return rng.normal(0, between**0.5, area.max() + 1)[area] + rng.normal(0, within**0.5, len(area))
+    effects = rng.normal(0, between**0.5, area.max() + 1)
+    return effects[area] + rng.normal(0, within**0.5, len(area))
 
 
 def _chi_squared_noise(area: Ints, rng: Generator) -> Floats:
-    return (rng.chisquare(1, area.max() + 1) - 1)[area] + rng.chisquare(3, len(area)) - 3
+    effects = rng.chisquare(1, area.max() + 1) - 1
+    return effects[area] + rng.chisquare(3, len(area)) - 3
 
 
 def _equal_areas(grid: Grid, units: Callable[..., Frame], size: int, sampled: int) -> Population:
     sizes = np.full(len(grid.places), size)
-    return Population(grid.layout(), partial(units, grid, _members(sizes)), sizes, np.full_like(sizes, sampled))
+    return Population(grid.layout(), partial(units, grid, _unit_areas(sizes)), sizes, np.full_like(sizes, sampled))
 
 
 def mqgwr(rng: Generator, *, varying: bool, skewed: bool) -> Population:
@@ -84,21 +87,25 @@ def mqgwr(rng: Generator, *, varying: bool, skewed: bool) -> Population:
 
 
 def _mqgwr_units(grid: Grid, area: Ints, rng: Generator, *, varying: bool, skewed: bool) -> Frame:
-    coords, x = grid.scatter(area, rng), rng.random(len(area))
+    coords = grid.scatter(area, rng)
+    x = rng.random(len(area))
     position = coords.sum(axis=1)
     signal = 0.2 * position + (0.1 * position - 5) * x if varying else 1 + 2 * x
-    return _frame(area, x, signal + (_chi_squared_noise if skewed else _gaussian_noise)(area, rng), coords)
+    noise = _chi_squared_noise(area, rng) if skewed else _gaussian_noise(area, rng)
+    return _frame(area, x, signal + noise, coords)
 
 
 def gweblup(rng: Generator, *, varying: bool) -> Population:
     """Chandra, Salvati, Chambers and Tzavidis (2010), section 6.1."""
-    grid, sizes = Grid(5, 4), rng.integers(450, 500, 20, endpoint=True)
-    units = partial(_gweblup_units, grid, _members(sizes), varying=varying)
+    grid = Grid(5, 4)
+    sizes = rng.integers(450, 500, 20, endpoint=True)
+    units = partial(_gweblup_units, grid, _unit_areas(sizes), varying=varying)
     return Population(grid.layout(), units, sizes, apportion(400, sizes), centroids_only=True)
 
 
 def _gweblup_units(grid: Grid, area: Ints, rng: Generator, *, varying: bool) -> Frame:
-    coords, x = grid.scatter(area, rng), rng.chisquare(20, len(area))
+    coords = grid.scatter(area, rng)
+    x = rng.chisquare(20, len(area))
     position = coords.sum(axis=1)
     signal = 95 + 0.1 * position + 0.2 * position * x if varying else 100 + 1.5 * x
     return _frame(area, x, signal + _gaussian_noise(area, rng, 23.52, 94.09), coords)
@@ -107,7 +114,7 @@ def _gweblup_units(grid: Grid, area: Ints, rng: Generator, *, varying: bool) -> 
 def spline(rng: Generator, *, shape: str) -> Population:
     """Pratesi (2008), section 4: one fixed population, with no locations."""
     sizes = apportion(10_550, np.linspace(1, 2, 30))
-    area = _members(sizes)
+    area = _unit_areas(sizes)
     x = rng.random(len(area))
     signals = {
         "linear": 3 + 2 * (x - 0.5),
@@ -135,13 +142,14 @@ def seblup_model(rng: Generator) -> Population:
 
 def _seblup_units(grid: Grid, area: Ints, rng: Generator) -> Frame:
     x = rng.random(len(area))
-    return _frame(area, x, 5 + 2 * x + grid.sar_effects(0.6, 0.04, rng)[area] + rng.normal(0, 0.4, len(area)))
+    effects = grid.sar_effects(0.6, 0.04, rng)
+    return _frame(area, x, 5 + 2 * x + effects[area] + rng.normal(0, 0.4, len(area)))
 
 
 def npeblup_model(rng: Generator) -> Population:
     """Data that meet the assumptions of NPEBLUP: the spline's coefficients are random too."""
     sizes = np.full(30, 350)
-    return Population(_layout(30), partial(_npeblup_units, _members(sizes)), sizes, np.full(30, 10))
+    return Population(_layout(30), partial(_npeblup_units, _unit_areas(sizes)), sizes, np.full(30, 10))
 
 
 def _npeblup_units(area: Ints, rng: Generator) -> Frame:

@@ -1,27 +1,24 @@
-"""Fit every variant to every replicate, and score the fits."""
+"""``simulate``: fit every variant to every replicate, and score the fits."""
 
 from __future__ import annotations
 
-import re
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Ints
-from engine.checking import check_suits, resolve, unmet_requirement
-from engine.data.study import Frame, Study
-from engine.errors import InputError, listing
-from engine.parallel.runner import Progress, Runner, running
+from engine.checking import unmet_requirement
+from engine.data.study import Study
+from engine.errors import InputError
+from engine.messages import Message, warning
+from engine.parallel.runner import Progress, running
 from engine.simulation import scoring
 from engine.simulation.designs import DESIGNS
-from engine.simulation.experiment import Experiment, check_count, prepare
+from engine.simulation.experiment import check_count, prepare
+from engine.simulation.replicates import FailedFit, ReplicateResult, SimulationPlan, run_replicate
 from engine.simulation.result import Simulation
-from engine.simulation.truth import true_values
-from engine.simulation.variants import Variant, variants_of
+from engine.simulation.variants import variants_of
 
 STUDY_REPLICATES = 200
 STUDY_MODELS = ("direct", "eblup", "mq", "mqgwr")
@@ -45,17 +42,51 @@ def simulate(
 ) -> Simulation:
     """Draw many samples, fit models to each, and score them against the truth.
 
-    ``design`` names a built-in design, or is a study whose frame is sampled. A frame without the outcome has it
-    imputed from nearby sampled units; ``impute`` forces or forbids that. A model may carry options of its own, as in
-    ``"mq:predictor=plugin"``, and further keywords go to every model that takes them.
+    Parameters
+    ----------
+    design : str or Study
+        The name of a built-in design, or a study whose frame of single units is sampled.
+    models : str or sequence of str, optional
+        A model may carry options of its own, as in ``"mq:predictor=plugin"``. The default is the design's models; for
+        a study it is ``direct``, ``eblup``, ``mq`` and, with coordinates, ``mqgwr``.
+    replicates : int, optional
+        The number of samples, at least 2. The default is the design's own, or 200 for a study.
+    per_area : int, optional
+        One sample size for all areas. The default is the design's or the study's own sizes.
+    at_least : int, optional
+        Sampled areas with fewer units are raised to this many.
+    skip_every : int, optional
+        With 5, the fifth, tenth, fifteenth... area is never sampled.
+    impute : bool, optional
+        Forces or forbids imputing the frame's outcome from nearby sampled units. By default it is imputed when the
+        frame lacks it.
+    seed : int
+        Decides the population, the samples and any bootstraps.
+    progress, cancel, threads, scheduler : optional
+        As for ``fit``. Results do not depend on them.
+    **options
+        Options of ``fit``. Each goes to every model that takes it.
 
-    Samples have the design's or the study's own sizes. ``per_area`` sets one size for all areas, ``at_least`` raises
-    small samples, and ``skip_every=5`` leaves the fifth, tenth, fifteenth... area unsampled.
+    Returns
+    -------
+    Simulation
+        Each model's bias, true and estimated RMSE, and coverage, by area and in summary, and the fits that failed.
+
+    Raises
+    ------
+    InputError
+        If an argument has the wrong type or value, if a model does not suit the population, or if every fit fails.
+
+    Examples
+    --------
+    >>> result = engine.simulate("mqgwr-nonstationary", models=["eblup", "mqgwr"], replicates=20)
+    >>> result.summary[["model", "rmse", "coverage"]]
+    >>> result.figure().savefig("rmse.png")
     """
     if replicates is not None:
         check_count("replicates", replicates, 2)
     with running(threads=threads, scheduler=scheduler, progress=progress, cancel=cancel) as runner:
-        experiment = prepare(
+        sampler = prepare(
             design,
             per_area=per_area,
             at_least=at_least,
@@ -64,124 +95,85 @@ def simulate(
             seed=seed,
             runner=runner.step(0, 0.03, "Preparing the population"),
         )
-        first = experiment.draw(0)
-        variants = variants_of(_usual_models(design, first) if models is None else models, options)
-        job = _plan(experiment, variants, first)
-        replicates = replicates or (DESIGNS[design].replicates if isinstance(design, str) else STUDY_REPLICATES)
-        outcomes = runner.step(0.03, 1, "Fitting replicates").map(_replicate, job, range(replicates))
-        return _score(job, outcomes, int(replicates))
+        first = sampler.draw(0)
+        if models is None:
+            models = _default_models(design, first)
+        if replicates is None:
+            replicates = DESIGNS[design].replicates if isinstance(design, str) else STUDY_REPLICATES
+        plan = SimulationPlan.of(sampler, variants_of(models, options), first)
+        results = runner.step(0.03, 1, "Fitting replicates").map(run_replicate, plan, range(replicates))
+        return _score(plan, results, int(replicates))
 
 
-def _usual_models(design: str | Study, study: Study) -> Sequence[str]:
+def _default_models(design: str | Study, study: Study) -> Sequence[str]:
     if isinstance(design, str):
         return DESIGNS[design].models
     return [model for model in STUDY_MODELS if unmet_requirement(study, model) is None]
 
 
-@dataclass(frozen=True, eq=False)
-class _Job:
-    experiment: Experiment
-    variants: list[Variant]
-    indicators: list[str]
-    threshold: float | None
-    truth: Floats | None
-    """Of a fixed population."""
+class _WarningTally:
+    """One model's warnings by code: the first sentence, the number of replicates, and every area concerned."""
+
+    def __init__(self) -> None:
+        self.first_texts: dict[str, str] = {}
+        self.counts: dict[str, int] = {}
+        self.areas: dict[str, set[str]] = {}
+
+    def add(self, messages: Sequence[Message]) -> None:
+        """Add the warnings of one replicate."""
+        for message in messages:
+            self.first_texts.setdefault(message.code, message.text)
+            self.areas.setdefault(message.code, set()).update(message.areas)
+        for code in {message.code for message in messages}:
+            self.counts[code] = self.counts.get(code, 0) + 1
+
+    def messages(self, label: str, replicates: int, areas: Sequence[str]) -> Iterator[Message]:
+        for code, text in self.first_texts.items():
+            yield warning(
+                "fits_warned",
+                f"{label} warned in {self.counts[code]:,} of {replicates:,} replicates, first with: {text}",
+                [area for area in areas if area in self.areas[code]],
+            )
 
 
-@dataclass(frozen=True, eq=False)
-class _Outcome:
-    truth: Floats
-    sample_sizes: Ints
-    fits: list[tuple[Floats, tuple[str, ...]] | str]
-    """For each variant, its figures and warnings, or the reason why it failed."""
-
-
-def _plan(experiment: Experiment, variants: list[Variant], first: Study) -> _Job:
-    """Refuse now what would fail in every replicate."""
-    for variant in variants:
-        settled = resolve(variant.model, variant.options)
-        check_suits(first, variant.model, settled)
-    indicators, threshold = list(settled["indicators"]), settled["threshold"]
-    fixed = isinstance(experiment.population.units, Frame)
-    return _Job(
-        experiment, variants, indicators, threshold, true_values(first, indicators, threshold) if fixed else None
-    )
-
-
-def _replicate(job: _Job, index: int) -> _Outcome:
-    from engine.fitting import fit_with
-
-    drawn = job.experiment.draw(index)
-    assert drawn.frame is not None
-    truth = true_values(drawn, job.indicators, job.threshold) if job.truth is None else job.truth
-    study = replace(drawn, frame=replace(drawn.frame, truth=None))
-    outcome = _Outcome(truth, study.sample_sizes, [])
-    if defect := _defect(study):
-        return replace(outcome, fits=[defect] * len(job.variants))
-    for variant in job.variants:
-        try:
-            fit = fit_with(Runner(), study, variant.model, {"seed": job.experiment.fit_seed(index), **variant.options})
-        except Exception as error:  # one sample's failure is a result, and must not end a long run
-            outcome.fits.append(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
-            continue
-        columns = [[fit.estimates[name + suffix] for name in job.indicators] for suffix in scoring.COLUMNS]
-        outcome.fits.append((np.array(columns, dtype=float), fit.warnings))
-    return outcome
-
-
-def _defect(study: Study) -> str | None:
-    """Why loading would have refused this sample. It can miss a rare category, for one."""
-    X = study.sample.X[:, 1:]
-    if constant := [term for term, spread in zip(study.terms[1:], np.ptp(X, axis=0), strict=True) if spread == 0]:
-        return f"The sample has no variation in {listing(constant)}. Sample more units, or simplify the formula."
-    if X.size and np.linalg.matrix_rank((X - X.mean(axis=0)) / X.std(axis=0)) < X.shape[1]:
-        return "The covariates are collinear in the sample. Sample more units, or simplify the formula."
-    return None
-
-
-def _score(job: _Job, outcomes: Iterable[_Outcome], replicates: int) -> Simulation:
-    population = job.experiment.population
-    labels = [variant.label for variant in job.variants]
-    scores = {label: scoring.Scores(job.indicators, population.layout.areas, population.sizes) for label in labels}
-    warned: dict[tuple[str, str], tuple[str, int]] = {}
+def _score(plan: SimulationPlan, results: Iterable[ReplicateResult], replicates: int) -> Simulation:
+    population = plan.sampler.population
+    area_codes = population.layout.areas
+    labels = [variant.label for variant in plan.variants]
+    scores = {label: scoring.Scores(plan.indicators, area_codes, population.sizes) for label in labels}
+    tallies = {label: _WarningTally() for label in labels}
     failed = []
-    for index, outcome in enumerate(outcomes):
-        for label, fit in zip(labels, outcome.fits, strict=True):
-            if isinstance(fit, str):
-                failed.append((label, index, fit))
-                continue
-            scores[label].add(fit[0], outcome.truth, outcome.sample_sizes)
-            for kind, text in {_kind(text): text for text in fit[1]}.items():
-                example, count = warned.get((label, kind), (text, 0))
-                warned[label, kind] = example, count + 1
+    for index, result in enumerate(results):
+        for label, fit in zip(labels, result.fits, strict=True):
+            if isinstance(fit, FailedFit):
+                failed.append((label, index, fit.reason))
+            else:
+                scores[label].add(fit.figures, result.truth, result.sample_sizes)
+                tallies[label].add(fit.warnings)
     if len(failed) == replicates * len(labels):
-        raise InputError(f"Every fit failed. The first was of {failed[0][0]}: {failed[0][2]}")
+        label, _, reason = failed[0]
+        raise InputError(f"Every fit failed. The first was of {label}: {reason}")
+
     failures = pd.DataFrame(failed, columns=["model", "replicate", "reason"])
     areas = pd.concat([score.table(label) for label, score in scores.items() if score.sums], ignore_index=True)
-    cautions = [
-        f"{label} warned in {count:,} of {replicates:,} replicates, first with: {example}"
-        for (label, _), (example, count) in sorted(warned.items(), key=lambda item: labels.index(item[0][0]))
-    ]
+    messages = [*plan.sampler.messages, *_failure_warnings(failures, replicates), *scoring.omissions(areas)]
+    for label, tally in tallies.items():
+        messages.extend(tally.messages(label, replicates, area_codes))
     return Simulation(
-        title=job.experiment.title,
+        title=plan.sampler.title,
         replicates=replicates,
         summary=scoring.summarise(areas, failures),
         areas=areas,
         failures=failures,
-        warnings=(*job.experiment.notes, *_failure_notes(failures, replicates), *scoring.gaps(areas), *cautions),
+        messages=tuple(messages),
     )
 
 
-def _kind(warning: str) -> str:
-    """A warning's first words, without the counts and area codes that change between replicates."""
-    words = re.findall(r"[a-z]{3,}", warning.partition(": ")[0].lower())
-    return " ".join(word[:4] for word in words[:6])
-
-
-def _failure_notes(failures: pd.DataFrame, replicates: int) -> Iterator[str]:
+def _failure_warnings(failures: pd.DataFrame, replicates: int) -> Iterator[Message]:
     for label, rows in failures.groupby("model", sort=False):
         effect = "has no scores" if len(rows) == replicates else "is scored on the rest"
-        yield (
+        yield warning(
+            "fits_failed",
             f"{label} failed in {len(rows):,} of {replicates:,} replicates, and {effect}. The first reason: "
-            f"{rows['reason'].iloc[0]}"
+            f"{rows['reason'].iloc[0]}",
         )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,27 +14,26 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from engine.indicators.names import indicator_label
 from engine.simulation.scoring import estimated
 
-if TYPE_CHECKING:
-    from engine.simulation.result import Simulation
-
 _MARKS = {True: ("Sampled", "#0072b2", "o"), False: ("Unsampled", "#d55e00", "^")}
 _PANEL_INCHES = 3.3
 
 
-def rmse_figure(simulation: Simulation, indicator: str) -> Figure:
-    rows = estimated(simulation.areas[simulation.areas["indicator"] == indicator])
+def rmse_figure(areas: pd.DataFrame, indicator: str, title: str, replicates: int) -> Figure:
+    """Draw one panel for each model, from a simulation's scores by area."""
+    rows = estimated(areas[areas["indicator"] == indicator])
     models = list(rows["model"].unique())
     down = math.ceil(len(models) / 4)
     across = math.ceil(len(models) / down)
     figure = Figure(figsize=(_PANEL_INCHES * across + 1, _PANEL_INCHES * down + 0.8), layout="constrained")
     panels = figure.subplots(down, across, squeeze=False).ravel()
-    top = 1.05 * (np.nan_to_num(rows[["rmse", "estimated_rmse"]].to_numpy()).max() or 1.0)
+    largest = np.nan_to_num(rows[["rmse", "estimated_rmse"]].to_numpy()).max()
+    top = 1.05 * (largest or 1.0)
     for panel, model in zip(panels, models, strict=False):
         _draw(panel, rows[rows["model"] == model], top)
         panel.set_title(textwrap.fill(model.replace(":", ", "), 36), fontsize=10, loc="left", parse_math=False)
     for panel in panels[len(models) :]:
         panel.remove()
-    heading = f"{simulation.title}. {indicator_label(indicator)} of each area, {simulation.replicates:,} replicates"
+    heading = f"{title}. {indicator_label(indicator)} of each area, {replicates:,} replicates"
     figure.suptitle(textwrap.fill(heading, 40 * across), fontsize=11, parse_math=False)
     figure.supxlabel("True RMSE", fontsize=10)
     figure.supylabel("Mean estimated RMSE", fontsize=10)

@@ -26,7 +26,7 @@ class Population:
     """Whether the models see locations for sampled units alone."""
 
     def draw(self, rng: np.random.Generator) -> Study:
-        """One replicate. Its frame holds the truth."""
+        """Return one replicate. Its frame holds the truth."""
         frame = self.units if isinstance(self.units, Frame) else self.units(rng)
         assert frame.truth is not None
         rows = self._sampled_rows(frame, rng)
@@ -36,6 +36,7 @@ class Population:
             area=frame.area[rows],
             coords=locations(self.layout, frame, rows),
             frame_row=rows,
+            persons=None if frame.persons is None else frame.persons[rows],
         )
         known = replace(frame, coords=None) if self.centroids_only else frame
         return replace(self.layout, sample=sample, frame=known, sizes=self.sizes)
@@ -48,16 +49,18 @@ class Population:
             start + rng.choice(size, count, replace=False)
             for start, size, count in zip(starts, self.sizes, self.quota, strict=True)
         ]
-        return np.sort(np.argsort(frame.area, kind="stable")[np.concatenate(picks)])
+        rows_by_area = np.argsort(frame.area, kind="stable")
+        return np.sort(rows_by_area[np.concatenate(picks)])
 
 
 def locations(study: Study, frame: Frame, rows: Ints) -> Floats | None:
-    """Where some units of a frame are: at their own coordinates, or else at their area's centroid."""
+    """Return where some units of a frame are: at their own coordinates, or else at their area's centroid."""
     if frame.coords is not None:
         return frame.coords[rows]
     return None if study.centroids is None else study.centroids[frame.area[rows]]
 
 
 def apportion(total: int, shares: Floats | Ints) -> Ints:
-    """Whole numbers in proportion to ``shares`` that add up to ``total``."""
-    return np.diff(np.rint(np.cumsum(shares) * total / np.sum(shares)).astype(np.int64), prepend=0)
+    """Return whole numbers in proportion to ``shares`` that add up to ``total``."""
+    running_totals = np.rint(np.cumsum(shares) * total / np.sum(shares)).astype(np.int64)
+    return np.diff(running_totals, prepend=0)

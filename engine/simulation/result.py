@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from engine.errors import InputError, listing
+from engine.messages import Message, Sentences, sentences, with_sentences
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Simulation:
+    """The models' scores against the truth. ``simulate`` makes one."""
+
     title: str
     replicates: int
     summary: pd.DataFrame
@@ -23,16 +26,24 @@ class Simulation:
     """Bias, true and estimated RMSE, coverage and interval width of each model, indicator and area."""
     failures: pd.DataFrame
     """``model, replicate, reason`` for each fit that failed. Replicates are numbered from 0."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = Sentences()
+    """The sentences of ``messages``."""
+    messages: tuple[Message, ...] = ()
+    """Every warning, with its code and its areas."""
+
+    def __post_init__(self) -> None:
+        messages = with_sentences(self.messages, self.warnings, "warning")
+        object.__setattr__(self, "messages", messages)
+        object.__setattr__(self, "warnings", sentences(messages, "warning"))
 
     def figure(self, indicator: str = "mean") -> Figure:
-        """Each area's true RMSE against its mean estimated RMSE, one panel a model."""
+        """Plot each area's true RMSE against its mean estimated RMSE, one panel a model."""
         from engine.simulation.plot import rmse_figure
 
         scored = list(self.areas["indicator"].unique())
         if indicator not in scored:
             raise InputError(f"This simulation did not score {indicator!r}. Choose from {listing(scored)}.")
-        return rmse_figure(self, indicator)
+        return rmse_figure(self.areas, indicator, self.title, self.replicates)
 
     def __repr__(self) -> str:
         return f"Simulation({self.title!r}, {self.replicates:,} replicates, {len(self.failures):,} failed fits)"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from engine.arrays import Floats, Ints
 from engine.errors import counted, listing
+from engine.messages import Message, warning
 
 COLUMNS = ("", "_rmse", "_lower", "_upper")
 """The columns of a fit that are scored, after the indicator's name."""
@@ -21,11 +22,13 @@ class Scores:
     """Running sums for one model. An area's sampled and unsampled replicates are kept apart."""
 
     def __init__(self, indicators: Sequence[str], areas: Sequence[str], sizes: Ints) -> None:
-        self.indicators, self.areas, self.sizes = indicators, areas, sizes
+        self.indicators = indicators
+        self.areas = areas
+        self.sizes = sizes
         self.sums: dict[str, Floats] = {}
 
     def add(self, figures: Floats, truth: Floats, sample_sizes: Ints) -> None:
-        """One replicate. ``figures`` is (COLUMNS, indicators, areas) and ``truth`` is (indicators, areas)."""
+        """Add one replicate. ``figures`` is (COLUMNS, indicators, areas) and ``truth`` is (indicators, areas)."""
         estimate, rmse, lower, upper = figures
         scored = np.isfinite(estimate) & np.isfinite(truth)
         bounded = scored & np.isfinite(rmse) & np.isfinite(lower) & np.isfinite(upper)
@@ -43,19 +46,20 @@ class Scores:
             "covered": bounded & (lower - slack <= truth) & (truth <= upper + slack),
             "width": np.where(bounded, upper, 0) - np.where(bounded, lower, 0),
         }
-        side = np.array([sample_sizes > 0, sample_sizes == 0], dtype=float)
+        sampled_or_not = np.array([sample_sizes > 0, sample_sizes == 0], dtype=float)
         for name, term in terms.items():
-            self.sums[name] = self.sums.get(name, 0) + term[:, None, :] * side
+            self.sums[name] = self.sums.get(name, 0) + term[:, None, :] * sampled_or_not
 
     def table(self, model: str) -> pd.DataFrame:
-        """One row for each indicator and area. ``fitted`` counts the replicates in which the model ran."""
+        """Return one row for each indicator and area. ``fitted`` counts the replicates in which the model ran."""
         index = pd.MultiIndex.from_product(
             [self.indicators, [True, False], self.areas], names=["indicator", "sampled", "area"]
         )
         sums = pd.DataFrame({name: values.ravel() for name, values in self.sums.items()}, index)
         sums["N"] = np.tile(self.sizes, 2 * len(self.indicators))
         sums = sums[sums["fitted"] > 0].reset_index()
-        truth, bias = sums["truth"] / sums["fitted"], sums["error"] / sums["scored"]
+        truth = sums["truth"] / sums["fitted"]
+        bias = sums["error"] / sums["scored"]
         rmse = np.sqrt(sums["square"] / sums["scored"])
         base = truth.abs().where(truth != 0)
         return sums.assign(model=model)[["model", "indicator", "area", "sampled"]].assign(
@@ -76,12 +80,12 @@ class Scores:
 
 
 def estimated(areas: pd.DataFrame) -> pd.DataFrame:
-    """The rows with something to estimate. An area that is sampled in full would flatter every model."""
+    """Return the rows with something to estimate. An area that is sampled in full would flatter every model."""
     return areas[areas["n"] < areas["N"]]
 
 
 def summarise(areas: pd.DataFrame, failures: pd.DataFrame) -> pd.DataFrame:
-    """Means across areas, for each model and indicator, with sampled and unsampled areas apart."""
+    """Return means across areas, for each model and indicator, with sampled and unsampled areas apart."""
     rows = estimated(areas)
     rows = rows.assign(
         absolute_bias=rows["bias"].abs(),
@@ -105,20 +109,27 @@ def summarise(areas: pd.DataFrame, failures: pd.DataFrame) -> pd.DataFrame:
     return summary
 
 
-def gaps(areas: pd.DataFrame) -> Iterator[str]:
-    """A sentence for everything that the summary leaves out."""
+def omissions(areas: pd.DataFrame) -> Iterator[Message]:
+    """Yield a warning for everything that the summary leaves out."""
     census = areas.loc[areas["n"] >= areas["N"], "area"].unique()
     if len(census):
-        yield f"The summary leaves out {counted(len(census), 'area')} sampled in full: {listing(census)}."
+        text = f"The summary leaves out {counted(len(census), 'area')} sampled in full: {listing(census)}."
+        yield warning("sampled_in_full", text, census)
     rows = estimated(areas)
     for indicator, part in rows[rows["truth"] == 0].groupby("indicator", sort=False):
         names = part["area"].unique()
-        yield f"Relative figures leave out {counted(len(names), 'area')} whose true {indicator} is 0: {listing(names)}."
+        text = (
+            f"Relative figures leave out {counted(len(names), 'area')} whose true {indicator} is 0: {listing(names)}."
+        )
+        yield warning("true_value_zero", text, names)
     for (model, indicator), part in rows.groupby(["model", "indicator"], sort=False):
-        for what, have, due in (("figure", "scored", "fitted"), ("interval", "intervals", "scored")):
-            if missing := int((part[due] - part[have]).sum()):
-                names = part.loc[part[have] < part[due], "area"].unique()
-                yield (
+        for what, given, due in (("figure", "scored", "fitted"), ("interval", "intervals", "scored")):
+            missing = int((part[due] - part[given]).sum())
+            if missing:
+                names = part.loc[part[given] < part[due], "area"].unique()
+                yield warning(
+                    f"no_{what}_to_score",
                     f"{model} has no {what} to score for the {indicator} in {missing:,} of {part[due].sum():,} cases, "
-                    f"in {counted(len(names), 'area')}: {listing(names)}. Its scores rest on the other cases."
+                    f"in {counted(len(names), 'area')}: {listing(names)}. Its scores rest on the other cases.",
+                    names,
                 )

@@ -11,24 +11,55 @@ from engine.data.study import Study
 
 
 def true_values(study: Study, indicators: Sequence[str], threshold: float | None = None) -> Floats:
-    """(indicators, areas), from the outcome that the study's frame holds."""
+    """Return (indicators, areas), from the outcome that a frame of units holds. A unit counts once for each person."""
     frame = study.frame
-    assert frame is not None and frame.truth is not None
+    assert frame is not None and frame.truth is not None and frame.counts is None
+    persons = np.ones(len(frame.area)) if frame.persons is None else frame.persons
     ends = np.cumsum(np.bincount(frame.area, minlength=len(study.areas)))
-    outcomes = np.split(frame.truth[np.argsort(frame.area, kind="stable")], ends[:-1])
-    return np.array([[_indicator(name, y, threshold) for y in outcomes] for name in indicators])
+    rows_by_area = np.split(np.argsort(frame.area, kind="stable"), ends[:-1])
+    truth = np.empty((len(indicators), len(study.areas)))
+    for j, rows in enumerate(rows_by_area):
+        truth[:, j] = [_indicator(name, frame.truth[rows], persons[rows], threshold) for name in indicators]
+    return truth
 
 
-def _indicator(name: str, y: Floats, threshold: float | None) -> float:
+def _indicator(name: str, y: Floats, persons: Floats, threshold: float | None) -> float:
     match name:
         case "mean":
-            return float(y.mean())
+            return float(np.average(y, weights=persons))
         case "total":
-            return float(y.sum())
-        case "poverty_rate" | "poverty_gap":
+            return float(np.sum(persons * y))
+        case "poverty_rate":
             assert threshold is not None
-            return float(np.mean(y < threshold if name == "poverty_rate" else np.maximum(1 - y / threshold, 0)))
+            return float(np.average(y < threshold, weights=persons))
+        case "poverty_gap":
+            assert threshold is not None
+            return float(np.average(np.maximum(1 - y / threshold, 0), weights=persons))
         case "gini":
-            ranks = 2 * np.arange(1, len(y) + 1) - len(y) - 1
-            return float(ranks @ np.sort(y) / (len(y) * y.sum())) if y.sum() > 0 else np.nan
-    return float(np.quantile(y, 0.5 if name == "median" else float(name[1:]) / 100, method="averaged_inverted_cdf"))
+            return _gini(y, persons)
+        case "median":
+            return _quantile(y, persons, 0.5)
+    return _quantile(y, persons, float(name.removeprefix("q")) / 100)
+
+
+def _gini(y: Floats, persons: Floats) -> float:
+    """Return the mean absolute difference between two persons, over twice the mean."""
+    total = persons @ y
+    if total <= 0:
+        return np.nan
+    order = np.argsort(y)
+    y = y[order]
+    persons = persons[order]
+    poorer = np.cumsum(persons) - persons
+    richer = persons.sum() - np.cumsum(persons)
+    return float((persons * (poorer - richer)) @ y / (persons.sum() * total))
+
+
+def _quantile(y: Floats, persons: Floats, share: float) -> float:
+    """Invert the step distribution, averaging where it is flat (type 2 of Hyndman and Fan 1996)."""
+    order = np.argsort(y)
+    cumulative = np.cumsum(persons[order])
+    position = share * cumulative[-1]
+    lower = np.searchsorted(cumulative[:-1], position, side="left")
+    upper = np.searchsorted(cumulative[:-1], position, side="right")
+    return float((y[order[lower]] + y[order[upper]]) / 2)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from engine.errors import InputError, listing
@@ -42,21 +42,27 @@ def parse_variant(text: str) -> Variant:
 
 
 def variants_of(texts: str | Sequence[str], common: Mapping[str, Any]) -> list[Variant]:
-    """Each variant with the common options that its model takes. Its own options win."""
-    parsed = [parse_variant(text) for text in ([texts] if isinstance(texts, str) else texts)]
-    labels = [variant.label for variant in parsed]
+    """Return each variant with the common options that its model takes. Its own options win."""
+    if isinstance(texts, str) or not isinstance(texts, Iterable):
+        texts = [texts]
+    variants = [parse_variant(text) for text in texts]
+    labels = [variant.label for variant in variants]
     if not labels:
         raise InputError(f"No model was chosen. Choose at least one of {', '.join(MODELS)}.")
-    if repeated := sorted({label for label in labels if labels.count(label) > 1}):
+    repeated = sorted({label for label in labels if labels.count(label) > 1})
+    if repeated:
         raise InputError(f"These models are listed more than once: {listing(repeated)}. List each once.")
+
     common = {name: value for name, value in common.items() if value is not None}
-    if unused := [name for name in common if all(name not in MODELS[each.model].options for each in parsed)]:
+    unused = [name for name in common if not any(_takes(variant, name) for variant in variants)]
+    if unused:
         raise InputError(f"No chosen model ({listing(labels)}) takes the option {listing(unused)}. Leave it out.")
-    return [
-        Variant(
-            each.label,
-            each.model,
-            {name: value for name, value in common.items() if name in MODELS[each.model].options} | each.options,
-        )
-        for each in parsed
-    ]
+    completed = []
+    for variant in variants:
+        taken = {name: value for name, value in common.items() if _takes(variant, name)}
+        completed.append(replace(variant, options=taken | variant.options))
+    return completed
+
+
+def _takes(variant: Variant, option: str) -> bool:
+    return option in MODELS[variant.model].options

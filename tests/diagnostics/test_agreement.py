@@ -3,8 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
-from scipy.stats import chi2
+from scipy.stats import chi2, f
 
 import engine
 from engine.diagnostics.agreement import against_direct, gain_table
@@ -27,11 +26,17 @@ def test_browns_test_and_the_gain_follow_from_the_two_fits(fit):
     assert list(gain_table(fit)["area"]) == list(model["area"])
 
 
-def test_the_regression_matches_statsmodels(fit):
-    table, found = gain_table(fit), against_direct(fit)
-    peer = sm.OLS(table["direct"].to_numpy(), sm.add_constant(table["model"].to_numpy())).fit(cov_type="HC3")
-    assert (found["intercept"], found["slope"], found["slope_se"]) == pytest.approx((*peer.params, peer.bse[1]))
-    assert found["identity_p"] == pytest.approx(float(peer.f_test((np.eye(2), [0, 1])).pvalue))
+def test_the_regression_has_the_dense_hc3_covariance(fit):
+    table = gain_table(fit)
+    X = np.column_stack([np.ones(len(table)), table["model"]])
+    y = table["direct"].to_numpy()
+    solver = np.linalg.inv(X.T @ X) @ X.T
+    beta = solver @ y
+    covariance = solver @ np.diag(((y - X @ beta) / (1 - np.diag(X @ solver))) ** 2) @ solver.T
+    gap = beta - [0, 1]
+    found = against_direct(fit)
+    assert (found["intercept"], found["slope"], found["slope_se"]) == pytest.approx((*beta, covariance[1, 1] ** 0.5))
+    assert found["identity_p"] == pytest.approx(f.sf(gap @ np.linalg.solve(covariance, gap) / 2, 2, len(y) - 2))
 
 
 def test_a_biased_model_is_rejected(fit):

@@ -11,6 +11,7 @@ import pytest
 import engine
 from engine.checking import unmet_requirement
 from engine.exporting.summary import flattened
+from engine.messages import UNCLASSIFIED
 from engine.simulation.generators import Grid
 from tests.diagnostics.patterned_studies import GRID, disguised, grid_study, tilt, unplaced, wave, with_sample
 
@@ -48,8 +49,9 @@ def test_the_advice_follows_the_pattern(build, model, words):
 
 def first(study, count):
     sample = study.sample
-    return with_sample(study, y=sample.y[:count], X=sample.X[:count], area=sample.area[:count],
-                       coords=sample.coords[:count])  # fmt: skip
+    return with_sample(
+        study, y=sample.y[:count], X=sample.X[:count], area=sample.area[:count], coords=sample.coords[:count]
+    )
 
 
 def level_only(study):
@@ -93,6 +95,8 @@ def test_what_cannot_be_computed_is_none_with_a_reason(case):
     assert json.loads(json.dumps(checks.to_dict(), allow_nan=False))["advised"] == checks.advised
     assert key is None or checks.results[key] is None
     assert reason in " ".join(checks.warnings)
+    assert checks.warnings == tuple(message.text for message in checks.messages)
+    assert UNCLASSIFIED not in {message.code for message in checks.messages}
     assert np.isfinite(engine.fit(study, checks.advised).estimates.query("sampled")["mean"]).all()
 
 
@@ -163,3 +167,10 @@ def test_progress_rises_to_one_and_work_can_be_cancelled(call):
         call(study, cancel=cancel, progress=lambda share, step: cancel.set() if share > 0.3 else None)
     with pytest.raises(engine.InputError, match="needs a Study"):
         call("sample.csv")
+
+
+@pytest.mark.parametrize("name", ["bandwidth", "kernel", "contiguity", "seed", "shortcuts", "threads"])
+@pytest.mark.parametrize("value", [["rook"], {"rook": 1}])
+def test_an_option_of_the_wrong_type_is_refused_by_name(name, value):
+    with pytest.raises(engine.InputError, match=name):
+        engine.diagnose(grid_study(), **{name: value})

@@ -4,7 +4,6 @@ from itertools import combinations
 import numpy as np
 import pytest
 import shapely
-from scipy.stats import false_discovery_control
 
 import engine
 from engine.diagnostics.autocorrelation import local_moran, standardised
@@ -25,7 +24,9 @@ def test_local_p_values_approach_those_of_all_possible_neighbours():
         exact = min(1, 2 * min(np.mean(lags >= lag - 1e-9), np.mean(lags <= lag + 1e-9)))
         assert found["p"][j] == pytest.approx(exact, abs=4 * np.sqrt(exact * (2 - exact) / 9999) + 2e-4)
     np.testing.assert_allclose(found["statistic"], 15 * z * (W @ z) / (z @ z))
-    np.testing.assert_allclose(found["p_adjusted"], false_discovery_control(found["p"]))
+    p = found["p"].to_numpy()
+    rates = 16 * p / (p[:, None] >= p).sum(axis=1)
+    np.testing.assert_allclose(found["p_adjusted"], [rates[p >= own].min() for own in p])
 
 
 def test_a_planted_hot_spot_is_found_and_noise_is_not():
@@ -46,6 +47,10 @@ def test_areas_without_a_sampled_neighbour_are_named_and_left_out():
     checks = engine.diagnose(replace(study, polygons=polygons), bandwidth=10)
     for ending in ("no polygon: 21.", "no neighbour: 30.", "only unsampled neighbours: 01."):
         assert any(warning.endswith(ending) for warning in checks.warnings)
+    areas = {message.code: message.areas for message in checks.messages}
+    assert areas["autocorrelation_no_polygon"] == ("21",)
+    assert areas["autocorrelation_no_neighbour"] == ("30",)
+    assert areas["autocorrelation_unsampled_neighbours"] == ("01",)
     kept = [area for area in study.areas if area not in ("01", "02", "07", "21", "30")]
     assert list(checks.tables["clusters"]["area"]) == list(checks.tables["moran_scatter"]["area"]) == kept
     without = engine.diagnose(grid_study(wave, skip=[0, 1, 6, 20, 29]), bandwidth=10)

@@ -20,13 +20,25 @@ from engine.numerics.kernels import PackedSample
 def case(request, grid):
     """A sample alone, and the folders of its GWR and autocorrelation figures."""
     if request.param == "grid":
-        study = engine.load_study(grid / "sample.csv", areas=grid / "areas.geojson", formula="y ~ x", area="area",
-                                  coords=("lon", "lat"), crs="planar")  # fmt: skip
+        study = engine.load_study(
+            grid / "sample.csv",
+            areas=grid / "areas.geojson",
+            formula="y ~ x",
+            area="area",
+            coords=("lon", "lat"),
+            crs="planar",
+        )
         return study, grid / "gwr", grid / "autocorrelation"
     folder = request.getfixturevalue("shared") / "reference" / "georgia"
     formula = "PctBach ~ PctRural + PctPov + PctBlack"
-    study = engine.load_study(folder / "georgia.csv", areas=folder / "georgia_shapefile.zip", area="AreaKey",
-                              formula=formula, coords=("X", "Y"), crs="planar")  # fmt: skip
+    study = engine.load_study(
+        folder / "georgia.csv",
+        areas=folder / "georgia_shapefile.zip",
+        area="AreaKey",
+        formula=formula,
+        coords=("X", "Y"),
+        crs="planar",
+    )
     return study, folder, folder
 
 
@@ -55,8 +67,15 @@ def test_moran_and_geary_on_the_peers_neighbours(case):
 
 @pytest.mark.parametrize("rule", ["rook", "queen"])
 def test_diagnose_tests_the_direct_means_of_sampled_areas(grid, rule):
-    study = engine.load_study(grid / "sample.csv", population=grid / "population.csv", areas=grid / "areas.geojson",
-                              formula="y ~ x", area="area", coords=("lon", "lat"), crs="planar")  # fmt: skip
+    study = engine.load_study(
+        grid / "sample.csv",
+        population=grid / "population.csv",
+        areas=grid / "areas.geojson",
+        formula="y ~ x",
+        area="area",
+        coords=("lon", "lat"),
+        crs="planar",
+    )
     results = engine.diagnose(study, contiguity=rule, bandwidth=5).to_dict()
     rows = randomisation_rows(grid / "autocorrelation").query("variable == 'direct_mean' and contiguity == @rule")
     assert len(rows) == 2

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy import stats
-from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 import engine
+from engine.data.model_data import ModelData
+from engine.diagnostics.null_model import NullModel
 from tests.diagnostics.patterned_studies import grid_study, unplaced, with_sample
 
 
@@ -15,14 +16,18 @@ def test_normal_plots_follow_the_diagonal_for_normal_data():
     for name, count in (("unit_normal", 900), ("area_normal", 30)):
         table = checks.tables[name]
         assert len(table) == count and np.abs(table["observed"] - table["theoretical"]).mean() < 1.3 / np.sqrt(count)
+        np.testing.assert_allclose(stats.norm.cdf(table["theoretical"]), (np.arange(count) + 0.625) / (count + 0.25))
     assert checks.tables["outliers"].empty and checks.results["residuals"]["outlying_areas"] == []
 
 
-def test_shape_and_variances_match_scipy_and_statsmodels():
+def test_shape_follows_the_moments_and_variances_match_statsmodels():
     study = unplaced(grid_study(noise=lambda random, x: random.gamma(9, 0.1, len(x))))
     checks, sample = engine.diagnose(study), study.sample
     found, scores = checks.results["residuals"], checks.tables["unit_normal"]["observed"]
-    expected = {"skewness": stats.skew(scores), "kurtosis": stats.kurtosis(scores), "p": stats.jarque_bera(scores)[1]}
+    z = (scores - scores.mean()) / scores.std(ddof=0)
+    skewness = np.mean(z**3)
+    kurtosis = np.mean(z**4) - 3
+    expected = {"skewness": skewness, "kurtosis": kurtosis, "p": np.exp(-300 * (skewness**2 + kurtosis**2 / 4) / 12)}
     assert found["units"] == pytest.approx(expected)
     peer = sm.MixedLM(sample.y, sample.X, sample.area).fit()
     assert (found["sigma2_u"], found["sigma2_e"]) == pytest.approx((peer.cov_re[0, 0], peer.scale), rel=1e-3)
@@ -47,14 +52,14 @@ def test_spread_that_grows_with_the_fit_is_seen():
     assert even["p"] > 0.05 and uneven["p"] < 1e-4 and uneven["ratio"] > 1.5
 
 
-def test_inflation_factors_match_statsmodels():
+def test_inflation_factors_are_the_diagonal_of_the_inverse_correlations():
     study = unplaced(grid_study())
     X = study.sample.X
     X = np.column_stack([X, 1e3 * (X[:, 1] - X[:, 2] + np.random.default_rng(0).normal(5, 0.1, 300))])
     checks = engine.diagnose(replace(with_sample(study, X=X), terms=(*study.terms, "w"), frame=None, sizes=None))
-    np.testing.assert_allclose(
-        checks.tables["collinearity"]["vif"], [variance_inflation_factor(X, k) for k in (1, 2, 3)]
-    )
+    correlations = np.corrcoef(X[:, 1:].T)
+    np.testing.assert_allclose(checks.tables["collinearity"]["vif"], np.linalg.inv(correlations).diagonal())
+    assert checks.results["collinearity"]["condition_number"] == pytest.approx(np.linalg.cond(correlations) ** 0.5)
     assert "nearly repeats" in checks.verdict[-1]
 
 
@@ -88,3 +93,23 @@ def test_area_means_serve_for_balance():
     )
     np.testing.assert_allclose(summed[["frame_mean", "p"]], framed[["frame_mean", "p"]])
     assert summed["outside"].isna().all()
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_koenkers_statistic_is_n_times_the_squared_correlation(scale):
+    study = unplaced(grid_study())
+    study = with_sample(study, y=scale * study.sample.y)
+    model = NullModel.of(ModelData.of(study))
+    correlation = np.corrcoef(model.data.y - model.marginal_residuals, model.unit_errors**2)[0, 1]
+    p = engine.diagnose(study).results["residuals"]["spread"]["p"]
+    assert p == pytest.approx(stats.chi2.sf(300 * correlation**2, 1))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_near_copy_of_a_covariate_is_reported_in_the_verdict_alone():
+    study = unplaced(grid_study())
+    X = study.sample.X.copy()
+    X[:, 2] = X[:, 1] + 1e-5 * X[:, 2]
+    checks = engine.diagnose(replace(with_sample(study, X=X), frame=None, sizes=None))
+    assert checks.results["collinearity"]["largest_vif"] > 1e9
+    assert "The covariate x nearly repeats" in checks.verdict[-1]

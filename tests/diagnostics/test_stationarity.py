@@ -8,7 +8,7 @@ from scipy.stats import binom
 import engine
 from engine.data.model_data import ModelData
 from engine.diagnostics import diagnosis
-from engine.diagnostics.null import Null
+from engine.diagnostics.null_model import NullModel
 from engine.diagnostics.random_streams import RandomStreams
 from engine.diagnostics.stationarity import ladder, stationarity
 from engine.numerics.bandwidth import kernel_of
@@ -26,8 +26,14 @@ def rejections(draw):
     for seed in range(REPLICATES):
         study = draw(seed)
         data = ModelData.of(study, with_frame=False)
-        test = stationarity(Null.of(data), study.terms, ladder(data, kernel_of(1)), np.arange(len(data.y)),
-                            RandomStreams.of(study, data, seed), Runner())  # fmt: skip
+        test = stationarity(
+            NullModel.of(data),
+            study.terms,
+            ladder(data, kernel_of(1)),
+            np.arange(len(data.y)),
+            RandomStreams.of(study, data, seed),
+            Runner(),
+        )
         for name, p in {"overall": test["p"], "slopes": test["slopes_p"], **test["terms"]}.items():
             counts[name] = counts.get(name, 0) + (p <= 0.05)
     return counts
@@ -79,12 +85,12 @@ def test_the_papers_designs_fool_only_the_published_test(kernel):
 def test_the_null_models_residuals_are_those_of_dense_algebra():
     data = ModelData.of(grid_study(wave, per_area=4))
     surface, X, area = np.sin(data.sample.coords / 8), data.sample.X, data.sample.area
-    null = Null.of(data, surface)
-    V = np.eye(120) + null.model.area_ratio * (area[:, None] == area) + null.model.spline_ratio * surface @ surface.T
+    null = NullModel.of(data, surface)
+    V = np.eye(120) + null.fitted.area_ratio * (area[:, None] == area) + null.fitted.spline_ratio * surface @ surface.T
     inverse = np.linalg.inv(V)
     P = inverse - inverse @ X @ np.linalg.solve(X.T @ inverse @ X, X.T @ inverse)
-    np.testing.assert_allclose(null.residuals(np.eye(120)), P, atol=1e-8)
-    np.testing.assert_allclose(null.errors, P @ data.y / np.sqrt(P.diagonal()), atol=1e-7)
+    np.testing.assert_allclose(null.conditional_residuals(np.eye(120)), P, atol=1e-8)
+    np.testing.assert_allclose(null.unit_errors, P @ data.y / np.sqrt(P.diagonal()), atol=1e-7)
 
 
 def test_a_slope_that_cannot_be_told_from_the_level_is_not_tested():
@@ -104,6 +110,7 @@ def test_a_unit_that_the_bandwidth_search_sets_aside_is_named():
     y = study.sample.y + np.eye(300)[0] * 2 * (300 - study.sample.X[0, 1])
     checks = engine.diagnose(with_sample(study, X=X, y=y))
     assert checks.results["bandwidth"]["value"] < 10 and "1 sampled unit (row 1)" in " ".join(checks.warnings)
+    assert [message.areas for message in checks.messages if message.code == "bandwidth_omits_units"] == [("01",)]
 
 
 def test_shortcuts_are_named_near_the_exact_figures_and_can_be_turned_off(monkeypatch):
@@ -122,7 +129,9 @@ def test_a_very_large_sample_is_thinned_but_keeps_its_rare_category(monkeypatch)
     monkeypatch.setattr(diagnosis, "MOST_UNITS", 100)
     study = grid_study(tilt)
     study = with_sample(study, X=np.column_stack([study.sample.X[:, :2], np.arange(300) == 0]))
-    results = engine.diagnose(study).results
+    checks = engine.diagnose(study)
+    results = checks.results
+    assert [message.text for message in checks.messages if message.severity == "shortcut"] == results["shortcuts"]
     assert "101 of the 300" in results["shortcuts"][0] and results["anova"]["df2"] < 101
     assert engine.diagnose(study, shortcuts="off").results["shortcuts"] == []
 

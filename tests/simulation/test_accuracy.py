@@ -4,6 +4,8 @@ import pytest
 
 import engine
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("design", "model"), [("seblup-model", "seblup"), ("npeblup-model", "npeblup"), ("gw-stationary", "gweblup")]

@@ -62,14 +62,19 @@ def test_each_sampled_value_appears_as_often_as_its_weight(linked, scale):
 def test_an_imputed_population_stays_fixed_and_is_called_simulated():
     experiment = prepare(small_study(truth=False))
     np.testing.assert_array_equal(experiment.draw(0).frame.truth, experiment.draw(1).frame.truth)
-    assert "truth is simulated: 280 of the 300 frame units" in experiment.notes[0]
-    assert prepare(small_study()).notes == ()
+    assert "truth is simulated: 280 of the 300 frame units" in experiment.messages[0].text
+    assert prepare(small_study()).messages == ()
     assert set(prepare(small_study(), impute=True).draw(0).frame.truth) <= set(small_study().sample.y)
 
 
 def without_places():
     study = small_study(truth=False)
     return replace(study, sample=replace(study.sample, coords=None), frame=replace(study.frame, coords=None))
+
+
+def in_cells():
+    study = small_study()
+    return replace(study, frame=replace(study.frame, counts=np.full(300, 2.0)), sizes=2 * study.sizes)
 
 
 def with_negatives():
@@ -91,6 +96,9 @@ def with_negatives():
         (replace(small_study(), frame=None), {}, "Give a population file"),
         (small_study(truth=False), {"impute": False}, "does not hold y"),
         (without_places(), {}, "Give coordinates or polygons"),
+        (in_cells(), {}, "one row for each unit"),
+        (small_study(), {"impute": "no"}, "impute must be True, False or None"),
+        (["spline-jump"], {}, "no design"),
         (with_negatives(), {}, "zero or negative.*Model y itself"),
     ],
 )

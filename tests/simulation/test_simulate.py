@@ -28,6 +28,27 @@ def test_true_values_match_their_definitions():
         np.testing.assert_allclose(truth[:, area], [y.mean(), y.sum(), *quantiles, len(poor) / len(y), gap, gini])
 
 
+def test_the_truth_per_person_is_that_of_a_frame_of_persons_and_samples_keep_their_persons():
+    frame = STUDY.frame
+    persons = np.random.default_rng(0).integers(1, 6, len(frame.area))
+    households = replace(STUDY, frame=replace(frame, persons=persons.astype(float)))
+    rows = np.repeat(np.arange(len(persons)), persons)
+    expanded = replace(STUDY, frame=replace(frame, X=frame.X[rows], area=frame.area[rows], truth=frame.truth[rows]))
+    indicators = ["mean", "total", "median", "q10", "poverty_rate", "poverty_gap", "gini"]
+    found, expected = (true_values(study, indicators, 15.0) for study in (households, expanded))
+    np.testing.assert_allclose(found, expected, equal_nan=False)
+    sample = prepare(households).draw(0).sample
+    np.testing.assert_array_equal(sample.persons, persons[sample.frame_row])
+
+
+def test_true_quantiles_are_numpys_averaged_inverse():
+    percents = np.arange(1, 100)
+    found = true_values(STUDY, [f"q{percent}" for percent in percents])
+    for area in range(6):
+        y = STUDY.frame.truth[STUDY.frame.area == area]
+        np.testing.assert_allclose(found[:, area], np.quantile(y, percents / 100, method="averaged_inverted_cdf"))
+
+
 def test_scores_equal_those_of_separate_fits():
     label = "mq:predictor=plugin"
     result = engine.simulate(STUDY, models=["eblup", label], replicates=6, indicators=["mean", "median"], seed=2)
@@ -111,6 +132,9 @@ def test_all_that_the_summary_leaves_out_is_named():
     assert "leaves out 1 area sampled in full: b." in text
     assert "2 areas whose true poverty_rate is 0: c, d." in text
     assert "direct has no figure to score for the mean in 3 of 9 cases, in 1 area: d." in text
+    coded = {(message.code, message.areas) for message in result.messages}
+    assert coded >= {("sampled_in_full", ("b",)), ("true_value_zero", ("c", "d")), ("no_figure_to_score", ("d",))}
+    assert result.warnings == tuple(message.text for message in result.messages)
     means = result.summary.query("indicator == 'mean'")
     assert means["areas"].tolist() == [2, 0] and means["rmse"].isna().tolist() == [False, True]
 
@@ -143,6 +167,8 @@ def test_common_options_go_to_the_models_that_take_them():
 @pytest.mark.parametrize(
     ("choices", "words"),
     [
+        ({"models": 5}, "as text"),
+        ({"replicates": "9"}, "whole number"),
         ({"models": []}, "No model was chosen"),
         ({"models": ["mq", "mq"]}, "more than once: mq"),
         ({"models": ["gwr"]}, "no model 'gwr'"),

@@ -1,0 +1,109 @@
+"""One replicate of a simulation: draw a sample, and fit every variant to it."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.checking import check_suits, resolve
+from engine.data.study import Frame, Study
+from engine.errors import InputError, listing
+from engine.messages import Message, warning
+from engine.parallel.runner import Runner
+from engine.simulation.experiment import ReplicateSampler
+from engine.simulation.scoring import COLUMNS
+from engine.simulation.truth import true_values
+from engine.simulation.variants import Variant
+
+
+@dataclass(frozen=True, eq=False)
+class SimulationPlan:
+    """What every replicate shares. It must pickle, to reach a cluster."""
+
+    sampler: ReplicateSampler
+    variants: list[Variant]
+    indicators: list[str]
+    threshold: float | None
+    fixed_truth: Floats | None
+    """None when each replicate has a new population."""
+
+    @classmethod
+    def of(cls, sampler: ReplicateSampler, variants: list[Variant], first: Study) -> SimulationPlan:
+        """Plan the run, and refuse now what would fail in every replicate, as it does in the first."""
+        for variant in variants:
+            options = resolve(variant.model, variant.options)
+            check_suits(first, variant.model, options)
+        # These two options are the same for every variant.
+        indicators = list(options["indicators"])
+        threshold = options["threshold"]
+        is_fixed = isinstance(sampler.population.units, Frame)
+        fixed_truth = true_values(first, indicators, threshold) if is_fixed else None
+        return cls(sampler, variants, indicators, threshold, fixed_truth)
+
+
+@dataclass(frozen=True, eq=False)
+class FitFigures:
+    figures: Floats
+    """(COLUMNS, indicators, areas)."""
+    warnings: tuple[Message, ...]
+
+
+@dataclass(frozen=True)
+class FailedFit:
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class ReplicateResult:
+    truth: Floats
+    sample_sizes: Ints
+    fits: list[FitFigures | FailedFit]
+    """One for each variant."""
+
+
+def run_replicate(plan: SimulationPlan, index: int) -> ReplicateResult:
+    """Draw a replicate, hide its truth from the models, and fit each variant."""
+    drawn = plan.sampler.draw(index)
+    assert drawn.frame is not None
+    truth = plan.fixed_truth
+    if truth is None:
+        truth = true_values(drawn, plan.indicators, plan.threshold)
+    study = replace(drawn, frame=replace(drawn.frame, truth=None))
+    defect = _rank_defect(study)
+    seed = plan.sampler.fit_seed(index)
+    fits = [FailedFit(defect) if defect else _fit(study, variant, plan.indicators, seed) for variant in plan.variants]
+    return ReplicateResult(truth, study.sample_sizes, fits)
+
+
+def _fit(study: Study, variant: Variant, indicators: list[str], seed: int) -> FitFigures | FailedFit:
+    from engine.fitting import fit_with  # numba is slow to import
+
+    try:
+        fit = fit_with(Runner(), study, variant.model, {"seed": seed, **variant.options})
+    except InputError as error:
+        return FailedFit(str(error))
+    except Exception as error:  # one sample's failure is a result, and must not end a long run
+        return FailedFit(f"{type(error).__name__}: {error}")
+    columns = [[fit.estimates[name + suffix] for name in indicators] for suffix in COLUMNS]
+    warnings = tuple(warning(_first_words(text), text) for text in fit.warnings)
+    return FitFigures(np.array(columns, dtype=float), warnings)
+
+
+def _first_words(text: str) -> str:
+    """Return a warning's first words, without the counts and area codes that change between replicates."""
+    words = re.findall(r"[a-z]{3,}", text.partition(": ")[0].lower())
+    return " ".join(word[:4] for word in words[:6])
+
+
+def _rank_defect(study: Study) -> str | None:
+    """Say why loading would have refused this sample. It can miss a rare category, for one."""
+    X = study.sample.X[:, 1:]
+    constant = [term for term, extent in zip(study.terms[1:], np.ptp(X, axis=0), strict=True) if extent == 0]
+    if constant:
+        return f"The sample has no variation in {listing(constant)}. Sample more units, or simplify the formula."
+    if X.size and np.linalg.matrix_rank((X - X.mean(axis=0)) / X.std(axis=0)) < X.shape[1]:
+        return "The covariates are collinear in the sample. Sample more units, or simplify the formula."
+    return None
