@@ -22,7 +22,7 @@ def check_collinearity(checks: ChecksBuilder, study: Study) -> None:
     from statsmodels.stats.outliers_influence import variance_inflation_factor
 
     X = study.sample.X[:, 1:]
-    R = np.linalg.qr((X - X.mean(axis=0)) / X.std(axis=0), mode="r")
+    R = np.asarray(np.linalg.qr((X - X.mean(axis=0)) / X.std(axis=0), mode="r"))
     # R stacked on -R has means of 0 and the sample's correlations, so no regression has to pass over all n units.
     design = np.column_stack([np.ones(2 * len(R)), np.vstack([R, -R])])
     with warnings.catch_warnings():

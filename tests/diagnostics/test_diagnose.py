@@ -39,6 +39,7 @@ def only_means(study):
         (lambda: replace(grid_study(tilt), frame=None, sizes=None), "direct", "(MQGWR)"),
     ],
 )
+@pytest.mark.slow
 def test_the_advice_follows_the_pattern(build, model, words):
     study = build()
     checks = engine.diagnose(study)
@@ -101,6 +102,7 @@ def test_what_cannot_be_computed_is_none_with_a_reason(case):
 
 
 @pytest.mark.parametrize("bandwidth", [1e-9, 1e12, np.inf])
+@pytest.mark.slow
 def test_an_extreme_bandwidth_gives_no_false_figure(bandwidth):
     checks = engine.diagnose(grid_study(per_area=4), bandwidth=bandwidth)
     json.dumps(checks.to_dict(), allow_nan=False)
@@ -109,6 +111,7 @@ def test_an_extreme_bandwidth_gives_no_false_figure(bandwidth):
 
 
 @pytest.mark.parametrize("shortcuts", ["auto", "on"])
+@pytest.mark.slow
 def test_results_do_not_depend_on_rows_labels_units_or_threads(shortcuts):
     study = grid_study(lambda *place: tilt(*place) / 8, skip=[3, 17])
     one, two = (engine.diagnose(study, threads=threads, shortcuts=shortcuts) for threads in (1, 2))
@@ -133,6 +136,7 @@ class Elsewhere:
             yield function(*arguments)
 
 
+@pytest.mark.slow
 def test_tasks_can_be_sent_to_other_machines(monkeypatch):
     monkeypatch.setattr("engine.parallel.dask.connect", lambda address: nullcontext(Elsewhere()))
     study = grid_study(wave, per_area=3)
@@ -140,6 +144,7 @@ def test_tasks_can_be_sent_to_other_machines(monkeypatch):
     pd.testing.assert_frame_equal(engine.compare(study, scheduler="elsewhere"), engine.compare(study))
 
 
+@pytest.mark.slow
 def test_a_log_formula_is_checked_on_the_log_scale_and_its_direct_means_are_not():
     study = grid_study(wave)
     raised = with_sample(study, y=np.exp(study.sample.y))

@@ -16,7 +16,7 @@ from engine.numerics.gwr import operator_rows
 from engine.numerics.kernels import PackedSample
 
 
-@pytest.fixture(scope="module", params=["grid", "georgia"])
+@pytest.fixture(scope="module", params=["grid", pytest.param("georgia", marks=pytest.mark.slow)])
 def case(request, grid):
     """A sample alone, and the folders of its GWR and autocorrelation figures."""
     if request.param == "grid":

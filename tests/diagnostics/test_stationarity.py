@@ -55,16 +55,19 @@ def in_villages(seed):
     ],
     ids=["area effects", "unequal spread", "villages"],
 )
+@pytest.mark.slow
 def test_what_is_not_spatial_variation_is_seldom_taken_for_it(draw):
     assert max(rejections(draw).values()) <= MOST
 
 
+@pytest.mark.slow
 def test_a_varying_intercept_is_not_taken_for_varying_slopes():
     counts = rejections(lambda seed: grid_study(wave, seed=seed))
     assert counts["overall"] == counts["Intercept"] == REPLICATES
     assert max(counts["slopes"], counts["x"], counts["z"]) <= MOST
 
 
+@pytest.mark.slow
 def test_only_the_slope_that_varies_is_named():
     counts = rejections(lambda seed: grid_study(tilt, seed=seed))
     assert counts["overall"] == counts["slopes"] == counts["x"] == REPLICATES
@@ -136,6 +139,7 @@ def test_a_very_large_sample_is_thinned_but_keeps_its_rare_category(monkeypatch)
     assert engine.diagnose(study, shortcuts="off").results["shortcuts"] == []
 
 
+@pytest.mark.slow
 def test_memory_stays_below_one_table_of_units_by_units():
     study = replace(grid_study(per_area=200, size=200), polygons=None)
     engine.diagnose(unplaced(grid_study()))

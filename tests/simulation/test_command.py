@@ -23,6 +23,7 @@ def files(tmp_path, monkeypatch):
     return ["--formula", "y ~ x", "--area", "zone", "--coords", "east,north", "--crs", "planar", "--replicates", "3"]
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_figures_that_python_gives(tmp_path, capsys):
     outputs = ["--out", tmp_path / "s.csv", "--by-area", tmp_path / "a.parquet", "--plot", tmp_path / "p.png"]
     choices = "--design sar-0.25 --model eblup,mq:grid=0.1,0.5,0.9 --model direct --replicates 3 --seed 4 --method ml"
@@ -35,6 +36,7 @@ def test_the_command_writes_the_figures_that_python_gives(tmp_path, capsys):
     assert f"{expected.summary['rmse'][0]:.4g}" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_frame_that_holds_the_outcome_needs_no_sample(files, capsys):
     assert (
         main(["simulate", "--population", "units.csv", "--per-area", "6", "--skip-every", "3", "--json", *files]) == 0
@@ -45,6 +47,7 @@ def test_a_frame_that_holds_the_outcome_needs_no_sample(files, capsys):
     assert expected["model"].unique().tolist() == ["direct", "eblup", "mq", "mqgwr"]
 
 
+@pytest.mark.slow
 def test_a_frame_without_the_outcome_is_imputed_and_says_so(files, capsys):
     assert main(["simulate", "--sample", "sample.csv", "--population", "frame.csv", "--model", "eblup", *files]) == 0
     printed = capsys.readouterr()

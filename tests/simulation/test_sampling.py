@@ -25,6 +25,7 @@ def test_sample_sizes(choices, sizes):
     assert prepare(small_study(), **choices).draw(0).sample_sizes.tolist() == sizes
 
 
+@pytest.mark.slow
 def test_each_unit_of_an_area_has_the_same_chance():
     experiment = prepare(small_study(), per_area=10)
     rows = np.concatenate([experiment.draw(index).sample.frame_row for index in range(1500)])

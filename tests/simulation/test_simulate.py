@@ -78,6 +78,7 @@ def test_scores_equal_those_of_separate_fits():
         np.testing.assert_allclose(summary[expected.columns], [expected.drop(3).mean(), expected.loc[3]])
 
 
+@pytest.mark.slow
 def test_the_direct_estimate_has_the_error_that_sampling_theory_gives():
     result = engine.simulate(STUDY, models="direct", per_area=10, replicates=400)
     variances = pd.Series(STUDY.frame.truth).groupby(STUDY.frame.area).var()
@@ -85,6 +86,7 @@ def test_the_direct_estimate_has_the_error_that_sampling_theory_gives():
     assert (result.areas["bias"].abs() < 0.2 * result.areas["rmse"]).all()
 
 
+@pytest.mark.slow
 def test_results_are_identical_at_any_number_of_threads_and_change_with_the_seed():
     def run(threads, seed=0):
         models = ["mqgwr", "eblup:mse=bootstrap:replicates=4"]
