@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Example:
+    """A built-in study, with the words that introduce it."""
+
     title: str
     description: str
     credit: str
@@ -27,7 +29,7 @@ class Example:
 
 
 def _installed(path: str) -> gpd.GeoDataFrame:
-    """One of libpysal's layers, found without importing libpysal, which takes seconds."""
+    """Read one of libpysal's layers, found without importing libpysal, which takes seconds."""
     import geopandas as gpd
 
     spec = find_spec("libpysal")
@@ -45,7 +47,8 @@ def _study(name: str, units: dict[str, Any], areas: gpd.GeoDataFrame, each: int,
 
     frame = pd.DataFrame(units).assign(id=lambda table: np.arange(len(table)))
     shuffled = frame.iloc[np.random.default_rng(1).permutation(len(frame))]
-    sample = shuffled[shuffled["area"].isin(areas["area"][np.arange(len(areas)) % 5 != 2])].groupby("area").head(each)
+    sampled_areas = areas["area"][np.arange(len(areas)) % 5 != 2]
+    sample = shuffled[shuffled["area"].isin(sampled_areas)].groupby("area").head(each)
     study = load_study(
         sample.sort_values("id"),
         population=frame,
@@ -60,6 +63,7 @@ def _study(name: str, units: dict[str, Any], areas: gpd.GeoDataFrame, each: int,
 
 
 def _scattered(shape: Any, count: int, rng: np.random.Generator) -> Floats:
+    """Draw points uniformly from a shape."""
     import shapely
 
     points = np.empty((0, 2))
@@ -93,8 +97,14 @@ def _simulated() -> Study:
         + rng.normal(0, 900, len(counties))[county]
         + 1_100 * (rng.chisquare(6, len(county)) - 6)
     )
-    units = {"area": counties["area"].to_numpy()[county], "x": xy[:, 0], "y": xy[:, 1], "income": income.round()}
-    units |= {"schooling": schooling, "earners": earners}
+    units = {
+        "area": counties["area"].to_numpy()[county],
+        "x": xy[:, 0],
+        "y": xy[:, 1],
+        "income": income.round(),
+        "schooling": schooling,
+        "earners": earners,
+    }
     return _study("simulated", units, counties, 8, "income ~ schooling + earners")
 
 
@@ -111,11 +121,16 @@ def _berlin() -> Study:
     centres = centres[np.argsort(-centres[:, 1])]
     cells = shapely.voronoi_polygons(shapely.multipoints(centres), extend_to=boundary, ordered=True)
     codes = np.array([f"Block {i + 1}" for i in range(len(centres))])
-    blocks = gpd.GeoDataFrame(
-        {"area": codes}, geometry=shapely.intersection(shapely.get_parts(cells), boundary), crs=crs
-    )
-    units = {"area": codes[vq(xy, centres)[0]], "x": xy[:, 0], "y": xy[:, 1], "price": listings["price"]}
-    units |= {"guests": listings["accommodat"], "bedrooms": listings["bedrooms"]}
+    shapes = shapely.intersection(shapely.get_parts(cells), boundary)
+    blocks = gpd.GeoDataFrame({"area": codes}, geometry=shapes, crs=crs)
+    units = {
+        "area": codes[vq(xy, centres)[0]],
+        "x": xy[:, 0],
+        "y": xy[:, 1],
+        "price": listings["price"],
+        "guests": listings["accommodat"],
+        "bedrooms": listings["bedrooms"],
+    }
     return _study("berlin", units, blocks, 12, "price ~ guests + bedrooms")
 
 

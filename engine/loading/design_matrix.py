@@ -24,12 +24,14 @@ Part = tuple[Factor, str | None]
 
 @dataclass(frozen=True)
 class Design:
+    """The columns of a formula's design matrix, given the categories that a sample has."""
+
     columns: dict[str, tuple[Part, ...]]
     """Each column of the matrix by name, as a product of parts. The intercept has none."""
 
     @classmethod
     def of(cls, formula: Formula, sample: Units) -> Design:
-        """A category's first level is its baseline, in every term whose margin is in the model."""
+        """Return the design. A category's first level is its baseline, in every term whose margin is in the model."""
         margins = {frozenset(term) for term in [*formula.terms, ()]}
         columns: dict[str, tuple[Part, ...]] = {"Intercept": ()}
         for term in formula.terms:
@@ -45,12 +47,14 @@ class Design:
         return cls(columns)
 
     def matrix(self, units: Units) -> Floats:
+        """Return the design matrix of a table's units."""
         limits.check_memory(units.name, 8 * units.size * len(self.columns))
         X = np.empty((units.size, len(self.columns)))
         for j, (name, parts) in enumerate(self.columns.items()):
             with np.errstate(all="ignore"):
                 X[:, j] = math.prod(_values(part, units) for part in parts)
-            if (undefined := ~(np.abs(X[:, j]) < 1e140)).any():
+            undefined = ~(np.abs(X[:, j]) < 1e140)
+            if undefined.any():
                 column = parts[0][0].columns[0]
                 raise InputError(
                     f"{units.name}: {name} is undefined or infinite in {counted(int(undefined.sum()), 'row')}, as the "
@@ -60,6 +64,7 @@ class Design:
 
 
 def _parts(factor: Factor, sample: Units, *, contrast: bool) -> list[Part]:
+    """Return a number, or the levels of a category. A contrast leaves out the first level."""
     name = factor.columns[0]
     if factor.kind != "category" and name in sample.numbers:
         return [(factor, None)]
@@ -71,7 +76,9 @@ def _parts(factor: Factor, sample: Units, *, contrast: bool) -> list[Part]:
             f"{sample.name}: column '{name}' is not numeric, and has too many values for a category: {len(levels):,} "
             f"in {sample.size:,} rows, such as '{levels[0][:40]}'. Write plain numbers, or group the values."
         )
-    return [(factor, level) for level in levels[contrast:]]
+    if contrast:
+        levels = levels[1:]
+    return [(factor, level) for level in levels]
 
 
 def _label(factor: Factor, level: str | None) -> str:
@@ -84,29 +91,37 @@ def _values(part: Part, units: Units) -> Floats:
     if level is None:
         return np.asarray(factor.compute(units.numbers))
     coded = units.categories[factor.columns[0]]
-    return np.equal(coded.index, coded.levels.index(level) if level in coded.levels else -2).astype(float)
+    if level not in coded.levels:
+        return np.zeros(units.size)
+    return np.equal(coded.index, coded.levels.index(level)).astype(float)
 
 
 def check_categories(sample: Units, frame: Units, read_options: ReadOptions) -> None:
+    """Refuse a category that only the frame has, and note one that only the sample has."""
     for name, theirs in frame.categories.items():
         ours = sample.categories[name].levels
         counts = dict(zip(theirs.levels, theirs.counts().tolist(), strict=True))
-        if unseen := [f"{level} ({counted(counts[level], 'unit')})" for level in counts if level not in ours]:
+        unseen = [f"{level} ({counted(counts[level], 'unit')})" for level in counts if level not in ours]
+        if unseen:
             raise InputError(
                 f"{frame.name}: '{name}' has {counted(len(unseen), 'category', 'categories')} that no sampled unit "
                 f"has, so nothing can be predicted there: {listing(unseen)}. "
                 f"The sample has {listing(ours)}. Merge categories in both files, or remove '{name}' from the formula."
             )
-        if absent := [level for level in ours if level not in counts]:
+        absent = [level for level in ours if level not in counts]
+        if absent:
             read_options.note(
-                f"'{name}': only the sample has {listing(map(repr, absent))}. Check the spelling in both files."
+                f"'{name}': only the sample has {listing(map(repr, absent))}. Check the spelling in both files.",
+                code="category_only_in_sample",
             )
 
 
 def check_outcome(sample: Units, formula: Formula) -> None:
+    """Refuse an outcome that is constant, or that has no logarithm where the formula takes one."""
     assert sample.y is not None
     name = formula.outcome
-    if formula.log and (count := int((sample.y <= 0).sum())):
+    count = int((sample.y <= 0).sum())
+    if formula.log and count:
         raise InputError(
             f"log({quoted(name)}) needs a positive outcome, but '{name}' is zero or negative in "
             f"{counted(count, 'row')} of {sample.name}. Model {quoted(name)} itself: the M-quantile models resist "
@@ -123,13 +138,15 @@ def _constant(values: Floats) -> bool:
 
 
 def check_rank(name: str, X: Floats, terms: list[str]) -> None:
+    """Refuse a design matrix with too few rows, a constant column or collinear columns."""
     n, p = X.shape
     if n < p + 2:
         raise InputError(
             f"{name} has too few units: {n:,} complete, where a model of {counted(p, 'term')} needs at least {p + 2}. "
             "Use fewer covariates or a larger sample."
         )
-    if constant := [terms[j] for j in range(1, p) if _constant(X[:, j])]:
+    constant = [terms[j] for j in range(1, p) if _constant(X[:, j])]
+    if constant:
         raise InputError(
             f"{name}: {listing(constant)} is constant, and so explains nothing. Remove it from the formula."
         )
@@ -138,8 +155,10 @@ def check_rank(name: str, X: Floats, terms: list[str]) -> None:
     Z = X[:, 1:] - X[:, 1:].mean(axis=0)
     Z /= np.abs(Z).max(axis=0)
     R = np.asarray(np.linalg.qr(Z / np.linalg.norm(Z, axis=0), mode="r"))
-    if (weak := np.abs(np.diag(R)) < _COLLINEAR).any():
-        j = int(weak.argmax())
+    # With centred columns of length 1, R[j, j] is the share of column j that the earlier ones leave unexplained.
+    collinear = np.abs(np.diag(R)) < _COLLINEAR
+    if collinear.any():
+        j = int(collinear.argmax())
         shares = np.abs(np.linalg.solve(R[:j, :j], R[:j, j]))
         partners = [terms[i + 1] for i in np.flatnonzero(shares > 1e-4 * shares.max())]
         raise InputError(
@@ -152,21 +171,26 @@ def compare_scales(sample: Units, frame: Units, read_options: ReadOptions) -> No
     """Caution where a covariate seems to be in other units in the frame."""
     for name, theirs in frame.numbers.items():
         ours = sample.numbers[name]
-        low, high = theirs.min(), theirs.max()
-        strays = np.mean((ours < low) | (ours > high)), np.mean((theirs < ours.min()) | (theirs > ours.max()))
-        if max(strays) > 0.5:
+        if max(_share_outside(ours, theirs), _share_outside(theirs, ours)) > 0.5:
             read_options.note(
-                f"'{name}' runs from {ours.min():.6g} to {ours.max():.6g} in the sample, but from {low:.6g} to "
-                f"{high:.6g} in the frame. If both files use the same units, the sample covers little of the "
-                "population."
+                f"'{name}' runs from {ours.min():.6g} to {ours.max():.6g} in the sample, but from {theirs.min():.6g} "
+                f"to {theirs.max():.6g} in the frame. If both files use the same units, the sample covers little of "
+                "the population.",
+                code="scales_differ",
             )
 
 
 def compare_means(X: Floats, means: Floats, terms: tuple[str, ...], read_options: ReadOptions) -> None:
     """Caution where the area means seem to be totals, or in other units."""
     for name, ours, theirs in zip(terms, X.T, means.T, strict=True):
-        if np.mean((theirs < ours.min()) | (theirs > ours.max())) > 0.5:
+        if _share_outside(theirs, ours) > 0.5:
             read_options.note(
                 f"{name} runs from {ours.min():.6g} to {ours.max():.6g} in the sample, but its area means from "
-                f"{theirs.min():.6g} to {theirs.max():.6g}. Check that they are means, in the same units."
+                f"{theirs.min():.6g} to {theirs.max():.6g}. Check that they are means, in the same units.",
+                code="scales_differ",
             )
+
+
+def _share_outside(values: Floats, others: Floats) -> float:
+    """Return the share of the values that lie outside the range of the others."""
+    return float(np.mean((values < others.min()) | (values > others.max())))

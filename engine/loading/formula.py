@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,12 +15,20 @@ from engine.errors import InputError, listing
 MOST_TERMS = 300
 _LONGEST = 10_000
 _DEEPEST = 20
+_MOST_OPERANDS = 200
 _FUNCTIONS: dict[str, Any] = {
-    "log": np.log, "log10": np.log10, "log2": np.log2, "log1p": np.log1p, "sqrt": np.sqrt, "exp": np.exp, "abs": np.abs,
-}  # fmt: skip
+    "log": np.log,
+    "log10": np.log10,
+    "log2": np.log2,
+    "log1p": np.log1p,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "abs": np.abs,
+}
 _OPERATORS: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
 _CATEGORY = ("C", "factor", "as.factor")
 _LETTER = r"""[^\s\x00-\x2d/:-@\[-^`{-\x7f]"""
+"""A character of a plain name: anything but spaces and ASCII punctuation, with the point and the underscore."""
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(
     rf"""\s*(?:`(?P<quoted>(?:[^`]|``)+)`|Q\(\s*(?P<mark>["'])(?P<q>.+?)(?P=mark)\s*\)"""
@@ -36,8 +44,8 @@ class Factor:
 
     text: str
     columns: tuple[str, ...]
-    kind: str
-    """``column`` (a number or a category, as the data have it), ``category`` or ``number``."""
+    kind: Literal["column", "category", "number"]
+    """A plain ``column`` is a number or a category, as the data have it."""
     compute: Callable[[Values], Any] = field(compare=False)
 
 
@@ -46,6 +54,8 @@ Term = tuple[Factor, ...]
 
 @dataclass(frozen=True)
 class Formula:
+    """An outcome and the terms that explain it, without the intercept and with main effects first."""
+
     outcome: str
     log: bool
     terms: tuple[Term, ...]
@@ -60,17 +70,19 @@ class Formula:
 
 
 def quoted(name: str) -> str:
+    """Return a column's name as a formula must have it."""
     plain = re.fullmatch(f"{_LETTER}+", name) and not re.match(r"[0-9.]", name)
     return name if plain else "`" + name.replace("`", "``") + "`"
 
 
 def write_formula(outcome: str, covariates: Iterable[str], log: bool = False) -> str:
-    """The formula of a plain additive model, with odd names in backticks."""
+    """Return the formula of a plain additive model, with odd names in backticks."""
     left = f"log({quoted(outcome)})" if log else quoted(outcome)
     return f"{left} ~ {' + '.join(map(quoted, covariates)) or '1'}"
 
 
 def parse_formula(text: str) -> Formula:
+    """Return the formula that a text such as ``"log(price) ~ size * C(grade)"`` writes."""
     if not isinstance(text, str) or "~" not in text:
         raise InputError("The formula needs an outcome, a ~ and covariates, as in price ~ size + grade.")
     if len(text) > _LONGEST:
@@ -79,6 +91,32 @@ def parse_formula(text: str) -> Formula:
     if formula.outcome in formula.covariates:
         raise InputError(f"The formula has the outcome '{formula.outcome}' on both sides. Remove it from the right.")
     return formula
+
+
+def _unreadable(fault: str) -> InputError:
+    return InputError(
+        f"The formula cannot be read: {fault}. It may hold column names, + - * : and brackets, C(), I(), "
+        f"{listing(f'{name}()' for name in _FUNCTIONS)}. Put an unusual column name in backticks."
+    )
+
+
+def _tokens(text: str) -> list[tuple[str, str]]:
+    """Split a formula into tokens, each a kind (a group of ``_TOKEN``) and a value."""
+    tokens = []
+    position = 0
+    while position < len(text):
+        token = _TOKEN.match(text, position)
+        if token is None:
+            raise _unreadable(f"'{text[position:].lstrip()[0]}' is not allowed")
+        kind = str(token.lastgroup)
+        value = token[kind]
+        if kind == "quoted":
+            value = value.replace("``", "`")
+        elif kind == "sign" and value == "^":
+            value = "**"
+        tokens.append((kind, value))
+        position = token.end()
+    return tokens
 
 
 def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
@@ -94,38 +132,26 @@ class _Parser:
     """Recursive descent over Wilkinson's notation, with arithmetic inside a function's brackets."""
 
     def __init__(self, text: str) -> None:
-        self.tokens: list[tuple[str, str]] = []
-        self.depth = self.steps = 0
-        text, end = text.strip(), 0
-        while end < len(text):
-            token = _TOKEN.match(text, end)
-            if token is None:
-                raise self.error(f"'{text[end:].lstrip()[0]}' is not allowed")
-            kind, end = str(token.lastgroup), token.end()
-            value = token[kind].replace("``", "`") if kind == "quoted" else token[kind]
-            self.tokens.append((kind, "**" if (kind, value) == ("sign", "^") else value))
-        self.tokens = [("end", ""), *reversed(self.tokens)]
-
-    def error(self, fault: str) -> InputError:
-        return InputError(
-            f"The formula cannot be read: {fault}. It may hold column names, + - * : and brackets, C(), I(), "
-            f"{listing(f'{name}()' for name in _FUNCTIONS)}. Put an unusual column name in backticks."
-        )
+        # A stack: the next token is the last.
+        self.tokens = [("end", ""), *reversed(_tokens(text.strip()))]
+        self.depth = 0
+        self.operands = 0
 
     def take(self, *signs: str) -> str | None:
+        """Consume and return the next token, if it is one of the signs."""
         kind, value = self.tokens[-1]
         return self.tokens.pop()[1] if kind == "sign" and value in signs else None
 
     def unexpected(self) -> InputError:
         kind, value = self.tokens[-1]
         if (kind, value) == ("sign", "**"):
-            return self.error("a power must stand inside I(), as in I(size**2)")
-        return self.error("it ends too soon" if kind == "end" else f"'{value[:40]}' is out of place")
+            return _unreadable("a power must stand inside I(), as in I(size**2)")
+        return _unreadable("it ends too soon" if kind == "end" else f"'{value[:40]}' is out of place")
 
     def bracketed(self, inside: Callable[[], Any]) -> Any:
         self.depth += 1
         if self.depth > _DEEPEST:
-            raise self.error("its brackets are nested too deeply")
+            raise _unreadable("its brackets are nested too deeply")
         value = inside()
         if not self.take(")"):
             raise self.unexpected()
@@ -157,8 +183,11 @@ class _Parser:
             more = self.product()
             if sign == "-" and () in more:
                 raise InputError("Every model needs its intercept. Remove the - 1 from the formula.")
-            removed = set(map(frozenset, more))
-            terms = self.distinct(terms + more) if sign == "+" else [t for t in terms if frozenset(t) not in removed]
+            if sign == "+":
+                terms = self.distinct(terms + more)
+            else:
+                removed = set(map(frozenset, more))
+                terms = [term for term in terms if frozenset(term) not in removed]
             sign = self.take("+", "-")
         return terms
 
@@ -182,7 +211,7 @@ class _Parser:
         if factor.text == "0":
             raise InputError("Every model needs its intercept. Remove the 0 from the formula.")
         if not factor.columns and factor.text != "1":
-            raise self.error(f"'{factor.text}' is not a column")
+            raise _unreadable(f"'{factor.text}' is not a column")
         return [(factor,) if factor.columns else ()]
 
     def operand(self, *, category: bool = False) -> Factor:
@@ -193,33 +222,36 @@ class _Parser:
         if kind == "number":
             return Factor(value, (), "number", lambda _: np.float64(value))
         if (kind, value) == ("name", "."):
-            raise self.error("'.' does not stand for the other columns, so name each covariate")
+            raise _unreadable("'.' does not stand for the other columns, so name each covariate")
         if kind != "name" or not self.take("("):
             return Factor(quoted(value), (value,), "column", lambda values: values[value])
         name = re.sub(r"^(np|numpy)\.", "", value)
-        if name not in (*_FUNCTIONS, "I", *(_CATEGORY if category else ())):
-            raise self.error(f"{value[:40]}() is not allowed here")
+        allowed = name in (*_FUNCTIONS, "I") or (category and name in _CATEGORY)
+        if not allowed:
+            raise _unreadable(f"{value[:40]}() is not allowed here")
         inner: Factor = self.bracketed(self.sum)
         if name not in _CATEGORY:
             return _applied(f"{name}({inner.text})", _FUNCTIONS.get(name, np.positive), inner)
         if inner.kind != "column":
-            raise self.error(f"{name}() takes one column")
+            raise _unreadable(f"{name}() takes one column")
         return Factor(f"C({inner.text})", inner.columns, "category", inner.compute)
 
     def chain(self, part: Callable[[], Factor], *signs: str) -> Factor:
         left = part()
-        while sign := self.take(*signs):
+        sign = self.take(*signs)
+        while sign:
             right = part()
             left = _applied(f"{left.text} {sign} {right.text}", _OPERATORS[sign], left, right)
+            sign = self.take(*signs)
         return left
 
     def sum(self) -> Factor:
         return self.chain(lambda: self.chain(self.power, "*", "/"), "+", "-")
 
     def power(self) -> Factor:
-        self.steps += 1
-        if self.steps > 200:
-            raise self.error("it holds too much arithmetic")
+        self.operands += 1
+        if self.operands > _MOST_OPERANDS:
+            raise _unreadable("it holds too much arithmetic")
         if self.take("-"):
             inner = self.power()
             return _applied(f"-{inner.text}", np.negative, inner)

@@ -9,8 +9,9 @@ import pandas as pd
 import pyarrow as pa
 
 from engine.errors import InputError
+from engine.loading.number_text import is_text
 from engine.loading.roles import guess_roles
-from engine.loading.values import Column, is_text
+from engine.loading.values import Column
 from engine.readers.formats import open_table
 from engine.readers.read_options import ReadOptions
 from engine.readers.table import Table
@@ -22,7 +23,7 @@ __all__ = ["guess_roles", "polygon_preview", "table_preview"]
 
 
 def table_preview(source: object, *, role: str = "sample", **given: Any) -> pd.DataFrame:
-    """Up to 1,000 first rows: numbers as numbers, and as text both codes with leading zeros and all else.
+    """Return up to 1,000 first rows: numbers as numbers, and as text both codes with leading zeros and all else.
 
     With ``role="frame"``, for a frame or area means, ``frame_sheet`` chooses the sheet and ``rename`` applies.
     A point layer's system is in ``attrs["crs"]``, and its locations in ``geometry_x`` and ``geometry_y``.
@@ -43,7 +44,7 @@ def _typed(table: Table, position: int) -> pd.Series | None:
         codes = column.labelled() or column.codes()
     except InputError:
         return None
-    text = pd.Series(np.array([*codes.levels, None], dtype=object)[codes.index], dtype="str")
+    text = pd.Series(codes.texts(), dtype="str")
     if column.labelled() or (is_text(column.values) and text.str.fullmatch(r"0\d+|\d{16,}").any()):
         return text
     try:
@@ -55,7 +56,7 @@ def _typed(table: Table, position: int) -> pd.Series | None:
 
 
 def polygon_preview(source: object, **given: Any) -> gpd.GeoDataFrame:
-    """The valid polygons with their columns. ``crs`` is None where the file states none, or one that cannot be."""
+    """Return the valid polygons with their columns. ``crs`` is None unless the file states one that can be right."""
     import geopandas as gpd
 
     from engine.loading.geography.keys import key_columns
@@ -65,6 +66,6 @@ def polygon_preview(source: object, **given: Any) -> gpd.GeoDataFrame:
     read_options = ReadOptions.of(given)
     layer = read_polygons(source, read_options)
     columns = key_columns(layer, read_options)[1]
-    fields = {name: np.array([*coded.levels, None], dtype=object)[coded.index] for name, coded in columns.items()}
+    fields = {name: coded.texts() for name, coded in columns.items()}
     fields.pop("geometry", None)
     return gpd.GeoDataFrame(fields, geometry=mended(layer, read_options), crs=polygon_extent(layer, read_options).crs)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.arrays import Flags, Ints
+from engine.errors import listing
 from engine.readers.encodings import respellings
 
 
@@ -24,41 +26,54 @@ class Coded:
     def __getitem__(self, rows: Flags | Ints) -> Coded:
         return Coded(self.levels, self.index[rows]).trimmed()
 
+    def texts(self) -> NDArray[np.object_]:
+        """Return each row's value, or None."""
+        return np.array([*self.levels, None], dtype=object)[self.index]
+
     def counts(self) -> Ints:
+        """Count the rows of each level."""
         return np.bincount(self.index + 1, minlength=len(self.levels) + 1)[1:]
 
     def trimmed(self) -> Coded:
-        """Without the levels that no row has."""
+        """Return the column without the levels that no row has."""
         return self.relabelled(
             level if count else None for level, count in zip(self.levels, self.counts(), strict=True)
         )
 
     def relabelled(self, names: Iterable[str | None]) -> Coded:
-        """With a new name for each level. Equal names merge, None means missing, and levels sort naturally."""
+        """Give each level a new name. Equal names merge, None means missing, and the levels sort naturally."""
         names = list(names)
         levels = tuple(sorted({name for name in names if name is not None}, key=natural))
         return Coded(levels, self.positions(names, levels))
 
+    def renamed(self, names: Mapping[str, str | None]) -> Coded:
+        """Give some levels a new name, as ``relabelled`` does for all."""
+        return self.relabelled(names.get(level, level) for level in self.levels)
+
     def positions(self, names: Sequence[str | None], levels: Sequence[str]) -> Ints:
-        """Each row's position in ``levels``, given a name for each of this column's levels."""
+        """Return each row's position in ``levels``, given a name for each of this column's levels."""
         place: dict[str | None, int] = {level: i for i, level in enumerate(levels)}
         return np.array([*(place.get(name, -1) for name in names), -1], dtype=np.int32)[self.index]
 
 
 def natural(code: str) -> tuple[list[str | tuple[int, str]], str]:
-    """A sort key that puts 2 before 10."""
-    parts = re.split(r"([0-9]+)", code.casefold())
-    return [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else p for i, p in enumerate(parts)], code
+    """Return a sort key that puts 2 before 10."""
+    key: list[str | tuple[int, str]] = []
+    # Splitting at runs of digits puts them at the odd places. A longer number is a larger one.
+    for place, part in enumerate(re.split(r"([0-9]+)", code.casefold())):
+        digits = part.lstrip("0")
+        key.append((len(digits), digits) if place % 2 else part)
+    return key, code
 
 
 def folded(text: str) -> str:
-    """Without differences of case, spacing and Unicode form."""
+    """Return text without differences of case, spacing and Unicode form."""
     plain = unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'")
     return " ".join(re.sub("[\u2010-\u2015\u2212]", "-", plain).split())
 
 
 def loose(code: str) -> str:
-    """As ``folded``, and a number without its leading zeros, decimal zeros and thousands separators."""
+    """Return a code folded, and a number without its leading zeros, decimal zeros and thousands separators."""
     text = folded(code)
     if re.fullmatch(r"[1-9][0-9]{0,2}([,. ][0-9]{3})+", text):
         return re.sub("[,. ]", "", text)
@@ -67,6 +82,7 @@ def loose(code: str) -> str:
 
 
 def column_key(name: str) -> str:
+    """Return a column's name folded, with one underscore for any separator."""
     return re.sub(r"[ _.\-]+", "_", folded(name))
 
 
@@ -78,13 +94,19 @@ def _grouped(texts: Iterable[str], key: Callable[[str], str]) -> dict[str, list[
 
 
 def look_alikes(codes: Iterable[str]) -> list[list[str]]:
+    """Return the groups of codes that differ only in case, spacing or the way that a number is written."""
     return [group for group in _grouped(codes, loose).values() if len(group) > 1]
+
+
+def listed_groups(groups: Iterable[Iterable[str]]) -> str:
+    """Return the first few groups of codes for a message, as ``"'1' and '01', 'a' and 'A'"``."""
+    return listing((" and ".join(f"'{code}'" for code in group) for group in groups), 4)
 
 
 def match(
     codes: Sequence[str], known: Sequence[str], keys: Sequence[Callable[[str], str]] = (folded, loose)
 ) -> dict[str, str]:
-    """For each code, the known code that it stands for.
+    """Return, for each code that has one, the known code that it stands for.
 
     Exact matches come first. A looser one counts only where it is one to one, so two codes never merge.
     """
@@ -97,15 +119,17 @@ def match(
         for name, group in _grouped(codes, key).items():
             if len(group) == 1 and len(theirs.get(name, ())) == 1:
                 found.setdefault(group[0], theirs[name][0])
-    ours, free = [code for code in codes if code not in found], exact - set(found.values())
-    if any(not code.isascii() for code in ours[:1000]) and any(not code.isascii() for code in free):
-        found |= _misdecoded(ours, free)
-        back = _misdecoded(sorted(exact - set(found.values())), {code for code in ours if code not in found})
-        found |= {code: name for name, code in back.items()}
+    unmatched = [code for code in codes if code not in found]
+    unused = exact - set(found.values())
+    if not all(map(str.isascii, unmatched[:1000])) and not all(map(str.isascii, unused)):
+        found |= _misdecoded(unmatched, unused)
+        reverse = _misdecoded(sorted(exact - set(found.values())), set(unmatched) - set(found))
+        found |= {code: theirs for theirs, code in reverse.items()}
     return found
 
 
 def _misdecoded(codes: Sequence[str], known: set[str]) -> dict[str, str]:
+    """Match, one to one, the codes that are known codes read in a wrong code page."""
     hits = {code: known.intersection(respellings(code)) for code in codes[:5000]}
     single = {code: names.pop() for code, names in hits.items() if len(names) == 1}
     return {group[0]: name for name, group in _grouped(single, single.__getitem__).items() if len(group) == 1}

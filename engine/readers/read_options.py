@@ -5,40 +5,123 @@ from __future__ import annotations
 import codecs
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from engine.errors import InputError, listing
 from engine.messages import UNCLASSIFIED, Message, sentences
 from engine.options import Option
 
 READ_OPTIONS = (
-    Option("encoding", "text", None, "Text encoding", "The code page of files that are not Unicode, such as cp1250."),
-    Option("decimal", "choice", "auto", "Decimal mark", "How to read a number such as 1.234 or 1,234 where its file "
-           "does not show it.", ("auto", "point", "comma")),
-    Option("missing", "text", None, "Codes for a missing value", "Further values that mean missing, such as -999, "
-           "with commas between them. none says that such numbers are real."),
-    Option("sheet", "text", None, "Sheet of the sample", "The workbook's sheet, or the point layer, that holds the "
-           "sample."),
-    Option("frame_sheet", "text", None, "Sheet of the frame", "The sheet or point layer that holds the frame or the "
-           "area means."),
-    Option("rename", "text", None, "Other names in the frame", "Columns that the frame or the area means name "
-           "differently, as theirs=ours with commas between them: Households=N,zip=area."),
-    Option("layer", "text", None, "Polygon layer", "The layer to use where the polygon file has several."),
-    Option("areas_crs", "text", None, "Coordinate system of the polygons", "Where the file states none or a wrong "
-           "one: EPSG:4326, for example."),
-    Option("frame_missing", "choice", "refuse", "Frame rows with missing values", "drop leaves those units out of "
-           "the population. fill gives them their area's mean, or its commonest category.", ("refuse", "drop", "fill")),
-    Option("frame_excludes_sample", "flag", False, "The frame holds only unsampled units", "The sampled units are "
-           "then added to it."),
-    Option("unmatched", "choice", "refuse", "Sampled areas that the frame lacks", "drop leaves their units out of "
-           "the sample.", ("refuse", "drop")),
-    Option("merge_codes", "flag", False, "Merge look-alike area codes", "Take codes in one file that differ only in "
-           "letter case, spacing or leading zeros as one area."),
-    Option("outside", "choice", "refuse", "Units outside every polygon", "When units are placed by location: nearest "
-           "gives them to the nearest polygon, drop leaves them out.", ("refuse", "nearest", "drop")),
-    Option("region", "text", None, "Region column", "A column of the frame that gives each area's larger region, "
-           "for benchmarking. The polygons' columns are always at hand."),
-)  # fmt: skip
+    Option(
+        name="encoding",
+        kind="text",
+        default=None,
+        label="Text encoding",
+        help="The code page of files that are not Unicode, such as cp1250.",
+    ),
+    Option(
+        name="decimal",
+        kind="choice",
+        default="auto",
+        label="Decimal mark",
+        help="How to read a number such as 1.234 or 1,234 where its file does not show it.",
+        choices=("auto", "point", "comma"),
+    ),
+    Option(
+        name="missing",
+        kind="text",
+        default=None,
+        label="Codes for a missing value",
+        help="Further values that mean missing, such as -999, with commas between them. none says that such numbers "
+        "are real.",
+    ),
+    Option(
+        name="sheet",
+        kind="text",
+        default=None,
+        label="Sheet of the sample",
+        help="The workbook's sheet, or the point layer, that holds the sample.",
+    ),
+    Option(
+        name="frame_sheet",
+        kind="text",
+        default=None,
+        label="Sheet of the frame",
+        help="The sheet or point layer that holds the frame or the area means.",
+    ),
+    Option(
+        name="rename",
+        kind="text",
+        default=None,
+        label="Other names in the frame",
+        help="Columns that the frame or the area means name differently, as theirs=ours with commas between them: "
+        "Households=N,zip=area.",
+    ),
+    Option(
+        name="layer",
+        kind="text",
+        default=None,
+        label="Polygon layer",
+        help="The layer to use where the polygon file has several.",
+    ),
+    Option(
+        name="areas_crs",
+        kind="text",
+        default=None,
+        label="Coordinate system of the polygons",
+        help="Where the file states none or a wrong one: EPSG:4326, for example.",
+    ),
+    Option(
+        name="frame_missing",
+        kind="choice",
+        default="refuse",
+        label="Frame rows with missing values",
+        help="drop leaves those units out of the population. fill gives them their area's mean, or its commonest "
+        "category.",
+        choices=("refuse", "drop", "fill"),
+    ),
+    Option(
+        name="frame_excludes_sample",
+        kind="flag",
+        default=False,
+        label="The frame holds only unsampled units",
+        help="The sampled units are then added to it.",
+    ),
+    Option(
+        name="unmatched",
+        kind="choice",
+        default="refuse",
+        label="Sampled areas that the frame lacks",
+        help="drop leaves their units out of the sample.",
+        choices=("refuse", "drop"),
+    ),
+    Option(
+        name="merge_codes",
+        kind="flag",
+        default=False,
+        label="Merge look-alike area codes",
+        help="Take codes in one file that differ only in letter case, spacing or leading zeros as one area.",
+    ),
+    Option(
+        name="outside",
+        kind="choice",
+        default="refuse",
+        label="Units outside every polygon",
+        help="When units are placed by location: nearest gives them to the nearest polygon, drop leaves them out.",
+        choices=("refuse", "nearest", "drop"),
+    ),
+    Option(
+        name="region",
+        kind="text",
+        default=None,
+        label="Region column",
+        help="A column of the frame that gives each area's larger region, for benchmarking. The polygons' columns are "
+        "always at hand.",
+    ),
+)
 
 
 class AmbiguousInput(InputError):
@@ -50,18 +133,24 @@ class AmbiguousInput(InputError):
 
 
 def named(setting: str) -> str:
-    """A keyword as a message gives it, for users of Python, the command line and the dashboard alike."""
+    """Return a keyword as a message gives it, for users of Python, the command line and the dashboard alike."""
     flag = "id" if setting == "unit_id" else setting.replace("_", "-")
     return f"{setting} (--{flag})"
 
 
 def ambiguous(cause: str, setting: str, value: str) -> AmbiguousInput:
+    """Return the error that states a cause, and the value of a setting that settles it."""
     return AmbiguousInput(f"{cause} Set {named(setting)} {value}.", setting)
+
+
+def wrong_type(setting: str, value: object, expected: str) -> InputError:
+    """Return the error for an argument of the wrong type."""
+    return InputError(f"{named(setting)} takes {expected}, not {type(value).__name__}.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The settlers, checked, and the notes that loading gathers for the user."""
+    """The values of ``READ_OPTIONS``, checked, and the notes that loading gathers for the user."""
 
     encoding: str | None = None
     decimal: str = "auto"
@@ -81,13 +170,16 @@ class ReadOptions:
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> ReadOptions:
+        """Check the options that a user gave. None and empty text stand for the default."""
         known = {option.name: option for option in READ_OPTIONS}
-        if unknown := [name for name in given if name not in known]:
-            raise InputError(f"There is no setting named {listing(unknown)}. Choose from {listing(known, 20)}.")
-        values = {name: _checked(known[name], value) for name, value in given.items() if value not in (None, "")}
+        unknown = [name for name in given if name not in known]
+        if unknown:
+            raise InputError(f"There is no setting named {listing(unknown)}. Choose from {listing(known, 30)}.")
+        values = {name: _checked(known[name], value) for name, value in given.items() if not _is_blank(value)}
         return cls(**values)
 
     def note(self, sentence: str, *, code: str = UNCLASSIFIED, areas: Iterable[str] = ()) -> None:
+        """Record a repair or a caution, unless the same sentence is there already."""
         if sentence not in self.notes:
             self.messages.append(Message(code, "note", sentence, tuple(areas)))
 
@@ -96,36 +188,59 @@ class ReadOptions:
         return sentences(self.messages, "note")
 
     def changed(self) -> dict[str, Any]:
-        """The settlers that differ from their defaults."""
-        return {o.name: getattr(self, o.name) for o in READ_OPTIONS if getattr(self, o.name) != o.default}
+        """Return the options that differ from their defaults."""
+        changed = [option.name for option in READ_OPTIONS if getattr(self, option.name) != option.default]
+        return {name: getattr(self, name) for name in changed}
 
     def missing_codes(self) -> list[str]:
         return [code.strip() for code in (self.missing or "").split(",") if code.strip().lower() not in ("", "none")]
 
     def renamed(self) -> dict[str, str]:
-        """Each name that the study uses, with the name that the frame has for it."""
+        """Return each name that the study uses, with the name that the frame has for it."""
         pairs = [pair.split("=") for pair in (self.rename or "").split(",") if pair.strip()]
         if any(len(pair) != 2 for pair in pairs):
             raise ambiguous(f"'{self.rename}' is not a list of names.", "rename", "to pairs such as Households=N")
         return {ours.strip(): theirs.strip() for theirs, ours in pairs}
 
 
+def _is_blank(value: object) -> bool:
+    return value is None or (isinstance(value, str) and not value)
+
+
 def _checked(option: Option, value: Any) -> Any:
+    """Return an option's value as a flag, or as the text that the command line would take."""
     if option.kind == "flag":
-        if value not in (True, False):
+        if not isinstance(value, Real | np.bool_) or value not in (True, False):
             raise ambiguous(f"{value!r} is not a yes or a no.", option.name, "to True or False")
         return bool(value)
-    if isinstance(value, Mapping):
-        value = [f"{theirs}={ours}" for theirs, ours in value.items()]
-    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    text = _as_text(option.name, value)
     if option.name == "decimal":
         text = {".": "point", ",": "comma"}.get(text, text)
     if option.choices and text not in option.choices:
         raise ambiguous(f"'{text}' is not a choice.", option.name, f"to one of {listing(option.choices)}")
-    if option.name == "encoding":
-        try:
-            "a".encode(text)
-            return codecs.lookup(text).name
-        except (LookupError, ValueError):
-            raise ambiguous(f"'{text}' is not a text encoding.", "encoding", "to a name such as cp1252") from None
-    return text
+    return _encoding_name(text) if option.name == "encoding" else text
+
+
+def _as_text(setting: str, value: Any) -> str:
+    if setting == "areas_crs" and hasattr(value, "to_wkt"):
+        return str(value)
+    if setting == "rename" and isinstance(value, Mapping):
+        return ",".join(f"{_word(setting, theirs)}={_word(setting, ours)}" for theirs, ours in value.items())
+    if setting in ("missing", "rename") and isinstance(value, list | tuple):
+        return ",".join(_word(setting, item) for item in value)
+    return _word(setting, value)
+
+
+def _word(setting: str, value: object) -> str:
+    """Return text as it is, and a number, such as the sheet 2024, as text."""
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        raise wrong_type(setting, value, "text")
+    return str(value)
+
+
+def _encoding_name(text: str) -> str:
+    try:
+        "a".encode(text)
+        return codecs.lookup(text).name
+    except (LookupError, ValueError):
+        raise ambiguous(f"'{text}' is not a text encoding.", "encoding", "to a name such as cp1252") from None

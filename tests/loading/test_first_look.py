@@ -58,6 +58,7 @@ def test_a_table_without_numbers_has_no_guesses():
     assert not any(roles.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "areas", "unsampled"), [("simulated", 100, 20), ("berlin", 40, 8)])
 def test_an_example_loads_alike_each_time_with_unsampled_areas(name, areas, unsampled):
     study, again = EXAMPLES[name].load(), EXAMPLES[name].load()

@@ -149,6 +149,7 @@ ARITHMETIC = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=300, deadline=None)
 @given(st.lists(st.sampled_from(PIECES), max_size=12).map("".join) | st.text(max_size=12))
 def test_any_text_is_a_formula_or_is_refused(right):
@@ -159,6 +160,7 @@ def test_any_text_is_a_formula_or_is_refused(right):
     assert formula.outcome == "income" and all(formula.terms)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=80, deadline=None)
 @given(ARITHMETIC)
 def test_any_arithmetic_gives_a_finite_design_or_is_refused(right):
@@ -169,6 +171,7 @@ def test_any_arithmetic_gives_a_finite_design_or_is_refused(right):
     assert np.isfinite(study.frame.X).all() and study.frame.X.shape == (240, len(study.terms))
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=150, deadline=None)
 @given(st.lists(st.text(min_size=1, max_size=6), min_size=2, max_size=4, unique=True), st.booleans())
 def test_a_written_formula_reads_back_as_its_names(names, log):

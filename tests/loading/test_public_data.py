@@ -6,6 +6,8 @@ import engine
 from engine.loading.formula import write_formula
 from engine.loading.preview import guess_roles, polygon_preview, table_preview
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "tables", "outcome", "areas", "linked"),
