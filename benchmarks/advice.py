@@ -16,12 +16,18 @@ import pandas as pd
 import engine
 from engine.arrays import Floats
 from engine.data.study import Study
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 from engine.simulation.experiment import prepare
 from engine.simulation.truth import true_values
 
-PAPER = ("mqgwr-stationary", "mqgwr-stationary-chi2", "mqgwr-nonstationary", "mqgwr-nonstationary-chi2",
-         "gw-stationary", "gw-nonstationary")  # fmt: skip
+PAPER = (
+    "mqgwr-stationary",
+    "mqgwr-stationary-chi2",
+    "mqgwr-nonstationary",
+    "mqgwr-nonstationary-chi2",
+    "gw-stationary",
+    "gw-nonstationary",
+)
 POPULATIONS = {
     "king_county_houses": ("price ~ sqft_living + grade", "EPSG:32610"),
     "california_housing": ("house_value ~ median_income + house_age", "EPSG:3310"),
@@ -87,11 +93,18 @@ def standings(
 
 def auto(data: Path, names: list[str], replicates: int) -> None:
     """Each model's RMSE, as a mean across areas, beside that of the model that auto picks or the verdict advises."""
-    models = [name for name in MODELS if name not in ("direct", "auto")]
+    models = [name for name in MODELS if name != "direct"]
     for name in names:
         (formula, crs), units = POPULATIONS[name], data / name / "units.csv"
-        study = engine.load_study(units, population=units, areas=data / name / "areas.zip", formula=formula,
-                                  area="area", coords=("x", "y"), crs=crs)  # fmt: skip
+        study = engine.load_study(
+            units,
+            population=units,
+            areas=data / name / "areas.zip",
+            formula=formula,
+            area="area",
+            coords=("x", "y"),
+            crs=crs,
+        )
         experiment, errors, picks, scores = prepare(study, per_area=10, skip_every=5), [], [], []
         for index in range(replicates):
             drawn = experiment.draw(index)

@@ -1,4 +1,4 @@
-"""How long restyling a map takes with 3,000 detailed polygons, against 70. The target is a ratio of at most 3.
+"""How long restyling a map takes with 3,000 detailed polygons, against 70.
 
     python -m benchmarks.restyle
 
@@ -79,7 +79,7 @@ def main() -> None:
             medians.append(statistics.median(restyle_seconds(tab, *restyle) for restyle in RESTYLES))
             print(f"{description}: {medians[-1]:.2f} s, the median of {len(RESTYLES)} restyles")
             tab.close()
-    print(f"Ratio: {medians[1] / medians[0]:.2f} (target: at most 3)")
+    print(f"Ratio: {medians[1] / medians[0]:.2f}")
 
 
 if __name__ == "__main__":

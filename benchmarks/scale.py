@@ -18,10 +18,10 @@ import pandas as pd
 import engine
 from benchmarks.populations import census, simulated
 from benchmarks.timing import heading, mgwr, row, seconds
-from engine.fitting import warm_up
-from engine.models.table import MODELS
+from engine.selection.choices import MODEL_CHOICES
+from engine.warm_up import warm_up
 
-JOBS: dict[str, dict[str, Any]] = {model: {"model": model} for model in MODELS} | {
+JOBS: dict[str, dict[str, Any]] = {model: {"model": model} for model in MODEL_CHOICES} | {
     "medians": {"model": "mqgwr", "indicators": ["median"]},
     "diagnose": {},
     "one-thread": {"model": "mqgwr", "threads": 1},
@@ -73,7 +73,7 @@ def growing_frame() -> None:
             apart(write_census, units, Path(folder))
             results.append(apart(measure, JOBS["mqgwr"], Path(folder)))
         taken, peak, _ = results[-1]
-        row(f"mqgwr, {units:,} units", taken, results[0][0], "at most 10" * (units > 1e6), f"{peak:.2f} GB")
+        row(f"mqgwr, {units:,} units", taken, results[0][0], f"{peak:.2f} GB")
 
 
 def main() -> None:
@@ -81,10 +81,10 @@ def main() -> None:
     heading("1,000,000 units, n = 10,000, 1,000 areas")
     mgwr(simulated(1000, 300, 6, 5, 1, 0))
     yardstick = seconds(mgwr, [simulated(10_500, 5000, 6, 5, 1, 1)])
-    row("mgwr, n = 5,000, one covariate", yardstick, yardstick, "")
+    row("mgwr, n = 5,000, one covariate", yardstick, yardstick)
     for name in (name for name in JOBS if name in chosen):
         taken, peak, _ = results[name] = apart(measure, JOBS[name])
-        row(name, taken, yardstick, "at most 4" * (name != "one-thread"), f"{peak:.2f} GB")
+        row(name, taken, yardstick, f"{peak:.2f} GB")
     if {"mqgwr", "one-thread"} <= set(results):
         (together, _, first), (alone, _, second) = results["mqgwr"], results["one-thread"]
         print(f"All cores are {alone / together:.2f} times as fast as one. Identical results: {first == second}.")

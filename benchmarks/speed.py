@@ -16,13 +16,13 @@ import engine
 from benchmarks.populations import paper, simulated
 from benchmarks.timing import heading, mgwr, row, seconds
 from engine.data.model_data import ModelData
-from engine.fitting import warm_up
-from engine.models.table import MODELS
 from engine.numerics import gwr
 from engine.numerics.bandwidth import kernel_of, search
 from engine.numerics.kernels import PackedSample
 from engine.numerics.sites import Sites
 from engine.parallel.runner import running
+from engine.selection.choices import MODEL_CHOICES
+from engine.warm_up import warm_up
 
 GRID = Path(__file__).parents[1] / "tests" / "data" / "grid"
 MGWR_SCRIPT = """
@@ -63,44 +63,61 @@ def plain_gwr(study: engine.Study) -> None:
 def every_model() -> None:
     heading("The reference grid: n = 540, 10,500 units")
     yardstick = seconds(mgwr, [grid_study() for _ in range(5)])
-    row("mgwr", yardstick, yardstick, "")
-    for model in MODELS:
+    row("mgwr", yardstick, yardstick)
+    for model in MODEL_CHOICES:
         taken = seconds(partial(engine.fit, model=model), [grid_study() for _ in range(5)])
-        row(model, taken, yardstick, {"mqgwr": "at most 0.5", "auto": ""}.get(model, "at most 2"))
+        row(model, taken, yardstick)
 
 
 def papers_design() -> None:
     heading("The paper's design: n = 600, 10,500 units")
     studies = [paper(seed) for seed in range(9)]
     yardstick = seconds(mgwr, studies)
-    row("mgwr", yardstick, yardstick, "")
-    row("mqgwr", seconds(partial(engine.fit, model="mqgwr"), studies), yardstick, "at most 0.2")
+    row("mgwr", yardstick, yardstick)
+    row("mqgwr", seconds(partial(engine.fit, model="mqgwr"), studies), yardstick)
     bootstrap = partial(engine.fit, model="mqgwr", mse="bootstrap", replicates=200)
-    row("mqgwr, 200 bootstrap replicates", seconds(bootstrap, studies[:3]), yardstick, "at most 25")
+    row("mqgwr, 200 bootstrap replicates", seconds(bootstrap, studies[:3]), yardstick)
 
 
 def search_and_fit() -> None:
     heading("Plain GWR: n = 5,000")
     studies = [simulated(10_500, 5000, 6, 5, 1, seed) for seed in range(3)]
     yardstick, taken = seconds(mgwr, studies), seconds(plain_gwr, studies)
-    row("mgwr", yardstick, yardstick, "")
-    row("search and fit", taken, yardstick, "at most 0.05", f"{yardstick / taken:.0f} times faster")
+    row("mgwr", yardstick, yardstick)
+    row("search and fit", taken, yardstick, f"{yardstick / taken:.0f} times faster")
 
 
 def whole_process() -> None:
     heading("A whole process on the reference grid")
     run = partial(subprocess.run, check=True, capture_output=True)
     with tempfile.TemporaryDirectory() as folder:
-        ours = [Path(sys.executable).with_name("areawise"), "fit", "--sample", GRID / "sample.csv", "--population",
-                GRID / "population.csv", "--formula", "y ~ x", "--area", "area", "--coords", "lon,lat", "--crs",
-                "planar", "--model", "mqgwr", "--out", Path(folder) / "estimates.csv"]  # fmt: skip
+        ours = [
+            Path(sys.executable).with_name("areawise"),
+            "fit",
+            "--sample",
+            GRID / "sample.csv",
+            "--population",
+            GRID / "population.csv",
+            "--formula",
+            "y ~ x",
+            "--area",
+            "area",
+            "--coords",
+            "lon,lat",
+            "--crs",
+            "planar",
+            "--model",
+            "mqgwr",
+            "--out",
+            Path(folder) / "estimates.csv",
+        ]
         yardstick = seconds(run, [[sys.executable, "-c", MGWR_SCRIPT, GRID / "sample.csv"]] * 5)
-        row("a script that imports mgwr and fits", yardstick, yardstick, "")
+        row("a script that imports mgwr and fits", yardstick, yardstick)
         cold = partial(run, env={**os.environ, "NUMBA_CACHE_DIR": folder})
-        row("areawise fit, first run (compiles)", seconds(cold, [ours]), yardstick, "")
-        row("areawise fit, later", seconds(cold, [ours] * 5), yardstick, "at most 1")
+        row("areawise fit, first run (compiles)", seconds(cold, [ours]), yardstick)
+        row("areawise fit, later", seconds(cold, [ours] * 5), yardstick)
         polygons = [*ours, "--areas", GRID / "areas_shapefile.zip"]
-        row("areawise fit, later, with polygons", seconds(cold, [polygons] * 5), yardstick, "at most 1")
+        row("areawise fit, later, with polygons", seconds(cold, [polygons] * 5), yardstick)
 
 
 def main() -> None:

@@ -30,9 +30,9 @@ def mgwr(study: Study) -> None:
     GWR(*data, bandwidth, kernel="gaussian", fixed=True, n_jobs=1).fit()
 
 
-def row(job: str, taken: float, yardstick: float, target: str, more: str = "") -> None:
-    print(f"{job:<46}{taken:>9.3f} s{taken / yardstick:>9.3f}   {target:<14}{more}", flush=True)
+def row(job: str, taken: float, yardstick: float, more: str = "") -> None:
+    print(f"{job:<46}{taken:>9.3f} s{taken / yardstick:>9.3f}   {more}", flush=True)
 
 
 def heading(title: str) -> None:
-    print(f"\n{title:<46}{'time':>11}{'ratio':>9}   target")
+    print(f"\n{title:<46}{'time':>11}{'ratio':>9}")

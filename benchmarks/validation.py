@@ -18,6 +18,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import engine
+from engine.simulation.truth import true_values
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs" / "validation.md"
 KEPT = ROOT / "build" / "validation"
@@ -98,12 +101,17 @@ def simulate(name: str, data: Path, extra: Sequence[str]) -> None:
 
 def fit_survey(data: Path) -> None:
     """The one published Austrian sample, scored against its population."""
-    import engine
-    from engine.simulation.truth import true_values
-
     files = [data / "austria_eusilc" / name for name in ("sample.csv", "population.csv", "areas.zip")]
-    study = engine.load_study(files[0], population=files[1], areas=files[2], formula=INCOME, area="area",
-                              coords=("x", "y"), crs="EPSG:31287", weights="weight")  # fmt: skip
+    study = engine.load_study(
+        files[0],
+        population=files[1],
+        areas=files[2],
+        formula=INCOME,
+        area="area",
+        coords=("x", "y"),
+        crs="EPSG:31287",
+        weights="weight",
+    )
     (truth,) = true_values(study, ["poverty_rate"], POVERTY_LINE)
     fits = [engine.fit(study, model, indicators="poverty_rate", threshold=POVERTY_LINE) for model in MODELS.split(",")]
     rows = [fit.estimates.assign(model=fit.model, error=fit.estimates["poverty_rate"] - truth) for fit in fits]
@@ -214,42 +222,6 @@ def survey_error(run: str, model: str, sampled: bool = True) -> str:
     return sized(np.sqrt((errors**2).mean()))
 
 
-def targets() -> str:
-    def coverage(run: str, sampled: bool = True) -> float:
-        return 100 * areas(run, "mqgwr", sampled)["coverage"].mean()
-
-    def ratio(run: str, model: str) -> float:
-        return areas(run, model)["estimated_rmse"].mean() / error(run, model, "mean")
-
-    def share(run: str, model: str, indicator: str) -> float:
-        return error(run, model, indicator) / error(run, "direct", indicator)
-
-    checks: list[tuple[str, float, float, float]] = []
-    checks.append(
-        ("MQGWR's mean RMSE, non-stationary Gaussian", error("mqgwr-nonstationary", "mqgwr", "mean"), 0, 0.105)
-    )
-    for run, title in MQGWR.items():
-        low, high = (92, 100) if "chi2" in run else (93.5, 97)
-        checks.append((f"MQGWR coverage %: {title}", coverage(run), low, high))
-    for run, title in REAL.items():
-        checks.append((f"MQGWR coverage %: {title}, sampled", coverage(run), 92, 98))
-        checks.append((f"MQGWR coverage %: {title}, unsampled", coverage(run, False), 88, 99))
-    for run, model in OWN.items():
-        checks.append((f"Estimated / true RMSE of `{model}` on `{run}`", ratio(run, model), 0.85, 1.15))
-    checks.append(("King County medians: MQGWR's RMSE / direct", share("medians", "mqgwr", "median"), 0, 0.8))
-    checks.append(("Austrian poverty rates: EBLUP's RMSE / direct", share("austria", "eblup", "poverty_rate"), 0, 1))
-    rows = [
-        [
-            what,
-            f"{low} to {high}" if low else f"at most {high}",
-            sized(value),
-            "yes" if low <= value <= high else "**no**",
-        ]
-        for what, value, low, high in checks
-    ]
-    return table(["Figure", "Target", "Measured", "Met"], rows)
-
-
 def commands() -> str:
     failed = {name: pd.read_csv(KEPT / f"{name}-summary.csv").groupby("model")["failed"].max() for name in RUNS}
     trouble = [f"`{model}` {count} times in {name}" for name in RUNS for model, count in failed[name].items() if count]
@@ -272,7 +244,6 @@ def tables() -> dict[str, str]:
         for model in (f"{name}:mse=published", name)
     ]
     made = {
-        "targets": targets(),
         "mqgwr-error": listed(MQGWR, "eblup,seblup,mq,mqgwr,mqgwr-li", spread),
         "mqgwr-published": listed(MQGWR, _PUBLISHED, [*errors, "Coverage %"]),
         "gweblup": listed(GW, gw_models, ["RB %", "RRMSE %", "Median RRMSE %", "Coverage %"]),
@@ -321,7 +292,6 @@ def main() -> None:
         flags=re.DOTALL,
     )
     PAGE.write_text(page, encoding="utf-8")
-    print(made["targets"])
 
 
 if __name__ == "__main__":

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any
 from engine.errors import Cancelled, InputError
 
 if TYPE_CHECKING:
+    from engine.api import compare, fit
     from engine.data.study import Study
     from engine.diagnostics import Checks, diagnose
     from engine.exporting.formats import export
-    from engine.fitting import fit
     from engine.loading.load import load_study
     from engine.project.project import open_project
     from engine.results.fit import Fit
-    from engine.selection.comparison import compare
     from engine.simulation import simulate
 
 __all__ = [
@@ -35,10 +34,10 @@ _HOMES = {
     "Checks": "diagnostics",
     "Fit": "results.fit",
     "Study": "data.study",
-    "compare": "selection.comparison",
+    "compare": "api",
     "diagnose": "diagnostics",
     "export": "exporting.formats",
-    "fit": "fitting",
+    "fit": "api",
     "load_study": "loading.load",
     "open_project": "project.project",
     "simulate": "simulation",

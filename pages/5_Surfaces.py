@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 from pages.components import shell
 from pages.components.panels import surfaces
 from pages.components.widgets import fit_choice, text
@@ -16,8 +16,8 @@ with left:
 with right:
     fit_choice.mark_stale(work, fit.study)
 
-if not MODELS[fit.model].local and (fit.area_coefficients is None or fit.study.polygons is None):
-    local = ", ".join(model.acronym for model in MODELS.values() if model.local)
+if not MODELS[fit.model].offers.local_coefficients and (fit.area_coefficients is None or fit.study.polygons is None):
+    local = ", ".join(model.acronym for model in MODELS.values() if model.offers.local_coefficients)
     with right:
         message = f"{MODELS[fit.model].acronym} has no coefficients that vary over the map. Fit one of {local} first."
         shell.stop_and_point_to(message, "Fit", "Go to Fit")

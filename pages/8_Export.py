@@ -4,7 +4,7 @@ import streamlit as st
 
 from engine.exporting import reproduce
 from engine.exporting.formats import cautions
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 from pages.components import shell
 from pages.components.panels import projects
 from pages.components.widgets import downloads, fit_choice, text
@@ -43,7 +43,7 @@ for column, (title, note, files) in zip(columns, GROUPS, strict=True):
         with st.container(horizontal=True, gap="xsmall"):
             for label, suffix in files.items():
                 downloads.estimates_button(work, name, suffix, label)
-            if title == "GIS layers" and MODELS[fit.model].local:
+            if title == "GIS layers" and MODELS[fit.model].offers.local_coefficients:
                 downloads.contour_buttons(name, fit)
         for suffix in files.values():
             for line in cautions(fit, suffix):

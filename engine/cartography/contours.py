@@ -17,7 +17,8 @@ from engine.cartography.numbers import NumberFormat, even_breaks
 from engine.cartography.palettes import Rgba, rgba
 from engine.cartography.shapes import shapes, single_parts, unit_locations
 from engine.errors import InputError, listing
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
+from engine.models.requirements import no_local_coefficients
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -84,18 +85,13 @@ class Contours:
     legend: Legend
 
 
-def check_local(model: str) -> None:
-    if not MODELS[model].local:
-        local = listing(name for name, row in MODELS.items() if row.local)
-        raise InputError(f"The {model} model has no local coefficients to draw as contours. Fit one of {local}.")
-
-
 def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) -> Surface:
     """Fit on a grid over the region, and interpolate for smooth lines."""
     from scipy import ndimage
     from scipy.interpolate import pchip_interpolate
 
-    check_local(fit.model)
+    if not MODELS[fit.model].offers.local_coefficients:
+        raise no_local_coefficients(fit.model)
     region = _region(fit.study)
     west, south, east, north = region.bounds
     side = max(east - west, north - south)

@@ -12,7 +12,7 @@ from engine.cartography.layers import figure_format, figure_name, mid_sentence
 from engine.cartography.numbers import NumberFormat
 from engine.errors import counted
 from engine.examples import EXAMPLES
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +30,9 @@ def source_line(fit: Fit, credit: str = "") -> str:
     units = counted(len(study.sample.y), "sampled unit")
     if study.sizes is not None:
         units += f" of {study.sizes.sum():,.0f}"
-    method = "Direct estimates" if model.family == "direct" else f"{model.acronym} estimates for {study.formula}"
+    method = f"{model.acronym} estimates"
+    if model.offers.borrowed_strength:
+        method += f" for {study.formula}"
     line = f"{method}, from {units}. Made with Areawise."
     origin = (credit.strip() or _origin(study.source)).rstrip(".")
     return f"Source: {origin}. {line}" if origin else line

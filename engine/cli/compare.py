@@ -8,12 +8,12 @@ import engine
 from engine.cli.parameters import INPUTS, WORKERS, AsJson, load, with_options
 from engine.cli.terminal import paragraph, progress_bar, show, show_json, warn
 from engine.models.options import OPTIONS
-from engine.models.table import MODELS
 from engine.options import Option
+from engine.selection.choices import AUTO
 
 _CHOICES = (
     Option("models", "names", None, "", "The models to compare. Default: all that suit the data."),
-    *(OPTIONS[name] for name in ("seed", "shortcuts", *MODELS["auto"].own_options)),
+    *(OPTIONS[name] for name in ("seed", "shortcuts", *AUTO.own_options)),
 )
 
 

@@ -15,9 +15,11 @@ from engine.cli.terminal import progress_bar, say, share, warn
 from engine.errors import InputError, counted
 from engine.exporting.formats import CONTOUR_FORMATS, FORMATS, cautions, check_exportable, contour_bytes, export_bytes
 from engine.models.options import OPTIONS
-from engine.models.table import MODELS
+from engine.models.protocol import ModelChoice
+from engine.models.requirements import checked_options, no_local_coefficients
 from engine.options import Option
 from engine.output_files import check_target, write_files
+from engine.selection.choices import MODEL_CHOICES, model_choice
 
 if TYPE_CHECKING:
     from engine.diagnostics import Checks
@@ -51,7 +53,7 @@ _MAP = (
 )
 def fit(
     *,
-    model: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(MODELS)}.")],
+    model: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(MODEL_CHOICES)}.")],
     out: Annotated[list[Path], typer.Option(metavar="FILE", help=f"Ending in {' '.join(FORMATS)}. May be repeated.")],
     contours: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Contours of the local coefficients, as .geojson or .gpkg.")
@@ -62,18 +64,15 @@ def fit(
     workers: dict[str, Any],
 ) -> None:
     """Estimate every area, and write tables, maps or a report."""
-    from engine.checking import resolve
-
-    view = _view(map_style, model, resolve(model, options)["indicators"])
+    choice = model_choice(model)
+    view = _view(map_style, choice, checked_options(choice, options).indicators)
     suffixes = {path: check_target(path, FORMATS, inputs=input_files(inputs)) for path in out}
     if contours:
         check_target(contours, CONTOUR_FORMATS, inputs=input_files(inputs))
         if contours.resolve() in {path.resolve() for path in out}:
             raise InputError(f"--contours and --out both name {contours}. Give each a file of its own.")
-    if (contours or view.surface_term) and model != "auto":
-        from engine.cartography.contours import check_local
-
-        check_local(model)
+    if (contours or view.surface_term) and not choice.offers.local_coefficients:
+        raise no_local_coefficients(model)
     if "sample" in inputs and options.get("benchmark", "all") != "all":
         inputs = {"region": options["benchmark"], **inputs}
     diagnosed = any(FORMATS[suffix].holds_checks for suffix in suffixes.values())
@@ -98,20 +97,19 @@ def fit(
     warn([sentence for sentence in (*result.warnings, *diagnosis_warnings) if sentence not in study.notes])
     if map_style and not {".png", ".pdf", ".html"} & set(suffixes.values()):
         warn(["The --map flags had no effect, as they style only .png, .pdf and .html files."])
-    chosen = f"{result.model}, chosen by cross-validation," if model == "auto" else result.model
+    chosen = f"{result.model}, chosen by cross-validation," if result.comparison is not None else result.model
     say(f"Fitted {chosen} to {counted(len(result.estimates), 'area')}. Wrote {', '.join(map(str, files))}.")
 
 
-def _view(map_style: dict[str, Any], model: str, indicators: tuple[str, ...]) -> View:
+def _view(map_style: dict[str, Any], model: ModelChoice, indicators: tuple[str, ...]) -> View:
     view = View.of({name.removeprefix("map_"): value for name, value in map_style.items()})
     if view.indicator not in (None, *indicators):
         raise InputError(
             f"--map-indicator {view.indicator} is not among the figures estimated. Add it to --indicators."
         )
-    family = MODELS[model].family
-    if view.measure == "theta" and family not in ("quantile", "auto"):
-        raise InputError(f"Only M-quantile models have a theta to map. Fit mq or mqgwr in place of {model}.")
-    if view.measure.startswith("coefficient:") and family == "direct":
+    if view.measure == "theta" and not model.offers.quantile_orders:
+        raise InputError(f"Only M-quantile models have a theta to map. Fit mq or mqgwr in place of {model.name}.")
+    if view.measure.startswith("coefficient:") and not model.offers.area_coefficients:
         raise InputError("Direct estimates have no coefficients to map. Choose another --map-measure or --model.")
     return view
 

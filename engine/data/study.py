@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.data.design import SurveyDesign
+from engine.data.family import GAUSSIAN, Family
 from engine.data.transform import IDENTITY, Log, Transform
 from engine.messages import Message, Sentences, sentences, with_sentences
 from engine.notebook import summary_html
@@ -108,6 +109,14 @@ class Study:
     def transform(self) -> Transform:
         """The scale that the formula names."""
         return Log() if self.log_outcome else IDENTITY
+
+    @property
+    def family(self) -> Family:
+        return GAUSSIAN
+
+    @property
+    def has_located_frame(self) -> bool:
+        return self.frame is not None and self.frame.coords is not None
 
     @property
     def sample_sizes(self) -> Ints:

@@ -30,8 +30,11 @@ class Transform(ABC):
         """Return t'(y), which carries an error from the outcome's scale to the model's."""
 
     @abstractmethod
-    def smeared(self, predictions: Floats, residuals: Floats, shares: Floats) -> Floats:
-        """Return sum_k shares_k t^-1(prediction + residual_k) for each prediction (Duan 1983)."""
+    def smeared(self, predictions: Floats, residuals: Floats, shares: Floats, level_variance: float) -> Floats:
+        """Return sum_k shares_k E t^-1(prediction + residual_k + u) for each prediction (Duan 1983).
+
+        u is normal with the variance of the area's level. That is negative where the residuals' mean is the noisier.
+        """
 
     @abstractmethod
     def shifted_sums(self, sum_of: Callable[[Floats], Floats], predictions: Floats, residuals: Floats) -> Floats:
@@ -55,7 +58,7 @@ class Identity(Transform):
     def slope(self, y: Floats) -> Floats:
         return np.ones_like(y)
 
-    def smeared(self, predictions: Floats, residuals: Floats, shares: Floats) -> Floats:
+    def smeared(self, predictions: Floats, residuals: Floats, shares: Floats, level_variance: float) -> Floats:
         return predictions + shares @ residuals
 
     def shifted_sums(self, sum_of: Callable[[Floats], Floats], predictions: Floats, residuals: Floats) -> Floats:
@@ -75,8 +78,8 @@ class Log(Transform):
     def slope(self, y: Floats) -> Floats:
         return 1 / y
 
-    def smeared(self, predictions: Floats, residuals: Floats, shares: Floats) -> Floats:
-        return np.exp(predictions) * (shares @ np.exp(residuals))
+    def smeared(self, predictions: Floats, residuals: Floats, shares: Floats, level_variance: float) -> Floats:
+        return np.exp(predictions) * (shares @ np.exp(residuals) * np.exp(level_variance / 2))
 
     def shifted_sums(self, sum_of: Callable[[Floats], Floats], predictions: Floats, residuals: Floats) -> Floats:
         return sum_of(np.exp(predictions)) * np.exp(residuals)

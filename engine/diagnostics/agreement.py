@@ -8,9 +8,10 @@ from scipy.special import chdtrc
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.fitting import fit_with
+from engine.models.registry import MODELS
 from engine.parallel.runner import Runner
 from engine.results.fit import Fit
+from engine.results.fitting import fit_model
 
 
 def gain_table(fit: Fit) -> pd.DataFrame:
@@ -19,9 +20,9 @@ def gain_table(fit: Fit) -> pd.DataFrame:
     The columns are ``area`` and ``n``; ``direct`` and ``model``, each with ``_rmse`` and ``_cv``; ``gain``, the direct
     error over the model's; and ``z``, the direct mean less the model's, over the root of their summed MSEs.
     """
-    if fit.model == "direct":
+    if not MODELS[fit.model].offers.borrowed_strength:
         raise InputError("These are the direct estimates. Fit a model to compare with them.")
-    direct = fit_with(Runner(), fit.study, "direct", {})
+    direct = fit_model(Runner(), fit.study, MODELS["direct"], {})
     table = fit.estimates[["area", "n"]].copy()
     for name, estimates in (("direct", direct.estimates), ("model", fit.estimates)):
         for suffix in ("", "_rmse", "_cv"):

@@ -1,13 +1,10 @@
 """``diagnose``: every check of a study, and the advice that follows from them."""
 
 import threading
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from engine.arrays import Floats
-from engine.checking import resolve
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.diagnostics.autocorrelation import check_neighbours
@@ -19,6 +16,7 @@ from engine.diagnostics.residuals import check_residuals
 from engine.diagnostics.spatial_variation import check_spatial_variation
 from engine.diagnostics.verdict import advise
 from engine.errors import InputError
+from engine.models.options import OPTIONS, FitOptions
 from engine.parallel.runner import Progress, Runner, running
 
 _CHECKS = (
@@ -100,7 +98,7 @@ def diagnose(
     if not isinstance(study, Study):
         raise InputError(f"diagnose needs a Study, not a {type(study).__name__}. Make one with load_study.")
     given = {"bandwidth": bandwidth, "kernel": kernel, "contiguity": contiguity, "seed": seed, "shortcuts": shortcuts}
-    options = resolve("auto", given)
+    options = FitOptions(**{name: OPTIONS[name].checked(value) for name, value in given.items() if value is not None})
     with running(threads=threads, scheduler=scheduler, progress=progress, cancel=cancel) as runner:
         checks = _run_checks(study, options, runner)
         advised, advised_options, verdict = advise(study, checks)
@@ -108,17 +106,17 @@ def diagnose(
     return checks.build(advised, advised_options, verdict)
 
 
-def _run_checks(study: Study, options: Mapping[str, Any], runner: Runner) -> ChecksBuilder:
+def _run_checks(study: Study, options: FitOptions, runner: Runner) -> ChecksBuilder:
     checks = ChecksBuilder(dict.fromkeys(_CHECKS))
     has_covariates = len(study.terms) > 1
 
     step = runner.step(0.0, 0.1, "Comparing neighbours")
     data = ModelData.of(study, with_frame=False)
-    streams = RandomStreams.of(study, data, options["seed"])
+    streams = RandomStreams.of(study, data, options.seed)
     null_model = _fit_null_model(checks, data)
     direct = data.area_sums(direct_shares(study, data) * study.sample.y[data.study_row])
     residuals = None if null_model is None else _mean_residuals(null_model)
-    check_neighbours(checks, study, direct, residuals, options["contiguity"], streams, step)
+    check_neighbours(checks, study, direct, residuals, options.contiguity, streams, step)
 
     runner.step(0.1, 0.15, "Checking residuals and covariates")
     if has_covariates:
@@ -136,9 +134,9 @@ def _run_checks(study: Study, options: Mapping[str, Any], runner: Runner) -> Che
             "other checks ignore them.",
         )
 
-    if len(data.y) > MOST_UNITS and options["shortcuts"] != "off":
+    if len(data.y) > MOST_UNITS and options.shortcuts != "off":
         data = data.keeping(with_full_rank(data, streams, streams.subsample(MOST_UNITS, PART)))
-        streams = RandomStreams.of(study, data, options["seed"])
+        streams = RandomStreams.of(study, data, options.seed)
         null_model = NullModel.of(data)
         checks.record_shortcut(
             "checks_on_subsample",

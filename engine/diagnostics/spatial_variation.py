@@ -1,8 +1,5 @@
 """Whether the regression changes across the region: the bandwidth, and the two stationarity tests."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -14,7 +11,8 @@ from engine.diagnostics.null_model import NullModel
 from engine.diagnostics.patterns import is_level_shared
 from engine.diagnostics.random_streams import SITES, RandomStreams
 from engine.errors import counted, listing
-from engine.models.spatial_terms import neighbour_weights
+from engine.models.neighbours import neighbour_weights
+from engine.models.options import FitOptions
 from engine.numerics.bandwidth import kernel_of, search
 from engine.numerics.mixed import fit_mixed
 from engine.parallel.runner import Runner
@@ -33,7 +31,7 @@ def check_spatial_variation(
     checks: ChecksBuilder,
     study: Study,
     null_model: NullModel,
-    options: Mapping[str, Any],
+    options: FitOptions,
     streams: RandomStreams,
     runner: Runner,
 ) -> None:
@@ -48,11 +46,11 @@ def check_spatial_variation(
         )
         return
     runner = runner.step(0.15, 1.0)
-    approximate = options["shortcuts"] == "on" or (options["shortcuts"] == "auto" and n > anova.EXACT_UP_TO)
+    approximate = options.shortcuts == "on" or (options.shortcuts == "auto" and n > anova.EXACT_UP_TO)
     bandwidth = _choose_bandwidth(checks, study, data, options, runner.step(0.0, 0.5, "Choosing the bandwidth"))
 
     step = runner.step(0.5, 0.7, "Running the published test")
-    _published_test(checks, data, bandwidth, options["kernel"], streams if approximate else None, step)
+    _published_test(checks, data, bandwidth, options.kernel, streams if approximate else None, step)
 
     rows = np.flatnonzero(streams.subsample(SUMMED_UNITS if approximate else n, SITES))
     if len(rows) < n:
@@ -61,8 +59,8 @@ def check_spatial_variation(
             f"The test that allows for area effects sums squared residuals at a seeded {len(rows):,} of the {n:,} "
             "units, each fitted from all. Its level is unchanged.",
         )
-    kernel = kernel_of(bandwidth, options["kernel"])
-    kernels = [kernel] if options["bandwidth"] else stationarity.ladder(data, kernel)
+    kernel = kernel_of(bandwidth, options.kernel)
+    kernels = [kernel] if options.bandwidth else stationarity.ladder(data, kernel)
     step = runner.step(0.7, 0.95, "Testing with area effects allowed for")
     test = stationarity.stationarity(null_model, study.terms, kernels, rows, streams, step)
     checks.results["stationarity"] = test
@@ -79,15 +77,15 @@ def check_spatial_variation(
 
 
 def _choose_bandwidth(
-    checks: ChecksBuilder, study: Study, data: ModelData, options: Mapping[str, Any], runner: Runner
+    checks: ChecksBuilder, study: Study, data: ModelData, options: FitOptions, runner: Runner
 ) -> float:
     """Return the given bandwidth, or the one with the least error when each location is left out in turn."""
-    result = {"value": options["bandwidth"], "unit": study.length_unit, "kernel": options["kernel"], "chosen": False}
+    result = {"value": options.bandwidth, "unit": study.length_unit, "kernel": options.kernel, "chosen": False}
     checks.results["bandwidth"] = result
-    if options["bandwidth"] is not None:
-        return float(options["bandwidth"])
+    if options.bandwidth is not None:
+        return float(options.bandwidth)
 
-    best = search(data, kernel_of(1.0, options["kernel"]), "location", runner)
+    best = search(data, kernel_of(1.0, options.kernel), "location", runner)
     result.update(value=best.bandwidth, chosen=True, score=best.curve[best.bandwidth], bound=best.bound)
     checks.tables["bandwidth_curve"] = pd.DataFrame(best.curve.items(), columns=["bandwidth", "score"])
     if best.set_aside:
@@ -128,16 +126,16 @@ def _published_test(
 
 
 def _neighbours_gain(
-    checks: ChecksBuilder, study: Study, null_model: NullModel, options: Mapping[str, Any], runner: Runner
+    checks: ChecksBuilder, study: Study, null_model: NullModel, options: FitOptions, runner: Runner
 ) -> float | None:
     """Return what SAR area effects add to the restricted log-likelihood, unless there are too many areas to try."""
     data = null_model.data
-    if data.m > MOST_AREAS and options["shortcuts"] != "off":
+    if data.m > MOST_AREAS and options.shortcuts != "off":
         checks.record_shortcut(
             "correlated_effects_not_tried",
             f"With over {MOST_AREAS:,} areas, correlated area effects are not tried against a surface.",
         )
         return None
-    W = neighbour_weights(study, options)[0]
+    W = neighbour_weights(study, options.contiguity)[0]
     correlated = fit_mixed(data.sample.X, data.y, data.bounds, W=W, runner=runner)
     return correlated.loglik - null_model.fitted.loglik

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from engine.checking import unmet_requirement
 from engine.data.study import Study
 from engine.diagnostics.checks import LEVEL, ChecksBuilder
 from engine.diagnostics.null_model import DRAW_COUNT
@@ -18,7 +17,7 @@ from engine.diagnostics.patterns import (
     what_varies,
 )
 from engine.errors import counted
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 
 FEW_UNITS = 5
 """In an area, below which its mean residual is too noisy to be added whole, as the M-quantile models add it."""
@@ -130,7 +129,7 @@ def _choose_model(study: Study, results: dict[str, Any]) -> tuple[str, dict[str,
         prefer_quantile = not few_units and (outliers or pattern == local)
         candidates = (quantile, mixed) if prefer_quantile else (mixed, quantile)
         for model in candidates:
-            if unmet_requirement(study, model) is not None:
+            if MODELS[model].unmet_requirement(study) is not None:
                 continue
             if pattern == "curve":
                 return model, {"spline": str(curved)}, f"it can follow the curve in {curved}, given as its smooth term"
@@ -149,7 +148,7 @@ def _cautions(study: Study, checks: ChecksBuilder, model: str, options: dict[str
     results = checks.results
     residuals = results["residuals"]
     cautions = []
-    if model == "mqgwr-li" and unmet_requirement(study, "npeblup") is None:
+    if model == "mqgwr-li" and MODELS["npeblup"].unmet_requirement(study) is None:
         cautions.append("NPEBLUP does the same with a smooth trend, and can be more accurate: compare the two.")
 
     can_take_log = not study.log_outcome and study.means is None and study.sample.y.min() > 0
@@ -157,7 +156,7 @@ def _cautions(study: Study, checks: ChecksBuilder, model: str, options: dict[str
         cautions.append(f"The residuals have a long upper tail, so try a model of log({study.outcome}) as well.")
 
     if outliers_dominate(results):
-        remedy = ", and if they are one-offs, use the robust predictor" if MODELS[model].family == "quantile" else ""
+        remedy = ", and if they are one-offs, use the robust predictor" if MODELS[model].offers.quantile_orders else ""
         cautions.append(
             f"Most of the unexplained variation lies in {counted(residuals['outliers'], 'outlying unit')}: check them "
             f"for faults{remedy}."

@@ -16,7 +16,7 @@ import pyogrio
 from engine.cartography.contours import contours, surface
 from engine.cartography.palettes import css
 from engine.exporting.summary import named_estimates
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -29,7 +29,7 @@ def area_bytes(fit: Fit, suffix: str) -> bytes:
     if suffix == ".gpkg":  # SQLite ignores the case of column names
         table = table.rename(columns={"N": "N_population"})
     layers = {"estimates": gpd.GeoDataFrame(table, geometry=list(np.asarray(study.polygons)), crs=study.crs)}
-    if suffix == ".gpkg" and MODELS[fit.model].local:
+    if suffix == ".gpkg" and MODELS[fit.model].offers.local_coefficients:
         layers |= contour_layers(fit)
     return layer_bytes(layers, suffix)
 

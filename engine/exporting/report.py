@@ -20,7 +20,7 @@ from engine.cartography.view import View
 from engine.exporting import reproduce, summary
 from engine.exporting.web_maps import WebMaps, leaflet
 from engine.home import dashboard_folder
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 
 if TYPE_CHECKING:
     from engine.diagnostics import Checks
@@ -77,7 +77,7 @@ def _maps(fit: Fit, indicators: list[str], view: View) -> dict[str, Any]:
     if len(panels) % 2:
         panels.append(web_maps.areas(View(measure="n").painting(fit)))
     surfaces = []
-    if MODELS[fit.model].local:
+    if MODELS[fit.model].offers.local_coefficients:
         grid = surface(fit)
         bands = (contours(grid, term, unit=view.unit) for term in grid.terms)
         surfaces = [web_maps.contours(one) for one in bands if one.legend.classes and one.legend.classes.breaks]

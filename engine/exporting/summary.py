@@ -14,7 +14,7 @@ from engine.cartography.numbers import significant
 from engine.errors import InputError
 from engine.exporting.reproduce import FILES
 from engine.models.options import OPTIONS
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 
 if TYPE_CHECKING:
     from engine.data.study import Study

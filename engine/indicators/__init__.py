@@ -1,1 +1,1 @@
-"""Means, distributions and poverty measures, written once for all models."""
+"""Means, distributions and poverty measures, from any model's predictions and residuals."""

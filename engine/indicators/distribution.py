@@ -1,94 +1,124 @@
 """An area's distribution, after Chambers and Dunstan (1986): every prediction with every residual.
 
+    F(t) = (sum over observed units of 1[y <= t] + sum over the others of sum_k share_k 1[prediction + r_k <= t]) / N
+
 The table of all pairs is never built. Predictions are sorted, and each residual searches them.
 """
 
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine.arrays import Floats
+from engine.data.transform import Transform
+from engine.indicators.names import POVERTY_MEASURES, Figures, quantile_order
+from engine.indicators.weighted_values import NO_VALUES, WeightedValues
+from engine.parallel.runner import Runner
 
 _MOST_PAIRS = 50_000
-
-
-def order_of(name: str) -> float | None:
-    """The order of a quantile indicator, and None for any other."""
-    return 0.5 if name == "median" else float(name[1:]) / 100 if name[0] == "q" else None
-
-
-def condensed(ordered: Floats, count: int) -> Floats:
-    """The means of ``count`` bins of equal mass. Fewer values than that are returned as they are."""
-    if len(ordered) <= count:
-        return ordered
-    cumulative = np.append(0.0, np.cumsum(ordered - ordered[0]))
-    edges = np.interp(np.linspace(0, len(ordered), count + 1), np.arange(len(ordered) + 1), cumulative)
-    return ordered[0] + np.diff(edges) * (count / len(ordered))
+_FEWEST_BINS = 500
 
 
 def gini(values: Floats, mass: Floats) -> float:
+    """Return E|Y - Y'| / (2 E Y), with no small-sample factor."""
     order = np.argsort(values, kind="stable")
-    values, mass = values[order], mass[order] / mass.sum()
-    mean = mass @ values
-    return float((mass * values) @ (2 * np.cumsum(mass) - mass - 1) / mean) if mean > 0 else np.nan
+    values = values[order]
+    shares = mass[order] / mass.sum()
+    mean = shares @ values
+    if mean <= 0:
+        return np.nan
+    return float((shares * values) @ (2 * np.cumsum(shares) - shares - 1) / mean)
 
 
 @dataclass(frozen=True)
-class Distribution:
+class AreaDistribution:
     """Values are on the model's scale, and results on the outcome's."""
 
-    predictions: Floats
-    """Sorted; each counts as one unit."""
+    predictions: WeightedValues
     residuals: Floats
     shares: Floats
-    """Of the residuals; they sum to 1."""
-    observed: Floats
-    """Sorted outcomes of units that are known, each counting as one unit."""
-    log: bool
+    """Of the residuals. They sum to 1."""
+    observed: WeightedValues
+    transform: Transform
 
     @classmethod
-    def known(cls, values: Floats, log: bool) -> "Distribution":
-        return cls(np.sort(values), np.zeros(1), np.ones(1), np.zeros(0), log)
+    def known(cls, values: Floats, mass: Floats | None, transform: Transform) -> AreaDistribution:
+        return cls(NO_VALUES, np.zeros(1), np.ones(1), WeightedValues.of(values, mass), transform)
 
     @property
-    def size(self) -> int:
-        return len(self.predictions) + len(self.observed)
-
-    def outcome(self, values: Floats) -> Floats:
-        return np.exp(values) if self.log else values
+    def mass(self) -> float:
+        return self.predictions.total + self.observed.total
 
     def quantiles(self, orders: Floats) -> Floats:
-        """Where the distribution function reaches each order; midway along a step that it meets exactly."""
-        from engine.numerics.smeared import smeared_quantiles
+        """Return where the distribution function reaches each order, or the middle of a step that it meets exactly."""
+        from engine.numerics.smeared import smeared_quantiles  # numba is slow to import
 
-        ends = np.zeros((len(orders), 2))
-        smeared_quantiles(self.predictions, self.residuals, self.shares, self.observed, orders * self.size, ends)
-        return self.outcome(ends).mean(axis=1)
+        steps = np.zeros((len(orders), 2))
+        smeared_quantiles(
+            self.predictions.values,
+            self.predictions.cumulative_mass,
+            self.residuals,
+            self.shares,
+            self.observed.values,
+            self.observed.cumulative_mass,
+            orders * self.mass,
+            steps,
+        )
+        return self.transform.inverse(steps).mean(axis=1)
 
     def poverty(self, threshold: float) -> tuple[float, float]:
-        """The share of units below the line, and their mean shortfall as a share of it (over all units)."""
-        line = np.log(threshold) if self.log else threshold
-        counts = np.searchsorted(self.predictions, line - self.residuals)
-        sums = np.append(0.0, np.cumsum(self.outcome(self.predictions)))[counts]
-        sums = sums * np.exp(self.residuals) if self.log else sums + counts * self.residuals
-        known = self.outcome(self.observed[self.observed < line])
-        poor, income = self.shares @ counts + len(known), self.shares @ sums + known.sum()
-        return min(float(poor / self.size), 1.0), float(
-            (poor - income / threshold) / self.size
-        ) if threshold else np.nan
+        """Return the share below the line, and the mean over all of the shortfall as a share of the line.
+
+        These are the measures of order 0 and 1 of Foster, Greer and Thorbecke (1984).
+        """
+        line = self.transform.forward(np.array([threshold]))[0]
+        poor_rows = np.searchsorted(self.predictions.values, line - self.residuals)
+
+        def sum_over_poor(values: Floats) -> Floats:
+            return np.append(0.0, np.cumsum(self.predictions.mass * values))[poor_rows]
+
+        poor = self.shares @ self.predictions.cumulative_mass[poor_rows]
+        income = self.shares @ self.transform.shifted_sums(sum_over_poor, self.predictions.values, self.residuals)
+        seen_poor = self.observed.values < line
+        poor += self.observed.mass[seen_poor].sum()
+        income += self.observed.mass[seen_poor] @ self.transform.inverse(self.observed.values[seen_poor])
+        rate = min(float(poor / self.mass), 1.0)
+        gap = float((poor - income / threshold) / self.mass) if threshold else np.nan
+        return rate, gap
 
     def gini(self) -> float:
         """A large area's predictions are condensed first, which moves the result by less than 1e-4."""
-        few = condensed(self.outcome(self.predictions), max(500, _MOST_PAIRS // len(self.residuals)))[:, None]
-        pairs = few * np.exp(self.residuals) if self.log else few + self.residuals
-        mass = np.tile(self.shares * len(self.predictions) / max(len(few), 1), len(few))
-        return gini(np.append(pairs, self.outcome(self.observed)), np.append(mass, np.ones(len(self.observed))))
+        transform = self.transform
+        outcomes = WeightedValues(transform.inverse(self.predictions.values), self.predictions.mass)
+        bins = transform.forward(outcomes.condensed(max(_FEWEST_BINS, _MOST_PAIRS // len(self.residuals))))
+        pairs = transform.inverse(bins[:, None] + self.residuals)
+        pair_mass = np.tile(self.shares * self.predictions.total / max(len(bins), 1), len(bins))
+        values = np.append(pairs, transform.inverse(self.observed.values))
+        return gini(values, np.append(pair_mass, self.observed.mass))
 
-    def indicators(self, names: list[str], threshold: float | None) -> dict[str, float]:
-        orders = {name: order for name in names if (order := order_of(name)) is not None}
-        found = dict(zip(orders, self.quantiles(np.array([*orders.values()])), strict=True)) if orders else {}
-        if threshold is not None and {"poverty_rate", "poverty_gap"} & set(names):
+    def indicators(self, names: Sequence[str], threshold: float | None) -> dict[str, float]:
+        orders = {name: order for name in names if (order := quantile_order(name)) is not None}
+        found: dict[str, float] = {}
+        if orders:
+            found.update(zip(orders, self.quantiles(np.array(list(orders.values()))), strict=True))
+        if threshold is not None and any(name in POVERTY_MEASURES for name in names):
             found["poverty_rate"], found["poverty_gap"] = self.poverty(threshold)
         if "gini" in names:
             found["gini"] = self.gini()
         return {name: found[name] for name in names}
+
+
+def by_area(
+    figures_of: Callable[[int], dict[str, float] | None], names: Sequence[str], m: int, runner: Runner
+) -> Figures:
+    """Gather some figures of each of m areas. An area for which ``figures_of`` gives None is left as NaN."""
+    figures = {name: np.full(m, np.nan) for name in names}
+    for area in range(m if names else 0):
+        if area % 64 == 0:
+            runner.report(area / m)
+        for name, value in (figures_of(area) or {}).items():
+            figures[name][area] = value
+    return dict(figures)

@@ -1,5 +1,13 @@
 """The names of the indicators."""
 
+import re
+from collections.abc import Iterable
+
+from engine.arrays import Floats
+
+Figures = dict[str, Floats]
+"""One value an area, by the name of the indicator."""
+
 INDICATORS = {
     "mean": "Mean",
     "total": "Total",
@@ -17,3 +25,27 @@ INDICATORS = {
 
 def indicator_label(name: str) -> str:
     return INDICATORS.get(name) or f"Percentile {name[1:]}"
+
+
+FRACTIONS = ("poverty_rate", "poverty_gap", "gini")
+"""The indicators that lie within 0 and 1, and have no unit."""
+POVERTY_MEASURES = ("poverty_rate", "poverty_gap")
+PERCENTILES = tuple(f"q{percent}" for percent in range(5, 100, 5))
+"""Those that a fit's table of distributions holds."""
+
+
+def is_indicator(name: str) -> bool:
+    is_percentile = re.fullmatch(r"q\d{1,2}(\.\d{1,4})?", name) is not None and float(name[1:]) > 0
+    return name in INDICATORS or is_percentile
+
+
+def distributional(names: Iterable[str]) -> list[str]:
+    """Return those of the indicators that need an area's whole distribution."""
+    return [name for name in names if name not in ("mean", "total")]
+
+
+def quantile_order(name: str) -> float | None:
+    """Return the order of a quantile indicator, and None for any other."""
+    if name == "median":
+        return 0.5
+    return float(name[1:]) / 100 if re.match(r"q\d", name) else None

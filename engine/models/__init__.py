@@ -1,1 +1,1 @@
-"""One file an estimator; the table module lists them."""
+"""The estimators. ``protocol`` says what a model is, and ``registry`` lists them."""

@@ -1,64 +1,239 @@
-"""Every option of a fit."""
+"""Every option of a fit, described once. The pages and the command line are built from this list."""
 
-from engine.indicators.names import INDICATORS
-from engine.options import Option
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+import numpy as np
+
+from engine.errors import InputError, listing
+from engine.indicators.means import Predictor
+from engine.indicators.names import INDICATORS, is_indicator
+from engine.options import Kind, Option
+
+MseMethod = Literal["corrected", "published", "conditional", "bootstrap"]
+Shortcuts = Literal["auto", "off", "on"]
+Residuals = Literal["area", "population"]
+Crossing = Literal["report", "he"]
+Likelihood = Literal["reml", "ml"]
+Contiguity = Literal["rook", "queen"]
+KernelShape = Literal["gaussian", "bisquare"]
+ResidualScale = Literal["global", "kernel"]
+SurfaceBasis = Literal["thin-plate", "cubic"]
 
 
-def _choice(name: str, choices: str, label: str, help: str, *, advanced: bool = True) -> Option:
-    values = tuple(choices.split())
-    return Option(name, "choice", values[0], label, help, values, advanced)
+def _indicators(option: Option, value: Any) -> tuple[str, ...]:
+    names = option.by_kind(value)
+    for name in names:
+        if not is_indicator(name):
+            raise InputError(
+                f"There is no indicator {name!r}. Choose from {listing(INDICATORS, 20)}, or any percentile, written "
+                "like q5 or q97.5."
+            )
+    return tuple(dict.fromkeys(["mean", *names]))
 
 
-_ALL = (
-    Option("indicators", "names", ("mean",), "Figures to estimate", "The mean, and any of total, median, a "
-           "percentile such as q10 or q97.5, poverty_rate, poverty_gap and gini.", tuple(INDICATORS), advanced=False),
-    Option("threshold", "number", None, "Poverty line", "In the outcome's units. Needed for the poverty rate and gap.",
-           advanced=False),
-    _choice("mse", "corrected published conditional bootstrap", "Error estimate (MSE)", "corrected covers every area "
-            "and gives intervals that hold. published and conditional follow the papers. bootstrap refits many times."),
-    Option("replicates", "integer", 200, "Bootstrap replicates", "Refits made for bootstrap errors.", low=2, high=1e5),
-    Option("seed", "integer", 0, "Random seed", "The same inputs and seed give the same output.", low=0),
-    Option("benchmark", "text", None, "Add up to the direct estimate (benchmarking)", "all for the whole study "
-           "region, or the column that gives each area's larger region. Applies to means and totals."),
-    Option("cv_limits", "numbers", (0.165, 0.333), "Release limits (CV)", "Two fractions. A figure is marked "
-           "caution above the first and suppress above the second.", low=0),
-    _choice("shortcuts", "auto off on", "Shortcuts for large frames", "auto interpolates local fits from a lattice "
-            "when the job is large. off fits at every location. on uses the lattice at any size."),
-    _choice("predictor", "adjusted plugin robust", "Predictor", "adjusted adds the area's mean residual. plugin adds "
-            "nothing. robust adds the mean of residuals clipped at three robust scales."),
-    Option("huber", "number", 1.345, "Outlier resistance (Huber constant)", "Smaller resists outliers more. A large "
-           "value, such as 100, gives expectiles.", low=0.01),
-    _choice("residuals", "area population", "Residuals in the published error", "area takes them at each area's own "
-            "coefficient, population at q = 0.5."),
-    _choice("crossing", "report he", "Crossing quantile lines", "report counts them. he prevents them by He's "
-            "restriction."),
-    Option("grid", "numbers", None, "Quantile grid", "The orders at which units are placed. Default: 0.01 to 0.99 "
-           "by 0.01.", low=1e-4, high=1 - 1e-4),
-    _choice("method", "reml ml", "Variance estimation", "Restricted or full maximum likelihood."),
-    _choice("contiguity", "rook queen", "Neighbours (contiguity)", "rook neighbours share a border, queen neighbours "
-            "a border or a corner."),
-    Option("rho", "number", None, "Fixed spatial correlation (rho)", "Estimated unless given.", low=-0.999, high=0.999),
-    Option("variances", "numbers", None, "Fixed variances", "The area variance and the unit variance. Estimated "
-           "unless given.", low=0),
-    Option("synthetic", "flag", False, "Synthetic form", "Leave out the predicted area effects in every area."),
-    Option("bandwidth", "number", None, "Reach of each local fit (bandwidth)", "In the units of the projected "
-           "coordinates, or a number of neighbours when adaptive. Chosen by cross-validation unless given.",
-           advanced=False, low=1e-300),
-    _choice("kernel", "gaussian bisquare", "Distance weighting (kernel)", "gaussian fades smoothly. bisquare reaches "
-            "zero at the bandwidth."),
-    Option("adaptive", "flag", False, "Adaptive bandwidth", "Reach a fixed number of sampled units, not a fixed "
-           "distance."),
-    Option("guard", "flag", True, "Widen unsupported fits (guard)", "Widen the kernel where too little of the sample "
-           "is near to support a local fit."),
-    _choice("scale", "global kernel", "Residual scale of a local fit", "global uses all residuals. kernel weights "
-            "them by distance, and resists outliers better when relations vary strongly."),
-    Option("spline", "text", None, "Smooth term (spline)", "coordinates for a surface, or a numeric covariate for a "
-           "curve. Default: coordinates if there are any, else the first numeric covariate.", advanced=False),
-    Option("knots", "integer", None, "Knots", "How many. Default: one for four distinct values, at most 35.",
-           low=2, high=300),
-    _choice("basis", "thin-plate cubic", "Surface basis", "thin-plate is r^2 log r; cubic is |r|^3."),
-    Option("penalty", "number", None, "Smoothing penalty (lambda)", "Larger is smoother. Chosen by generalised "
-           "cross-validation unless given.", low=0),
-)  # fmt: skip
+def _cv_limits(option: Option, value: Any) -> tuple[float, float]:
+    limits = option.by_kind(value)
+    if len(limits) != 2 or not 0 < limits[0] <= limits[1] <= 5:
+        raise InputError(
+            f"cv_limits must be two rising fractions, such as 0.165,0.333 for 16.5% and 33.3%, not {list(limits)}."
+        )
+    return limits
 
-OPTIONS = {option.name: option for option in _ALL}
+
+def _grid(option: Option, value: Any) -> tuple[float, ...]:
+    orders = tuple(sorted(set(option.by_kind(value))))
+    if len(orders) < 3:
+        raise InputError("The grid needs at least three orders. Leave it out to use 0.01 to 0.99.")
+    return orders
+
+
+def _variances(option: Option, value: Any) -> tuple[float, float]:
+    variances = option.by_kind(value)
+    if len(variances) != 2 or variances[1] <= 0:
+        raise InputError("variances must be two numbers: the area variance, and a unit variance above 0.")
+    return variances
+
+
+def _knots(option: Option, value: Any) -> int | list[Any]:
+    if isinstance(value, str) or not np.iterable(value):
+        return option.by_kind(value)
+    try:
+        knots = np.asarray(value, float)
+    except (TypeError, ValueError):
+        knots = np.zeros(0)
+    if not 2 <= len(knots) <= 300 or knots.shape[1:] not in ((), (2,)) or not np.isfinite(knots).all():
+        raise InputError("Give knots as a count, or as 2 to 300 finite values or (x, y) pairs.")
+    return list(knots.tolist())
+
+
+def _option(kind: Kind, default: Any, label: str, help: str, **more: Any) -> Any:
+    return field(default=default, metadata={"kind": kind, "label": label, "help": help, **more})
+
+
+def _choice(values: Any, label: str, help: str, **more: Any) -> Any:
+    """``values`` is a Literal, whose first member is the default."""
+    return _option("choice", values.__args__[0], label, help, choices=values.__args__, **more)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions:
+    """Checked values. A model reads those that it declares, and the others stay at their defaults."""
+
+    indicators: tuple[str, ...] = _option(
+        "names",
+        ("mean",),
+        "Figures to estimate",
+        "The mean, and any of total, median, a percentile such as q10 or q97.5, poverty_rate, poverty_gap and gini.",
+        choices=tuple(INDICATORS),
+        advanced=False,
+        parser=_indicators,
+    )
+    threshold: float | None = _option(
+        "number", None, "Poverty line", "In the outcome's units. Needed for the poverty rate and gap.", advanced=False
+    )
+    mse: MseMethod = _choice(
+        MseMethod,
+        "Error estimate (MSE)",
+        "corrected covers every area and gives intervals that hold. published and conditional follow the papers. "
+        "bootstrap refits many times.",
+    )
+    replicates: int = _option(
+        "integer", 200, "Bootstrap replicates", "Refits made for bootstrap errors.", low=2, high=1e5
+    )
+    seed: int = _option("integer", 0, "Random seed", "The same inputs and seed give the same output.", low=0)
+    benchmark: str | None = _option(
+        "text",
+        None,
+        "Add up to the direct estimate (benchmarking)",
+        "all for the whole study region, or the column that gives each area's larger region. Applies to means and "
+        "totals.",
+    )
+    cv_limits: tuple[float, float] = _option(
+        "numbers",
+        (0.165, 0.333),
+        "Release limits (CV)",
+        "Two fractions. A figure is marked caution above the first and suppress above the second.",
+        low=0,
+        parser=_cv_limits,
+    )
+    shortcuts: Shortcuts = _choice(
+        Shortcuts,
+        "Shortcuts for large frames",
+        "auto interpolates local fits from a lattice when the job is large. off fits at every location. on uses the "
+        "lattice at any size.",
+    )
+    predictor: Predictor = _choice(
+        Predictor,
+        "Predictor",
+        "adjusted adds the area's mean residual. plugin adds nothing. robust adds the mean of residuals clipped at "
+        "three robust scales.",
+    )
+    huber: float = _option(
+        "number",
+        1.345,
+        "Outlier resistance (Huber constant)",
+        "Smaller resists outliers more. A large value, such as 100, gives expectiles.",
+        low=0.01,
+        may_be_infinite=True,
+    )
+    residuals: Residuals = _choice(
+        Residuals,
+        "Residuals in the published error",
+        "area takes them at each area's own coefficient, population at q = 0.5.",
+    )
+    crossing: Crossing = _choice(
+        Crossing, "Crossing quantile lines", "report counts them. he prevents them by He's restriction."
+    )
+    grid: tuple[float, ...] | None = _option(
+        "numbers",
+        None,
+        "Quantile grid",
+        "The orders at which units are placed. Default: 0.01 to 0.99 by 0.01.",
+        low=1e-4,
+        high=1 - 1e-4,
+        parser=_grid,
+    )
+    method: Likelihood = _choice(Likelihood, "Variance estimation", "Restricted or full maximum likelihood.")
+    contiguity: Contiguity = _choice(
+        Contiguity, "Neighbours (contiguity)", "rook neighbours share a border, queen neighbours a border or a corner."
+    )
+    rho: float | None = _option(
+        "number", None, "Fixed spatial correlation (rho)", "Estimated unless given.", low=-0.999, high=0.999
+    )
+    variances: tuple[float, float] | None = _option(
+        "numbers",
+        None,
+        "Fixed variances",
+        "The area variance and the unit variance. Estimated unless given.",
+        low=0,
+        parser=_variances,
+    )
+    synthetic: bool = _option("flag", False, "Synthetic form", "Leave out the predicted area effects in every area.")
+    bandwidth: float | None = _option(
+        "number",
+        None,
+        "Reach of each local fit (bandwidth)",
+        "In the units of the projected coordinates, or a number of neighbours when adaptive. Chosen by "
+        "cross-validation unless given.",
+        advanced=False,
+        low=1e-300,
+        may_be_infinite=True,
+    )
+    kernel: KernelShape = _choice(
+        KernelShape, "Distance weighting (kernel)", "gaussian fades smoothly. bisquare reaches zero at the bandwidth."
+    )
+    adaptive: bool = _option(
+        "flag", False, "Adaptive bandwidth", "Reach a fixed number of sampled units, not a fixed distance."
+    )
+    guard: bool = _option(
+        "flag",
+        True,
+        "Widen unsupported fits (guard)",
+        "Widen the kernel where too little of the sample is near to support a local fit.",
+    )
+    scale: ResidualScale = _choice(
+        ResidualScale,
+        "Residual scale of a local fit",
+        "global uses all residuals. kernel weights them by distance, and resists outliers better when relations vary "
+        "strongly.",
+    )
+    spline: str | None = _option(
+        "text",
+        None,
+        "Smooth term (spline)",
+        "coordinates for a surface, or a numeric covariate for a curve. Default: coordinates if there are any, else "
+        "the first numeric covariate.",
+        advanced=False,
+    )
+    knots: int | list[Any] | None = _option(
+        "integer",
+        None,
+        "Knots",
+        "How many. Default: one for four distinct values, at most 35.",
+        low=2,
+        high=300,
+        parser=_knots,
+    )
+    basis: SurfaceBasis = _choice(SurfaceBasis, "Surface basis", "thin-plate is r^2 log r; cubic is |r|^3.")
+    penalty: float | None = _option(
+        "number",
+        None,
+        "Smoothing penalty (lambda)",
+        "Larger is smoother. Chosen by generalised cross-validation unless given.",
+        low=0,
+        may_be_infinite=True,
+    )
+
+    def __post_init__(self) -> None:
+        if self.residuals == "population" and self.mse != "published":
+            raise InputError("Population-level residuals belong to the published error. Set mse to published as well.")
+
+
+OPTIONS = {each.name: Option(each.name, default=each.default, **each.metadata) for each in fields(FitOptions)}
+
+COMMON_OPTIONS = ("indicators", "threshold", "mse", "replicates", "seed", "benchmark", "cv_limits", "shortcuts")
+KERNEL_OPTIONS = ("bandwidth", "kernel", "adaptive", "guard")
+SPLINE_OPTIONS = ("spline", "knots", "basis")

@@ -64,6 +64,12 @@ def running(
     """Give the runner for one public call. BLAS is limited to one thread until the block ends."""
     if threads is not None and (not isinstance(threads, int) or not 1 <= threads <= 1024):
         raise InputError(f"threads must be a whole number from 1 to 1024, not {threads!r}. Omit it to use all cores.")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of the share done and the step's name, not {progress!r}.")
+    if cancel is not None and not hasattr(cancel, "is_set"):
+        raise InputError(f"cancel must be a threading.Event, not {cancel!r}.")
+    if scheduler is not None and not isinstance(scheduler, str):
+        raise InputError(f"scheduler must be an address such as tcp://host:8786, not {scheduler!r}.")
     with single_threaded_blas():
         if scheduler is None:
             yield Runner(Threads(threads or cores()), progress, cancel)

@@ -7,11 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from engine.checking import check_suits, resolve
 from engine.data.study import Study
 from engine.errors import InputError
-from engine.models.table import MODELS
-from engine.project.archive import Damaged, Reader, Writer, entry, require, texts
+from engine.models.protocol import SurfaceModel
+from engine.models.registry import MODELS
+from engine.models.requirements import check_suits, checked_options, option_values
+from engine.project.archive import Damaged, Reader, Writer, entry, require
+from engine.project.message_record import read_messages, write_messages
 from engine.results.fit import Fit
 
 _OPTIONAL_TABLES = ("coefficients", "area_coefficients", "distribution", "units", "comparison")
@@ -20,40 +22,43 @@ _FLAGS = ("publish", "caution", "suppress")
 
 def write_fit(writer: Writer, fit: Fit, folder: str) -> dict[str, Any]:
     tables = {name: writer.table(f"{folder}/{name}", getattr(fit, name)) for name in ("estimates", *_OPTIONAL_TABLES)}
-    return {key: getattr(fit, key) for key in ("model", "options", "parameters", "warnings", "shortcuts")} | tables
+    values = {key: getattr(fit, key) for key in ("model", "options", "parameters", "warnings", "shortcuts")}
+    return values | {"messages": write_messages(fit.messages)} | tables
 
 
 def read_fit(reader: Reader, record: Any, study: Study) -> Fit:
     model = entry(record, "model", str)
-    require(model in MODELS and model != "auto", "a fit has an unknown model")
+    require(model in MODELS, "a fit has an unknown model")
+    tables: dict[str, Any] = {name: reader.optional(record, name) for name in _OPTIONAL_TABLES}
     fit = Fit(
         study=study,
         model=model,
         options=_options(study, model, entry(record, "options", dict)),
         parameters=entry(record, "parameters", dict),
-        warnings=texts(record, "warnings"),
-        shortcuts=texts(record, "shortcuts"),
+        messages=read_messages(record, "warnings", "shortcuts"),
         estimates=reader.table(record, "estimates"),
-        **{name: reader.optional(record, name) for name in _OPTIONAL_TABLES},
+        **tables,
     )
     _check_tables(fit)
     _check_parameters(fit)
     return fit
 
 
-def _options(study: Study, model: str, given: dict[str, Any]) -> dict[str, Any]:
+def _options(study: Study, name: str, given: dict[str, Any]) -> dict[str, Any]:
     """Held to the same rules as those of a new fit."""
+    model = MODELS[name]
     try:
-        options = resolve(model, given)
+        options = checked_options(model, given)
         check_suits(study, model, options)
     except InputError as error:
         raise Damaged("a fit's options do not suit its model and study") from error
-    return options
+    return option_values(model, options)
 
 
 def _check_parameters(fit: Fit) -> None:
     """Those that local coefficients are computed from."""
-    needed = ["bandwidth"] * MODELS[fit.model].local + ["sigma2_u", "sigma2_e"] * (fit.model == "gweblup")
+    model = MODELS[fit.model]
+    needed = model.surface_parameters if isinstance(model, SurfaceModel) else ()
     for name in needed:
         value = fit.parameters.get(name)
         sound = (
@@ -79,7 +84,7 @@ def _check_tables(fit: Fit) -> None:
     require("theta" not in table or _holds(table, ["theta"], "f"), "a fit's theta is not numbers")
     for wide in (fit.area_coefficients, fit.distribution):
         require(wide is None or _holds(wide, list(wide.columns[1:]), "f"), "a fit has text in place of numbers")
-    require(fit.units is not None or not MODELS[fit.model].local, "a fit lacks its units")
+    require(fit.units is not None or not MODELS[fit.model].offers.local_coefficients, "a fit lacks its units")
     if fit.units is not None:
         same = _holds(fit.units, ["y", "fitted", "residual"], "f") and len(fit.units) == len(study.sample.y)
         require(same, "a fit's units are not those of its study")

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from engine.errors import InputError
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 from engine.output_files import PathLike, check_target, write_files
 from engine.project.archive import Damaged, Reader, Writer, entry, require, texts
 from engine.project.fit_record import read_fit, write_fit

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from engine.data.study import Study
+from engine.errors import InputError, listing
+from engine.messages import Message, Sentences, sentences, with_sentences
+from engine.models.options import OPTIONS
+from engine.models.registry import MODELS
+from engine.notebook import summary_html
+from engine.results import surfaces
+from engine.results.flags import release_flags
 
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+_ROWS_IN_SUMMARY = 5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Fit:
+    """Every area's figures with their errors, and what the model found. ``fit`` makes one."""
+
     study: Study
     model: str
     """The model that was fitted; for ``auto``, the one that it chose."""
@@ -36,9 +44,19 @@ class Fit:
     """The sample, in its own order: ``area, y, fitted, residual`` on the model's scale, and ``q`` if there is one."""
     comparison: pd.DataFrame | None = None
     """The cross-validation table from which ``auto`` chose."""
-    warnings: tuple[str, ...] = ()
-    shortcuts: tuple[str, ...] = ()
-    """Each approximation that was used for speed, with its measured error."""
+    warnings: tuple[str, ...] = Sentences()
+    """The sentences of the messages that bear on publishing."""
+    shortcuts: tuple[str, ...] = Sentences()
+    """The sentences that name each approximation made for speed, with its measured error."""
+    messages: tuple[Message, ...] = ()
+    """The warnings and shortcuts, each with a code and its areas."""
+
+    def __post_init__(self) -> None:
+        messages = with_sentences(self.messages, self.warnings, "warning")
+        messages = with_sentences(messages, self.shortcuts, "shortcut")
+        object.__setattr__(self, "messages", messages)
+        object.__setattr__(self, "warnings", sentences(messages, "warning"))
+        object.__setattr__(self, "shortcuts", sentences(messages, "shortcut"))
 
     @property
     def indicators(self) -> list[str]:
@@ -47,30 +65,64 @@ class Fit:
     def local_coefficients(
         self, points: ArrayLike, *, q: float = 0.5, bandwidth: float | None = None, crs: Any = None
     ) -> pd.DataFrame:
-        """Intercept and slopes of a geographically weighted model at (k, 2) points.
+        """Return the intercept and slopes of a geographically weighted model at some points.
 
-        Points are in ``crs``, by default the study's projected system. The table has one column a term, one
-        ``<term>_se`` each, and ``support``: 1 where the sample is near, falling to 0 far from it. Another ``q`` or
-        ``bandwidth`` leaves the area estimates as they are.
+        Parameters
+        ----------
+        points : array of shape (k, 2)
+            East, then north.
+        q : float
+            The order of an M-quantile model's line.
+        bandwidth : float, optional
+            In place of the fit's own. It leaves the area estimates as they are.
+        crs : optional
+            The points' coordinate system, by default the study's projected one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One column a term, one ``<term>_se`` each, and ``support``: 1 where the sample is near, falling to 0 far
+            from it.
         """
-        from engine.surfaces import local_coefficients
-
-        return local_coefficients(self, points, q=q, bandwidth=bandwidth, crs=crs)
+        model = surfaces.surface_model(self.model)
+        assert self.units is not None
+        given = self.options | {"bandwidth": self.parameters["bandwidth"] if bandwidth is None else bandwidth}
+        residuals = self.units["residual"].to_numpy()
+        request = surfaces.surface_request(self.study, model, given, self.parameters, residuals, q)
+        return surfaces.coefficients_at(self.study, model, request, points, crs)
 
     def exceedance(self, value: float, indicator: str = "mean") -> pd.Series:
-        """Each area's chance that its true figure is above ``value``, in agreement with its interval."""
-        from engine.uncertainty.intervals import exceedance
+        """Return each area's chance that its true figure is above ``value``, in agreement with its interval."""
+        from engine.uncertainty.intervals import exceedance  # scipy is slow to import
 
-        return exceedance(self, value, indicator)
+        if indicator not in self.indicators:
+            raise InputError(
+                f"This fit has no {indicator!r}. Choose from {listing(self.indicators)}, or fit again with it."
+            )
+        values, rmse, lower, upper = (
+            self.estimates[indicator + suffix].to_numpy(float) for suffix in ("", "_rmse", "_lower", "_upper")
+        )
+        chances = exceedance(indicator, value, values, rmse, lower, upper, MODELS[self.model].transform(self.study))
+        return pd.Series(chances, index=self.estimates["area"], name="exceedance")
 
     def with_limits(self, caution: float, suppress: float) -> Fit:
-        """The same fit, with release flags set by other CV limits."""
-        from engine.uncertainty.flags import check_limits, release_flags
-
-        limits = check_limits((caution, suppress))
-        flags = {f"{name}_flag": release_flags(np.asarray(self.estimates[f"{name}_cv"]), limits)
-                 for name in self.indicators}  # fmt: skip
-        return replace(self, estimates=self.estimates.assign(**flags), options={**self.options, "cv_limits": limits})
+        """Return the same fit, with release flags set by other CV limits."""
+        limits = OPTIONS["cv_limits"].checked((caution, suppress))
+        estimates = self.estimates.copy()
+        for name in self.indicators:
+            estimates[f"{name}_flag"] = release_flags(estimates[f"{name}_cv"].to_numpy(), limits)
+        return replace(self, estimates=estimates, options=self.options | {"cv_limits": limits})
 
     def __repr__(self) -> str:
         return f"Fit({self.model!r}, {len(self.estimates):,} areas, {len(self.warnings)} warnings)"
+
+    def _repr_html_(self) -> str:
+        flags = self.estimates["mean_flag"].value_counts()
+        facts = {
+            "Areas": f"{len(self.estimates):,}, of which {self.estimates['sampled'].sum():,} are sampled",
+            "Indicators": ", ".join(self.indicators),
+            "Means": ", ".join(f"{count:,} {flag}" for flag, count in flags.items()),
+        }
+        first_rows = self.estimates[["area", "n", "mean", "mean_rmse", "mean_flag"]].head(_ROWS_IN_SUMMARY)
+        title = f"{MODELS[self.model].acronym} fit: {self.study.formula}"
+        return summary_html(title, facts, self.warnings, first_rows.to_html(index=False))

@@ -1,182 +1,145 @@
-"""``compare``: the models ranked by the error of their area means, as cross-validation estimates it."""
+"""The models ranked by the error of their area means, as cross-validation estimates it."""
 
-import threading
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import isnan, nan
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from engine.checking import check_suits, resolve, unmet_requirement
 from engine.data.study import Study
 from engine.errors import InputError, counted, listing
-from engine.holdout import Tuned
-from engine.indicators.means import predictor_of
-from engine.models.options import OPTIONS
-from engine.models.table import MODELS
-from engine.parallel.runner import Progress, Runner, running
-from engine.selection.area_errors import AreaMeans, area_errors
-from engine.selection.trial import Trial
-
-FINE_GRID_UP_TO = 1000
-"""Sampled units. Above it, MQGWR places units on a coarse grid of quantiles while it is compared."""
-_COARSE_GRID = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
-_GLOBAL_FORMS = {"gweblup": "eblup", "mqgwr": "mq", "mqgwr-li": "mq"}
-_GLOBAL_REACH = {"gaussian": 4.0, "bisquare": 10.0}
-"""Bandwidths, in radii of the sample, from which all units have about the same weight."""
-_CANDIDATES = tuple(name for name in MODELS if name != "auto")
+from engine.messages import Message, note
+from engine.models.options import FitOptions
+from engine.models.protocol import Model, PredictiveModel
+from engine.models.registry import MODELS
+from engine.models.requirements import check_options_suit, checked_options, options_taken
+from engine.parallel.runner import Runner
+from engine.selection.area_errors import AreaMeanErrors, area_rmse
+from engine.selection.validation_sample import ValidationSample
 
 
-def compare(
-    study: Study,
-    *,
-    models: Iterable[str] | str | None = None,
-    seed: int | None = 0,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-    threads: int | None = None,
-    scheduler: str | None = None,
-    **options: Any,
-) -> pd.DataFrame:
-    """One row a model, the best first: ``model, unit_rmse, area_rmse, score, note``.
-
-    ``unit_rmse`` estimates the error of a sampled area's mean, from units left out, and ``area_rmse`` that of an
-    unsampled area's, from whole areas left out. ``score`` is their mean over the study's areas. A model that cannot
-    be scored comes last, and its note says why. Each model gets those ``options`` of ``fit`` that it takes.
-    """
-    if not isinstance(study, Study):
-        raise InputError(f"compare needs a Study, not a {type(study).__name__}. Make one with load_study.")
-    names = _names(models)
-    resolve(names[0], {name: value for name, value in options.items() if not _is_taken(name, names)})
-    for model in names:
-        check_suits(study, "direct", _taken(model, options))
-    with running(threads=threads, scheduler=scheduler, progress=progress, cancel=cancel) as runner:
-        return compare_with(runner, study, names, {**options, "seed": seed})
-
-
-def _names(models: Iterable[str] | str | None) -> list[str]:
-    given = models.split(",") if isinstance(models, str) else _CANDIDATES if models is None else models
+def candidates(models: Iterable[str] | str | None) -> list[str]:
+    """Return the named models in the registry's order, or all of them."""
+    if models is None:
+        return list(MODELS)
+    given = models.split(",") if isinstance(models, str) else models
     names = [str(name).strip() for name in given] if isinstance(given, Iterable) else [str(given)]
-    if not names or (unknown := [name for name in names if name not in _CANDIDATES]):
+    unknown = [name for name in names if name not in MODELS]
+    if unknown or not names:
         fault = f"There is no model {listing(map(repr, unknown))} to compare" if names else "No model is named"
-        raise InputError(f"{fault}. Choose from {listing(_CANDIDATES, 20)}.")
-    return [name for name in _CANDIDATES if name in names]
+        raise InputError(f"{fault}. Choose from {listing(MODELS, 20)}.")
+    return [name for name in MODELS if name in names]
 
 
-def _is_taken(option: str, models: list[str]) -> bool:
-    return any(option in MODELS[model].options for model in models)
+def check_comparable(study: Study, names: Sequence[str], given: Mapping[str, Any]) -> None:
+    """Each model gets the options that it takes. One that none of them takes is refused."""
+    taken = {option for name in names for option in MODELS[name].options}
+    checked_options(MODELS[names[0]], {option: value for option, value in given.items() if option not in taken})
+    for name in names:
+        check_options_suit(study, options_taken(MODELS[name], given))
 
 
-def _taken(model: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    return resolve(model, {name: value for name, value in options.items() if _is_taken(name, [model])})
+@dataclass(frozen=True)
+class ModelScore:
+    model: str
+    sampled_rmse: float = nan
+    unsampled_rmse: float = nan
+    score: float = nan
+    """The mean of the two errors over the study's areas."""
+    messages: Sequence[Message] = ()
 
+    @classmethod
+    def unscored(cls, model: Model, reason: str) -> ModelScore:
+        return cls(model.name, messages=[note("not_scored", reason)])
 
-def _scored(trial: Trial, tuned: Tuned, runner: Runner) -> tuple[float, float]:
-    by_unit, by_area = trial.errors(tuned, runner)
-    if not np.isfinite([by_unit, by_area]).all():
-        raise InputError("A refit on part of the sample gave no prediction.")
-    adjusted = predictor_of(tuned.model, tuned.options) == "adjusted"
-    sampled, unsampled = area_errors(trial.data, by_unit, by_area, trial.folds, adjusted)
-    return float(sampled.mean()), float(unsampled.mean())
+    @property
+    def is_scored(self) -> bool:
+        return not isnan(self.score)
 
-
-def _direct(trial: Trial) -> float:
-    if trial.data.sample_sizes.max() == 1:
-        raise InputError("No area has two sampled units, so the error of direct estimates cannot be told.")
-    return float(np.sqrt(AreaMeans.of(trial.data, trial.y).noise).mean())
-
-
-def _obstacle(trial: Trial, model: str) -> str | None:
-    data = trial.data
-    if reason := unmet_requirement(trial.study, model):
-        return reason
-    if np.count_nonzero(data.sample_sizes) < 2:
-        return "Leaving out an area needs a sample in at least two."
-    if len(data.y) - data.sample_sizes.max() <= data.sample.X.shape[1]:
-        return "With an area left out, too few units remain for this formula."
-    return None
+    @property
+    def note(self) -> str:
+        prefixes = {"shortcut": "Shortcut: "}
+        return " ".join(prefixes.get(message.severity, "") + message.text for message in self.messages)
 
 
 @dataclass
-class Contest:
-    """Scores the models in turn, each global one before its local forms."""
+class ModelComparison:
+    sample: ValidationSample
+    scores: dict[str, ModelScore] = field(default_factory=dict)
 
-    trial: Trial
-    rows: dict[str, dict[str, Any]] = field(default_factory=dict)
-    bandwidths: dict[str, float] = field(default_factory=dict)
-    """The local models of one family search by the same rule, so one search serves them."""
+    @classmethod
+    def of(cls, study: Study, names: Sequence[str], given: Mapping[str, Any], runner: Runner) -> ModelComparison:
+        common = options_taken(MODELS[names[0]], given)
+        comparison = cls(ValidationSample.of(study, common.seed, common.shortcuts))
+        for done, name in enumerate(names):
+            model = MODELS[name]
+            step = runner.step(done / len(names), (done + 1) / len(names), f"Cross-validating {model.acronym}")
+            comparison.scores[name] = comparison._score(model, options_taken(model, given), step)
+        runner.report(1.0)
+        return comparison
 
-    def _tuned(self, model: str, options: dict[str, Any], runner: Runner) -> Tuned:
-        row = MODELS[model]
-        if row.local and row.family in self.bandwidths:
-            options = {**options, "bandwidth": self.bandwidths[row.family]}
-        tuned = Tuned.of(self.trial.study, self.trial.data, model, options, runner)
-        if row.local:
-            self.bandwidths[row.family] = tuned.options["bandwidth"]
-        return tuned
-
-    def _global_form(self, tuned: Tuned, given: Mapping[str, Any]) -> str | None:
-        """The scored model that a local one comes down to, when its search finds nothing local."""
-        twin = _GLOBAL_FORMS.get(tuned.model, "")
-        if "score" not in self.rows.get(twin, {}):
-            return None
-        if any(
-            given[name] != OPTIONS[name].default for name in set(given) - {*MODELS[twin].options, "kernel", "guard"}
-        ):
-            return None
-        return twin if tuned.options["bandwidth"] > _GLOBAL_REACH[given["kernel"]] * self.trial.data.radius else None
-
-    def row(self, model: str, options: dict[str, Any], runner: Runner) -> dict[str, Any]:
-        trial, notes = self.trial, _remarks(self.trial)
-        unsampled = int(np.count_nonzero(trial.study.sample_sizes == 0))
-        if model == "direct":
-            error, gap = _direct(trial), f"It gives no figure for {counted(unsampled, 'unsampled area')}."
-            return {"unit_rmse": error, **({"note": gap} if unsampled else {"score": error, "note": " ".join(notes)})}
-        if reason := _obstacle(trial, model):
-            return {"note": reason}
-        large = len(trial.data.y) > FINE_GRID_UP_TO and options["shortcuts"] != "off"
-        if model == "mqgwr" and large and options["grid"] is None:
-            options = {**options, "grid": _COARSE_GRID}
-            notes.append(f"Shortcut: compared on a grid of {len(_COARSE_GRID)} quantiles.")
-        tuned = self._tuned(model, options, runner.step(0.0, 0.4))
-        if twin := self._global_form(tuned, options):
-            same = f"Its best bandwidth spans the whole region, so it comes down to {twin}, whose figures these are."
-            return {**self.rows[twin], "note": " ".join([same, *_remarks(trial)])}
-        unit_rmse, area_rmse = _scored(trial, tuned, runner.step(0.4, 1.0))
-        score = unit_rmse + (area_rmse - unit_rmse) * unsampled / len(trial.study.areas)
-        return {"unit_rmse": unit_rmse, "area_rmse": area_rmse, "score": score, "note": " ".join(notes)}
-
-
-def _remarks(trial: Trial) -> list[str]:
-    data, n, notes = trial.data, len(trial.study.sample.y), []
-    if len(data.y) < n:
-        notes.append(f"Shortcut: compared on a seeded {len(data.y):,} of the {n:,} sampled units, in "
-                     f"{counted(int(np.count_nonzero(data.sample_sizes)), 'area')}.")  # fmt: skip
-    if data.sample_sizes.max() == 1:
-        notes.append("With one unit an area, the errors include a unit's own noise: read them as a ranking.")
-    return notes
-
-
-def compare_with(
-    runner: Runner, study: Study, models: Iterable[str] | None, options: Mapping[str, Any]
-) -> pd.DataFrame:
-    """``compare`` within a larger job. Options that a model does not take are passed over."""
-    names, common = _names(models), _taken("direct", options)
-    contest = Contest(Trial.of(study, common["seed"], common["shortcuts"]))
-    for index, model in enumerate(names):
-        step = runner.step(index / len(names), (index + 1) / len(names), f"Cross-validating {MODELS[model].acronym}")
-        taken = _taken(model, options)
+    def _score(self, model: Model, options: FitOptions, runner: Runner) -> ModelScore:
         try:
-            row = contest.row(model, taken, step)
+            if isinstance(model, PredictiveModel):
+                return self._cross_validated(model, options, runner)
+            return self._by_sampling_variance(model)
         except InputError as error:
-            row = {"note": str(error)}
+            return ModelScore.unscored(model, str(error))
         except np.linalg.LinAlgError:
-            row = {"note": "A refit on part of the sample had too few units for this formula."}
-        contest.rows[model] = {**row, "model": model}
-    runner.report(1.0)
-    table = pd.DataFrame(list(contest.rows.values()), columns=["model", "unit_rmse", "area_rmse", "score", "note"])
-    table = table.astype(dict.fromkeys(["unit_rmse", "area_rmse", "score"], float))
-    # Scores that differ only by rounding keep the order of the list of models, which has global before local.
-    ranks = (table["score"] / (table["score"].max() or 1.0)).round(6)
-    return table.iloc[np.argsort(ranks.to_numpy(), kind="stable")].reset_index(drop=True)
+            return ModelScore.unscored(model, "A refit on part of the sample had too few units for this formula.")
+
+    @property
+    def _unsampled_areas(self) -> int:
+        return int(np.count_nonzero(self.sample.study.sample_sizes == 0))
+
+    def _by_sampling_variance(self, model: Model) -> ModelScore:
+        """An estimator that predicts nothing has the error of the sample means, and no score if an area lacks one."""
+        data = self.sample.data
+        if data.sample_sizes.max() == 1:
+            return ModelScore.unscored(
+                model, "No area has two sampled units, so the error of direct estimates cannot be told."
+            )
+        rmse = float(np.sqrt(AreaMeanErrors.of(data, self.sample.y).sampling_variances).mean())
+        if self._unsampled_areas:
+            gap = f"It gives no figure for {counted(self._unsampled_areas, 'unsampled area')}."
+            return replace(ModelScore.unscored(model, gap), sampled_rmse=rmse)
+        return ModelScore(model.name, rmse, score=rmse, messages=self.sample.messages())
+
+    def _cross_validated(self, model: PredictiveModel, options: FitOptions, runner: Runner) -> ModelScore:
+        sample = self.sample
+        if reason := model.unmet_requirement(sample.study) or sample.unmet_requirement():
+            return ModelScore.unscored(model, reason)
+        tuned = model.tune(sample.study, sample.data, options, runner.step(0.0, 0.4))
+        simpler = self.scores.get(tuned.equivalent or "")
+        if simpler is not None and simpler.is_scored:
+            text = (
+                f"Its best bandwidth spans the whole region, so it comes down to {simpler.model}, whose figures these "
+                "are."
+            )
+            return replace(simpler, model=model.name, messages=[note("same_as_global", text), *sample.messages()])
+        by_unit, by_area = sample.held_out_errors(tuned, runner.step(0.4, 1.0))
+        if not np.isfinite([by_unit, by_area]).all():
+            return ModelScore.unscored(model, "A refit on part of the sample gave no prediction.")
+        errors = area_rmse(sample.data, by_unit, by_area, sample.folds, tuned.adds_mean_residual)
+        sampled, unsampled = (float(each.mean()) for each in errors)
+        score = sampled + (unsampled - sampled) * self._unsampled_areas / sample.data.m
+        return ModelScore(model.name, sampled, unsampled, score, [*sample.messages(), *tuned.shortcuts])
+
+    def ranked(self) -> list[ModelScore]:
+        """Return the best first. Scores that differ only by rounding keep the registry's order."""
+        scored = [each for each in self.scores.values() if each.is_scored]
+        worst = max((each.score for each in scored), default=0.0) or 1.0
+        scored.sort(key=lambda each: round(each.score / worst, 6))
+        return scored + [each for each in self.scores.values() if not each.is_scored]
+
+    def shortcuts(self) -> list[Message]:
+        messages = (message for each in self.scores.values() for message in each.messages)
+        return list(dict.fromkeys(message for message in messages if message.severity == "shortcut"))
+
+    def table(self) -> pd.DataFrame:
+        rows = [(each.model, each.sampled_rmse, each.unsampled_rmse, each.score, each.note) for each in self.ranked()]
+        return pd.DataFrame(rows, columns=["model", "unit_rmse", "area_rmse", "score", "note"])

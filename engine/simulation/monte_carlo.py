@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from engine.checking import unmet_requirement
 from engine.data.study import Study
 from engine.errors import InputError
 from engine.messages import Message, warning
+from engine.models.registry import MODELS
 from engine.parallel.runner import Progress, running
 from engine.simulation import scoring
 from engine.simulation.designs import DESIGNS
@@ -108,7 +108,7 @@ def simulate(
 def _default_models(design: str | Study, study: Study) -> Sequence[str]:
     if isinstance(design, str):
         return DESIGNS[design].models
-    return [model for model in STUDY_MODELS if unmet_requirement(study, model) is None]
+    return [model for model in STUDY_MODELS if MODELS[model].unmet_requirement(study) is None]
 
 
 class _WarningTally:

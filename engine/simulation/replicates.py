@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.checking import check_suits, resolve
 from engine.data.study import Frame, Study
 from engine.errors import InputError, listing
 from engine.messages import Message, warning
+from engine.models.requirements import check_suits, checked_options
 from engine.parallel.runner import Runner
+from engine.selection.auto import fit_choice
+from engine.selection.choices import model_choice
 from engine.simulation.experiment import ReplicateSampler
 from engine.simulation.scoring import COLUMNS
 from engine.simulation.truth import true_values
@@ -34,11 +36,12 @@ class SimulationPlan:
     def of(cls, sampler: ReplicateSampler, variants: list[Variant], first: Study) -> SimulationPlan:
         """Plan the run, and refuse now what would fail in every replicate, as it does in the first."""
         for variant in variants:
-            options = resolve(variant.model, variant.options)
-            check_suits(first, variant.model, options)
+            model = model_choice(variant.model)
+            options = checked_options(model, variant.options)
+            check_suits(first, model, options)
         # These two options are the same for every variant.
-        indicators = list(options["indicators"])
-        threshold = options["threshold"]
+        indicators = list(options.indicators)
+        threshold = options.threshold
         is_fixed = isinstance(sampler.population.units, Frame)
         fixed_truth = true_values(first, indicators, threshold) if is_fixed else None
         return cls(sampler, variants, indicators, threshold, fixed_truth)
@@ -79,10 +82,8 @@ def run_replicate(plan: SimulationPlan, index: int) -> ReplicateResult:
 
 
 def _fit(study: Study, variant: Variant, indicators: list[str], seed: int) -> FitFigures | FailedFit:
-    from engine.fitting import fit_with  # numba is slow to import
-
     try:
-        fit = fit_with(Runner(), study, variant.model, {"seed": seed, **variant.options})
+        fit = fit_choice(Runner(), study, variant.model, {"seed": seed, **variant.options})
     except InputError as error:
         return FailedFit(str(error))
     except Exception as error:  # one sample's failure is a result, and must not end a long run

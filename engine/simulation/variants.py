@@ -8,7 +8,7 @@ from typing import Any
 
 from engine.errors import InputError, listing
 from engine.models.options import OPTIONS
-from engine.models.table import MODELS
+from engine.selection.choices import MODEL_CHOICES
 
 _RUN_WIDE = ("indicators", "threshold")
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
@@ -26,8 +26,8 @@ def parse_variant(text: str) -> Variant:
     if not isinstance(text, str):
         raise InputError(f"Give each model as text, such as 'mq' or 'mq:predictor=plugin', not {text!r}.")
     model, *settings = (part.strip() for part in text.split(":"))
-    if model not in MODELS:
-        raise InputError(f"There is no model {model!r}. Choose from {', '.join(MODELS)}.")
+    if model not in MODEL_CHOICES:
+        raise InputError(f"There is no model {model!r}. Choose from {', '.join(MODEL_CHOICES)}.")
     options = {}
     for setting in settings:
         name, equals, value = (part.strip() for part in setting.partition("="))
@@ -48,7 +48,7 @@ def variants_of(texts: str | Sequence[str], common: Mapping[str, Any]) -> list[V
     variants = [parse_variant(text) for text in texts]
     labels = [variant.label for variant in variants]
     if not labels:
-        raise InputError(f"No model was chosen. Choose at least one of {', '.join(MODELS)}.")
+        raise InputError(f"No model was chosen. Choose at least one of {', '.join(MODEL_CHOICES)}.")
     repeated = sorted({label for label in labels if labels.count(label) > 1})
     if repeated:
         raise InputError(f"These models are listed more than once: {listing(repeated)}. List each once.")
@@ -65,4 +65,4 @@ def variants_of(texts: str | Sequence[str], common: Mapping[str, Any]) -> list[V
 
 
 def _takes(variant: Variant, option: str) -> bool:
-    return option in MODELS[variant.model].options
+    return option in MODEL_CHOICES[variant.model].options

@@ -1,1 +1,1 @@
-"""Analytic errors, the bootstrap and intervals, written once for all models."""
+"""Design-based and analytic errors, the bootstrap and intervals. Each model takes those that suit it."""

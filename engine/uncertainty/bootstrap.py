@@ -1,102 +1,129 @@
-"""Errors by refitting on simulated populations: parametric for mixed models, from residuals for the others."""
+"""Errors by estimating again from simulated samples: MSE = the mean of (estimate - that replicate's truth)**2."""
 
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from engine.analysis import Analysis, analyse
-from engine.arrays import Floats
-from engine.indicators.areas import area_indicators
-from engine.indicators.distribution import Distribution
+from engine.arrays import Floats, Ints, area_sums
+from engine.data.model_data import ModelData
+from engine.indicators.distribution import AreaDistribution, by_area
+from engine.indicators.names import Figures
 from engine.parallel.runner import Runner
-from engine.smoothers.sweep import sweep
 
-Figures = dict[str, Floats]
-
-
-@dataclass(frozen=True)
-class World:
-    """The fitted model as the truth. Expected values leave out the area's effect, which each replicate draws anew."""
-
-    analysis: Analysis
-    names: list[str]
-    estimates: Figures
-    sample: Floats
-    frame: Floats
-    frame_deviations: Floats
-
-    def _noise(self, random: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-        """Area effects, and the errors of the sampled and the frame's units."""
-        analysis, data = self.analysis, self.analysis.data
-        components, n, units = analysis.estimation.components, len(data.y), len(data.frame)
-        if components is not None:
-            errors = random.normal(0.0, np.sqrt(components.sigma2_e), n + units)
-            return components.draw_effects(random), errors[:n], errors[n:]
-        effects, errors = np.zeros(data.m), random.choice(analysis.spread.standard, n + units)
-        if analysis.between is not None:
-            effects = random.choice(analysis.between.standard, data.m)
-            effects *= np.sqrt(analysis.between.ratio * analysis.typical)
-        return effects, errors[:n] * np.sqrt(analysis.spread.unit), errors[n:] * self.frame_deviations
-
-    def population(self, random: np.random.Generator) -> tuple[Floats, Figures]:
-        """A sample's outcomes, and the true figures of the population that holds it."""
-        analysis, data = self.analysis, self.analysis.data
-        effects, sample_errors, errors = self._noise(random)
-        y, expected = (
-            self.sample + effects[data.sample.area] + sample_errors,
-            self.frame + effects[data.frame.area],
-        )
-        if analysis.study.frame is None:
-            rest = np.sqrt(data.population_sizes - data.sample_sizes) * errors
-            return y, {"mean": expected + (data.area_sums(sample_errors) + rest) / data.population_sizes}
-        rows, area = data.frame_row, data.sample.area
-        if rows is None:
-            spacing = (data.population_sizes / np.maximum(data.sample_sizes, 1))[area]
-            rows = data.frame_bounds[area] + ((np.arange(len(y)) - data.bounds[area]) * spacing).astype(int)
-        errors[rows] = sample_errors
-        values = expected + errors
-        truth = {"mean": data.frame_means(np.exp(values) if analysis.log else values)}
-        if self.names:
-            found = [Distribution.known(part, analysis.log).indicators(self.names, analysis.options["threshold"])
-                     for part in np.split(values, data.frame_bounds[1:-1])]  # fmt: skip
-            truth |= {name: np.array([area[name] for area in found]) for name in self.names}
-        return y, truth
-
-    def resample(self, random: np.random.Generator) -> tuple[Floats, Figures]:
-        """For the direct estimator: each area's own sample, drawn again in proportion to its weights."""
-        data = self.analysis.data
-        area = data.sample.area
-        draws = np.cumsum(data.sample_sizes > 0)[area] - 1 + random.random(len(area))
-        picks = np.searchsorted(np.cumsum(self.analysis.shares), draws)
-        return data.y[np.clip(picks, data.bounds[area], data.bounds[area + 1] - 1)], self.estimates
+Replicate = Callable[[np.random.Generator], tuple[Figures, Figures]]
+"""Draws one replicate, and returns its estimates and its true figures. It must pickle."""
 
 
-def _squared_errors(world: World, replicate: int) -> Figures:
-    first = world.analysis
-    random = np.random.default_rng([first.options["seed"], replicate])
-    y, truth = world.resample(random) if first.model == "direct" else world.population(random)
-    options = {**first.options, **first.estimation.tuning}
-    again = analyse(first.study, replace(first.data, y=y), first.model, options, Runner(), like=first)
-    return {name: (values - truth[name]) ** 2 for name, values in area_indicators(again, world.names, Runner()).items()}
+def _squared_errors(shared: tuple[Replicate, int], number: int) -> Figures:
+    replicate, seed = shared
+    estimates, truth = replicate(np.random.default_rng([seed, number]))
+    return {name: (values - truth[name]) ** 2 for name, values in estimates.items()}
 
 
-def bootstrap_mse(analysis: Analysis, names: list[str], estimates: Figures, runner: Runner) -> Figures:
-    """For the mean and the named indicators. Each replicate has its own seed, so no thread count changes them."""
-    data, smoother, count = analysis.data, analysis.estimation.smoother, analysis.options["replicates"]
-    setting_up = runner.step(0.0, 0.01)
-    sample = sweep(smoother, data, data.sample, setting_up, mode="synthetic").values
-    frame = sweep(smoother, data, data.frame, setting_up, mode="synthetic", tolerance=analysis.tolerance).values
-    area = data.frame.area
-    variances = analysis.spread.at(analysis.frame.values + analysis.shifts[area]) * analysis.spread.factors[area]
-    world = World(analysis, names, estimates, sample, frame, np.sqrt(variances))
-    totals = {name: np.zeros(data.m) for name in ["mean", *names]}
-    for squares in runner.step(0.01, 1.0).map(_squared_errors, world, range(count)):
-        for name, values in squares.items():
-            totals[name] += values
-    scale = np.full(data.m, 1 / count)
-    if analysis.model == "direct":
-        scale *= (
-            (1 - data.sample_sizes / data.population_sizes) * data.sample_sizes / np.maximum(data.sample_sizes - 1, 1)
-        )
-        return {name: np.where(total > 0, total * scale, np.nan) for name, total in totals.items()}
-    return {name: total * scale for name, total in totals.items()}
+def bootstrap_mse(replicate: Replicate, replicates: int, seed: int, runner: Runner) -> Figures:
+    """Each replicate has its own seed, so the number of threads changes nothing."""
+    totals: Figures = {}
+    for squares in runner.map(_squared_errors, (replicate, seed), range(replicates)):
+        totals = {name: totals.get(name, 0.0) + values for name, values in squares.items()}
+    return {name: total / replicates for name, total in totals.items()}
+
+
+def where_defined(bootstrap: Figures, analytic: Figures) -> Figures:
+    """Return the bootstrap's errors where both kinds exist, and the analytic ones elsewhere."""
+    return {name: np.where(np.isnan(bootstrap[name] + mse), mse, bootstrap[name]) for name, mse in analytic.items()}
+
+
+class Noise(Protocol):
+    """What a model takes to be random."""
+
+    @property
+    def sample_deviations(self) -> Floats | float: ...
+
+    @property
+    def frame_deviations(self) -> Floats | float: ...
+
+    def standard_errors(self, random: np.random.Generator, count: int) -> Floats:
+        """Draw unit errors with mean 0 and variance 1."""
+
+    def area_effects(self, random: np.random.Generator) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class _SimulatedUnits:
+    """The units of a bootstrap population. A cell of the frame is split, since each of its units has its own error."""
+
+    frame_rows: Ints | slice
+    mass: Floats | None
+    bounds: Ints
+    sample_rows: Ints
+    """The simulated unit that each sampled one stands for."""
+
+    @classmethod
+    def of(cls, data: ModelData) -> _SimulatedUnits:
+        frame = data.frame
+        rows: Ints | slice = slice(None)
+        mass = frame.mass
+        bounds = data.frame_bounds
+        linked = data.frame_row
+        if frame.counts is not None and mass is not None:
+            units = np.ceil(frame.counts).astype(np.int64)
+            first_unit = np.append(0, np.cumsum(units))
+            rows = np.repeat(np.arange(len(frame)), units)
+            mass = (mass / units)[rows]
+            bounds = first_unit[bounds]
+            linked = None if linked is None else first_unit[linked]
+        if linked is None:
+            area = data.sample.area
+            spacing = np.diff(bounds) / np.maximum(data.sample_sizes, 1)
+            linked = bounds[area] + ((np.arange(len(area)) - data.bounds[area]) * spacing[area]).astype(int)
+        return cls(rows, mass, bounds, linked)
+
+    def means(self, values: Floats) -> Floats:
+        if self.mass is None:
+            return area_sums(values, self.bounds) / np.diff(self.bounds)
+        return area_sums(values * self.mass, self.bounds) / area_sums(self.mass, self.bounds)
+
+
+class BootstrapPopulation:
+    """The fitted model as the truth: y = expected value + area effect + unit error (González-Manteiga et al. 2008)."""
+
+    def __init__(self, data: ModelData, expected_sample: Floats, expected_frame: Floats, noise: Noise) -> None:
+        self.data = data
+        self.expected_sample = expected_sample
+        self.expected_frame = expected_frame
+        self.noise = noise
+        self.units = _SimulatedUnits.of(data)
+
+    def draw(
+        self, random: np.random.Generator, names: Sequence[str], threshold: float | None
+    ) -> tuple[Floats, Figures]:
+        """Return a sample's outcomes, and the true figures of the population that holds it."""
+        data = self.data
+        n = len(data.y)
+        rows = self.units.frame_rows
+        standard = self.noise.standard_errors(random, n + int(self.units.bounds[-1]))
+        effects = self.noise.area_effects(random)
+        sample_errors = standard[:n] * self.noise.sample_deviations
+        errors = standard[n:] * np.broadcast_to(self.noise.frame_deviations, len(data.frame))[rows]
+        y = self.expected_sample + effects[data.sample.area] + sample_errors
+        expected = (self.expected_frame + effects[data.frame.area])[rows]
+        if not data.has_unit_frame:
+            nonsampled_part = np.sqrt(data.nonsampled_variance_factor) * errors
+            return y, {"mean": expected + data.sampled_part(sample_errors) + nonsampled_part}
+        errors[self.units.sample_rows] = sample_errors
+        return y, self._true_figures(expected + errors, names, threshold)
+
+    def _true_figures(self, values: Floats, names: Sequence[str], threshold: float | None) -> Figures:
+        units = self.units
+        transform = self.data.transform
+
+        def indicators(area: int) -> dict[str, float]:
+            rows = slice(units.bounds[area], units.bounds[area + 1])
+            mass = None if units.mass is None else units.mass[rows]
+            return AreaDistribution.known(values[rows], mass, transform).indicators(names, threshold)
+
+        return {"mean": units.means(transform.inverse(values))} | by_area(indicators, names, self.data.m, Runner())

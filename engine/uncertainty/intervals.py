@@ -1,49 +1,44 @@
 """95% intervals, and chances that agree with them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
-import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from engine.arrays import Floats
-from engine.errors import InputError, listing
+from engine.data.transform import IDENTITY, Transform
+from engine.indicators.names import FRACTIONS
 
-if TYPE_CHECKING:
-    from engine.results.fit import Fit
-
-FRACTIONS = ("poverty_rate", "poverty_gap", "gini")
-_FREEDOMS = np.geomspace(1e7, 1, 400)
-
-
-def on_log_scale(name: str, log_model: bool) -> bool:
-    return log_model and name not in FRACTIONS
+_UPPER_TAIL = 0.975
+_LONGEST_REACH = 50.0
+"""On a transformed scale, which keeps the inverse finite."""
+_TABULATED_DF = np.geomspace(1e7, 1, 400)
 
 
-def interval(name: str, values: Floats, rmse: Floats, df: Floats, log_model: bool) -> tuple[Floats, Floats]:
-    """Student's t about the estimate: on the log scale for a log model's amounts, and cut at 0 and 1 for fractions."""
-    reach = stdtrit(np.minimum(df, 1e12), 0.975) * rmse
-    if on_log_scale(name, log_model):
-        factor = np.exp(np.minimum(reach / np.abs(values), 50.0))
-        return values / factor, values * factor
+def interval(name: str, values: Floats, rmse: Floats, df: Floats, transform: Transform) -> tuple[Floats, Floats]:
+    """Return t^-1(t(value) ± Student's quantile × t'(value) × RMSE). A fraction's limits are cut at 0 and 1."""
+    reach = stdtrit(np.minimum(df, 1e12), _UPPER_TAIL) * rmse
     if name in FRACTIONS:
         return np.maximum(values - reach, 0.0), np.minimum(values + reach, np.maximum(values, 1.0))
-    return values - reach, values + reach
-
-
-def exceedance(fit: Fit, limit: float, name: str) -> pd.Series:
-    if name not in fit.indicators:
-        raise InputError(f"This fit has no {name!r}. Choose from {listing(fit.indicators)}, or fit again with it.")
-    values, rmse, lower, upper = (
-        fit.estimates[name + end].to_numpy(float) for end in ("", "_rmse", "_lower", "_upper")
-    )
+    if transform.is_linear:
+        return values - reach, values + reach
     with np.errstate(divide="ignore", invalid="ignore"):
-        if on_log_scale(name, fit.study.log_outcome and fit.model != "direct"):
-            rmse, limit = rmse / values, np.log(max(limit, 0.0))
-            values, lower, upper = np.log(values), np.log(lower), np.log(upper)
-        critical = np.maximum(upper - values, values - lower) / rmse
-        df = np.interp(critical, stdtrit(_FREEDOMS, 0.975), _FREEDOMS)
-        chance = np.where(rmse == 0, values > limit, stdtr(df, (values - limit) / rmse))
-    return pd.Series(chance, index=fit.estimates["area"], name="exceedance")
+        centre = transform.forward(values)
+        half_width = np.minimum(reach * transform.slope(values), _LONGEST_REACH)
+    on_scale = np.isfinite(centre) & (rmse != 0)
+    lower = np.where(on_scale, transform.inverse(centre - half_width), values - reach)
+    upper = np.where(on_scale, transform.inverse(centre + half_width), values + reach)
+    return lower, upper
+
+
+def exceedance(
+    name: str, limit: float, values: Floats, rmse: Floats, lower: Floats, upper: Floats, transform: Transform
+) -> Floats:
+    """Return the chance that each true figure is above the limit, by the Student's t that gives its interval."""
+    scale = IDENTITY if name in FRACTIONS else transform
+    with np.errstate(divide="ignore", invalid="ignore"):
+        centre = scale.forward(values)
+        error = rmse * scale.slope(values)
+        # A limit below every possible value has no image on the scale.
+        line = np.nan_to_num(scale.forward(np.array([limit])), nan=-np.inf, neginf=-np.inf, posinf=np.inf)
+        critical = np.maximum(scale.forward(upper) - centre, centre - scale.forward(lower)) / error
+        df = np.interp(critical, stdtrit(_TABULATED_DF, _UPPER_TAIL), _TABULATED_DF)
+        return np.where(rmse == 0, values > limit, stdtr(df, (centre - line) / error))

@@ -1,91 +1,137 @@
-"""Errors of quantiles, poverty measures, the Gini and log-model means, from the error of the area's level.
+"""Errors of quantiles, poverty measures, the Gini and back-transformed means, from the error of the area's level.
 
 An area is sketched as a small table of predictions by residuals, and each indicator by its influence function on
-that table. The indicator then errs in four ways: through the level, the slope of y on its predictions, the shape of
-the residuals, and the chance in the area's own unsampled units.
+that table (Deville 1999). The indicator then errs in four ways:
+
+    MSE = level + (1 - f) (slope + shape) + (N - n) / N**2 (variance of the influence between units)
+
+These come from the area's level, the slope of y on its predictions, the shape of the residuals, and the chance in
+the area's own unsampled units.
 """
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from engine.analysis import Analysis
 from engine.arrays import Floats
-from engine.indicators.areas import borrowing, smearing
-from engine.indicators.distribution import condensed, order_of
-from engine.models.table import MODELS
-from engine.parallel.runner import Runner
+from engine.data.transform import Transform
+from engine.indicators.means import AreaPredictor
+from engine.indicators.names import quantile_order
+from engine.indicators.weighted_values import WeightedValues
+from engine.uncertainty.variance_function import VarianceFunction
 
-_PREDICTIONS, _RESIDUALS = 24, 100
+SKETCHED_PREDICTIONS = 24
+_SKETCHED_RESIDUALS = 100
+_MOST_SLOPE_MSE = 1 / 3
 
 
-def _influence(name: str, table: Floats, ordered: Floats, threshold: float) -> tuple[float, Floats]:
-    """The indicator of a table of outcomes, and each cell's influence on it, up to a constant."""
-    order = order_of(name)
-    if order is not None:
+def sketched_residuals(variance: VarianceFunction) -> Floats:
+    return WeightedValues.of(variance.standardised_residuals).condensed(_SKETCHED_RESIDUALS)
+
+
+@dataclass(frozen=True)
+class _Outcomes:
+    """A table of equally likely outcomes: one row a residual, one column a prediction."""
+
+    table: Floats
+    ordered: Floats
+
+    def influence(self, name: str, threshold: float) -> tuple[float, Floats]:
+        """Return the indicator, and each cell's influence on it, up to a constant."""
+        order = quantile_order(name)
+        if order is not None:
+            return self._quantile(order)
+        if name == "gini":
+            return self._gini()
+        cells = self.table
+        if name == "poverty_rate":
+            cells = (self.table < threshold).astype(float)
+        elif name == "poverty_gap":
+            cells = np.maximum(1 - self.table / threshold, 0.0)
+        return float(cells.mean()), cells
+
+    def _quantile(self, order: float) -> tuple[float, Floats]:
+        """The influence is 1[y > quantile] over the density, which comes from two neighbouring quantiles."""
         reach = min(0.05, max(min(order, 1 - order) / 3, 0.01))
-        steps = np.array([order - reach, order, order + reach]) * (len(ordered) - 1)
-        low, value, high = np.interp(steps, np.arange(len(ordered)), ordered)
-        return float(value), (table > value).astype(float) * float(high - low) / (2 * reach)
-    if name == "gini":
-        mean, count = ordered.mean(), len(ordered)
-        rank = np.searchsorted(ordered, table)
-        distance = table * (2 * rank / count - 1) + mean - 2 * np.append(0.0, np.cumsum(ordered))[rank] / count
+        ranks = np.array([order - reach, order, order + reach]) * (len(self.ordered) - 1)
+        low, value, high = np.interp(ranks, np.arange(len(self.ordered)), self.ordered)
+        return float(value), (self.table > value).astype(float) * float(high - low) / (2 * reach)
+
+    def _gini(self) -> tuple[float, Floats]:
+        """The influence is (E|y - Y| - Gini y) / mean."""
+        mean = self.ordered.mean()
+        count = len(self.ordered)
+        rank = np.searchsorted(self.ordered, self.table)
+        sum_below = np.append(0.0, np.cumsum(self.ordered))[rank]
+        distance = self.table * (2 * rank / count - 1) + mean - 2 * sum_below / count
         value = distance.mean() / (2 * mean)
-        return float(value), (distance - value * table) / mean
-    if name == "poverty_rate":
-        table = (table < threshold).astype(float)
-    elif name == "poverty_gap":
-        table = np.maximum(1 - table / threshold, 0.0)
-    return float(table.mean()), table
+        return float(value), (distance - value * self.table) / mean
 
 
-def _slope_errors(analysis: Analysis) -> tuple[float, Floats]:
-    """Within an area, y may rise faster or slower than its predictions do, which widens or narrows its distribution.
+@dataclass(frozen=True, kw_only=True)
+class AreaSketch:
+    """One area, on the model's scale."""
 
-    Returns the mean square of that excess slope, by moments from the areas' samples; and, for a local model, each
-    area's noise in its fitted level, which over the variance of its predictions is the noise in its fitted slope.
-    """
-    data, unit = analysis.data, analysis.spread.unit
-    centred = analysis.sample.values - data.area_sums(data.shares(False) * analysis.sample.values)[data.sample.area]
-    squares, noise = data.area_sums(centred**2), data.area_sums(centred**2 * unit)
-    usable = squares > 1e-12 * data.y.var()
-    scores = data.area_sums(centred * analysis.residuals)[usable] ** 2 / noise[usable]
-    excess = max(float((scores - 1).sum() / (squares[usable] ** 2 / noise[usable]).sum()), 0.0) if usable.any() else 0.0
-    weights = analysis.frame.weights
-    return excess, np.einsum("jn,jn,n->j", weights, weights, unit) * MODELS[analysis.model].local
+    predictions: Floats
+    residuals: Floats
+    transform: Transform
+    level_mse: float
+    slope_mse: float = 0.0
+    """The mean square by which the slope of y on its predictions differs from 1."""
+    borrows: bool = False
+    """Whether the residuals are pooled ones, so that an error in the level moves the whole distribution."""
+    shape_size: float
+    """The number of units on which the shape of the residuals rests."""
+    sampling_fraction: float
+    nonsampled_variance_factor: float
 
+    def _outcomes(self, move: Floats | float) -> _Outcomes:
+        table = self.transform.inverse(self.residuals[:, None] + (self.predictions + move))
+        return _Outcomes(table, np.sort(table, axis=None))
 
-def indicator_mse(analysis: Analysis, names: list[str], level_mse: Floats, runner: Runner) -> dict[str, Floats]:
-    data, threshold, borrows = analysis.data, analysis.options["threshold"] or 0.0, borrowing(analysis)
-    out = {name: np.full(data.m, np.nan) for name in names}
-    standard, deviations = condensed(analysis.spread.standard, _RESIDUALS), np.sqrt(analysis.unit_variance)
-    unsampled = 1 - data.sample_sizes / data.population_sizes
-    effective = 1 / np.maximum(data.area_sums(analysis.shares**2), 1e-300)
-    behind_shape = np.where(borrows, analysis.spread.prior + 1, effective)
-    excess_slope, fit_noise = _slope_errors(analysis)
-
-    def outcomes(residuals: Floats, predictions: Floats) -> tuple[Floats, Floats]:
-        table = residuals[:, None] + predictions
-        table = np.exp(table) if analysis.log else table
-        return table, np.sort(table, axis=None)
-
-    for j, (own, shares) in enumerate(smearing(analysis)):
-        if j % 64 == 0:
-            runner.report(j / data.m)
-        if not np.isfinite(level_mse[j]) or len(own) == 0:
-            continue
-        predictions = condensed(np.sort(analysis.frame.values[slice(*data.frame_bounds[j : j + 2])]), _PREDICTIONS)
-        residuals, predictions = deviations[j] * standard, predictions + shares @ own
-        # Three-point Gauss-Hermite: these errors may be too large for a tangent.
-        lift, centred = np.sqrt(3 * level_mse[j]), predictions - predictions.mean()
-        tilt = centred * np.sqrt(3 * min(excess_slope + fit_noise[j] / (centred.var() + 1e-200), 1 / 3))
-        table, *moved = (outcomes(residuals, predictions + move) for move in (0.0, -lift, lift, -tilt, tilt))
+    def mse(self, names: Sequence[str], threshold: float | None) -> dict[str, float]:
+        """Errors of level and slope may be too large for a tangent, so they take three-point Gauss-Hermite sums."""
+        line = threshold or 0.0
+        lift = np.sqrt(3 * self.level_mse)
+        tilt = (self.predictions - self.predictions.mean()) * np.sqrt(3 * min(self.slope_mse, _MOST_SLOPE_MSE))
+        outcomes = self._outcomes(0.0)
+        lifted = (self._outcomes(-lift), self._outcomes(lift))
+        tilted = (self._outcomes(-tilt), self._outcomes(tilt))
+        found = {}
         for name in names:
-            value, cells = _influence(name, *table, threshold)
-            changes = [(_influence(name, *other, threshold)[0] - value) ** 2 / 6 for other in moved]
-            by_residual = cells.mean(axis=1) - cells.mean()
-            slope = by_residual @ residuals / max(residuals @ residuals, 1e-300)
-            level = sum(changes[:2]) if borrows[j] or slope == 0 else slope**2 * level_mse[j]
-            shape = np.var(by_residual - slope * residuals) / behind_shape[j]
-            chance = max(cells.var() - by_residual.var(), 0.0) / data.population_sizes[j]
-            out[name][j] = level + unsampled[j] * (sum(changes[2:]) + shape + chance)
-    return out
+            value, influence = outcomes.influence(name, line)
+            by_residual = influence.mean(axis=1) - influence.mean()
+            gradient = by_residual @ self.residuals / max(self.residuals @ self.residuals, 1e-300)
+            if self.borrows or gradient == 0:
+                level = _mean_square_change(lifted, name, line, value)
+            else:
+                level = gradient**2 * self.level_mse
+            slope = _mean_square_change(tilted, name, line, value)
+            shape = np.var(by_residual - gradient * self.residuals) / self.shape_size
+            chance = self.nonsampled_variance_factor * max(influence.var() - by_residual.var(), 0.0)
+            found[name] = level + (1 - self.sampling_fraction) * (slope + shape) + chance
+        return found
+
+
+def _mean_square_change(moved: Sequence[_Outcomes], name: str, threshold: float, value: float) -> float:
+    return sum((outcomes.influence(name, threshold)[0] - value) ** 2 / 6 for outcomes in moved)
+
+
+def excess_slope_variance(predictions: AreaPredictor, unit_variances: Floats) -> float:
+    """Return the variance, between areas, of the slope of y on its predictions, by moments from the areas' samples.
+
+    Within an area, y may rise faster or slower than its predictions do, which widens or narrows its distribution.
+    """
+    data = predictions.data
+    mean_fitted = data.area_sums(data.shares(weighted=False) * predictions.fitted)
+    centred = predictions.fitted - mean_fitted[data.sample.area]
+    squares = data.area_sums(centred**2)
+    usable = squares > 1e-12 * data.y.var()
+    if not usable.any():
+        return 0.0
+    noise = data.area_sums(centred**2 * unit_variances)[usable]
+    chi_squares = data.area_sums(centred * predictions.residuals)[usable] ** 2 / noise
+    return max(float((chi_squares - 1).sum() / (squares[usable] ** 2 / noise).sum()), 0.0)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import streamlit as st
 
 from engine.home import dashboard_folder
-from engine.models.table import MODELS
+from engine.selection.choices import MODEL_CHOICES
 from pages.components.state import actions, map_files, startup
 from pages.components.state.workspace import Workspace, workspace
 from pages.components.widgets import progress, screen, text
@@ -120,7 +120,7 @@ def need_fits(work: Workspace) -> None:
 
 def fit_button(study: Study, model: str, label: str, options: Mapping[str, Any] | None = None) -> None:
     """Fit a model with these options and the defaults, and go to the page that will show it."""
-    if not st.button(f"{label}: {MODELS[model].acronym}", type="primary", disabled="fit" in workspace().jobs):
+    if not st.button(f"{label}: {MODEL_CHOICES[model].acronym}", type="primary", disabled="fit" in workspace().jobs):
         return
     options = options or {}
     for name, value in {"model": model, **options}.items():

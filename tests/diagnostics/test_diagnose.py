@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.checking import unmet_requirement
 from engine.exporting.summary import flattened
 from engine.messages import UNCLASSIFIED
+from engine.models.registry import MODELS
 from engine.simulation.generators import Grid
 from tests.diagnostics.patterned_studies import GRID, disguised, grid_study, tilt, unplaced, wave, with_sample
 
@@ -43,7 +43,7 @@ def only_means(study):
 def test_the_advice_follows_the_pattern(build, model, words):
     study = build()
     checks = engine.diagnose(study)
-    assert checks.advised == model and unmet_requirement(study, model) is None
+    assert checks.advised == model and MODELS[model].unmet_requirement(study) is None
     assert words in " ".join(checks.verdict) and 2 <= len(checks.verdict) <= 7
     assert checks.results["advised_options"] == ({"spline": "x"} if model == "npeblup" else {})
 

@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.indicators.distribution import Distribution
+from engine.data.transform import IDENTITY
+from engine.indicators.distribution import AreaDistribution
+from engine.indicators.weighted_values import NO_VALUES, WeightedValues
 from tests.models.studies import REGRESSIONS, area_means, close, small, unsampled_rows, with_sample
 
 STUDY = small(5)
@@ -67,7 +69,7 @@ def test_a_large_area_is_searched_not_tabulated():
     random = np.random.default_rng(0)
     predictions, residuals = np.sort(random.lognormal(size=20_000)), random.random(30)
     area, values = (
-        Distribution(predictions, residuals, np.full(30, 1 / 30), np.zeros(0), False),
+        AreaDistribution(WeightedValues.of(predictions), residuals, np.full(30, 1 / 30), NO_VALUES, IDENTITY),
         np.sort((predictions[:, None] + residuals).ravel()),
     )
     close(

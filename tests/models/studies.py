@@ -11,16 +11,36 @@ import shapely
 
 import engine
 from engine.data.study import Frame, Sample, Study
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
+from engine.models.requirements import checked_options
+from engine.parallel.runner import Runner
 
 GRID = Path(__file__).parents[1] / "data" / "grid"
-EVERY_MODEL = [name for name in MODELS if name != "auto"]
-REGRESSIONS = EVERY_MODEL[1:]
-LOCAL = [name for name in MODELS if MODELS[name].local]
+EVERY_MODEL = list(MODELS)
+REGRESSIONS = [name for name in MODELS if MODELS[name].offers.borrowed_strength]
+LOCAL = [name for name in MODELS if MODELS[name].offers.local_coefficients]
 
 
 def close(actual, expected, absolute=0.0, relative=0.0):
-    np.testing.assert_allclose(np.asarray(actual, float), np.asarray(expected, float), atol=absolute, rtol=relative)
+    np.testing.assert_allclose(
+        np.asarray(actual, float), np.asarray(expected, float), atol=absolute, rtol=relative, equal_nan=False
+    )
+
+
+def close_with_gaps(actual, expected, gaps, absolute=0.0, relative=0.0):
+    """Both are empty at just the marked rows, and agree elsewhere."""
+    actual, expected, gaps = np.asarray(actual, float), np.asarray(expected, float), np.asarray(gaps, bool)
+    assert not gaps.all() and np.isnan(actual[gaps]).all() and np.isnan(expected[gaps]).all()
+    close(actual[~gaps], expected[~gaps], absolute, relative)
+
+
+def options_of(fit):
+    return checked_options(MODELS[fit.model], fit.options)
+
+
+def fitted_model(fit):
+    """The model object behind a Fit."""
+    return MODELS[fit.model].fit(fit.study, options_of(fit), Runner())
 
 
 def reference(name):
@@ -96,3 +116,8 @@ def unsampled_rows(study, j):
 
 def gaussian(study, point, bandwidth):
     return np.exp(-0.5 * ((study.sample.coords - point) ** 2).sum(axis=1) / bandwidth**2)
+
+
+def without_figures(study, model):
+    """Mark the areas that the model is not meant to estimate."""
+    return (study.sample_sizes == 0) & (not MODELS[model].offers.borrowed_strength)

@@ -5,12 +5,12 @@ import pytest
 from numpy.linalg import inv
 
 import engine
-from engine.analysis import analyse
-from engine.data.model_data import ModelData, SortedUnits
-from engine.models.spline_terms import spline_for
+from engine.data.model_data import ModelData
+from engine.data.sorted_units import SortedUnits
+from engine.models.linear.prediction import predict
+from engine.models.linear.spline_choice import chosen_spline
 from engine.parallel.runner import Runner
-from engine.smoothers.sweep import sweep
-from tests.models.studies import close, gaussian, small, unsampled_rows
+from tests.models.studies import close, fitted_model, gaussian, options_of, small, unsampled_rows
 
 STUDY = small(1)
 X, Y, M = STUDY.sample.X, STUDY.sample.y, len(STUDY.areas)
@@ -72,7 +72,7 @@ def test_seblup_published_error_and_rho(rule, reach):
 def test_npeblup_published_error():
     fit, data = engine.fit(STUDY, "npeblup", mse="published", knots=8), ModelData.of(STUDY)
     frame = STUDY.frame
-    basis = spline_for(STUDY, data, fit.options)(SortedUnits(frame.X, frame.area, frame.coords - data.origin))
+    basis = chosen_spline(STUDY, data, options_of(fit))[0](SortedUnits(frame.X, frame.area, frame.coords - data.origin))
     sampled, rest = basis[STUDY.sample.frame_row], rest_means(basis)
     theta = np.array([fit.parameters[name] for name in ("sigma2_spline", "sigma2_u", "sigma2_e")])
     targets = zip(rest[:, :5], np.hstack([rest[:, 5:], np.eye(M)]), strict=True)
@@ -115,7 +115,7 @@ def test_gweblup_mean_and_conditional_error(synthetic):
     single = COUNTS[STUDY.sample.area] == 1
     variances = (centred @ Y) ** 2 / np.where(single, 1, lam)
     data = ModelData.of(STUDY)
-    pooled = analyse(STUDY, data, "gweblup", fit.options, Runner()).spread.unit[np.argsort(data.study_row)]
+    pooled = fitted_model(fit).variance.unit_variances[np.argsort(data.study_row)]
     variances[single] = pooled[single]
     variance = (delta**2 + ((N - COUNTS) / n)[:, None]) @ variances / N**2
     bias = weights @ (Y - centred @ Y) - np.bincount(STUDY.frame.area, rows @ Y) / N - average @ left @ Y
@@ -163,8 +163,8 @@ def test_gweblup_local_coefficients():
 
 def test_leaving_an_area_out_equals_refitting_without_it():
     data, fit = ModelData.of(STUDY), engine.fit(STUDY, "eblup")
-    smoother = analyse(STUDY, data, "eblup", fit.options, Runner()).estimation.smoother
-    found = sweep(smoother, data, data.sample, Runner(), mode="left_out").values[np.argsort(data.study_row)]
+    smoother = fitted_model(fit).regression.smoother
+    found = predict(smoother, data, data.sample, Runner(), mode="left_out").values[np.argsort(data.study_row)]
     for j in np.flatnonzero(COUNTS):
         kept = STUDY.sample.area != j
         P = inv(fit.parameters["sigma2_u"] * Z[kept] @ Z[kept].T + fit.parameters["sigma2_e"] * np.eye(kept.sum()))

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import engine
-from engine import memory
+from engine.models import requirements
 from engine.simulation.experiment import prepare
 from tests.models.studies import EVERY_MODEL, LOCAL, REGRESSIONS, area_means, close, small, with_sample
 
@@ -50,7 +50,9 @@ def test_edges_give_finite_sensible_figures(model, edge):
     with np.errstate(divide="raise", invalid="raise", over="raise"):
         table = engine.fit(study, model, indicators=["median"]).estimates
     assert np.isfinite(table[["mean", "mean_rmse", "mean_lower", "median", "median_rmse"]].to_numpy()).all()
-    assert (abs(table["mean"] - area_means(study, study.frame.truth)) < 1.5 * np.ptp(study.frame.truth)).all()
+    errors = abs(table["mean"] - area_means(study, study.frame.truth))
+    # One unit of each area, taken as its mean, would err by about 0.8 standard deviations at most.
+    assert errors.mean() < 0.6 * study.frame.truth.std() and errors.max() < 0.5 * np.ptp(study.frame.truth)
 
 
 def test_a_zero_scale_is_reported():
@@ -153,7 +155,7 @@ def test_a_model_that_the_study_cannot_bear_is_refused(model, study, message):
 
 
 def test_a_job_too_big_for_the_memory_is_refused_before_it_starts(monkeypatch):
-    monkeypatch.setattr(memory, "available_bytes", lambda: 10**8)
+    monkeypatch.setattr(requirements, "available_bytes", lambda: 10**8)
     with pytest.raises(engine.InputError, match="GB of memory"):
         engine.fit(replace(STUDY, areas=tuple(map(str, range(5000)))), "mq", progress=pytest.fail)
 

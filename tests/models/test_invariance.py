@@ -7,7 +7,7 @@ import pytest
 
 import engine
 from engine.data.study import Frame, Sample
-from tests.models.studies import EVERY_MODEL, close, small, with_sample
+from tests.models.studies import EVERY_MODEL, close_with_gaps, small, with_sample, without_figures
 
 COLUMNS = [name + end for name in ("mean", "median") for end in ("", "_rmse", "_lower", "_upper")]
 
@@ -44,9 +44,10 @@ def disguised(study, random):
 def test_order_labels_units_and_origin_change_nothing_and_y_rescales(model, seed):
     study, random = small(seed), np.random.default_rng(seed)
     expected, (areas, other) = figures(study, model), disguised(study, random)
-    close(figures(other, model), expected[areas], 2e-6)
+    gaps = without_figures(study, model)
+    close_with_gaps(figures(other, model), expected[areas], gaps[areas], 2e-6)
     factor = 10.0 ** random.choice([-8, 9])
-    close(figures(with_sample(study, y=study.sample.y * factor), model) / factor, expected, 2e-6)
+    close_with_gaps(figures(with_sample(study, y=study.sample.y * factor), model) / factor, expected, gaps, 2e-6)
 
 
 @pytest.mark.parametrize("model", EVERY_MODEL)

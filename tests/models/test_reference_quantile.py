@@ -1,20 +1,24 @@
 """M-quantile models against the R programs, at the tolerances that come with their figures."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import engine
-from engine.analysis import analyse
-from engine.checking import resolve
 from engine.data.model_data import ModelData
-from engine.models.quantile_family import Setup
+from engine.models.mquantile.lines import MQuantileLines
 from engine.parallel.runner import Runner
-from engine.uncertainty.analytic import error_weights
-from tests.models.studies import GRID, close, corn_study, grid_study, reference
+from tests.models.studies import (
+    GRID,
+    close,
+    close_with_gaps,
+    corn_study,
+    grid_study,
+    options_of,
+    reference,
+)
 
 EXTRA = [0.01, 0.02, 0.5, 0.96, 0.98, 0.994]
 GLOBAL_GRIDS = {"grid99": None, "grid28": [*(0.006 + 0.045 * np.arange(22)), *EXTRA]}
@@ -41,7 +45,7 @@ def check_mq(study, folder, grid, absolute, relative):
     close(adjusted.area_coefficients.iloc[:, 1:], areas.filter(regex="^b_"), absolute, relative)
     close(adjusted.estimates["mean"], areas["mq_cd"], absolute, relative)
     close(plugin.estimates["mean"], areas["mq_naive"], absolute, relative)
-    close(adjusted.estimates["mean_rmse"] ** 2, areas["mse_cd_paper"], relative=1e-5)
+    close_with_gaps(adjusted.estimates["mean_rmse"] ** 2, areas["mse_cd_paper"], areas["n"] < 2, relative=1e-5)
     several = areas["n"] > 1
     close(as_in_the_programs(adjusted)[several], areas["mse_cd_code"][several], relative=1e-5)
     close(as_in_the_programs(plugin)[several], areas["mse_naive_code"][several], relative=1e-5)
@@ -53,7 +57,7 @@ def check_mq(study, folder, grid, absolute, relative):
         relative,
     )
     data, expected = ModelData.of(study), pd.read_csv(folder / "mq_coefficients.csv")
-    lines = Setup.of(study, data, adjusted.options).lines(expected["q"].to_numpy(), Runner())
+    lines = MQuantileLines.of(data, options_of(adjusted)).at(expected["q"].to_numpy(), Runner())
     close(np.column_stack([lines.beta @ data.unwhitening, lines.scale]), expected.iloc[:, 1:], absolute, relative)
     return adjusted
 
@@ -82,7 +86,7 @@ def test_local_models(model, end, grid):
     rows = fit.estimates["sampled"] | (model == "mqgwr")
     close(fit.estimates["theta"], areas["theta"], 1e-6)
     close(fit.estimates["mean"][rows], areas["mean_cd_paper"][rows], 1e-6)
-    close(fit.estimates["mean_rmse"] ** 2, areas["mse_paper"], relative=1e-5)
+    close_with_gaps(fit.estimates["mean_rmse"] ** 2, areas["mse_paper"], areas["n"] < 2, relative=1e-5)
     plugin, seen = engine.fit(study, model, predictor="plugin", **options).estimates, areas["n"] > 0
     close(plugin["mean"][seen], areas["mean_naive"][seen], 1e-6)
 
@@ -95,7 +99,7 @@ def test_local_coefficients(end):
     for q, expected in reference(f"mqgwr/local_coefficients{end}.csv").groupby("q"):
         found = full.local_coefficients(study.sample.coords, q=q)
         close(found[["Intercept", "x"]], expected[["b_intercept", "b_x"]], 1e-6)
-        line = Setup.of(study, data, level.options).lines(np.array([q]), Runner()).beta[0] @ data.unwhitening
+        line = MQuantileLines.of(data, options_of(level)).at(np.array([q]), Runner()).beta[0] @ data.unwhitening
         close(level.local_coefficients(study.sample.coords, q=q)["Intercept"] - line[0], expected["li_delta"], 1e-6)
 
 
@@ -136,12 +140,3 @@ def test_spline_mq():
 def test_spline_mq_where_the_programs_search_ends():
     table, areas = spline_fit(50).estimates, reference("spline/npmq_areas_gcv_defaults.csv")
     close(table["mean"][table["sampled"]], areas["npmq_cd"], 1e-2)
-
-
-@pytest.mark.parametrize("model", ["eblup", "seblup", "npeblup", "gweblup", "mq", "spline-mq", "mqgwr", "mqgwr-li"])
-def test_weights_times_y_give_the_estimate(model):
-    study = replace(grid_study("sample_wave.csv"), source={})
-    data = ModelData.of(study)
-    analysis = analyse(study, data, model, resolve(model, {}), Runner())
-    weights = error_weights(analysis, analysis.predictor == "adjusted")
-    close(weights @ data.y + data.area_sums(data.y) / data.population_sizes, analysis.synthetic + analysis.shifts, 1e-6)

@@ -18,7 +18,7 @@ from engine.cartography.findings import findings
 from engine.cartography.view import View
 from engine.exporting import reproduce
 from engine.messages import Message
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 from engine.project import archive as project_archive
 from engine.project.project import Project, open_project, project_bytes, save_project
 from engine.readers.sources import Upload
@@ -108,7 +108,7 @@ def saved(fit):
 
 @pytest.mark.slow
 def test_a_project_reopens_to_the_same_state(study, fit, checks, tmp_path):
-    fits = {name: engine.fit(study, name) for name in MODELS if name != "auto"} | {"../mine": fit}
+    fits = {name: engine.fit(study, name) for name in MODELS} | {"../mine": fit}
     project = Project(study, fits, checks, {"page": "Maps", "limits": [1.5, float("inf")], "unit": None})
     save_project(project, tmp_path / "a.areawise")
     again = engine.open_project(tmp_path / "a.areawise")

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.models.table import MODELS
-from engine.selection import comparison, trial
+from engine.models.mquantile import mqgwr
+from engine.models.registry import MODELS
+from engine.selection import validation_sample
 from engine.simulation.generators import Grid
 from tests.diagnostics.patterned_studies import disguised, grid_study, tilt, unplaced, wave, with_sample
 
@@ -22,7 +23,7 @@ def table(study):
 
 
 def test_every_model_is_ranked_by_its_error_over_sampled_and_unsampled_areas(table):
-    assert set(table["model"]) == set(MODELS) - {"auto"}
+    assert set(table["model"]) == set(MODELS)
     scored, direct = table.iloc[:-1], table.iloc[-1]
     assert scored["score"].is_monotonic_increasing and set(scored["model"][-2:]) == {"eblup", "mq"}
     np.testing.assert_allclose(scored["score"], 0.9 * scored["unit_rmse"] + 0.1 * scored["area_rmse"])
@@ -66,7 +67,7 @@ def test_a_local_model_that_finds_nothing_local_does_not_win_by_chance():
 
 
 def test_a_coarse_grid_is_named_and_hardly_moves_the_score(study, table, monkeypatch):
-    monkeypatch.setattr(comparison, "FINE_GRID_UP_TO", 100)
+    monkeypatch.setattr(mqgwr, "FINE_GRID_UP_TO", 100)
     found = engine.compare(study, models=["mqgwr"]).iloc[0]
     assert "13 quantiles" in found["note"]
     assert found["score"] == pytest.approx(table.set_index("model")["score"]["mqgwr"], rel=0.02)
@@ -101,8 +102,8 @@ def test_a_category_with_one_unit_does_not_upset_a_refit(study):
 
 
 def test_a_large_sample_is_compared_on_a_named_part(monkeypatch):
-    monkeypatch.setattr(trial, "WHOLE_UP_TO", 400)
-    monkeypatch.setattr(trial, "PART_UNITS", 300)
+    monkeypatch.setattr(validation_sample, "WHOLE_UP_TO", 400)
+    monkeypatch.setattr(validation_sample, "PART_UNITS", 300)
     study, models = grid_study(wave, grid=Grid(12, 10), per_area=5, size=20), ["eblup", "mq"]
     part, whole = (engine.compare(study, models=models, shortcuts=choice) for choice in ("auto", "off"))
     assert "300 of the 600 sampled units, in 60 areas" in part["note"][0] and whole["note"][0] == ""

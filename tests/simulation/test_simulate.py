@@ -7,7 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import engine
-from engine import fitting
+from engine.simulation import replicates
 from engine.simulation.experiment import prepare
 from engine.simulation.truth import true_values
 from engine.simulation.variants import variants_of
@@ -110,15 +110,15 @@ def test_a_sample_that_misses_a_rare_category_is_counted_as_failed():
 
 
 def test_a_model_that_breaks_is_reported_and_no_model_sees_the_truth(monkeypatch):
-    fit_with = fitting.fit_with
+    fit_choice = replicates.fit_choice
 
     def breaking(runner, study, model, options):
         assert study.frame.truth is None
         if model == "mq":
             raise np.linalg.LinAlgError("Singular matrix")
-        return fit_with(runner, study, model, options)
+        return fit_choice(runner, study, model, options)
 
-    monkeypatch.setattr(fitting, "fit_with", breaking)
+    monkeypatch.setattr(replicates, "fit_choice", breaking)
     result = engine.simulate(STUDY, models=["mq", "eblup"], replicates=3)
     assert result.failures.to_numpy().tolist() == [["mq", index, "LinAlgError: Singular matrix"] for index in range(3)]
     assert "mq failed in 3 of 3 replicates, and has no scores" in result.warnings[0]

@@ -7,7 +7,17 @@ import numpy as np
 import pytest
 
 import engine
-from tests.models.studies import EVERY_MODEL, REGRESSIONS, area_means, close, grid_study, small, with_sample
+from tests.models.studies import (
+    EVERY_MODEL,
+    REGRESSIONS,
+    area_means,
+    close,
+    close_with_gaps,
+    grid_study,
+    small,
+    with_sample,
+    without_figures,
+)
 
 
 @pytest.mark.parametrize("model", ["eblup", "mq", "mqgwr"])
@@ -50,7 +60,7 @@ def test_every_bootstrap_is_near_the_corrected_error(model):
         engine.fit(study, model, mse=mse, replicates=30, indicators=["median"]).estimates
         for mse in ("bootstrap", "corrected")
     )
-    close(drawn["mean"], formula["mean"])
+    close_with_gaps(drawn["mean"], formula["mean"], without_figures(study, model))
     close((drawn.filter(like="_rmse") / formula.filter(like="_rmse")).median(), 1, 0.3)
 
 

@@ -9,6 +9,7 @@ import streamlit as st
 
 from engine.diagnostics.agreement import against_direct, gain_table
 from engine.errors import InputError
+from engine.models.registry import MODELS
 from pages.components.state.workspace import Workspace, workspace
 from pages.components.widgets import charts, fit_choice, formatting, screen, tables, text, view_controls
 
@@ -60,7 +61,11 @@ def _times(gain: float | None) -> str:
 
 
 def gains(work: Workspace) -> None:
-    labels = {name: label for name, label in fit_choice.fit_labels(work).items() if work.fits[name].model != "direct"}
+    labels = {
+        name: label
+        for name, label in fit_choice.fit_labels(work).items()
+        if MODELS[work.fits[name].model].offers.borrowed_strength
+    }
     if not labels:
         st.info("Fit a model first. Only the survey's own estimates have been made so far.")
         return

@@ -11,6 +11,7 @@ from engine.cartography.classes import classify
 from engine.cartography.layers import difference, figure_name, measures
 from engine.cartography.painting import paint
 from engine.cartography.view import View
+from engine.models.registry import MODELS
 from pages.components.state import actions, view_settings
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import (
@@ -40,7 +41,7 @@ def _candidates(work: Workspace) -> tuple[dict[str, Fit], dict[str, str], list[s
     fresh = [name for name, fit in work.fits.items() if not work.is_stale(fit.study)] or list(work.fits)
     fits = dict(work.fits)
     labels = fit_choice.fit_labels(work)
-    if all(fits[name].model != "direct" for name in fresh):
+    if all(MODELS[fits[name].model].offers.borrowed_strength for name in fresh):
         last = fits[fresh[-1]]
         fits[_SURVEY] = actions.direct_fit_for(last)
         labels[_SURVEY] = f"{_SURVEY} (stale)" if work.is_stale(last.study) else _SURVEY

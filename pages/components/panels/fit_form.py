@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 
-from engine.checking import unmet_requirement
 from engine.indicators.names import INDICATORS, indicator_label
 from engine.models.options import OPTIONS
-from engine.models.table import MODELS
 from engine.options import Option
+from engine.selection.choices import MODEL_CHOICES
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace, result_for
 from pages.components.widgets import formatting, option_inputs, release_limits, text
@@ -24,11 +23,11 @@ _DEFAULT_MODELS = ("mqgwr", "eblup", "direct")
 
 def choose_model(work: Workspace, study: Study) -> tuple[str, str | None]:
     """The model, and the reason why it cannot be fitted, if there is one."""
-    unmet = {name: unmet_requirement(study, name) for name in MODELS}
+    unmet = {name: choice.unmet_requirement(study) for name, choice in MODEL_CHOICES.items()}
     checks = result_for(work.checks, study)
     advised = checks.advised if checks else None
     default = advised or next((name for name in _DEFAULT_MODELS if unmet[name] is None), "direct")
-    names = list(MODELS)
+    names = list(MODEL_CHOICES)
     model = st.selectbox(
         "Model",
         names,
@@ -37,18 +36,18 @@ def choose_model(work: Workspace, study: Study) -> tuple[str, str | None]:
         key="fit_model",
         persist_state="session",
     )
-    caption = MODELS[model].summary
+    caption = MODEL_CHOICES[model].summary
     if advised == model:
         caption += " Diagnose advises this model."
     elif advised:
-        caption += f" Diagnose advises {MODELS[advised].acronym}."
+        caption += f" Diagnose advises {MODEL_CHOICES[advised].acronym}."
     st.caption(text.plain(caption))
     return model, unmet[model]
 
 
 def main_options(study: Study, model: str) -> dict[str, Any]:
     """What was chosen, with None for each default. Lists are still text: pass the result to ``for_engine``."""
-    options = [OPTIONS[name] for name in MODELS[model].options]
+    options = [OPTIONS[name] for name in MODEL_CHOICES[model].options]
     values: dict[str, Any] = {"indicators": _indicators(study)}
     poverty = any(name.startswith("poverty") for name in values["indicators"] or ())
     for option in options:
@@ -60,7 +59,7 @@ def main_options(study: Study, model: str) -> dict[str, Any]:
 
 
 def advanced_options(study: Study, model: str) -> dict[str, Any]:
-    options = [OPTIONS[name] for name in MODELS[model].options]
+    options = [OPTIONS[name] for name in MODEL_CHOICES[model].options]
     with st.expander("Advanced options"):
         left_out = {"cv_limits"}
         if st.session_state.get("fit_mse") != "bootstrap":
@@ -133,5 +132,5 @@ def _widget(option: Option, study: Study) -> Any:
 def guide() -> None:
     """Every model in a line, for the time before the first fit."""
     text.heading("The models", "Not sure? Diagnose advises one, and Choose for me tests them all.")
-    rows = (f"| **{model.label}** | {model.acronym} | {model.summary} |" for model in MODELS.values())
+    rows = (f"| **{model.label}** | {model.acronym} | {model.summary} |" for model in MODEL_CHOICES.values())
     st.markdown("\n".join(["| Model | Known as | What it does |", "|---|---|---|", *rows]))

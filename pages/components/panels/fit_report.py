@@ -10,6 +10,7 @@ import streamlit as st
 from engine.cartography.layers import figure_name
 from engine.errors import counted
 from engine.models.options import OPTIONS
+from engine.models.registry import MODELS
 from pages.components import shell
 from pages.components.panels import against_direct
 from pages.components.state.workspace import Workspace
@@ -71,7 +72,7 @@ def show(work: Workspace) -> None:
 
 def _tabs(fit: Fit) -> list[str]:
     tabs = ["Estimates"]
-    if fit.model != "direct":
+    if MODELS[fit.model].offers.borrowed_strength:
         tabs.append("Against the survey")
     if fit.units is not None:
         tabs.append("Residuals")

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 
-from engine.checking import unmet_requirement
 from engine.indicators.names import INDICATORS, indicator_label
 from engine.models.options import OPTIONS
-from engine.models.table import MODELS
+from engine.selection.choices import MODEL_CHOICES
 from engine.simulation import DESIGNS
 from engine.simulation.monte_carlo import STUDY_MODELS
 from pages.components.state.workspace import Workspace
@@ -32,7 +31,7 @@ def choose(work: Workspace) -> tuple[str | Study | None, dict[str, Any]]:
         design = work.study
         name = "study"
         advice = ""
-        default = [model for model in STUDY_MODELS if unmet_requirement(work.study, model) is None]
+        default = [model for model in STUDY_MODELS if MODEL_CHOICES[model].unmet_requirement(work.study) is None]
         st.caption(
             "Samples are drawn again and again from your population, which holds the true outcome."
             if work.study.frame.truth is not None
@@ -48,7 +47,7 @@ def choose(work: Workspace) -> tuple[str | Study | None, dict[str, Any]]:
         st.caption(text.plain(DESIGNS[name].description))
     models = st.multiselect(
         "Models",
-        list(dict.fromkeys([*default, *MODELS])),
+        list(dict.fromkeys([*default, *MODEL_CHOICES])),
         default,
         formatting.variant_label,
         accept_new_options=True,

@@ -10,7 +10,7 @@ import streamlit as st
 from engine.cartography.contours import Contours, contours, surface
 from engine.cartography.layers import coefficient_words
 from engine.cartography.view import View
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 from pages.components.state import view_settings
 from pages.components.state.workspace import Workspace, workspace
 from pages.components.widgets import downloads, formatting, map_controls, map_view, screen, text, view_controls
@@ -41,17 +41,17 @@ def controls(work: Workspace, name: str) -> SurfaceChoice:
     labels = {term: coefficient_words(fit.study, term)[0] for term in terms}
     term = view_controls.selectbox("Coefficient", "term", labels, terms[min(1, len(terms) - 1)])
     forms = []
-    if model.local:
+    if model.offers.local_coefficients:
         forms.append("Contours")
     if fit.area_coefficients is not None and fit.study.polygons is not None:
         forms.append("By area")
     if view_controls.tabs("surface_form", forms) == "By area":
-        at_theta = ", at the area's own quantile θ" if model.family == "quantile" else ""
+        at_theta = ", at the area's own quantile θ" if model.offers.quantile_orders else ""
         st.caption(f"The coefficient that each area's estimate used{at_theta}, averaged over its units.")
         return SurfaceChoice(term, by_area=True)
     bandwidth = _bandwidth(fit)
     q = 0.5
-    if model.family == "quantile":
+    if model.offers.quantile_orders:
         q = view_settings.stored("q", 0.5, lambda value: value in _QUANTILES)
         hint = "0.5 describes a typical unit. 0.9 describes one that lies high for its covariates, and 0.1 one low."
         st.select_slider("Quantile (q)", _QUANTILES, q, help=hint, **view_controls.bind("q", q))
@@ -103,7 +103,7 @@ def draw(fit: Fit, choice: SurfaceChoice) -> None:
 
     with st.spinner("Tracing the contours"):
         drawn = work.cached(("contours", version), trace)
-    at_q = f", at q = {choice.q:g}" if MODELS[fit.model].family == "quantile" else ""
+    at_q = f", at q = {choice.q:g}" if MODELS[fit.model].offers.quantile_orders else ""
     text.heading(drawn.legend.title + at_q, drawn.legend.caption)
     map_view.legend(drawn.legend)
     chart = Map(fit.study, "surface", map_view.wants_basemap()).contours(drawn, version)

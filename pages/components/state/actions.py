@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import engine
 from engine.cartography.shapes import shapes
 from engine.examples import EXAMPLES
-from engine.models.table import MODELS
+from engine.selection.choices import AUTO, MODEL_CHOICES
 from pages.components.state.workspace import JobResult, Workspace, workspace
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def fit(study: Study, model: str, options: dict[str, Any]) -> None:
             work.comparison = JobResult(study, result.comparison)
         return f"{work.keep(result)} is fitted."
 
-    label = "Choosing and fitting a model" if model == "auto" else f"Fitting {MODELS[model].acronym}"
+    label = "Choosing and fitting a model" if model == AUTO.name else f"Fitting {MODEL_CHOICES[model].acronym}"
     workspace().start("fit", label, partial(engine.fit, study, model, **options), deliver)
 
 
@@ -91,6 +91,6 @@ def simulate(design: str | Study, **options: Any) -> None:
 
 def direct_fit_for(result: Fit) -> Fit:
     """The survey's own figures for the same indicators. They take no time to compute."""
-    options = {name: result.options.get(name) for name in ("indicators", "threshold", "cv_limits")}
+    options: dict[str, Any] = {name: result.options.get(name) for name in ("indicators", "threshold", "cv_limits")}
     key = ("direct", result.study, repr(options))
     return workspace().cached(key, lambda: engine.fit(result.study, "direct", **options))

@@ -7,8 +7,9 @@ import threading
 from functools import cache
 from typing import TYPE_CHECKING
 
+from engine.api import fit
 from engine.examples import EXAMPLES
-from engine.fitting import fit, warm_up
+from engine.warm_up import warm_up
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 import streamlit as st
 
 from engine.errors import InputError
-from engine.models.table import MODELS
+from engine.models.registry import MODELS
 from pages.components.state.jobs import QUEUE, Job, Work
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from engine.errors import InputError
-from engine.models.table import MODELS
+from engine.selection.choices import MODEL_CHOICES
 
 
 def number(value: Any) -> str:
@@ -33,7 +33,7 @@ def p_value(p: float | None) -> str:
 
 
 def model_label(name: str) -> str:
-    return f"{MODELS[name].label} ({MODELS[name].acronym})" if name in MODELS else name
+    return f"{MODEL_CHOICES[name].label} ({MODEL_CHOICES[name].acronym})" if name in MODEL_CHOICES else name
 
 
 def numbers_in(text: str, label: str) -> tuple[float, ...]:
@@ -49,4 +49,4 @@ def numbers_in(text: str, label: str) -> tuple[float, ...]:
 def variant_label(variant: str) -> str:
     """``mq:predictor=plugin`` as ``MQ, predictor=plugin``."""
     model, *settings = variant.split(":")
-    return ", ".join([MODELS[model].acronym, *settings]) if model in MODELS else variant
+    return ", ".join([MODEL_CHOICES[model].acronym, *settings]) if model in MODEL_CHOICES else variant

@@ -8,16 +8,16 @@ import shapely
 import engine
 from engine.diagnostics.agreement import against_direct
 from engine.models.options import OPTIONS
-from engine.models.table import MODELS
 from engine.readers.sources import Upload
+from engine.selection.choices import MODEL_CHOICES
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", MODEL_CHOICES)
 def test_every_model_offers_all_its_options_and_gives_pythons_numbers(loaded, small, model):
     loaded.go("Fit").set("Model", model)
-    for name in set(MODELS[model].options) - {"threshold", "replicates", "cv_limits"}:
+    for name in set(MODEL_CHOICES[model].options) - {"threshold", "replicates", "cv_limits"}:
         loaded.widget(OPTIONS[name].label)
     (fit,) = loaded.view(report="Model").press("Fit the model").work.fits.values()
     expected = engine.fit(small, fit.model, indicators=["mean", "median"])

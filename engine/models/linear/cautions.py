@@ -1,0 +1,78 @@
+"""What a regression tells its user of the way that it was fitted."""
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.data.model_data import ModelData
+from engine.errors import counted
+from engine.indicators.means import Predictor
+from engine.messages import Message, area_warning, marked_areas, shortcut, warning
+from engine.models.linear.prediction import Prediction
+from engine.numerics.sites import FAILED, FLOORED, WIDENED
+
+AT_CENTROIDS = warning(
+    "frame_at_centroids", "The population's units have no coordinates, so each is predicted at its area's centroid."
+)
+
+
+def about_survey_weights(data: ModelData, predictor: Predictor) -> list[Message]:
+    if data.survey_weights is None:
+        return []
+    if predictor == "plugin":
+        text = (
+            "This model, with the plugin predictor, ignores the survey weights. The direct estimator and the adjusted "
+            "predictor of the M-quantile models use them."
+        )
+        return [warning("weights_ignored", text)]
+    text = "The survey weights enter each area's bias adjustment. The regression itself ignores them."
+    return [warning("weights_in_adjustment", text)]
+
+
+def about_lattice(data: ModelData, frame: Prediction, mse: Floats) -> list[Message]:
+    used = frame.interpolation_error > 0
+    if not used.any():
+        return []
+    measured = used & (mse > 0)
+    worst = np.max(frame.interpolation_error[measured] / np.sqrt(mse[measured]), initial=0.0)
+    text = (
+        f"Lattice: local coefficients are interpolated in {counted(int(used.sum()), 'area')}. Against exact fits at 16 "
+        f"units in each, the error was at most {worst:.2%} of the area's RMSE. Set shortcuts to off to fit at every "
+        "location."
+    )
+    return [shortcut("lattice", text, marked_areas(data.areas, used))]
+
+
+class LocalFits:
+    """What happened at any location of each area, in the sample or the frame."""
+
+    def __init__(self, data: ModelData, sample: Prediction, frame: Prediction) -> None:
+        self.data = data
+        self.happened = np.maximum(frame.facts, sample.facts) > 1e-12
+
+    @property
+    def converged(self) -> bool:
+        return not self.happened[:, FAILED].any()
+
+    def messages(self) -> list[Message]:
+        return [
+            *self._about(
+                WIDENED,
+                "kernel_widened",
+                "The kernel was widened at some places in {areas}, where too little of the sample is near to support "
+                "a local fit.",
+            ),
+            *self._about(
+                FAILED,
+                "not_converged",
+                "Some local fits did not converge in {areas}. Try a larger bandwidth or Huber constant.",
+            ),
+            *self._about(
+                FLOORED,
+                "scale_at_floor",
+                "The robust scale of some local fits fell to its floor in {areas}: their residuals are nearly all "
+                "tied.",
+            ),
+        ]
+
+    def _about(self, fact: int, code: str, text: str) -> list[Message]:
+        return area_warning(code, text, self.data.areas, self.happened[:, fact])

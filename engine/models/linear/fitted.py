@@ -1,0 +1,268 @@
+"""A regression carried over the sample and the frame: all that its indicators and errors are made from."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
+from engine.arrays import Flags, Floats
+from engine.data.model_data import ModelData
+from engine.data.sorted_units import SortedUnits
+from engine.indicators.distribution import by_area
+from engine.indicators.means import NORMAL_MAD, AreaPredictor, residual_shares
+from engine.indicators.names import Figures
+from engine.indicators.smearing import FEWEST_RESIDUALS, Smearing, with_census_means
+from engine.indicators.weighted_values import WeightedValues
+from engine.models.extrapolation import beyond_sample
+from engine.models.linear import cautions
+from engine.models.linear.estimator import Regression, Tuning
+from engine.models.linear.prediction import Prediction, predict
+from engine.models.options import FitOptions
+from engine.models.protocol import Errors, ModelReport
+from engine.numerics.sites import SUPPORT
+from engine.parallel.runner import Runner
+from engine.uncertainty.between_areas import BetweenAreaVariance
+from engine.uncertainty.bootstrap import BootstrapPopulation, Noise, bootstrap_mse, where_defined
+from engine.uncertainty.linear_predictor import LinearPredictor
+from engine.uncertainty.linear_weights import LinearWeights
+from engine.uncertainty.linearised import SKETCHED_PREDICTIONS, AreaSketch, excess_slope_variance, sketched_residuals
+from engine.uncertainty.mean_errors import MeanErrors
+from engine.uncertainty.variance_function import ResidualDegreesOfFreedom, VarianceFunction, effective_sample_sizes
+
+LATTICE_FROM = 1e8
+"""Frame rows times sampled units, from which local fits are interpolated."""
+_LATTICE_TOLERANCE = 0.004
+"""What interpolation may add to a unit's prediction, as a share of about its area mean's standard error."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegressionSetup:
+    """What a fit shares with its bootstrap replicates."""
+
+    options: FitOptions
+    tuning: Tuning
+    is_local: bool
+    sample_at_centroids: SortedUnits | None
+
+    def lattice_tolerance(self, data: ModelData, residuals: Floats) -> Floats | None:
+        is_large = len(data.frame) * len(data.y) >= LATTICE_FROM
+        wanted = {"auto": is_large, "on": True, "off": False}[self.options.shortcuts]
+        if not (self.is_local and wanted):
+            return None
+        return _LATTICE_TOLERANCE * np.median(np.abs(residuals)) / NORMAL_MAD / np.sqrt(data.sample_sizes + 1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedRegression(ABC):
+    setup: RegressionSetup
+    data: ModelData
+    regression: Regression
+    sample: Prediction
+    frame: Prediction
+    fitted_at_centroids: Floats | None
+    df: ResidualDegreesOfFreedom
+    between: BetweenAreaVariance | None = None
+
+    @abstractmethod
+    def mean_errors(self, runner: Runner) -> MeanErrors:
+        """Return the analytic errors that the options name. The bootstrap falls back on the corrected ones."""
+
+    @abstractmethod
+    def level_variances(self) -> Floats:
+        """Return how much each area's true level varies about its predicted one."""
+
+    @abstractmethod
+    def bootstrap_noise(self) -> Noise: ...
+
+    def smearing_levels(self) -> Floats:
+        """Return what an unsampled unit of each area adds, on average, to its prediction."""
+        return np.zeros(self.data.m) if self.options.predictor == "plugin" else self.predictions.adjustments
+
+    @classmethod
+    def of(cls, setup: RegressionSetup, data: ModelData, runner: Runner, first: Self | None = None) -> Self:
+        """A bootstrap replicate borrows the ``first`` fit's degrees of freedom, and so needs no linear weights."""
+        regression = setup.tuning.estimator.estimate(data, runner.step(0.0, 0.3, "Fitting the model"))
+        predict_units = partial(predict, regression.smoother, data)
+        shares = residual_shares(data, setup.options.predictor)
+        step = runner.step(0.3, 0.43, "Predicting the sample")
+        sample = predict_units(data.sample, step, with_weights=first is None, shares=shares)
+        tolerance = setup.lattice_tolerance(data, data.y - sample.values)
+        step = runner.step(0.43, 0.9, "Predicting every unit")
+        frame = predict_units(data.frame, step, with_weights=first is None, tolerance=tolerance)
+        moved = setup.sample_at_centroids
+        at_centroids = None if moved is None else predict_units(moved, runner.step(0.9, 0.91)).values
+        if first is not None:
+            return replace(
+                first, data=data, regression=regression, sample=sample, frame=frame, fitted_at_centroids=at_centroids
+            )
+        fitted = cls(
+            setup=setup,
+            data=data,
+            regression=regression,
+            sample=sample,
+            frame=frame,
+            fitted_at_centroids=at_centroids,
+            df=ResidualDegreesOfFreedom.of_fit(LinearWeights(data, sample.linear_weights), sample.leverage, shares),
+        )
+        return fitted._with_between_area_variance(runner)
+
+    def _with_between_area_variance(self, runner: Runner) -> Self:
+        data = self.data
+        wanted = self.is_synthetic.any() or self.options.mse == "bootstrap"
+        if not wanted or np.count_nonzero(data.sample_sizes) < 2:
+            return self
+        units = self.setup.sample_at_centroids or data.sample
+        step = runner.step(0.91, 1.0, "Leaving out each area")
+        left_out = predict(self.regression.smoother, data, units, step, mode="left_out", with_weights=True)
+        values = left_out.values + self.regression.left_out_gain(data)
+        weights = LinearWeights(data, left_out.linear_weights)
+        return replace(self, between=BetweenAreaVariance.of(values, weights, self.variance))
+
+    @property
+    def options(self) -> FitOptions:
+        return self.setup.options
+
+    @cached_property
+    def is_synthetic(self) -> Flags:
+        return ~self.data.is_sampled | self.options.synthetic
+
+    @cached_property
+    def predictions(self) -> AreaPredictor:
+        return AreaPredictor(self.data, self.options.predictor, self.sample.values, self.frame.values)
+
+    @cached_property
+    def variance(self) -> VarianceFunction:
+        predictions = self.predictions
+        return VarianceFunction.of(self.data, predictions.fitted, predictions.residuals, predictions.shares, self.df)
+
+    @cached_property
+    def linear(self) -> LinearPredictor:
+        levels = self.frame.values + self.variance.area_levels[self.data.frame.area]
+        return LinearPredictor(
+            predictions=self.predictions,
+            frame_weights=self.frame.linear_weights,
+            sample_weights=self.sample.linear_weights,
+            leverage=self.sample.leverage,
+            df=self.df,
+            variance=self.variance,
+            pooled_area_variances=self.data.frame_means(self.variance.at(levels)),
+            between=self.between,
+            is_synthetic=self.is_synthetic,
+            fitted_at_centroids=self.fitted_at_centroids,
+        )
+
+    @cached_property
+    def smearing(self) -> Smearing:
+        fitted = self.sample.values if self.fitted_at_centroids is None else self.fitted_at_centroids
+        return Smearing(
+            predictions=self.predictions,
+            residuals=self.data.y - fitted,
+            levels=self.smearing_levels(),
+            borrows=(self.data.sample_sizes < FEWEST_RESIDUALS) | self.is_synthetic,
+            pooled=self.variance.standardised_residuals,
+            deviations=np.sqrt(self.linear.area_variances),
+        )
+
+    def estimates(self, names: Sequence[str], runner: Runner) -> Figures:
+        is_linear = self.data.transform.is_linear
+        means = self.predictions.means if is_linear else self.smearing.means(self.level_variances())
+        figures = {"mean": with_census_means(self.data, means)}
+        return figures | self.smearing.indicators(names, self.options.threshold, runner) if names else figures
+
+    def errors(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Errors:
+        analytic_share = 0.01 if self.options.mse == "bootstrap" else 1.0
+        level = self.mean_errors(runner.step(0.0, 0.0))
+        nonlinear = list(names)
+        if not self.data.transform.is_linear:
+            nonlinear.append("mean")
+        mse = {"mean": level.mse}
+        if nonlinear:
+            mse |= self._linearised_mse(nonlinear, level.mse, runner.step(0.0, analytic_share))
+        if self.options.mse == "bootstrap":
+            step = runner.step(analytic_share, 1.0, "Refitting on bootstrap replicates")
+            mse = where_defined(self._bootstrap_mse(names, step), mse)
+        return Errors(mse, level.df, messages=cautions.about_lattice(self.data, self.frame, level.mse))
+
+    def _linearised_mse(self, names: Sequence[str], level_mse: Floats, runner: Runner) -> Figures:
+        data = self.data
+        smearing = self.smearing
+        residuals = sketched_residuals(self.variance)
+        own_sizes = effective_sample_sizes(data, self.predictions.shares)
+        shape_sizes = np.where(smearing.borrows, self.variance.prior_df + 1, own_sizes)
+        excess_slope = excess_slope_variance(self.predictions, self.variance.unit_variances)
+        # The noise in a local fit's level, over the variance of its predictions, is the noise in its slope.
+        local_noise: Floats = np.zeros(data.m)
+        if self.setup.is_local:
+            local_noise = LinearWeights(data, self.frame.linear_weights).variance(self.variance.unit_variances)
+        mass = data.frame.mass
+
+        def mse(area: int) -> dict[str, float] | None:
+            if not np.isfinite(level_mse[area]):
+                return None
+            rows = data.frame_rows(area)
+            units = WeightedValues.of(self.frame.values[rows], None if mass is None else mass[rows])
+            predictions = units.condensed(SKETCHED_PREDICTIONS)
+            sketch = AreaSketch(
+                predictions=predictions + smearing.levels[area],
+                residuals=smearing.deviations[area] * residuals,
+                transform=data.transform,
+                level_mse=level_mse[area],
+                slope_mse=excess_slope + local_noise[area] / (predictions.var() + 1e-200),
+                borrows=smearing.borrows[area],
+                shape_size=shape_sizes[area],
+                sampling_fraction=data.sampling_fraction[area],
+                nonsampled_variance_factor=data.nonsampled_variance_factor[area],
+            )
+            return sketch.mse(names, self.options.threshold)
+
+        return by_area(mse, names, data.m, runner)
+
+    def _bootstrap_mse(self, names: Sequence[str], runner: Runner) -> Figures:
+        data = self.data
+        synthetic = partial(predict, self.regression.smoother, data, runner=runner.step(0.0, 0.0), mode="synthetic")
+        tolerance = self.setup.lattice_tolerance(data, self.predictions.residuals)
+        population = BootstrapPopulation(
+            data,
+            synthetic(data.sample).values,
+            synthetic(data.frame, tolerance=tolerance).values,
+            self.bootstrap_noise(),
+        )
+        replicate = partial(self._refitted, population, names)
+        return bootstrap_mse(replicate, self.options.replicates, self.options.seed, runner.step(0.01, 1.0))
+
+    def _refitted(
+        self, population: BootstrapPopulation, names: Sequence[str], random: np.random.Generator
+    ) -> tuple[Figures, Figures]:
+        y, truth = population.draw(random, names, self.options.threshold)
+        again = self.of(self.setup, replace(self.data, y=y), Runner(), first=self)
+        return again.estimates(names, Runner()), truth
+
+    def report(self) -> ModelReport:
+        data = self.data
+        local_fits = cautions.LocalFits(data, self.sample, self.frame)
+        parameters = self.setup.tuning.parameters | self.regression.parameters
+        parameters["converged"] = parameters.get("converged", True) and local_fits.converged
+        messages = [*self.setup.tuning.messages, *self.regression.messages]
+        messages += cautions.about_survey_weights(data, self.options.predictor)
+        if self.fitted_at_centroids is not None:
+            messages.append(cautions.AT_CENTROIDS)
+        report = ModelReport(
+            fitted=self.sample.values,
+            is_synthetic=self.is_synthetic,
+            is_extrapolated=(beyond_sample(data) | (self.frame.facts[:, SUPPORT] < 0.5)) & ~data.is_census,
+            parameters=parameters,
+            messages=messages + local_fits.messages(),
+            area_coefficients=self.frame.coefficients @ data.unwhitening,
+        )
+        if self.regression.coefficients is None:
+            return report
+        beta, covariance = self.regression.coefficients
+        variances = np.diag(data.unwhitening.T @ covariance @ data.unwhitening)
+        return replace(
+            report, coefficients=beta @ data.unwhitening, coefficient_errors=np.sqrt(np.maximum(variances, 0))
+        )

@@ -1,0 +1,86 @@
+"""What the geographically weighted models share: a kernel, and a bandwidth chosen by cross-validation."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import ClassVar
+from weakref import WeakKeyDictionary
+
+from engine.data.model_data import ModelData
+from engine.data.study import Study
+from engine.errors import counted, listing
+from engine.messages import Message, marked_areas, warning
+from engine.models.linear.estimator import Estimator, Tuning
+from engine.models.linear.model import LinearModel, TunedRegression
+from engine.models.options import OPTIONS, FitOptions
+from engine.models.protocol import Model, SurfaceModel
+from engine.numerics.bandwidth import Leave, Search, kernel_of, search
+from engine.numerics.kernels import Kernel
+from engine.parallel.runner import Runner
+
+_GLOBAL_REACH = {"gaussian": 4.0, "bisquare": 10.0}
+"""Bandwidths, in radii of the sample, from which all units have about the same weight."""
+_AT_BOUND = {
+    "upper": "The bandwidth search ended on its upper bound: local fits predict no better than one global fit, so the "
+    "result is close to that of mq or eblup.",
+    "lower": "The bandwidth search ended on its lower bound, below which most local fits have too few units.",
+}
+
+_searches: WeakKeyDictionary[ModelData, dict[tuple[Kernel, Leave], Search]] = WeakKeyDictionary()
+"""Models that are compared on the same data, and search by the same rule, share one search."""
+
+
+def kernel_for(options: FitOptions) -> Kernel:
+    return kernel_of(options.bandwidth or 1.0, options.kernel, options.adaptive, options.guard)
+
+
+class LocalModel(LinearModel, SurfaceModel):
+    leave_out: ClassVar[Leave]
+    """What the bandwidth search leaves out at a time."""
+    global_form: ClassVar[Model]
+    """The model that this one becomes as the bandwidth grows."""
+
+    @abstractmethod
+    def estimator(self, kernel: Kernel, options: FitOptions) -> Estimator: ...
+
+    def reads_locations(self, study: Study, options: FitOptions) -> bool:
+        return True
+
+    def choose_tuning(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> Tuning:
+        kernel, messages = self._chosen_kernel(data, options, runner.step(0.0, 1.0, "Choosing the bandwidth"))
+        return Tuning(self.estimator(kernel, options), {"bandwidth": kernel.bandwidth}, messages)
+
+    def _chosen_kernel(self, data: ModelData, options: FitOptions, runner: Runner) -> tuple[Kernel, list[Message]]:
+        kernel = kernel_for(options)
+        if options.bandwidth is not None:
+            return kernel, []
+        searches = _searches.setdefault(data, {})
+        if (kernel, self.leave_out) not in searches:
+            searches[kernel, self.leave_out] = search(data, kernel, self.leave_out, runner)
+        found = searches[kernel, self.leave_out]
+        return kernel._replace(bandwidth=found.bandwidth), _about_search(data, found)
+
+    def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedRegression:
+        kernel, _ = self._chosen_kernel(data, options, runner.step(0.0, 0.4, "Choosing the bandwidth"))
+        tuned = super().tune(study, data, options, runner.step(0.4, 1.0))
+        spans_region = kernel.bandwidth > _GLOBAL_REACH[options.kernel] * data.radius
+        only_local = set(self.options) - {*self.global_form.options, "kernel", "guard"}
+        if spans_region and all(getattr(options, name) == OPTIONS[name].default for name in only_local):
+            return replace(tuned, equivalent=self.global_form.name)
+        return tuned
+
+
+def _about_search(data: ModelData, found: Search) -> list[Message]:
+    messages = []
+    if found.bound:
+        messages.append(warning(f"bandwidth_at_{found.bound}_bound", _AT_BOUND[found.bound]))
+    if found.set_aside:
+        units = list(found.set_aside)
+        text = (
+            f"The bandwidth search set aside {counted(len(units), 'sampled unit')} (number "
+            f"{listing(data.study_row[units] + 1)}) whose error alone outweighed all that local fits gain. Check for "
+            "an extreme covariate. The fit itself uses every unit."
+        )
+        messages.append(warning("units_set_aside", text, marked_areas(data.areas, data.areas_of(units))))
+    return messages

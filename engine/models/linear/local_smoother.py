@@ -1,0 +1,148 @@
+"""Regressions whose coefficients vary with location: fitted at each distinct place, or interpolated from a lattice."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Flags, Floats, Ints, area_sums
+from engine.data.sorted_units import SortedUnits
+from engine.models.linear.prediction import Block, Mode, Prediction
+from engine.numerics.kernels import Kernel, PackedSample
+from engine.numerics.lattice import lattice
+from engine.numerics.sites import EFFECT, SCALE, Sites, Solved
+
+_PROBES = 16
+"""The units of an area at which a lattice is checked against exact fits."""
+_FEWEST_PLACES = 60
+"""An area with no more distinct places is fitted exactly."""
+_SHARE_FACTS = slice(SCALE)
+"""The facts that are shares of an area's units, and so cannot take the negative weights of a cubic."""
+
+
+def _moves(units: SortedUnits) -> Flags:
+    """Mark the units, from the second on, that lie elsewhere than the one before."""
+    differs = units.coords[1:] != units.coords[:-1]
+    return differs[:, 0] | differs[:, 1]
+
+
+def _row_products(X: Floats, beta: Floats) -> Floats:
+    return np.einsum("ua,ua->u", X, beta)
+
+
+@dataclass(frozen=True)
+class LocalSmoother(ABC):
+    sample: PackedSample
+    kernel: Kernel
+    bounds: Ints
+
+    @property
+    def n(self) -> int:
+        return int(self.bounds[-1])
+
+    @abstractmethod
+    def solve(self, sites: Sites, mode: Mode, rows: int) -> Solved:
+        """Fit at the sites, and sum their linear weights into that many rows."""
+
+    def predict(self, block: Block) -> Prediction:
+        areas, bounds = block.areas()
+        out = Prediction.for_block(block, len(areas), self.n)
+        row = np.repeat(np.arange(len(areas)), np.diff(bounds))
+        if block.tolerance is None:
+            self._predict_exactly(block, slice(None), row, out)
+            return out
+        done = np.array([self._interpolate(block, slice(*bounds[r : r + 2]), r, out) for r in range(len(areas))])
+        if not done.all():
+            self._predict_exactly(block, np.flatnonzero(~done[row]), row, out)
+        return out
+
+    def _predict_exactly(self, block: Block, chosen: slice | Ints, row: Ints, out: Prediction) -> None:
+        """Units of one area at one place share a fit, unless each needs its own leverage."""
+        units = block.units[chosen]
+        row = row[chosen]
+        is_new_site = np.ones(len(units), bool)
+        if block.first_sampled is None:
+            is_new_site[1:] = _moves(units) | (row[1:] != row[:-1])
+        starts = np.flatnonzero(is_new_site)
+        totals = np.add.reduceat(units.X * block.shares[chosen, None], starts)
+        sites = Sites.at(units.coords[starts], units.area[starts], totals, row[starts])
+        if block.first_sampled is not None:
+            sites = sites._replace(own=block.first_sampled + starts)
+        if block.mode == "left_out":
+            sites = sites._replace(skip=np.column_stack([self.bounds[sites.area], self.bounds[sites.area + 1]]))
+        areas = len(out.facts)
+        solved = self.solve(sites, block.mode, areas if block.with_weights else 0)
+        out.values[chosen] = _row_products(units.X, solved.beta[np.cumsum(is_new_site) - 1])
+        if block.first_sampled is not None:
+            out.leverage[:] = solved.leverage
+        if block.with_weights:
+            out.linear_weights[:] += solved.weights[:, : self.n]
+        solved.beta[:, 0] -= solved.facts[:, EFFECT]
+        site_bounds = np.searchsorted(sites.row, np.arange(areas + 1))
+        out.coefficients[:] += area_sums(solved.beta * totals[:, :1], site_bounds)
+        out.facts[:] += area_sums(solved.facts * totals[:, :1], site_bounds)
+
+    def _reach(self, units: SortedUnits) -> float:
+        """Return the distance over which the coefficients near these units can change."""
+        reach = self.kernel.bandwidth
+        if self.kernel.adaptive:
+            east, north = units.coords[len(units) // 2]
+            distances = np.hypot(self.sample.east[: self.n] - east, self.sample.north[: self.n] - north)
+            rank = min(int(reach), self.n) - 1
+            reach = np.partition(distances, rank)[rank]
+        return float(reach / 2.5 if self.kernel.bisquare else reach)
+
+    def _interpolate(self, block: Block, part: slice, row: int, out: Prediction) -> bool:
+        """Interpolate one area, if a lattice saves work and agrees with exact fits at a few of its units."""
+        assert block.tolerance is not None
+        units = block.units[part]
+        shares = block.shares[part]
+        area = units.area[0]
+        reach = self._reach(units)
+        places = 1 + int(_moves(units).sum())
+        if reach <= 0 or places <= _FEWEST_PLACES:
+            return False
+        probes = ((np.arange(_PROBES) + 0.5) * len(units) / _PROBES).astype(int)
+        for spacing in (reach / 2, reach / 4, reach / 8):
+            found = lattice(units.coords, spacing, 3 * places // 4)
+            if found is None:
+                return False
+            nodes, interpolation = found
+            totals = interpolation.T @ (units.X * shares[:, None])
+            sites = Sites.at(
+                np.vstack([nodes, units.coords[probes]]),
+                np.full(len(nodes) + _PROBES, area),
+                np.vstack([totals, np.zeros((_PROBES, totals.shape[1]))]),
+            )
+            solved = self.solve(sites, block.mode, int(block.with_weights))
+            values = _row_products(units.X, interpolation @ solved.beta[:-_PROBES])
+            error = np.abs(values[probes] - _row_products(units.X[probes], solved.beta[-_PROBES:])).mean()
+            if error <= block.tolerance[area]:
+                out.values[part] = values
+                out.interpolation_error[row] = max(error * shares.sum(), 1e-300)
+                self._average_nodes(solved, totals[:, 0], shares.sum(), row, out)
+                return True
+        return False
+
+    def _average_nodes(
+        self, solved: Solved, node_shares: Floats, total_share: float, row: int, out: Prediction
+    ) -> None:
+        facts = solved.facts[:-_PROBES]
+        sizes = np.abs(node_shares)
+        out.facts[row] = node_shares @ facts
+        out.facts[row, _SHARE_FACTS] = sizes @ facts[:, _SHARE_FACTS] * (total_share / sizes.sum())
+        out.coefficients[row] = node_shares @ solved.beta[:-_PROBES]
+        out.coefficients[row, 0] -= out.facts[row, EFFECT]
+        if len(solved.weights):
+            out.linear_weights[row] = solved.weights[0, : self.n]
+
+    def solve_at(self, coords: Floats) -> Solved:
+        """Return the fits of the first area's model at some points."""
+        totals = np.zeros((len(coords), len(self.sample.X)))
+        return self.solve(Sites.at(coords, np.zeros(len(coords), int), totals), "fitted", 0)
+
+    def coefficient_weights(self, coords: Floats, combination: Floats) -> Floats:
+        """Return (points, n): the weights on the sampled y of one combination of the coefficients at each point."""
+        totals = np.tile(combination, (len(coords), 1))
+        sites = Sites.at(coords, np.zeros(len(coords), int), totals, np.arange(len(coords)))
+        return self.solve(sites, "fitted", len(coords)).weights[:, : self.n]

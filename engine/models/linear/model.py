@@ -1,0 +1,98 @@
+"""A unit-level regression as a model: tuned, estimated, and carried over the frame."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from engine.arrays import Flags, Floats
+from engine.data.model_data import ModelData
+from engine.data.sorted_units import SortedUnits
+from engine.data.study import Study
+from engine.indicators.means import Predictor, residual_adjustments
+from engine.messages import Message
+from engine.models.linear.estimator import Estimator, Regression, Tuning
+from engine.models.linear.fitted import FittedRegression, RegressionSetup
+from engine.models.linear.prediction import predict
+from engine.models.options import FitOptions
+from engine.models.protocol import PredictiveModel
+from engine.parallel.resources import cores
+from engine.parallel.runner import Runner
+
+
+class LinearModel(PredictiveModel):
+    fitted_class: ClassVar[type[FittedRegression]]
+    area_matrices: ClassVar[int] = 2
+    """How many tables of areas by areas a fit holds at once."""
+
+    @abstractmethod
+    def choose_tuning(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> Tuning: ...
+
+    def reads_locations(self, study: Study, options: FitOptions) -> bool:
+        """Say whether a unit's prediction depends on where it lies."""
+        return False
+
+    def fit(self, study: Study, options: FitOptions, runner: Runner) -> FittedRegression:
+        data = ModelData.of(study)
+        setup = RegressionSetup(
+            options=options,
+            tuning=self.choose_tuning(study, data, options, runner.step(0.0, 0.2, "Fitting the model")),
+            is_local=self.offers.local_coefficients,
+            sample_at_centroids=_at_centroids(study, data) if self.reads_locations(study, options) else None,
+        )
+        return self.fitted_class.of(setup, data, runner.step(0.2, 1.0))
+
+    def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedRegression:
+        estimator = self.choose_tuning(study, data, options, runner.step(0.0, 0.4)).estimator
+        regression = estimator.estimate(data, runner.step(0.4, 1.0))
+        return TunedRegression(data, options.predictor, regression, estimator.for_folds(regression))
+
+    def memory_needed(self, study: Study, options: FitOptions) -> int:
+        """A fit holds a sorted copy of the frame, and a few tables of areas by sampled units."""
+        n, p = study.sample.X.shape
+        m = len(study.areas)
+        rows = 0 if study.frame is None else len(study.frame.area)
+        numbers = rows * (p + 10) + 6 * m * n + self.area_matrices * m * m
+        if options.mse == "bootstrap" and study.frame is not None and study.sizes is not None:
+            numbers += 8 * int(study.sizes.sum()) * cores()
+        return 8 * numbers + super().memory_needed(study, options)
+
+
+def _at_centroids(study: Study, data: ModelData) -> SortedUnits | None:
+    """Return the sample moved to its areas' centroids, if it has places of its own that the frame lacks."""
+    if study.has_located_frame or study.centroids is None:
+        return None
+    coords = study.centroids[data.sample.area] - data.origin
+    return None if np.array_equal(coords, data.sample.coords) else replace(data.sample, coords=coords)
+
+
+@dataclass(frozen=True)
+class TunedRegression:
+    data: ModelData
+    predictor: Predictor
+    regression: Regression
+    estimator: Estimator
+    shortcuts: Sequence[Message] = ()
+    equivalent: str | None = None
+
+    @property
+    def adds_mean_residual(self) -> bool:
+        return self.predictor == "adjusted"
+
+    def predict_left_out_areas(self, runner: Runner) -> Floats:
+        left_out = predict(self.regression.smoother, self.data, self.data.sample, runner, mode="left_out")
+        return left_out.values + self.regression.left_out_gain(self.data)
+
+    def predict_held_out(self, held: Flags) -> Floats:
+        kept = self.data.keeping(~held)
+        units = self.data.sample[held]
+        smoother = self.estimator.estimate(kept, Runner()).smoother
+        predictions = predict(smoother, kept, units, Runner()).values
+        if self.predictor == "plugin":
+            return predictions
+        residuals = kept.y - predict(smoother, kept, kept.sample, Runner()).values
+        return predictions + residual_adjustments(kept, residuals, self.predictor)[units.area]

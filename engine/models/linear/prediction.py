@@ -1,0 +1,122 @@
+"""One pass of a fitted regression over the sample or the frame, in blocks that any executor can run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, Protocol
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.data.model_data import ModelData
+from engine.data.sorted_units import SortedUnits
+from engine.numerics.sites import FACTS
+from engine.parallel.runner import Runner
+
+Mode = Literal["fitted", "synthetic", "left_out"]
+"""With the area's own effect or quantile; without it; or as if the area had not been sampled."""
+
+
+@dataclass(frozen=True)
+class Block:
+    units: SortedUnits
+    shares: Floats
+    """Each unit's share of its area."""
+    mode: Mode
+    with_weights: bool
+    first_sampled: int | None = None
+    """The first unit's place in the sample, if these are sampled units whose leverage is wanted."""
+    tolerance: Floats | None = None
+    """For each area, the error allowed to interpolation from a lattice. None forbids it."""
+
+    def areas(self) -> tuple[Ints, Ints]:
+        """Return the block's areas, and the bounds of their units."""
+        area = self.units.area
+        starts = np.flatnonzero(np.append(True, area[1:] != area[:-1]))
+        return area[starts], np.append(starts, len(area))
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Results for some units. Those with one row an area are means over its units."""
+
+    values: Floats
+    leverage: Floats
+    """For each sampled unit, the sum of squares of its row of I - H."""
+    linear_weights: Floats
+    """(areas, n), or (areas, 0) when they were not asked for."""
+    coefficients: Floats
+    facts: Floats
+    """What local fits report of themselves, in the columns that ``numerics.sites`` names."""
+    interpolation_error: Floats
+    """As measured where a lattice was used, and zero elsewhere."""
+
+    @classmethod
+    def zeros(cls, units: SortedUnits, areas: int, n: int, with_leverage: bool) -> Prediction:
+        return cls(
+            values=np.zeros(len(units)),
+            leverage=np.zeros(len(units) if with_leverage else 0),
+            linear_weights=np.zeros((areas, n)),
+            coefficients=np.zeros((areas, units.X.shape[1])),
+            facts=np.zeros((areas, FACTS)),
+            interpolation_error=np.zeros(areas),
+        )
+
+    @classmethod
+    def for_block(cls, block: Block, areas: int, n: int) -> Prediction:
+        return cls.zeros(block.units, areas, n if block.with_weights else 0, block.first_sampled is not None)
+
+
+class Smoother(Protocol):
+    """A fitted regression: a prediction for any unit, and that prediction's weights on the sampled y."""
+
+    def predict(self, block: Block) -> Prediction: ...
+
+
+def _predict_block(smoother: Smoother, block: Block) -> Prediction:
+    return smoother.predict(block)
+
+
+def _block_rows(bounds: Ints, size: int) -> list[slice]:
+    """Cut the units into blocks of about ``size``. A block ends with an area, unless that area is much larger."""
+    cuts = [0]
+    while cuts[-1] < bounds[-1]:
+        next_area = min(int(np.searchsorted(bounds, cuts[-1] + size)), len(bounds) - 1)
+        end = int(bounds[next_area])
+        cuts.append(end if end - cuts[-1] <= 2 * size else cuts[-1] + size)
+    return [slice(start, end) for start, end in pairwise(cuts)]
+
+
+def predict(
+    smoother: Smoother,
+    data: ModelData,
+    units: SortedUnits,
+    runner: Runner,
+    *,
+    mode: Mode = "fitted",
+    with_weights: bool = False,
+    shares: Floats | None = None,
+    tolerance: Floats | None = None,
+) -> Prediction:
+    """Predict the units. Weights are summed by area as the fits go, so memory is areas × n, never units × n."""
+    n = len(data.y)
+    with_leverage = with_weights and units is data.sample and mode != "left_out"
+    if shares is None:
+        shares = units.shares(data.m)
+    largest_block = 16384 if tolerance is not None else max(256, int(2e7 / n))
+    rows = _block_rows(units.bounds(data.m), int(np.clip(len(units) // 16, 150, largest_block)))
+    blocks = [
+        Block(units[part], shares[part], mode, with_weights, part.start if with_leverage else None, tolerance)
+        for part in rows
+    ]
+    whole = Prediction.zeros(units, data.m, n if with_weights else 0, with_leverage)
+    for piece, block, part in zip(runner.map(_predict_block, smoother, blocks), blocks, rows, strict=True):
+        areas = block.areas()[0]
+        whole.values[part] = piece.values
+        whole.leverage[part] = piece.leverage
+        whole.linear_weights[areas] += piece.linear_weights
+        whole.coefficients[areas] += piece.coefficients
+        whole.facts[areas] += piece.facts
+        whole.interpolation_error[areas] += piece.interpolation_error
+    return whole

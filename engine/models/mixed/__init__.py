@@ -1,0 +1,1 @@
+"""Linear mixed models, with a random effect for each area."""

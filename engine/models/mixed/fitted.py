@@ -1,0 +1,135 @@
+"""What the mixed models share: the plug-in predictor, and errors from their variance components."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.data.model_data import ModelData
+from engine.indicators.names import Figures
+from engine.messages import Message, warning
+from engine.models.linear.estimator import Regression
+from engine.models.linear.fitted import FittedRegression
+from engine.models.linear.model import LinearModel
+from engine.models.linear.prediction import Prediction
+from engine.models.protocol import Errors, Needs
+from engine.numerics.mixed import RHO_BOUND
+from engine.parallel.runner import Runner
+from engine.uncertainty import corrected, published
+from engine.uncertainty.linear_weights import LinearWeights
+from engine.uncertainty.mean_errors import MeanErrors
+from engine.uncertainty.published import PrasadRaoTerms
+
+
+@dataclass(frozen=True)
+class ErrorTerms(PrasadRaoTerms):
+    parameters: dict[str, Any] = field(default_factory=dict)
+    """Standard errors of the variance parameters, which come from the same information matrix as g3."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedRegression(Regression, ABC):
+    sigma2_u: float
+    sigma2_e: float
+
+    @abstractmethod
+    def error_terms(self, data: ModelData, frame: Prediction) -> ErrorTerms:
+        """Return g1, g2 and g3 for the mean of each area's unsampled units."""
+
+    @abstractmethod
+    def effect_variances(self, frame: Prediction) -> Floats:
+        """Return g1 alone."""
+
+    @abstractmethod
+    def effect_error(self, terms: ErrorTerms, weights: LinearWeights) -> Floats:
+        """Return the part of each area mean's MSE that the random effects bring."""
+
+    @abstractmethod
+    def draw_effects(self, random: np.random.Generator, m: int) -> Floats: ...
+
+    def published_columns(self, data: ModelData) -> Figures:
+        """Return the columns that the published error adds to the table of estimates."""
+        return {}
+
+
+def about_bounds(sigma2_u: float, rho: float = 0.0) -> list[Message]:
+    messages = []
+    if sigma2_u == 0:
+        text = (
+            "The variance of the area effects is estimated at its bound, 0: the model sees no difference between "
+            "areas beyond its other terms, and gives no area an effect of its own."
+        )
+        messages.append(warning("area_variance_at_zero", text))
+    if abs(rho) > RHO_BOUND - 1e-5:
+        text = (
+            f"The spatial correlation rho ended on its bound, {rho:.3f}. The area effects follow a trend that the "
+            "model lacks: try one with a smooth trend or with local slopes."
+        )
+        messages.append(warning("rho_at_bound", text))
+    return messages
+
+
+@dataclass(frozen=True)
+class NormalNoise:
+    regression: MixedRegression
+    m: int
+
+    @property
+    def sample_deviations(self) -> float:
+        return float(np.sqrt(self.regression.sigma2_e))
+
+    @property
+    def frame_deviations(self) -> float:
+        return self.sample_deviations
+
+    def standard_errors(self, random: np.random.Generator, count: int) -> Floats:
+        return random.standard_normal(count)
+
+    def area_effects(self, random: np.random.Generator) -> Floats:
+        return self.regression.draw_effects(random, self.m)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedMixed(FittedRegression):
+    regression: MixedRegression
+
+    @cached_property
+    def terms(self) -> ErrorTerms:
+        return self.regression.error_terms(self.data, self.frame)
+
+    def level_variances(self) -> Floats:
+        return self.regression.effect_variances(self.frame)
+
+    def bootstrap_noise(self) -> NormalNoise:
+        return NormalNoise(self.regression, self.data.m)
+
+    def mean_errors(self, runner: Runner) -> MeanErrors:
+        if self.options.mse == "published":
+            return published.prasad_rao(self.data, self.terms, self.regression.sigma2_e)
+        if self.options.mse == "conditional":
+            return published.conditional(
+                self.linear,
+                unshrinking=self.predictions.mean_residuals,
+                leverage=self.df.unit if self.df.centred else np.zeros(len(self.data.y)),
+                effect_variances=self.level_variances(),
+            )
+        weights = self.linear.error_weights(adjusted=False)
+        return corrected.mixed(self.linear, weights, self.regression.effect_error(self.terms, weights), self.terms.g3)
+
+    def errors(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Errors:
+        errors = replace(super().errors(names, estimates, runner), parameters=self.terms.parameters)
+        if self.options.mse == "published":
+            return replace(errors, area_columns=self.regression.published_columns(self.data))
+        return errors
+
+
+class MixedModel(LinearModel):
+    needs = Needs(two_sampled_areas=True)
+    fixed_options = {"predictor": "plugin"}
+    fitted_class = FittedMixed

@@ -1,0 +1,97 @@
+"""The geographically weighted mixed model as a smoother, and the estimation of its two variances."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.data.model_data import ModelData
+from engine.models.linear.local_smoother import LocalSmoother
+from engine.models.linear.prediction import Mode, predict
+from engine.numerics import local_mixed
+from engine.numerics.kernels import Kernel, PackedSample
+from engine.numerics.sites import AREA_SQUARES, Sites, Solved
+from engine.parallel.runner import Runner
+from engine.uncertainty.linear_weights import LinearWeights
+
+MOST_ROUNDS = 40
+_FIRST_RATIO = 0.1
+_LONGEST_SECANT_STEP = 20.0
+
+
+@dataclass(frozen=True)
+class LocalMixedSmoother(LocalSmoother):
+    effects: local_mixed.Effects
+
+    @classmethod
+    def of(cls, data: ModelData, kernel: Kernel, ratio: float, synthetic: bool) -> LocalMixedSmoother:
+        targets = data.nonsampled_means(data.frame_means(data.frame.X), data.sample.X)
+        effects = local_mixed.Effects(data.bounds, float(ratio), not synthetic, targets)
+        return cls(PackedSample.pack(data.sample.X, data.y, data.sample.coords), kernel, data.bounds, effects)
+
+    def with_ratio(self, ratio: float) -> LocalMixedSmoother:
+        return replace(self, effects=self.effects._replace(ratio=float(ratio)))
+
+    def solve(self, sites: Sites, mode: Mode, rows: int) -> Solved:
+        effects = self.effects._replace(predicted=self.effects.predicted and mode == "fitted")
+        return local_mixed.fit_sites(self.sample, self.kernel, effects, sites, rows)
+
+
+@dataclass(frozen=True)
+class Variances:
+    ratio: float
+    """sigma2_u / sigma2_e."""
+    sigma2_e: float
+    converged: bool = True
+
+
+def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, runner: Runner) -> Variances:
+    """Return the variances at which the likelihood's two quadratic forms in the residuals equal their means.
+
+    ML takes those means as if the local coefficients were known. REML allows for their fit, through I - H.
+    """
+    sampled = data.is_sampled
+    equal_shares = 1 / data.sample_sizes[data.sample.area]
+    fitted = predict(smoother, data, data.sample, runner, mode="synthetic", with_weights=reml, shares=equal_shares)
+    residuals = data.y - fitted.values
+    means = data.area_sums(residuals) / np.maximum(data.sample_sizes, 1)
+    n = data.sample_sizes[sampled]
+    # What sigma2_u and sigma2_e add to each area's squared mean residual, and to the sum of squares within areas.
+    between = np.column_stack([np.ones(len(n)), 1 / n])
+    within = np.array([0.0, (n - 1).sum()])
+    if reml:
+        mean_residual = LinearWeights(data, -fitted.linear_weights).with_own_units(equal_shares)
+        from_effects = mean_residual.area_effect_variance(np.ones(data.m), own_effect=0.0)
+        between = np.column_stack([from_effects, mean_residual.variance()])[sampled]
+        within = np.array([n @ fitted.facts[sampled, AREA_SQUARES], fitted.leverage.sum()]) - n @ between
+    precision = n / (1 + smoother.effects.ratio * n)
+    forms = np.array([precision**2, precision**2 / n])
+    observed = forms @ means[sampled] ** 2 + [0.0, np.sum((residuals - means[data.sample.area]) ** 2)]
+    expected = forms @ between + [np.zeros(2), within]
+    sigma2_u, sigma2_e = np.linalg.lstsq(expected, observed, rcond=1e-12)[0]
+    least = 1e-14 * data.y.var()
+    if sigma2_u <= 0 or n.max() == 1:
+        return Variances(0.0, max(observed[1] / max(expected[1, 1], 1e-9), least))
+    sigma2_e = max(sigma2_e, 1e-8 * sigma2_u, least)
+    return Variances(sigma2_u / sigma2_e, sigma2_e)
+
+
+def estimate_variances(data: ModelData, smoother: LocalMixedSmoother, reml: bool, runner: Runner) -> Variances:
+    """Alternate between local coefficients and variances, as the paper does, with secant steps to the fixed point."""
+    ratio = _FIRST_RATIO
+    last_ratio = last_move = 0.0
+    for done in range(MOST_ROUNDS):
+        step = runner.step(1 - 0.75**done, 1 - 0.75 ** (done + 1))
+        found = _scoring_step(data, smoother.with_ratio(ratio), reml, step)
+        move = found.ratio - ratio
+        if abs(move) <= 1e-8 * (found.ratio + 1e-3):
+            return found
+        stride = 1.0
+        if done and last_move != move and found.ratio > 0:
+            secant = (ratio - last_ratio) / (last_move - move)
+            stride = min(secant, _LONGEST_SECANT_STEP) if secant > 0 else 2.0
+        last_ratio = ratio
+        last_move = move
+        ratio = float(max(ratio + move * stride, 0.0))
+    return replace(found, converged=False)

@@ -1,0 +1,1 @@
+"""M-quantile models, which read a robust regression at each area's own quantile."""

@@ -1,0 +1,101 @@
+"""What the M-quantile models share: errors that assume no distribution, and a bootstrap from residuals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.models.linear.fitted import FittedRegression
+from engine.models.linear.model import LinearModel
+from engine.models.linear.prediction import predict
+from engine.models.mquantile.lines import MQuantileRegression
+from engine.models.protocol import ModelReport, Offers
+from engine.parallel.runner import Runner
+from engine.uncertainty import corrected, published
+from engine.uncertainty.between_areas import BetweenAreaVariance
+from engine.uncertainty.mean_errors import MeanErrors
+
+M_QUANTILE_OPTIONS = ("predictor", "huber", "residuals", "crossing", "grid")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResampledNoise:
+    """Unit errors come from the standardised residuals, and area effects from the errors of left-out areas."""
+
+    residuals: Floats
+    sample_deviations: Floats
+    frame_deviations: Floats
+    between: BetweenAreaVariance | None
+    effect_deviations: Floats
+
+    def standard_errors(self, random: np.random.Generator, count: int) -> Floats:
+        return random.choice(self.residuals, count)
+
+    def area_effects(self, random: np.random.Generator) -> Floats:
+        m = len(self.effect_deviations)
+        if self.between is None:
+            return np.zeros(m)
+        return random.choice(self.between.standardised_errors, m) * self.effect_deviations
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedMQuantile(FittedRegression):
+    regression: MQuantileRegression
+
+    def _effect_variances(self, if_unknown: float) -> Floats:
+        return self.linear.pooled_area_variances * (if_unknown if self.between is None else self.between.ratio)
+
+    def mean_errors(self, runner: Runner) -> MeanErrors:
+        data = self.data
+        if self.options.residuals == "population":
+            at_median = predict(self.regression.smoother, data, data.sample, runner, mode="synthetic")
+            return published.m_quantile(self.linear, data.y - at_median.values)
+        if self.options.mse == "published":
+            return published.m_quantile(self.linear, self.predictions.residuals)
+        if self.options.mse == "conditional":
+            return published.conditional(
+                self.linear,
+                unshrinking=np.zeros(data.m),
+                leverage=self.sample.leverage,
+                effect_variances=self._effect_variances(if_unknown=np.nan),
+            )
+        return corrected.m_quantile(self.linear)
+
+    def smearing_levels(self) -> Floats:
+        """A robust line passes below a skewed outcome's mean, so an unsampled area adds the mean left-out error."""
+        levels = super().smearing_levels()
+        if self.between is None:
+            return levels
+        return np.where(self.is_synthetic, self.between.mean_error * np.sqrt(self.linear.area_variances), levels)
+
+    def level_variances(self) -> Floats:
+        """It is negative where pooled residuals are centred on the area's own noisy mean."""
+        noise: Floats = np.zeros(self.data.m)
+        if self.options.predictor != "plugin":
+            noise = self.data.area_sums(self.predictions.shares**2 * self.variance.unit_variances)
+        sampled = np.where(self.smearing.borrows, -noise, 0.0)
+        return np.where(self.is_synthetic, self._effect_variances(if_unknown=0.0), sampled)
+
+    def bootstrap_noise(self) -> ResampledNoise:
+        area = self.data.frame.area
+        levels = self.frame.values + self.predictions.adjustments[area]
+        return ResampledNoise(
+            residuals=self.variance.standardised_residuals,
+            sample_deviations=np.sqrt(self.variance.unit_variances),
+            frame_deviations=np.sqrt(self.variance.at(levels) * self.variance.area_factors[area]),
+            between=self.between,
+            effect_deviations=np.sqrt(self._effect_variances(if_unknown=0.0)),
+        )
+
+    def report(self) -> ModelReport:
+        regression = self.regression
+        return replace(
+            super().report(), area_columns={"theta": regression.theta}, unit_columns={"q": regression.unit_orders}
+        )
+
+
+class MQuantileModel(LinearModel):
+    offers = Offers(quantile_orders=True)
+    fitted_class = FittedMQuantile

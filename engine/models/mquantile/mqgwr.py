@@ -1,0 +1,136 @@
+"""M-quantile geographically weighted regression."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.data.model_data import ModelData
+from engine.data.study import Study
+from engine.messages import shortcut
+from engine.models.linear.estimator import Estimator
+from engine.models.linear.local_model import LocalModel, kernel_for
+from engine.models.linear.local_smoother import LocalSmoother
+from engine.models.linear.model import TunedRegression
+from engine.models.linear.prediction import Mode
+from engine.models.mquantile import mq
+from engine.models.mquantile.fitted import M_QUANTILE_OPTIONS, MQuantileModel
+from engine.models.mquantile.lines import MQuantileLines, MQuantileRegression, UnitOrders
+from engine.models.options import KERNEL_OPTIONS, FitOptions
+from engine.models.protocol import Needs, Offers, SurfaceRequest
+from engine.numerics import local_quantile
+from engine.numerics.gwr import kernel_rows
+from engine.numerics.huber import Huber
+from engine.numerics.kernels import Kernel
+from engine.numerics.quantile_lines import sandwich
+from engine.numerics.sites import FACTS, SCALE, SUPPORT, Sites, Solved
+from engine.parallel.runner import Runner
+
+_SCAN_UP_TO = 3000
+"""Sampled units. In a larger sample, the whole grid is scanned only where lines are seen to cross."""
+FINE_GRID_UP_TO = 1000
+"""Sampled units. A larger sample is placed on a coarse grid while the model is compared with others."""
+_COARSE_GRID = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+_BISECTION = shortcut(
+    "bisection",
+    "Bisection: the grid of quantiles was scanned only for a few units and those whose fits were seen to cross, so "
+    "the count of crossings is a lower limit. Set shortcuts to off to scan it for every unit.",
+)
+
+
+class Mqgwr(MQuantileModel, LocalModel):
+    """At a location u, beta_q(u) solves sum_i K(u, u_i) psi_q(r_i / s) x_i = 0.
+
+    This is eq. 11 of Salvati, Tzavidis, Pratesi and Chambers (2009). A unit of area j at u is predicted by
+    x'beta_theta_j(u), where theta_j is the mean of the orders that the area's units have at their own locations.
+    """
+
+    name = "mqgwr"
+    label = "Outlier-resistant with local slopes"
+    acronym = "MQGWR"
+    summary = "A robust regression whose intercept and slopes vary over space."
+    needs = Needs(coordinates=True)
+    offers = Offers(local_coefficients=True, quantile_orders=True)
+    own_options = (*M_QUANTILE_OPTIONS, *KERNEL_OPTIONS, "scale")
+    leave_out = "location"
+    global_form = mq.MODEL
+
+    def estimator(self, kernel: Kernel, options: FitOptions) -> MqgwrEstimator:
+        return MqgwrEstimator(kernel, options)
+
+    def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedRegression:
+        if len(data.y) <= FINE_GRID_UP_TO or options.shortcuts == "off" or options.grid is not None:
+            return super().tune(study, data, options, runner)
+        tuned = super().tune(study, data, replace(options, grid=_COARSE_GRID), runner)
+        coarse = shortcut("coarse_grid", f"compared on a grid of {len(_COARSE_GRID)} quantiles.")
+        return replace(tuned, shortcuts=[coarse])
+
+    def surface(self, request: SurfaceRequest) -> MqgwrCoefficients:
+        lines = MQuantileLines.of(request.data, request.options)
+        smoother = LocalLines.of(lines, kernel_for(request.options), np.array([request.q]))
+        return MqgwrCoefficients(smoother, request.data)
+
+
+@dataclass(frozen=True)
+class LocalLines(LocalSmoother):
+    rule: Huber
+    theta: Floats
+
+    @classmethod
+    def of(cls, lines: MQuantileLines, kernel: Kernel, theta: Floats) -> LocalLines:
+        return cls(lines.sample, kernel, lines.data.bounds, lines.rule, theta)
+
+    def solve(self, sites: Sites, mode: Mode, rows: int) -> Solved:
+        orders = self.theta[sites.area] if mode == "fitted" else np.full(len(sites.area), 0.5)
+        return local_quantile.fit_sites(self.sample, self.kernel, self.rule, sites, orders, rows)
+
+
+@dataclass(frozen=True)
+class MqgwrEstimator(Estimator):
+    kernel: Kernel
+    options: FitOptions
+
+    def _place_units(self, lines: MQuantileLines, scan: bool, runner: Runner) -> UnitOrders:
+        return UnitOrders(
+            *local_quantile.local_orders(lines.sample, self.kernel, lines.rule, lines.grid, runner, scan=scan)
+        )
+
+    def estimate(self, data: ModelData, runner: Runner) -> MQuantileRegression:
+        lines = MQuantileLines.of(data, self.options)
+        scan = self.options.shortcuts == "off"
+        orders = self._place_units(lines, scan, runner.step(0.0, 0.5, "Finding each unit's quantile"))
+        if orders.crossed.any() and not scan and len(data.y) <= _SCAN_UP_TO:
+            # Where some lines are seen to cross, bisection misses more, and their units' q may lie elsewhere.
+            scan = True
+            orders = self._place_units(lines, scan, runner.step(0.5, 1.0, "Finding each unit's quantile"))
+        theta = lines.area_means(orders.q)
+        regression = lines.regression(LocalLines.of(lines, self.kernel, theta), orders, theta)
+        if orders.crossed.any() and not scan:
+            return replace(regression, messages=[*regression.messages, _BISECTION])
+        return regression
+
+
+@dataclass(frozen=True)
+class MqgwrCoefficients:
+    """The variances are sandwich estimates, with the kernel's weights."""
+
+    smoother: LocalLines
+    data: ModelData
+
+    def at(self, coords: Floats) -> tuple[Floats, Floats, Floats]:
+        smoother = self.smoother
+        X = self.data.sample.X
+        unwhitening = self.data.unwhitening
+        solved = smoother.solve_at(coords)
+        none_skipped = np.zeros(coords.shape, np.int64)
+        K = kernel_rows(smoother.sample, smoother.kernel, coords, none_skipped, np.zeros((len(coords), FACTS)))
+        residuals = self.data.y - solved.beta @ X.T
+        limits = smoother.rule.c * solved.facts[:, [SCALE]]
+        covariances = sandwich(X, K[:, : len(X)], residuals, smoother.theta[0], limits, np.zeros(X.shape[1]))
+        variances = np.einsum("ab,sac,cb->sb", unwhitening, covariances, unwhitening)
+        return solved.beta @ unwhitening, variances, solved.facts[:, SUPPORT]
+
+
+MODEL = Mqgwr()

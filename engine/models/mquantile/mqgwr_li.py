@@ -1,0 +1,184 @@
+"""MQGWR with local intercepts and global slopes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Flags, Floats
+from engine.data.model_data import ModelData
+from engine.models.linear.estimator import Estimator
+from engine.models.linear.global_smoother import HatRows, leverage
+from engine.models.linear.local_model import LocalModel, kernel_for
+from engine.models.linear.local_smoother import LocalSmoother
+from engine.models.linear.prediction import Mode
+from engine.models.mquantile import mq
+from engine.models.mquantile.fitted import M_QUANTILE_OPTIONS, MQuantileModel
+from engine.models.mquantile.lines import MQuantileLines, MQuantileRegression, UnitOrders
+from engine.models.mquantile.smoother import QuantileSmoother
+from engine.models.options import KERNEL_OPTIONS, FitOptions
+from engine.models.protocol import Needs, Offers, SurfaceRequest
+from engine.numerics.gwr import kernel_rows
+from engine.numerics.huber import Huber, huber_weights
+from engine.numerics.kernels import Kernel, PackedSample
+from engine.numerics.local_level import level_weights, restricted_lines
+from engine.numerics.quantile_lines import Lines, global_fan, unit_orders
+from engine.numerics.restriction import Fan
+from engine.numerics.sites import FACTS, SCALE, SUPPORT, Sites, Solved
+from engine.parallel.runner import Runner
+
+_CELLS_AT_ONCE = 2**17
+"""Of kernel weights, which then stay in the cache."""
+_UNITS_A_TASK = 200
+
+
+class MqgwrLi(MQuantileModel, LocalModel):
+    """A unit at u is predicted by x'beta_q + delta_q(u) (Salvati, Tzavidis, Pratesi and Chambers 2009, eq. 13).
+
+    delta_q(u) is the mean of the global line's residuals, weighted by kernel times Huber weight.
+    """
+
+    name = "mqgwr-li"
+    label = "Outlier-resistant with a local level"
+    acronym = "MQGWR-LI"
+    summary = "A robust regression whose intercept varies over space, with the same slopes everywhere."
+    needs = Needs(coordinates=True)
+    offers = Offers(local_coefficients=True, quantile_orders=True)
+    own_options = (*M_QUANTILE_OPTIONS, *KERNEL_OPTIONS, "scale")
+    leave_out = "location"
+    global_form = mq.MODEL
+
+    def estimator(self, kernel: Kernel, options: FitOptions) -> MqgwrLiEstimator:
+        return MqgwrLiEstimator(kernel, options)
+
+    def surface(self, request: SurfaceRequest) -> MqgwrLiCoefficients:
+        lines = MQuantileLines.of(request.data, request.options)
+        smoother = LocalIntercepts.of(lines, kernel_for(request.options), np.array([request.q]), Runner())
+        return MqgwrLiCoefficients(smoother, request.data.unwhitening, request.residuals)
+
+
+def _restriction(lines: MQuantileLines) -> Fan | None:
+    return global_fan(lines.sample, lines.rule._replace(kernel_scale=False)) if lines.rule.restricted else None
+
+
+@dataclass(frozen=True)
+class LocalIntercepts(LocalSmoother):
+    global_lines: QuantileSmoother
+    fan: Fan | None
+
+    @classmethod
+    def of(cls, lines: MQuantileLines, kernel: Kernel, theta: Floats, runner: Runner) -> LocalIntercepts:
+        return cls(lines.sample, kernel, lines.data.bounds, lines.smoother(theta, runner), _restriction(lines))
+
+    def solve(self, sites: Sites, mode: Mode, rows: int) -> Solved:
+        rule = self.global_lines.rule
+        out = Solved.empty(sites, rows, len(self.sample.y))
+        size = max(8, _CELLS_AT_ONCE // self.n)
+        areas, starts = np.unique(sites.area, return_index=True)
+        for area, first, last in zip(areas, starts, np.append(starts[1:], len(sites.area)), strict=True):
+            line = self.global_lines.area_line(area, mode)
+            residuals = self.sample.y - line.beta @ self.sample.X
+            hat_rows = self.global_lines.hat_rows(line) if rows else None
+            for start in range(first, last, size):
+                part = slice(start, min(start + size, last))
+                K = kernel_rows(self.sample, self.kernel, sites.coords[part], sites.skip[part], out.facts[part])
+                smoothing = level_weights(K, residuals, line.q, line.scale, rule)
+                out.facts[part, SCALE] = line.scale
+                if self.fan is None:
+                    out.beta[part] = line.beta
+                    out.beta[part, 0] += smoothing @ residuals
+                else:
+                    out.beta[part] = restricted_lines(K, self.fan, np.array([line.q]), line.scale, rule)[0]
+                if hat_rows is not None:
+                    self._add_weights(sites, part, smoothing, hat_rows, out)
+        return out
+
+    def _add_weights(self, sites: Sites, part: slice, smoothing: Floats, hat_rows: HatRows, out: Solved) -> None:
+        """A prediction is s'y + (x - X's)'beta, with s the smoothing weights. Sites of one row are summed first."""
+        totals = sites.totals[part]
+        row = sites.row[part]
+        own = sites.own[part]
+        if own[0] < 0 and row[0] == row[-1]:
+            smoothing = (totals[:, 0] @ smoothing)[None]
+            totals = totals.sum(axis=0)[None]
+            row = row[:1]
+        else:
+            smoothing *= totals[:, :1]
+        weights = smoothing[:, : self.n] + hat_rows(totals - smoothing @ self.sample.X.T)
+        for target, added in zip(row, weights, strict=True):
+            out.weights[target, : self.n] += added
+        if own[0] >= 0:
+            out.leverage[part] = leverage(weights / totals[:, :1], own)
+
+
+@dataclass(frozen=True)
+class _GridScan:
+    """These fits are often not monotone in q, so the whole grid is scanned: two matrix products, as a rule."""
+
+    sample: PackedSample
+    kernel: Kernel
+    rule: Huber
+    lines: Lines
+    residuals: Floats
+    huber_weights: Floats
+    fan: Fan | None
+
+    def fitted(self, part: slice) -> Floats:
+        """Return (units, orders): some sampled units' fitted values at their own locations."""
+        lines = self.lines
+        X = self.sample.X[:, part]
+        coords = np.column_stack([self.sample.east[part], self.sample.north[part]])
+        none_skipped = np.zeros(coords.shape, np.int64)
+        K = kernel_rows(self.sample, self.kernel, coords, none_skipped, np.zeros((len(coords), FACTS)))
+        if self.fan is not None:
+            return np.einsum("gsa,as->sg", restricted_lines(K, self.fan, lines.q, lines.scale[0], self.rule), X)
+        if self.rule.kernel_scale:
+            by_order = zip(self.residuals, lines.q, lines.scale, strict=True)
+            intercepts = np.array([level_weights(K, r, q, scale, self.rule) @ r for r, q, scale in by_order])
+            return (lines.beta @ X + intercepts).T
+        return (lines.beta @ X).T + (K @ (self.huber_weights * self.residuals).T) / (K @ self.huber_weights.T)
+
+
+def _place_units(scan: _GridScan, part: slice) -> tuple[Floats, Flags]:
+    return unit_orders(scan.sample.y[part], scan.fitted(part), scan.lines.q)
+
+
+@dataclass(frozen=True)
+class MqgwrLiEstimator(Estimator):
+    kernel: Kernel
+    options: FitOptions
+
+    def estimate(self, data: ModelData, runner: Runner) -> MQuantileRegression:
+        n = len(data.y)
+        lines = MQuantileLines.of(data, self.options)
+        placing = runner.step(0.0, 0.8, "Finding each unit's quantile")
+        grid_lines = lines.at(lines.grid, placing.step(0.0, 0.1))
+        residuals = lines.sample.y - grid_lines.beta @ lines.sample.X
+        weights = huber_weights(residuals, grid_lines.q[:, None], lines.rule.c * grid_lines.scale[:, None])
+        scan = _GridScan(lines.sample, self.kernel, lines.rule, grid_lines, residuals, weights, _restriction(lines))
+        parts = [slice(start, min(start + _UNITS_A_TASK, n)) for start in range(0, n, _UNITS_A_TASK)]
+        q, crossed = zip(*placing.step(0.1, 1.0).map(_place_units, scan, parts), strict=True)
+        orders = UnitOrders(np.concatenate(q), np.concatenate(crossed), np.full(n, not grid_lines.converged.all()))
+        theta = lines.area_means(orders.q)
+        smoother = LocalIntercepts.of(lines, self.kernel, theta, runner.step(0.8, 1.0))
+        return lines.regression(smoother, orders, theta, smoother.global_lines.lines)
+
+
+@dataclass(frozen=True)
+class MqgwrLiCoefficients:
+    """A coefficient with the weights w has the variance sum(w**2 r**2)."""
+
+    smoother: LocalIntercepts
+    unwhitening: Floats
+    residuals: Floats
+
+    def at(self, coords: Floats) -> tuple[Floats, Floats, Floats]:
+        solved = self.smoother.solve_at(coords)
+        variances = [
+            self.smoother.coefficient_weights(coords, term) ** 2 @ self.residuals**2 for term in self.unwhitening.T
+        ]
+        return solved.beta @ self.unwhitening, np.column_stack(variances), solved.facts[:, SUPPORT]
+
+
+MODEL = MqgwrLi()

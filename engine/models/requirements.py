@@ -1,0 +1,107 @@
+"""Checking a fit's options, and whether its model suits the study, before any work starts."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from engine.data.study import Study
+from engine.errors import InputError, listing
+from engine.indicators.benchmarking import regions_of
+from engine.indicators.names import POVERTY_MEASURES, distributional
+from engine.models.options import OPTIONS, FitOptions
+from engine.models.protocol import ModelChoice
+from engine.models.registry import MODELS
+from engine.parallel.resources import available_bytes
+
+_ALWAYS_FITS = 1e8
+"""Bytes."""
+
+
+def checked_options(model: ModelChoice, given: Mapping[str, Any]) -> FitOptions:
+    """Return the options with defaults filled in. None stands for the default."""
+    values = dict(model.fixed_options)
+    for name, value in given.items():
+        if name not in OPTIONS:
+            near = get_close_matches(name, OPTIONS) or model.options
+            raise InputError(f"There is no option {name!r}. Did you mean one of {listing(near, 30)}?")
+        if value is None or (isinstance(value, str) and value == model.fixed_options.get(name)):
+            continue
+        if name not in model.options:
+            takers = listing(other.name for other in MODELS.values() if name in other.options)
+            raise InputError(f"The option {name} does not apply to {model.name}. Leave it out, or fit one of {takers}.")
+        values[name] = OPTIONS[name].checked(value)
+    return FitOptions(**values)
+
+
+def options_taken(model: ModelChoice, given: Mapping[str, Any]) -> FitOptions:
+    """Return the checked options, passing over those that the model does not take."""
+    return checked_options(model, {name: value for name, value in given.items() if name in model.options})
+
+
+def option_values(model: ModelChoice, options: FitOptions) -> dict[str, Any]:
+    """Return the model's options as the keywords that repeat a fit."""
+    return {name: getattr(options, name) for name in model.options}
+
+
+def check_suits(study: Study, model: ModelChoice, options: FitOptions) -> None:
+    if reason := model.unmet_requirement(study):
+        raise InputError(reason)
+    names = distributional(options.indicators)
+    if names and model.needs.population and study.frame is None:
+        raise InputError(
+            f"{listing(sorted(names))} cannot be had from area means: a distribution needs each unit's covariates. "
+            "Give a frame of all units, or ask for the mean or total."
+        )
+    check_options_suit(study, options)
+
+
+def check_options_suit(study: Study, options: FitOptions) -> None:
+    """Check what holds for every model."""
+    y = study.sample.y
+    if "total" in options.indicators and study.sizes is None:
+        raise InputError("A total needs each area's number of units. Give a frame or area means, or ask for the mean.")
+    if any(name in POVERTY_MEASURES for name in options.indicators):
+        _check_poverty_line(study, options)
+    if "gini" in options.indicators and y.min() < 0:
+        raise InputError(
+            f"The Gini coefficient is not defined for {study.outcome}, which has negative values. Ask for q10 and q90 "
+            "to show the spread."
+        )
+    neighbours = options.bandwidth
+    if options.adaptive and neighbours is not None and (neighbours % 1 or not 2 <= neighbours <= len(y)):
+        raise InputError(
+            f"An adaptive bandwidth is a whole number of neighbours from 2 to {len(y)}, not {neighbours:g}."
+        )
+    if options.benchmark is not None:
+        regions_of(study, options.benchmark)
+
+
+def _check_poverty_line(study: Study, options: FitOptions) -> None:
+    if options.threshold is None:
+        raise InputError(
+            "The poverty rate and gap need a poverty line. Give a threshold: 60% of this sample's median is "
+            f"{0.6 * np.median(study.sample.y):,.6g}."
+        )
+    if options.threshold <= 0 and ("poverty_gap" in options.indicators or not study.transform.is_linear):
+        raise InputError("The poverty gap, and any poverty measure of a log model, need a threshold above 0.")
+
+
+def check_memory(study: Study, model: ModelChoice, options: FitOptions) -> None:
+    needed = model.memory_needed(study, options)
+    if needed <= _ALWAYS_FITS:
+        return
+    free = available_bytes()
+    if needed > free:
+        raise InputError(
+            f"This fit needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. Fit one region "
+            "at a time, use larger areas, or run it on a larger machine."
+        )
+
+
+def no_local_coefficients(name: str) -> InputError:
+    local = listing(model.name for model in MODELS.values() if model.offers.local_coefficients)
+    return InputError(
+        f"The {name} model has no local coefficients, as they are the same everywhere. Fit one of {local}."
+    )

@@ -1,0 +1,83 @@
+"""A warning for each figure that is missing or in doubt, whatever the model."""
+
+import numpy as np
+
+from engine.arrays import Flags, Floats
+from engine.data.model_data import ModelData
+from engine.data.study import Study
+from engine.errors import counted
+from engine.indicators.names import FRACTIONS
+from engine.messages import Message, area_warning, marked_areas, warning
+from engine.results.flags import far_beyond_sample, out_of_range
+
+_FEWEST_DF = 3
+
+
+def _repeat_visits(data: ModelData) -> Flags:
+    """Mark sorted rows that equal the one before. None is marked where most units share a place, as at centroids."""
+    sample = data.sample
+    repeats = np.zeros(len(sample), bool)
+    same_place = (sample.coords[1:] == sample.coords[:-1]).all(axis=1)
+    places_are_shared = same_place.mean() > 0.5 or (~same_place).sum() < np.count_nonzero(data.sample_sizes)
+    if sample.X.shape[1] > 1 and not places_are_shared:
+        repeats[1:] = same_place & (sample.X[1:] == sample.X[:-1]).all(axis=1)
+    return repeats
+
+
+def about_inputs(study: Study, data: ModelData) -> list[Message]:
+    messages = []
+    repeats = _repeat_visits(data)
+    if repeats.any():
+        text = (
+            f"{counted(int(repeats.sum()), 'sampled row')} repeat the location and covariates of another. If they are "
+            "repeat visits to one unit, the errors are too small: average the visits first."
+        )
+        messages.append(warning("repeat_visits", text, marked_areas(data.areas, data.areas_of(repeats))))
+    if study.sizes is None:
+        text = "With no frame, N is unknown, and the errors have no finite population correction."
+        messages.append(warning("population_size_unknown", text))
+    return messages
+
+
+def about_mean_errors(data: ModelData, means: Floats, rmse: Floats, df: Floats, method: str) -> list[Message]:
+    unmeasured = "No error can be estimated for {areas}: the sample has too few units or areas to show their variation."
+    if method == "published":
+        unmeasured = (
+            "The published error needs two sampled units, so it is empty for {areas}. The corrected error covers every "
+            "area."
+        )
+    uncertain = (
+        "The error rests on under three degrees of freedom in {areas}. Its CV, and so its flag, may be far off: go by "
+        "the interval."
+    )
+    return [
+        *area_warning("no_error_estimate", unmeasured, data.areas, np.isnan(rmse) & ~np.isnan(means)),
+        *area_warning("few_degrees_of_freedom", uncertain, data.areas, (df < _FEWEST_DF) & (rmse > 0)),
+    ]
+
+
+def about_figures(
+    study: Study, data: ModelData, name: str, values: Floats, rmse: Floats, expected: Flags
+) -> list[Message]:
+    """``expected`` marks the areas for which the model gives figures. A total's warnings are those of the mean."""
+    areas = study.areas
+    messages = area_warning(
+        "not_defined", f"The {name} is not defined in {{areas}}.", areas, np.isnan(values) & expected
+    )
+    if name == "total":
+        return messages
+    text = f"The {name} is 0 in {{areas}}, so it has no CV and is marked suppress."
+    messages += area_warning("estimate_is_zero", text, areas, (values == 0) & (rmse > 0))
+    text = f"The {name} is negative or outside its possible range in {{areas}}."
+    if study.sample.y.min() > 0 and data.transform.is_linear:
+        text += " A model of log(y) keeps estimates positive."
+    messages += area_warning("out_of_range", text, areas, out_of_range(study, name, values))
+    if name not in FRACTIONS:
+        text = f"The {name} lies far beyond every sampled value in {{areas}}. Look for extreme covariates."
+        messages += area_warning("far_beyond_sample", text, areas, far_beyond_sample(study, values))
+    return messages
+
+
+def about_extrapolation(data: ModelData, is_extrapolated: Flags) -> list[Message]:
+    text = "The model is extrapolated in {areas}, whose covariates or locations lie beyond the sample's."
+    return area_warning("extrapolated", text, data.areas, is_extrapolated)

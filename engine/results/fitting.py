@@ -1,0 +1,78 @@
+"""From a study and a model to a Fit. Every model passes through here, by its protocol alone."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engine.data.study import Study
+from engine.indicators.benchmarking import benchmarked
+from engine.indicators.names import PERCENTILES, Figures, distributional
+from engine.models.options import FitOptions
+from engine.models.protocol import Errors, FittedModel, Model
+from engine.models.requirements import check_memory, check_suits, checked_options, option_values
+from engine.parallel.runner import Runner
+from engine.results import cautions, tables
+from engine.results.fit import Fit
+
+
+def fit_model(runner: Runner, study: Study, model: Model, given: Mapping[str, Any]) -> Fit:
+    options = checked_options(model, given)
+    check_suits(study, model, options)
+    check_memory(study, model, options)
+    fitting_share = 0.05 if options.mse == "bootstrap" else 0.9
+    fitted = model.fit(study, options, runner.step(0.0, fitting_share))
+    names = distributional(options.indicators)
+    with_percentiles = list(dict.fromkeys([*names, *PERCENTILES])) if names else []
+    rest = runner.step(fitting_share, 1.0)
+    estimating_share = 0.03 / (1 - fitting_share)
+    estimates = fitted.estimates(with_percentiles, rest.step(0.0, estimating_share, "Estimating each area"))
+    errors = fitted.errors(names, estimates, rest.step(estimating_share, 1.0, "Estimating errors"))
+    if options.benchmark is not None:
+        estimates, errors = _benchmarked(study, fitted, estimates, errors, options.benchmark)
+    result = _assembled(study, model, options, fitted, estimates, errors)
+    runner.report(1.0)
+    return result
+
+
+def _benchmarked(
+    study: Study, fitted: FittedModel, estimates: Figures, errors: Errors, by: str
+) -> tuple[Figures, Errors]:
+    """The square of each mean's change is added to its MSE."""
+    means, messages = benchmarked(study, fitted.data, estimates["mean"], by)
+    mse = errors.mse | {"mean": errors.mse["mean"] + (means - estimates["mean"]) ** 2}
+    return estimates | {"mean": means}, replace(errors, mse=mse, messages=[*errors.messages, *messages])
+
+
+def _assembled(
+    study: Study, model: Model, options: FitOptions, fitted: FittedModel, estimates: Figures, errors: Errors
+) -> Fit:
+    data = fitted.data
+    report = fitted.report()
+    figures = {name: tables.Figure.of(name, data, estimates, errors) for name in options.indicators}
+    has_figures = data.is_sampled | model.offers.borrowed_strength
+    messages = [*report.messages, *cautions.about_inputs(study, data), *errors.messages]
+    messages += cautions.about_mean_errors(data, figures["mean"].values, figures["mean"].rmse, errors.df, options.mse)
+    for name, figure in figures.items():
+        messages += cautions.about_figures(study, data, name, figure.values, figure.rmse, has_figures)
+    messages += cautions.about_extrapolation(data, report.is_extrapolated)
+    parameters = report.parameters | errors.parameters
+    parameters.setdefault("converged", True)
+    return Fit(
+        study=study,
+        model=model.name,
+        options=option_values(model, options),
+        estimates=tables.estimates_table(study, figures, report, errors, options),
+        parameters={name: _json_value(value) for name, value in parameters.items()},
+        coefficients=tables.coefficients_table(study, report),
+        area_coefficients=tables.area_coefficients_table(study, report),
+        distribution=tables.distribution_table(study, estimates),
+        units=tables.units_table(data, report),
+        messages=tuple(messages),
+    )
+
+
+def _json_value(value: Any) -> Any:
+    plain = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(plain, float) and not np.isfinite(plain) else plain

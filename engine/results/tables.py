@@ -1,0 +1,99 @@
+"""Laying out a fitted model's figures as plain tables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Floats
+from engine.data.model_data import ModelData
+from engine.data.study import Study
+from engine.indicators.names import PERCENTILES, Figures
+from engine.models.options import FitOptions
+from engine.models.protocol import Errors, ModelReport
+from engine.results.flags import out_of_range, release_flags
+from engine.uncertainty.intervals import interval
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One indicator of every area, with its error and its 95% interval."""
+
+    values: Floats
+    rmse: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, name: str, data: ModelData, estimates: Figures, errors: Errors) -> Figure:
+        if name == "total":
+            mean = cls.of("mean", data, estimates, errors)
+            return cls(*(column * data.population_mass for column in (mean.values, mean.rmse, mean.lower, mean.upper)))
+        values = np.where(np.isfinite(estimates[name]), estimates[name], np.nan)
+        is_measured = np.isfinite(errors.mse[name]) & ~np.isnan(values)
+        rmse = np.where(data.is_census, 0.0, np.sqrt(np.where(is_measured, errors.mse[name], np.nan)))
+        return cls(values, rmse, *interval(name, values, rmse, errors.df, data.transform))
+
+    @property
+    def cv(self) -> Floats:
+        """It is 0 for a figure with no error, and NaN for an uncertain figure of 0."""
+        size = np.where(self.values == 0, np.nan, np.abs(self.values))
+        return np.where(self.rmse == 0, 0.0, self.rmse / size)
+
+
+def estimates_table(
+    study: Study, figures: dict[str, Figure], report: ModelReport, errors: Errors, options: FitOptions
+) -> pd.DataFrame:
+    n = study.sample_sizes
+    sizes = np.full(len(n), np.nan) if study.sizes is None else study.sizes
+    columns: dict[str, Any] = {"area": list(study.areas), "n": n, "N": sizes, "sampled": n > 0}
+    impossible = np.zeros(len(n), bool)
+    for name, figure in figures.items():
+        columns[name] = figure.values
+        columns[f"{name}_rmse"] = figure.rmse
+        columns[f"{name}_cv"] = figure.cv
+        columns[f"{name}_lower"] = figure.lower
+        columns[f"{name}_upper"] = figure.upper
+        columns[f"{name}_flag"] = release_flags(figure.cv, options.cv_limits)
+        impossible |= out_of_range(study, name, figure.values)
+    marks = {"synthetic": report.is_synthetic, "extrapolated": report.is_extrapolated, "out_of_range": impossible}
+    return pd.DataFrame(columns | marks | report.area_columns | errors.area_columns)
+
+
+def _by_area(study: Study, names: Sequence[str], columns: Floats) -> pd.DataFrame:
+    table = pd.DataFrame(columns, columns=[f"{name} (term)" if name == "area" else name for name in names])
+    table.insert(0, "area", list(study.areas))
+    return table
+
+
+def coefficients_table(study: Study, report: ModelReport) -> pd.DataFrame | None:
+    if report.coefficients is None:
+        return None
+    return pd.DataFrame({"term": study.terms, "estimate": report.coefficients, "se": report.coefficient_errors})
+
+
+def area_coefficients_table(study: Study, report: ModelReport) -> pd.DataFrame | None:
+    return None if report.area_coefficients is None else _by_area(study, study.terms, report.area_coefficients)
+
+
+def distribution_table(study: Study, estimates: Figures) -> pd.DataFrame | None:
+    if not set(PERCENTILES) <= set(estimates):
+        return None
+    return _by_area(study, PERCENTILES, np.column_stack([estimates[name] for name in PERCENTILES]))
+
+
+def units_table(data: ModelData, report: ModelReport) -> pd.DataFrame:
+    """Return the sample in the order of its file."""
+    columns = {
+        "area": np.array(data.areas, object)[data.sample.area],
+        "y": data.y,
+        "fitted": report.fitted,
+        "residual": data.y - report.fitted,
+        **report.unit_columns,
+    }
+    file_order = np.argsort(data.study_row)
+    return pd.DataFrame({name: column[file_order] for name, column in columns.items()})

@@ -1,0 +1,121 @@
+"""The sample on which models are compared, and a model's errors when parts of it are left out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Flags, Floats, Ints
+from engine.data.model_data import ModelData
+from engine.data.study import Study
+from engine.diagnostics.covariates import population_means
+from engine.diagnostics.random_streams import FOLDS, PART, RandomStreams, with_full_rank
+from engine.errors import counted
+from engine.messages import Message, note, shortcut
+from engine.models.options import Shortcuts
+from engine.models.protocol import TunedModel
+from engine.parallel.runner import Runner
+
+FOLD_COUNT = 5
+WHOLE_UP_TO = 2500
+"""Sampled units. A larger sample is compared on a part of it."""
+PART_UNITS = 2000
+_PATCHES = 4
+_FEWEST_AREAS = 50
+
+
+def _patches(data: ModelData, streams: RandomStreams) -> Flags:
+    """Mark whole areas in a few patches, which keeps neighbours and the sample's density. Large ones are thinned."""
+    sampled = np.count_nonzero(data.sample_sizes)
+    areas = np.argsort(streams.areas)[:sampled][streams.stream(PART).permutation(sampled)]
+    centres = data.area_sums(data.sample.coords)[areas] / data.sample_sizes[areas, None]
+    nearness = np.full(sampled, sampled)
+    for middle in centres[:_PATCHES]:
+        distances = np.round(np.hypot(*(centres - middle).T) / (data.radius or 1.0), 9)
+        nearness = np.minimum(nearness, np.argsort(np.argsort(distances, kind="stable")))
+    areas = areas[np.argsort(nearness, kind="stable")]
+    count = max(np.searchsorted(np.cumsum(data.sample_sizes[areas]), PART_UNITS, side="right"), _FEWEST_AREAS)
+    inside = np.isin(data.sample.area, areas[:count])
+    places = streams.shuffled(PART)
+    last_place = np.sort(places[inside])[:PART_UNITS][-1]
+    return with_full_rank(data, streams, inside & (places <= last_place))
+
+
+def _folds(data: ModelData, streams: RandomStreams) -> Ints:
+    """Deal each area's units round the folds in a random order, so that every refit keeps most of them."""
+    order = np.lexsort((streams.shuffled(FOLDS), streams.areas[data.sample.area]))
+    return np.argsort(order) % FOLD_COUNT
+
+
+def _predict_fold(shared: tuple[TunedModel, RandomStreams], fold: Flags) -> Floats:
+    """A unit without which some coefficient has no data stays in the fit, and is predicted from itself too."""
+    tuned, streams = shared
+    held = ~with_full_rank(tuned.data, streams, ~fold)
+    predictions = tuned.data.y.copy()
+    if held.any():
+        predictions[held] = tuned.predict_held_out(held)
+    return predictions[fold]
+
+
+@dataclass(frozen=True)
+class ValidationSample:
+    study: Study
+    data: ModelData
+    streams: RandomStreams
+    folds: Ints
+
+    @classmethod
+    def of(cls, study: Study, seed: int, shortcuts: Shortcuts) -> ValidationSample:
+        data = ModelData.of(study, with_frame=False)
+        means = population_means(study)
+        if means is not None:
+            data = data.with_area_means(means)
+        if len(data.y) > {"auto": WHOLE_UP_TO, "on": PART_UNITS, "off": np.inf}[shortcuts]:
+            data = data.keeping(_patches(data, RandomStreams.of(study, data, seed)))
+        streams = RandomStreams.of(study, data, seed)
+        return cls(study, data, streams, _folds(data, streams))
+
+    @property
+    def y(self) -> Floats:
+        """The outcome on its own scale."""
+        return self.study.sample.y[self.data.study_row]
+
+    def unmet_requirement(self) -> str | None:
+        data = self.data
+        if np.count_nonzero(data.sample_sizes) < 2:
+            return "Leaving out an area needs a sample in at least two."
+        if len(data.y) - data.sample_sizes.max() <= data.sample.X.shape[1]:
+            return "With an area left out, too few units remain for this formula."
+        return None
+
+    def messages(self) -> list[Message]:
+        data = self.data
+        n = len(self.study.sample.y)
+        messages = []
+        if len(data.y) < n:
+            areas = counted(int(np.count_nonzero(data.sample_sizes)), "area")
+            text = f"compared on a seeded {len(data.y):,} of the {n:,} sampled units, in {areas}."
+            messages.append(shortcut("part_of_sample", text))
+        if data.sample_sizes.max() == 1:
+            text = "With one unit an area, the errors include a unit's own noise: read them as a ranking."
+            messages.append(note("one_unit_an_area", text))
+        return messages
+
+    def _errors(self, predictions: Floats) -> Floats:
+        """Return errors on the outcome's scale. A transform is undone by smearing these same predictions' residuals."""
+        transform = self.data.transform
+        if transform.is_linear:
+            return self.y - predictions
+        shares = np.full(len(predictions), 1 / len(predictions))
+        return self.y - transform.smeared(predictions, self.data.y - predictions, shares, 0.0)
+
+    def held_out_errors(self, tuned: TunedModel, runner: Runner) -> tuple[Floats, Floats]:
+        """Return each unit's error with its fold left out, and with its whole area left out."""
+        by_area = tuned.predict_left_out_areas(runner.step(0.0, 0.1))
+        by_unit = np.empty(len(self.data.y))
+        folds = [self.folds == fold for fold in np.unique(self.folds)]
+        predictions = runner.step(0.1, 1.0).map(_predict_fold, (tuned, self.streams), folds)
+        for fold, values in zip(folds, predictions, strict=True):
+            by_unit[fold] = values
+        return self._errors(by_unit), self._errors(by_area)

@@ -1,0 +1,65 @@
+"""The error that an area's lack of a sample brings, as seen when sampled areas are left out in turn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.uncertainty.linear_weights import LinearWeights
+from engine.uncertainty.variance_function import VarianceFunction
+
+
+@dataclass(frozen=True)
+class BetweenAreaVariance:
+    """An area's effect has a variance of ``ratio`` times that of its units."""
+
+    ratio: float
+    ratio_variance: float
+    unit_variances: Floats
+    """The variance function's mean over each area's sample, without the area's factor."""
+    mean_error: float
+    """The mean left-out error, in unit standard deviations."""
+    standardised_errors: Floats
+    """The left-out errors, with mean 0 and variance 1."""
+
+    @property
+    def areas_seen(self) -> int:
+        return len(self.standardised_errors)
+
+    @classmethod
+    def of(cls, left_out: Floats, weights: LinearWeights, variance: VarianceFunction) -> BetweenAreaVariance:
+        """Solve E(error_j**2) = noise_j + ratio exposure_j, where error_j is the area's mean left-out error.
+
+        ``left_out`` predicts each sampled unit without its area, and ``weights`` are those of its area means.
+        """
+        data = weights.data
+        sampled = data.is_sampled
+        shares = data.shares(weighted=False)
+        errors = data.area_sums(shares * (data.y - left_out))[sampled]
+        unit_variances = data.area_sums(shares * variance.at(left_out))
+        own_noise = data.area_sums(shares**2 * variance.unit_variances)
+        noise = (weights.variance(variance.unit_variances) + own_noise)[sampled]
+        exposure = weights.area_effect_variance(unit_variances, own_effect=1.0)[sampled]
+        ratio = _moment_estimate(errors, noise, exposure)
+        total = noise + ratio * exposure
+        scores = errors / np.sqrt(total)
+        # A squared normal score has variance 2. A few wild areas raise it, and leave the ratio less certain.
+        ratio_variance = max(2.0, float(np.var(scores**2, ddof=1))) / np.sum((exposure / total) ** 2)
+        mean_error = np.average(errors / np.sqrt(unit_variances[sampled]), weights=unit_variances[sampled] / total)
+        standardised = (scores - scores.mean()) / (scores.std() or 1.0)
+        return cls(ratio, float(ratio_variance), unit_variances, float(mean_error), standardised)
+
+
+def _moment_estimate(errors: Floats, noise: Floats, exposure: Floats) -> float:
+    """Return the ratio by weighted moments, with the weights renewed in damped steps."""
+    ratio = float(np.mean(errors**2 / exposure))
+    for _ in range(100):
+        weights = exposure / (noise + ratio * exposure) ** 2
+        proposed = max(float(weights @ (errors**2 - noise) / (weights @ exposure)), 0.0)
+        last = ratio
+        ratio = 0.5 * last + 0.5 * proposed
+        if abs(ratio - last) < 1e-10 * (1 + ratio):
+            break
+    return ratio

@@ -1,0 +1,90 @@
+"""The default error of an area mean, ``corrected``, for any predictor that is linear in y.
+
+With a_ji the weights of the estimate less those of the true mean, and sigma_i**2 the variance function's value,
+
+    noise_j = sum_i a_ji**2 sigma_i**2 + (N_j - n_j) sigma_j**2 / N_j**2 + clipping_j**2
+
+    sampled area:    MSE_j = noise_j + model risk_j + centroid bias_j**2
+    unsampled area:  MSE_j = noise_j + bias_j**2 + tau sum_h A_jh**2 v_h
+
+The model risk is the model's to give: see ``m_quantile`` and ``mixed``. A_jh is the sum of a_ji over area h, less
+1 - f_j where h = j. v_h is the variance function's mean in area h, and tau the ratio of BetweenAreaVariance.
+The noise and the bias follow Chandra et al. (2010), eqs. 13 to 17. The rest is our addition.
+"""
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.uncertainty.between_areas import BetweenAreaVariance
+from engine.uncertainty.linear_predictor import LinearPredictor
+from engine.uncertainty.linear_weights import LinearWeights
+from engine.uncertainty.mean_errors import MeanErrors
+from engine.uncertainty.variance_function import VarianceFunction
+
+_FEWEST_DF = 4
+
+
+def m_quantile(fit: LinearPredictor) -> MeanErrors:
+    """The model risk is the squared conditional bias, plus the square of the adjustment that plugin forgoes.
+
+    The noise is that of the adjusted predictor for all three, since the area's quantile follows its own residuals.
+    """
+    predictions = fit.predictions
+    weights = fit.error_weights(adjusted=True)
+    risk = _squared_bias(fit, weights)
+    if predictions.predictor == "plugin":
+        risk = risk + (predictions.mean_residuals - predictions.adjustments) ** 2
+    return _corrected(fit, weights, risk)
+
+
+def mixed(fit: LinearPredictor, weights: LinearWeights, effect_error: Floats, g3: Floats) -> MeanErrors:
+    """The model risk is the error that the random effects bring, plus 2 (1 - f)**2 g3 for estimating their variance."""
+    risk = np.maximum(effect_error, 0.0) + 2 * (1 - fit.data.sampling_fraction) ** 2 * g3
+    return _corrected(fit, weights, risk)
+
+
+def _corrected(fit: LinearPredictor, weights: LinearWeights, model_risk: Floats) -> MeanErrors:
+    noise = _noise(fit, weights)
+    mse = noise + model_risk + _squared_centroid_bias(fit)
+    df = fit.df.area + fit.variance.prior_df
+    if fit.between is None:
+        return MeanErrors(np.where(fit.is_synthetic, np.nan, mse), df)
+    synthetic = _synthetic(fit, fit.between, weights, noise + _squared_bias(fit, weights))
+    return MeanErrors(np.where(fit.is_synthetic, synthetic.mse, mse), np.where(fit.is_synthetic, synthetic.df, df))
+
+
+def _noise(fit: LinearPredictor, weights: LinearWeights) -> Floats:
+    predictions = fit.predictions
+    variance = fit.variance
+    if predictions.predictor == "robust":
+        passed = fit.passed(predictions.residuals)
+        variance = VarianceFunction.of(fit.data, predictions.fitted, passed, predictions.shares, fit.df)
+    nonsampled = fit.data.nonsampled_variance_factor * fit.area_variances
+    return weights.variance(variance.unit_variances) + nonsampled + fit.squared_clipping_bias
+
+
+def _squared_bias(fit: LinearPredictor, weights: LinearWeights) -> Floats:
+    return fit.conditional_bias(weights, fit.predictions.fitted, fit.predictions.mean_predictions) ** 2
+
+
+def _squared_centroid_bias(fit: LinearPredictor) -> Floats:
+    """Return the squared error from putting a whole area at its centroid, as far as its sample shows it."""
+    data = fit.data
+    if fit.fitted_at_centroids is None:
+        return np.zeros(data.m)
+    shares = fit.predictions.shares
+    gaps = fit.predictions.fitted - fit.fitted_at_centroids
+    mean = data.area_sums(shares * gaps)
+    by_chance = data.area_sums(shares * (gaps - mean[data.sample.area]) ** 2) / np.maximum(data.sample_sizes - 1, 1)
+    return np.maximum(mean**2 - by_chance, 0.0)
+
+
+def _synthetic(fit: LinearPredictor, between: BetweenAreaVariance, weights: LinearWeights, rest: Floats) -> MeanErrors:
+    """Add the error between areas to the rest. The degrees of freedom are Satterthwaite's (1946)."""
+    data = fit.data
+    unit_variances = np.where(data.is_sampled, between.unit_variances, fit.pooled_area_variances)
+    exposure = weights.area_effect_variance(unit_variances, own_effect=1 - data.sampling_fraction)
+    mse = rest + between.ratio * exposure
+    df = 2 * mse**2 / np.maximum(exposure**2 * between.ratio_variance, 1e-300)
+    most = between.areas_seen - 1
+    return MeanErrors(mse, np.clip(df, min(_FEWEST_DF, most), most))

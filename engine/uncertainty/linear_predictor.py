@@ -1,0 +1,63 @@
+"""An area predictor whose weights on the sampled y are known, and the parts that its analytic errors share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from engine.arrays import Flags, Floats
+from engine.data.model_data import ModelData
+from engine.indicators.means import AreaPredictor, clipped
+from engine.uncertainty.between_areas import BetweenAreaVariance
+from engine.uncertainty.linear_weights import LinearWeights
+from engine.uncertainty.variance_function import ResidualDegreesOfFreedom, VarianceFunction
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearPredictor:
+    predictions: AreaPredictor
+    frame_weights: Floats
+    """(m, n): those of each area's mean prediction over the frame."""
+    sample_weights: Floats
+    """(m, n): those of each area's mean fitted value."""
+    leverage: Floats
+    """The sum of squares of each sampled unit's row of I - H."""
+    df: ResidualDegreesOfFreedom
+    variance: VarianceFunction
+    pooled_area_variances: Floats
+    """The variance function's mean over each area's frame, without the area's factor."""
+    between: BetweenAreaVariance | None
+    is_synthetic: Flags
+    """The areas whose figure takes nothing from a sample of their own, beyond its part in the regression."""
+    fitted_at_centroids: Floats | None
+    """The sampled units' predictions at their area's centroid, when that is where the frame's units sit."""
+
+    @property
+    def data(self) -> ModelData:
+        return self.predictions.data
+
+    @property
+    def area_variances(self) -> Floats:
+        """sigma_j**2, the mean variance of each area's units."""
+        return self.pooled_area_variances * self.variance.area_factors
+
+    def error_weights(self, *, adjusted: bool) -> LinearWeights:
+        """Return a_ji: the weights of the estimate, less the 1 / N that a sampled unit has in its area's true mean."""
+        data = self.data
+        if not adjusted:
+            return LinearWeights(data, self.frame_weights - data.sampling_fraction[:, None] * self.sample_weights)
+        regression = LinearWeights(data, self.frame_weights - self.sample_weights)
+        return regression.with_own_units(self.predictions.shares - data.weights_in_mean)
+
+    def conditional_bias(self, weights: LinearWeights, expected: Floats, expected_means: Floats) -> Floats:
+        """Return the estimate less the truth, were every y at its expected value (Chandra et al. 2010, eq. 17)."""
+        return weights.times(expected) + self.data.sampled_part(expected) - expected_means
+
+    def passed(self, residuals: Floats) -> Floats:
+        """Return the residuals as the predictor lets them through."""
+        return clipped(residuals) if self.predictions.predictor == "robust" else residuals
+
+    @cached_property
+    def squared_clipping_bias(self) -> Floats:
+        """The squared mean of what the robust predictor cuts off in the area, plus that in the whole sample."""
+        residuals = self.predictions.residuals
+        cut = residuals - self.passed(residuals)
+        return self.data.area_sums(self.predictions.shares * cut) ** 2 + cut.mean() ** 2

@@ -1,0 +1,28 @@
+"""Compiling the kernels before a user needs them."""
+
+import numpy as np
+
+from engine.api import fit
+from engine.data.study import Frame, Sample, Study
+from engine.models.registry import MODELS
+
+
+def warm_up() -> None:
+    """Compile the kernels of every model's default options, or load them from the cache, by fitting a tiny study."""
+    random = np.random.default_rng(0)
+    X = np.column_stack([np.ones(80), random.random(80)])
+    coords = random.random((80, 2))
+    area = np.arange(80) % 4
+    study = Study(
+        sample=Sample(y=X[:40, 1] + random.normal(size=40), X=X[:40], area=area[:40], coords=coords[:40]),
+        areas=tuple("abcd"),
+        outcome="y",
+        terms=("Intercept", "x"),
+        formula="y ~ x",
+        frame=Frame(X=X, area=area, coords=coords),
+        sizes=np.bincount(area),
+    )
+    # The local models use every kernel. The last of them need the most, and are the likeliest to be asked for.
+    for model in reversed(list(MODELS.values())):
+        if model.offers.local_coefficients:
+            fit(study, model.name, indicators=["median"], threads=1)
