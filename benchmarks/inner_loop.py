@@ -13,7 +13,7 @@ from benchmarks.populations import simulated
 from benchmarks.timing import seconds
 from engine.arrays import Floats
 from engine.data.model_data import ModelData
-from engine.numerics.huber import Huber, Scratch, fit
+from engine.numerics.huber import HuberSettings, Scratch, fit
 from engine.numerics.kernels import PackedSample
 
 
@@ -47,7 +47,7 @@ def bare_steps(x: Floats, y: Floats, k: Floats, beta: Floats, limit: float, repe
 
 
 @numba.njit(fastmath=True, _nrt=False)  # type: ignore[call-overload]
-def real_steps(units: PackedSample, k: Floats, rule: Huber, beta: Floats, work: Scratch, repeats: int) -> float:
+def real_steps(units: PackedSample, k: Floats, rule: HuberSettings, beta: Floats, work: Scratch, repeats: int) -> float:
     """Repeat a fit. One that starts at its answer takes exactly one step."""
     scale = 1.0
     for _ in range(repeats):
@@ -61,7 +61,7 @@ def rates(n: int) -> tuple[float, float]:
     units = PackedSample.pack(data.sample.X, data.y, data.sample.coords)
     k = units.present * np.random.default_rng(0).random(len(units.y))
     beta = np.zeros(2)
-    rule = Huber(1.345, 1e-6, np.zeros(2))
+    rule = HuberSettings(1.345, 1e-6, np.zeros(2))
     work = Scratch.over(units)
     # These first calls compile both loops, and leave beta at the answer.
     limit = rule.c * real_steps(units, k, rule, beta, work, 1)

@@ -17,7 +17,7 @@ from benchmarks.populations import paper, simulated
 from benchmarks.timing import heading, mgwr, row, seconds
 from engine.data.model_data import ModelData
 from engine.numerics import gwr
-from engine.numerics.bandwidth import kernel_of, search
+from engine.numerics.bandwidth import kernel_of, select_bandwidth
 from engine.numerics.kernels import PackedSample
 from engine.numerics.sites import Sites
 from engine.parallel.runner import running
@@ -53,7 +53,7 @@ def plain_gwr(study: engine.Study) -> None:
     data = ModelData.of(study, with_frame=False)
     sample = data.sample
     with running() as runner:
-        kernel = kernel_of(search(data, kernel_of(1), "location", runner).bandwidth)
+        kernel = kernel_of(select_bandwidth(data, kernel_of(1), "location", runner).bandwidth)
     sites = Sites.at(sample.coords, sample.area, sample.X)
     gwr.fit_sites(
         PackedSample.pack(sample.X, data.y, sample.coords), kernel, sites._replace(own=np.arange(len(sample))), 1

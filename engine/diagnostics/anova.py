@@ -13,7 +13,7 @@ from scipy.special import fdtrc
 from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData, SortedUnits
 from engine.diagnostics.random_streams import PROBES, RandomStreams
-from engine.numerics.gwr import operator_rows
+from engine.numerics.gwr import smoother_rows
 from engine.numerics.kernels import Kernel, PackedSample
 from engine.parallel.runner import Runner
 
@@ -32,7 +32,7 @@ def row_blocks(rows: Ints, n: int) -> list[Ints]:
 
 def residual_rows(units: PackedSample, kernel: Kernel, sample: SortedUnits, rows: Ints) -> Floats:
     """Return these rows of S - I, where S is the hat matrix of GWR."""
-    block = operator_rows(units, kernel, sample.coords[rows], sample.X[rows])
+    block = smoother_rows(units, kernel, sample.coords[rows], sample.X[rows])
     block[np.arange(len(rows)), rows] -= 1.0
     return block
 

@@ -8,7 +8,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData
 from engine.diagnostics.random_streams import DRAWS, RandomStreams
-from engine.numerics.mixed import Mixed, fit_mixed
+from engine.numerics.mixed import MixedModelFit, fit_mixed
 
 DRAW_COUNT = 499
 
@@ -22,7 +22,7 @@ class NullModel:
 
     data: ModelData
     basis: Floats
-    fitted: Mixed
+    fitted: MixedModelFit
 
     @classmethod
     def of(cls, data: ModelData, surface: Floats | None = None) -> "NullModel":

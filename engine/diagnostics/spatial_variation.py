@@ -13,7 +13,7 @@ from engine.diagnostics.random_streams import SITES, RandomStreams
 from engine.errors import counted, listing
 from engine.models.neighbours import neighbour_weights
 from engine.models.options import FitOptions
-from engine.numerics.bandwidth import kernel_of, search
+from engine.numerics.bandwidth import kernel_of, select_bandwidth
 from engine.numerics.mixed import fit_mixed
 from engine.parallel.runner import Runner
 
@@ -85,7 +85,7 @@ def _choose_bandwidth(
     if options.bandwidth is not None:
         return float(options.bandwidth)
 
-    best = search(data, kernel_of(1.0, options.kernel), "location", runner)
+    best = select_bandwidth(data, kernel_of(1.0, options.kernel), "location", runner)
     result.update(value=best.bandwidth, chosen=True, score=best.curve[best.bandwidth], bound=best.bound)
     checks.tables["bandwidth_curve"] = pd.DataFrame(best.curve.items(), columns=["bandwidth", "score"])
     if best.set_aside:

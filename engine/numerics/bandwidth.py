@@ -17,7 +17,7 @@ from engine.numerics.search import Bound, bound_reached, refine
 from engine.numerics.sites import WIDENED, Sites
 from engine.parallel.runner import Runner
 
-Leave = Literal["location", "area"]
+LeaveOut = Literal["location", "area"]
 _MAX_SET_ASIDE = 3
 _MAX_GRID_POINTS = 24
 _PROGRESS_DECAY = 0.88
@@ -25,7 +25,7 @@ _PROGRESS_DECAY = 0.88
 
 
 @dataclass(frozen=True)
-class Search:
+class BandwidthSelection:
     """The outcome of a search for the bandwidth."""
 
     bandwidth: float
@@ -45,10 +45,10 @@ def _predict_left_out(shared: tuple[PackedSample, Kernel, bool], sites: Sites) -
     """Return the predictions at some sampled units, and at how many of them the kernel was widened."""
     units, kernel, leave_location = shared
     fits = gwr.fit_sites(units, kernel, sites, leave_location=leave_location)
-    return np.einsum("sa,sa->s", fits.beta, sites.totals), float(fits.facts[:, WIDENED].sum())
+    return np.einsum("sa,sa->s", fits.beta, sites.totals), float(fits.statistics[:, WIDENED].sum())
 
 
-def _sample_sites(data: ModelData, leave: Leave) -> list[Sites]:
+def _sample_sites(data: ModelData, leave: LeaveOut) -> list[Sites]:
     """Return a site at each sampled unit, cut into tasks."""
     sample = data.sample
     n = len(data.y)
@@ -62,7 +62,7 @@ def _sample_sites(data: ModelData, leave: Leave) -> list[Sites]:
 class _CrossValidation:
     """The score as a function of the log bandwidth. Each unit's squared error is kept for every bandwidth tried."""
 
-    def __init__(self, data: ModelData, kernel: Kernel, leave: Leave, runner: Runner) -> None:
+    def __init__(self, data: ModelData, kernel: Kernel, leave: LeaveOut, runner: Runner) -> None:
         self.y = data.y
         self.kernel = kernel
         self.leave = leave
@@ -121,7 +121,7 @@ def _widest_bandwidth(data: ModelData, kernel: Kernel) -> float:
     return data.radius * (16 if kernel.bisquare else 8)
 
 
-def search(data: ModelData, kernel: Kernel, leave: Leave, runner: Runner) -> Search:
+def select_bandwidth(data: ModelData, kernel: Kernel, leave: LeaveOut, runner: Runner) -> BandwidthSelection:
     """Descend from far above the region's size, then refine the best step. The kernel's own bandwidth is ignored.
 
     ``leave`` omits all units at the location, or in the area, of the unit that is predicted. One unit with an
@@ -147,4 +147,4 @@ def search(data: ModelData, kernel: Kernel, leave: Leave, runner: Runner) -> Sea
     if not bound:
         best = refine(validation.score, grid, scores, 2e-4)
     curve = {b: float(errors @ validation.counted) for b, errors in sorted(validation.squared_errors.items())}
-    return Search(validation.bandwidth(best), curve, bound, tuple(set_aside))
+    return BandwidthSelection(validation.bandwidth(best), curve, bound, tuple(set_aside))

@@ -15,7 +15,7 @@ from engine.numerics.kernels import (
     distance_weights,
     support,
 )
-from engine.numerics.sites import SUPPORT, WIDENED, Sites, Solved
+from engine.numerics.sites import SUPPORT, WIDENED, LocalFits, Sites
 
 
 @kernel_part
@@ -36,22 +36,28 @@ def add_linear_weights(w: Floats, direction: Floats, own: int, count: float, tot
 
 @kernel_part
 def centre_window(
-    units: PackedSample, kernel: Kernel, window: Window, point: Floats, skip: Ints, omit_within: float, facts: Floats
+    units: PackedSample,
+    kernel: Kernel,
+    window: Window,
+    point: Floats,
+    skip: Ints,
+    omit_within: float,
+    statistics: Floats,
 ) -> float:
     """Fill the window round a point, record the support there, and return the nearest unit's absolute weight."""
     peak, widening = distance_weights(units, kernel, window, point[0], point[1], skip[0], skip[1], omit_within)
-    facts[SUPPORT] = support(window, peak, widening)
-    facts[WIDENED] = widening > 1.0
+    statistics[SUPPORT] = support(window, peak, widening)
+    statistics[WIDENED] = widening > 1.0
     return peak
 
 
 @kernel
 def _fit_sites(
-    units: PackedSample, kernel: Kernel, sites: Sites, omit_within: float, out: Solved, window: Window
+    units: PackedSample, kernel: Kernel, sites: Sites, omit_within: float, out: LocalFits, window: Window
 ) -> None:
     direction = window.squared_distances  # free once the weights are made
     for s in range(len(sites.coords)):
-        centre_window(units, kernel, window, sites.coords[s], sites.skip[s], omit_within, out.facts[s])
+        centre_window(units, kernel, window, sites.coords[s], sites.skip[s], omit_within, out.statistics[s])
         weighted_products(units.X, window.k, units.y, out.beta[s])
         cholesky_solve(window.factor, out.beta[s])
         if len(out.weights):
@@ -65,15 +71,15 @@ def _fit_sites(
 
 def fit_sites(
     units: PackedSample, kernel: Kernel, sites: Sites, rows: int = 0, *, leave_location: bool = False
-) -> Solved:
+) -> LocalFits:
     """Return local coefficients, and ``rows`` rows of linear weights. ``leave_location`` omits units at the site."""
-    out = Solved.empty(sites, rows, len(units.y))
+    out = LocalFits.empty(sites, rows, len(units.y))
     omit_within = OMIT_SAME_LOCATION if leave_location else KEEP_SAME_LOCATION
     _fit_sites(units, kernel, sites, omit_within, out, Window.over(units))
     return out
 
 
-def operator_rows(units: PackedSample, kernel: Kernel, coords: Floats, targets: Floats) -> Floats:
+def smoother_rows(units: PackedSample, kernel: Kernel, coords: Floats, targets: Floats) -> Floats:
     """Return the (points, n) matrix whose row s, times y, is targets[s]' beta at point s.
 
     With a unit's own location and x, that is a row of the hat matrix.
@@ -86,15 +92,15 @@ def operator_rows(units: PackedSample, kernel: Kernel, coords: Floats, targets: 
 
 @kernel
 def _kernel_rows(
-    units: PackedSample, kernel: Kernel, coords: Floats, skip: Ints, rows: Floats, facts: Floats, window: Window
+    units: PackedSample, kernel: Kernel, coords: Floats, skip: Ints, rows: Floats, statistics: Floats, window: Window
 ) -> None:
     for s in range(len(coords)):
-        centre_window(units, kernel, window, coords[s], skip[s], KEEP_SAME_LOCATION, facts[s])
+        centre_window(units, kernel, window, coords[s], skip[s], KEEP_SAME_LOCATION, statistics[s])
         copy(window.k, rows[s])
 
 
-def kernel_rows(units: PackedSample, kernel: Kernel, coords: Floats, skip: Ints, facts: Floats) -> Floats:
-    """Return (points, padded n) distance weights, the nearest unit's being 1. Support is written into ``facts``."""
+def distance_weight_rows(units: PackedSample, kernel: Kernel, coords: Floats, skip: Ints, statistics: Floats) -> Floats:
+    """Return (points, padded n) distance weights, the nearest unit's being 1. Support is written into ``statistics``."""
     rows = aligned_zeros(len(coords), len(units.y))
-    _kernel_rows(units, kernel, coords, skip, rows, facts, Window.over(units))
+    _kernel_rows(units, kernel, coords, skip, rows, statistics, Window.over(units))
     return rows

@@ -31,7 +31,7 @@ _MAX_ITERATIONS = 600
 _UNBOUNDED = 1e300
 
 
-class Huber(NamedTuple):
+class HuberSettings(NamedTuple):
     """The settings of an M-quantile fit."""
 
     c: float
@@ -139,7 +139,7 @@ def _linearise(X: Floats, k: Floats, q: float, limit: float, work: Scratch) -> N
 
 
 @kernel_part
-def _newton_step(X: Floats, rule: Huber, scale: float, low: int, high: int, work: Scratch) -> float:
+def _newton_step(X: Floats, rule: HuberSettings, scale: float, low: int, high: int, work: Scratch) -> float:
     """Set Newton's step, and return its length, which is unbounded if there is no step.
 
     The clipping limit follows the residuals of units ``low`` and ``high``, which give the median. That adds a term
@@ -167,7 +167,7 @@ def _newton_step(X: Floats, rule: Huber, scale: float, low: int, high: int, work
 
 @kernel_part
 def fit(
-    units: PackedSample, y: Floats, k: Floats, q: float, rule: Huber, beta: Floats, scale: float, work: Scratch
+    units: PackedSample, y: Floats, k: Floats, q: float, rule: HuberSettings, beta: Floats, scale: float, work: Scratch
 ) -> tuple[float, bool]:
     """Improve ``beta`` in place, from a guess of the scale. Return the scale, and whether the fit converged."""
     X = units.X

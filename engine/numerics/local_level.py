@@ -8,9 +8,9 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.numerics.compiled import kernel
-from engine.numerics.huber import MAD, Huber, huber_weights
+from engine.numerics.huber import MAD, HuberSettings, huber_weights
 from engine.numerics.order_statistics import index_mask, sort_key, weighted_select
-from engine.numerics.restriction import Fan, solve_kappa
+from engine.numerics.restriction import RestrictedLines, solve_kappa
 
 
 @kernel
@@ -29,7 +29,7 @@ def _local_medians(K: Floats, r: Floats, keys: Floats, out: Floats) -> None:
         out[s] = median
 
 
-def _clipping_limits(K: Floats, r: Floats, scale: float, rule: Huber) -> Floats:
+def _clipping_limits(K: Floats, r: Floats, scale: float, rule: HuberSettings) -> Floats:
     """Return where each site clips the residuals r: from the global scale, or from their kernel-weighted median."""
     if not rule.kernel_scale:
         return np.full(len(K), rule.c * scale)
@@ -38,7 +38,7 @@ def _clipping_limits(K: Floats, r: Floats, scale: float, rule: Huber) -> Floats:
     return rule.c * np.maximum(medians / MAD, rule.floor)
 
 
-def level_weights(K: Floats, r: Floats, q: float, scale: float, rule: Huber) -> Floats:
+def local_intercept_weights(K: Floats, r: Floats, q: float, scale: float, rule: HuberSettings) -> Floats:
     """Return (sites, n) weights, each row summing to 1. Times r, they give the local intercepts."""
     limit = _clipping_limits(K, r, scale, rule)[:, None] if rule.kernel_scale else rule.c * scale
     weights = K * huber_weights(r, q, limit)
@@ -47,14 +47,14 @@ def level_weights(K: Floats, r: Floats, q: float, scale: float, rule: Huber) -> 
 
 
 @kernel
-def _local_kappas(K: Floats, fan: Fan, intercepts: Floats, q: float, limits: Floats, out: Floats) -> None:
+def _local_kappas(K: Floats, fan: RestrictedLines, intercepts: Floats, q: float, limits: Floats, out: Floats) -> None:
     for s in range(len(K)):
         out[s] = solve_kappa(fan, intercepts[s], K[s], q, limits[s])
 
 
-def restricted_lines(K: Floats, fan: Fan, orders: Floats, scale: float, rule: Huber) -> Floats:
+def restricted_lines(K: Floats, fan: RestrictedLines, orders: Floats, scale: float, rule: HuberSettings) -> Floats:
     """Return (orders, sites, p) lines under He's restriction, about the local median line, with a global spread."""
-    intercepts = level_weights(K, fan.residuals, 0.5, scale, rule) @ fan.residuals
+    intercepts = local_intercept_weights(K, fan.residuals, 0.5, scale, rule) @ fan.residuals
     limits = _clipping_limits(K, fan.residuals, scale, rule)
     kappa = np.zeros((len(orders), len(K)))
     for q, out in zip(orders, kappa, strict=True):

@@ -21,10 +21,10 @@ from engine.numerics.algebra import (
 from engine.numerics.compiled import kernel, kernel_part
 from engine.numerics.gwr import add_linear_weights, centre_window
 from engine.numerics.kernels import KEEP_SAME_LOCATION, Kernel, PackedSample, Window
-from engine.numerics.sites import AREA_SQUARES, EFFECT, M1, M2, M3, Sites, Solved
+from engine.numerics.sites import AREA_SQUARES, EFFECT, M1, M2, M3, LocalFits, Sites
 
 
-class Effects(NamedTuple):
+class AreaEffects(NamedTuple):
     """The random area effects of the model."""
 
     bounds: Ints
@@ -74,7 +74,14 @@ def _generalised_least_squares(
 
 @kernel_part
 def _add_site_weights(
-    units: PackedSample, bounds: Ints, sites: Sites, s: int, shrinkage: float, sums: Floats, window: Window, out: Solved
+    units: PackedSample,
+    bounds: Ints,
+    sites: Sites,
+    s: int,
+    shrinkage: float,
+    sums: Floats,
+    window: Window,
+    out: LocalFits,
 ) -> None:
     """Add site s's linear weights, V^-1 X (X'V^-1 X)^-1 d plus those of its area's effect, to its row.
 
@@ -99,7 +106,7 @@ def _add_site_weights(
                 direction[i] += shift
             if sites.own[s] >= 0:
                 weight_on_effect = regression_weight + shift * row[0] - own_count
-                out.facts[s, AREA_SQUARES] += (weight_on_effect / count) ** 2
+                out.statistics[s, AREA_SQUARES] += (weight_on_effect / count) ** 2
     out.leverage[s] = add_linear_weights(window.k, direction, sites.own[s], count, out.weights[sites.row[s]])
 
 
@@ -107,9 +114,9 @@ def _add_site_weights(
 def _fit_sites(
     units: PackedSample,
     kernel: Kernel,
-    effects: Effects,
+    effects: AreaEffects,
     sites: Sites,
-    out: Solved,
+    out: LocalFits,
     window: Window,
     sums: Floats,
     d: Floats,
@@ -117,35 +124,35 @@ def _fit_sites(
     p = len(units.X)
     for s in range(len(sites.area)):
         beta = out.beta[s]
-        facts = out.facts[s]
+        statistics = out.statistics[s]
         area = sites.area[s]
-        peak = centre_window(units, kernel, window, sites.coords[s], sites.skip[s], KEEP_SAME_LOCATION, facts)
+        peak = centre_window(units, kernel, window, sites.coords[s], sites.skip[s], KEEP_SAME_LOCATION, statistics)
         # The window's weights are relative to the nearest unit's, and the ratio makes up for that.
         _generalised_least_squares(units, effects.bounds, effects.ratio * peak, window, beta, sums)
 
         own_sums = sums[area]
         shrinkage = own_sums[p + 1] if effects.predicted else 0.0
-        facts[EFFECT] = shrinkage * (own_sums[p] - dot(beta, own_sums))
-        beta[0] += facts[EFFECT]
+        statistics[EFFECT] = shrinkage * (own_sums[p] - dot(beta, own_sums))
+        beta[0] += statistics[EFFECT]
 
         # The Prasad-Rao terms, with the area's total distance weight in place of its sample size.
         area_weight = peak * own_sums[0] if effects.predicted else 0.0
-        facts[M1] = 1.0 / (1.0 + effects.ratio * area_weight)
-        facts[M3] = area_weight / (1.0 + effects.ratio * area_weight) ** 3
+        statistics[M1] = 1.0 / (1.0 + effects.ratio * area_weight)
+        statistics[M3] = area_weight / (1.0 + effects.ratio * area_weight) ** 3
         for a in range(p):
             d[a] = effects.targets[area, a] - shrinkage * own_sums[a]
         copy(d, window.vector)
         cholesky_solve(window.factor, window.vector)
-        facts[M2] = dot(d, window.vector)
+        statistics[M2] = dot(d, window.vector)
 
         if len(out.weights):
             _add_site_weights(units, effects.bounds, sites, s, shrinkage, sums, window, out)
 
 
-def fit_sites(units: PackedSample, kernel: Kernel, effects: Effects, sites: Sites, rows: int) -> Solved:
+def fit_sites(units: PackedSample, kernel: Kernel, effects: AreaEffects, sites: Sites, rows: int) -> LocalFits:
     """Return each site's coefficients, area effect and error terms, and ``rows`` rows of linear weights."""
     p = len(units.X)
     m = len(effects.bounds) - 1
-    out = Solved.empty(sites, rows, len(units.y))
+    out = LocalFits.empty(sites, rows, len(units.y))
     _fit_sites(units, kernel, effects, sites, out, Window.over(units), np.zeros((m, p + 2)), np.zeros(p))
     return out

@@ -9,11 +9,11 @@ from engine.arrays import Flags, Floats
 from engine.numerics.algebra import cholesky_solve, copy, linear_predictor
 from engine.numerics.compiled import kernel, kernel_part
 from engine.numerics.gwr import add_linear_weights, centre_window
-from engine.numerics.huber import Huber, Scratch, irls_weights, least_squares
+from engine.numerics.huber import HuberSettings, Scratch, irls_weights, least_squares
 from engine.numerics.kernels import KEEP_SAME_LOCATION, Kernel, PackedSample, Window, distance_weights
 from engine.numerics.quantile_lines import unit_orders
-from engine.numerics.restriction import Fan, fan_for, fit_centre_and_spread, fit_line
-from engine.numerics.sites import FAILED, FLOORED, SCALE, Sites, Solved
+from engine.numerics.restriction import RestrictedLines, fan_for, fit_centre_and_spread, fit_line
+from engine.numerics.sites import FAILED, FLOORED, SCALE, LocalFits, Sites
 from engine.parallel.runner import Runner
 
 _UNITS_ALWAYS_SCANNED = 60
@@ -23,19 +23,19 @@ _UNITS_ALWAYS_SCANNED = 60
 def _fit_sites(
     units: PackedSample,
     kernel: Kernel,
-    rule: Huber,
+    rule: HuberSettings,
     sites: Sites,
     orders: Floats,
-    out: Solved,
+    out: LocalFits,
     window: Window,
-    fan: Fan | None,
+    fan: RestrictedLines | None,
     work: Scratch,
 ) -> None:
     scale = rule.floor
     for s in range(len(orders)):
         beta = out.beta[s]
-        facts = out.facts[s]
-        centre_window(units, kernel, window, sites.coords[s], sites.skip[s], KEEP_SAME_LOCATION, facts)
+        statistics = out.statistics[s]
+        centre_window(units, kernel, window, sites.coords[s], sites.skip[s], KEEP_SAME_LOCATION, statistics)
         # Within an area, each fit starts from its neighbour's.
         if s == 0 or sites.area[s] != sites.area[s - 1]:
             least_squares(units, window.k, rule.ridge, beta, work)
@@ -45,9 +45,9 @@ def _fit_sites(
         if fan is not None:
             scale, fan_converged = fit_centre_and_spread(units, window.k, rule, beta, scale, fan, work)
         scale, converged = fit_line(units, window.k, orders[s], rule, beta, scale, fan, work)
-        facts[FAILED] = not (converged and fan_converged)
-        facts[FLOORED] = scale <= rule.floor
-        facts[SCALE] = scale
+        statistics[FAILED] = not (converged and fan_converged)
+        statistics[FLOORED] = scale <= rule.floor
+        statistics[SCALE] = scale
         if len(out.weights):
             # The linear weights are W X (X'WX)^-1 totals, with the final IRLS weights W.
             irls_weights(units.X, window.k, orders[s], rule.c * scale, rule.ridge, work)
@@ -59,9 +59,11 @@ def _fit_sites(
             out.leverage[s] = add_linear_weights(work.w, direction, sites.own[s], sites.totals[s, 0], total)
 
 
-def fit_sites(units: PackedSample, kernel: Kernel, rule: Huber, sites: Sites, orders: Floats, rows: int) -> Solved:
+def fit_sites(
+    units: PackedSample, kernel: Kernel, rule: HuberSettings, sites: Sites, orders: Floats, rows: int
+) -> LocalFits:
     """Return each site's coefficients at its own order, and ``rows`` rows of linear weights."""
-    out = Solved.empty(sites, rows, len(units.y))
+    out = LocalFits.empty(sites, rows, len(units.y))
     _fit_sites(units, kernel, rule, sites, orders, out, Window.over(units), fan_for(units, rule), Scratch.over(units))
     return out
 
@@ -78,7 +80,7 @@ def _fitted_value(units: PackedSample, unit: int, beta: Floats) -> float:
 def _fit_along_grid(
     units: PackedSample,
     kernel: Kernel,
-    rule: Huber,
+    rule: HuberSettings,
     first: int,
     grid: Floats,
     scan: Flags,
@@ -86,7 +88,7 @@ def _fit_along_grid(
     failed: Floats,
     lines: Floats,
     window: Window,
-    fan: Fan | None,
+    fan: RestrictedLines | None,
     work: Scratch,
 ) -> None:
     """Fill in each unit's own fitted values along the grid. Orders that bisection passes over copy a fitted one.
@@ -166,7 +168,7 @@ def _interpolate_bisected(y: Floats, fitted: Floats, grid: Floats) -> Floats:
 
 
 def _orders_of(
-    shared: tuple[PackedSample, Kernel, Huber, Floats, Flags], span: tuple[int, int]
+    shared: tuple[PackedSample, Kernel, HuberSettings, Floats, Flags], span: tuple[int, int]
 ) -> tuple[Floats, Flags, Flags]:
     units, kernel, rule, grid, scan = shared
     first, last = span
@@ -182,7 +184,7 @@ def _orders_of(
 
 
 def local_orders(
-    units: PackedSample, kernel: Kernel, rule: Huber, grid: Floats, runner: Runner, *, scan: bool = False
+    units: PackedSample, kernel: Kernel, rule: HuberSettings, grid: Floats, runner: Runner, *, scan: bool = False
 ) -> tuple[Floats, Flags, Flags]:
     """Return each sampled unit's q at its own location, whether its lines cross, and whether a fit failed.
 

@@ -27,7 +27,7 @@ _AREAS_PER_BLOCK = 256
 
 
 @dataclass(frozen=True)
-class Mixed:
+class MixedModelFit:
     """A fitted model. Its basis is [X S]; with the ratios held fixed, every prediction is linear in y."""
 
     beta: Floats
@@ -76,7 +76,7 @@ def fit_mixed(
     W: csr_array | None = None,
     rho: float | None = None,
     runner: Runner | None = None,
-) -> Mixed:
+) -> MixedModelFit:
     """Maximise the profile likelihood, then solve the mixed model equations (Henderson 1975).
 
     The searches are nested: rho outermost, then the area ratio, then the spline ratio. With no area holding two
@@ -115,7 +115,7 @@ def fit_mixed(
     return _solve_equations(likelihood, area_ratio, rho, deviance)
 
 
-def _solve_equations(likelihood: ProfileLikelihood, area_ratio: float, rho: float, deviance: float) -> Mixed:
+def _solve_equations(likelihood: ProfileLikelihood, area_ratio: float, rho: float, deviance: float) -> MixedModelFit:
     """Return the coefficients and the best linear unbiased predictors of the effects, at these parameters."""
     precision = likelihood.precision
     splines = likelihood.splines
@@ -136,7 +136,7 @@ def _solve_equations(likelihood: ProfileLikelihood, area_ratio: float, rho: floa
     beta[0] += likelihood.y_mean
     if not splines or is_zero(spline_ratio / likelihood.spline_unit):
         spline_ratio = 0.0
-    return Mixed(
+    return MixedModelFit(
         beta=beta,
         effects=effects,
         sigma2_e=rss / likelihood.degrees_of_freedom,

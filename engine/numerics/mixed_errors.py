@@ -6,10 +6,10 @@ The covariance of the variance components is the inverse of the ML information m
 import numpy as np
 
 from engine.arrays import Floats, Ints, area_sums
-from engine.numerics.mixed import Mixed
+from engine.numerics.mixed import MixedModelFit
 
 
-def g2(model: Mixed, targets: Floats) -> Floats:
+def g2(model: MixedModelFit, targets: Floats) -> Floats:
     """Return d' Var(beta) d, the error from estimating beta and the spline.
 
     For each area, d is its target row of the basis, less the part that its predicted effect accounts for.
@@ -44,12 +44,12 @@ def ratio_variance(ratio: float, counts: Ints) -> float:
     return float(gradient @ _invert_information(information) @ gradient)
 
 
-def g3_independent(model: Mixed, counts: Ints) -> Floats:
+def g3_independent(model: MixedModelFit, counts: Ints) -> Floats:
     """Return sigma2_e Var(ratio) n_j / (1 + ratio n_j)^3, the error from estimating the variance components."""
     return model.sigma2_e * ratio_variance(model.area_ratio, counts) * counts / (1 + model.area_ratio * counts) ** 3
 
 
-def _effects_covariance(model: Mixed, K: int, m: int, free_rho: bool) -> tuple[Floats, list[Floats]]:
+def _effects_covariance(model: MixedModelFit, K: int, m: int, free_rho: bool) -> tuple[Floats, list[Floats]]:
     """Return G, the covariance of K spline coefficients and m area effects, and its derivatives.
 
     They are taken in the area variance, then in the spline variance and in rho where those are estimated.
@@ -89,7 +89,9 @@ def _information(M: Floats, T: Floats, derivatives: list[Floats], n: int) -> Flo
     return 0.5 * traces
 
 
-def g3_general(model: Mixed, splines: Floats, bounds: Ints, targets: Floats, free_rho: bool) -> tuple[Floats, float]:
+def g3_general(
+    model: MixedModelFit, splines: Floats, bounds: Ints, targets: Floats, free_rho: bool
+) -> tuple[Floats, float]:
     """Return g3 = tr(db' V db Var(theta)) for any model here (Prasad and Rao 1990), and the standard error of rho.
 
     With R = [S Z], M = R'R, G the variance of the random effects and T = (I + GM)^-1, the BLUP's weights are

@@ -7,9 +7,9 @@ import numpy as np
 from engine.arrays import Flags, Floats
 from engine.numerics.algebra import dot
 from engine.numerics.compiled import kernel
-from engine.numerics.huber import Huber, Scratch, least_squares
+from engine.numerics.huber import HuberSettings, Scratch, least_squares
 from engine.numerics.kernels import PackedSample
-from engine.numerics.restriction import Fan, fan_for, fit_centre_and_spread, fit_line
+from engine.numerics.restriction import RestrictedLines, fan_for, fit_centre_and_spread, fit_line
 from engine.parallel.runner import Runner
 
 GRID = np.arange(1, 100) / 100
@@ -20,7 +20,7 @@ _SD_PER_MEAN_DEVIATION = 1.2533
 
 
 @dataclass(frozen=True)
-class Lines:
+class QuantileLines:
     """M-quantile lines, one a row."""
 
     q: Floats
@@ -28,20 +28,20 @@ class Lines:
     scale: Floats
     converged: Flags
 
-    def take(self, index: np.ndarray) -> "Lines":
+    def take(self, index: np.ndarray) -> "QuantileLines":
         """Return the lines at these positions."""
-        return Lines(self.q[index], self.beta[index], self.scale[index], self.converged[index])
+        return QuantileLines(self.q[index], self.beta[index], self.scale[index], self.converged[index])
 
 
 @kernel
 def _fit_lines(
     units: PackedSample,
     k: Floats,
-    rule: Huber,
+    rule: HuberSettings,
     orders: Floats,
     beta: Floats,
     out: Floats,
-    fan: Fan | None,
+    fan: RestrictedLines | None,
     work: Scratch,
 ) -> None:
     """Fill a row of ``out`` for each order with the coefficients, the scale and whether the fit converged.
@@ -63,7 +63,9 @@ def _fit_lines(
         out[g, p + 1] = converged and fan_converged
 
 
-def _fit_orders(shared: tuple[PackedSample, Huber], orders: Floats, fan: Fan | None = None) -> Floats:
+def _fit_orders(
+    shared: tuple[PackedSample, HuberSettings], orders: Floats, fan: RestrictedLines | None = None
+) -> Floats:
     units, rule = shared
     p = len(units.X)
     if fan is None:
@@ -73,7 +75,7 @@ def _fit_orders(shared: tuple[PackedSample, Huber], orders: Floats, fan: Fan | N
     return out
 
 
-def median_without(units: PackedSample, rule: Huber, omitted: slice, start: Floats) -> tuple[Floats, float]:
+def median_without(units: PackedSample, rule: HuberSettings, omitted: slice, start: Floats) -> tuple[Floats, float]:
     """Return the median line and its scale, with no weight on some units."""
     k = units.present.copy()
     k[omitted] = 0.0
@@ -82,7 +84,7 @@ def median_without(units: PackedSample, rule: Huber, omitted: slice, start: Floa
     return out[0, :-2], float(out[0, -2])
 
 
-def fit_lines(units: PackedSample, rule: Huber, orders: Floats, runner: Runner | None = None) -> Lines:
+def fit_lines(units: PackedSample, rule: HuberSettings, orders: Floats, runner: Runner | None = None) -> QuantileLines:
     """Solve sum_i psi_q(r_i / s) x_i = lambda G beta at each order q (Pratesi 2008, eq. 2)."""
     runner = runner or Runner()
     distinct, index = np.unique(orders, return_inverse=True)
@@ -90,17 +92,17 @@ def fit_lines(units: PackedSample, rule: Huber, orders: Floats, runner: Runner |
     task_size = max(16, int(2e7 / operations_per_step))
     tasks = [distinct[start : start + task_size] for start in range(0, len(distinct), task_size)]
     out = np.concatenate(list(runner.map(_fit_orders, (units, rule), tasks)))
-    return Lines(q=distinct, beta=out[:, :-2], scale=out[:, -2], converged=out[:, -1] > 0).take(index)
+    return QuantileLines(q=distinct, beta=out[:, :-2], scale=out[:, -2], converged=out[:, -1] > 0).take(index)
 
 
-def global_fan(units: PackedSample, rule: Huber) -> Fan:
+def fit_restricted_lines(units: PackedSample, rule: HuberSettings) -> RestrictedLines:
     """Return the median line and the line for the spread (He 1997), fitted to the whole sample."""
-    fan = Fan.over(units)
+    fan = RestrictedLines.over(units)
     _fit_orders((units, rule._replace(restricted=True)), np.array([0.5]), fan)
     return fan
 
 
-def floored_rule(units: PackedSample, rule: Huber) -> tuple[Huber, bool]:
+def with_scale_floor(units: PackedSample, rule: HuberSettings) -> tuple[HuberSettings, bool]:
     """Return the rule with a floor under its scale, and whether the robust scale was 0.
 
     The floor is a hundredth of the median line's scale. Where most residuals are tied, that scale is 0, and the
@@ -144,7 +146,7 @@ def unit_orders(y: Floats, fitted: Floats, grid: Floats) -> tuple[Floats, Flags]
     return np.where(on_every_line, 0.5, q), crossed
 
 
-def sandwich(X: Floats, k: Floats, r: Floats, q: float, limit: Floats, ridge: Floats) -> Floats:
+def sandwich_covariance(X: Floats, k: Floats, r: Floats, q: float, limit: Floats, ridge: Floats) -> Floats:
     """Return the covariance of M-quantile coefficients (Street, Carroll and Ruppert 1988) for each row of k and r.
 
     It is n / (n - p) A^-1 B A^-1, with A = X' diag(k psi_q'(r)) X + lambda G and B = X' diag(k psi_q(r))^2 X.

@@ -10,11 +10,11 @@ import numpy as np
 from engine.arrays import Floats
 from engine.numerics.algebra import copy, dot, linear_predictor
 from engine.numerics.compiled import kernel_part
-from engine.numerics.huber import Huber, Scratch, fit
+from engine.numerics.huber import HuberSettings, Scratch, fit
 from engine.numerics.kernels import PackedSample, aligned_zeros
 
 
-class Fan(NamedTuple):
+class RestrictedLines(NamedTuple):
     """The two lines from which all the restricted ones follow."""
 
     centre: Floats
@@ -27,20 +27,20 @@ class Fan(NamedTuple):
     """The sample's fitted spreads."""
 
     @classmethod
-    def over(cls, units: PackedSample) -> "Fan":
+    def over(cls, units: PackedSample) -> "RestrictedLines":
         """Allocate the space for this sample."""
         p, n = units.X.shape
         residuals, widths = aligned_zeros(2, n)
         return cls(np.zeros(p), np.zeros(p), residuals, widths)
 
 
-def fan_for(units: PackedSample, rule: Huber) -> Fan | None:
+def fan_for(units: PackedSample, rule: HuberSettings) -> RestrictedLines | None:
     """Return None for free lines. numba then compiles a kernel without the restriction, in far less time."""
-    return Fan.over(units) if rule.restricted else None
+    return RestrictedLines.over(units) if rule.restricted else None
 
 
 @kernel_part
-def _keep_spread_positive(units: PackedSample, k: Floats, floor: float, fan: Fan) -> None:
+def _keep_spread_positive(units: PackedSample, k: Floats, floor: float, fan: RestrictedLines) -> None:
     """Flatten the spread until, at every sampled unit, it is at least a twentieth of its weighted mean."""
     linear_predictor(units.X, fan.spread, fan.widths)
     mean = max(dot(k, fan.widths) / dot(k, units.present), floor)
@@ -57,7 +57,7 @@ def _keep_spread_positive(units: PackedSample, k: Floats, floor: float, fan: Fan
 
 @kernel_part
 def fit_centre_and_spread(
-    units: PackedSample, k: Floats, rule: Huber, beta: Floats, scale: float, fan: Fan, work: Scratch
+    units: PackedSample, k: Floats, rule: HuberSettings, beta: Floats, scale: float, fan: RestrictedLines, work: Scratch
 ) -> tuple[float, bool]:
     """Fit both lines, starting from ``beta``. Return the median line's scale, and whether both converged."""
     copy(beta, fan.centre)
@@ -81,7 +81,7 @@ def fit_centre_and_spread(
 
 
 @kernel_part
-def solve_kappa(fan: Fan, shift: float, k: Floats, q: float, limit: float) -> float:
+def solve_kappa(fan: RestrictedLines, shift: float, k: Floats, q: float, limit: float) -> float:
     """Solve sum k psi_q(residual - shift - kappa width) = 0 for kappa, by Newton steps inside a bracket."""
     kappa = 0.0
     low, high = -1e300, 1e300
@@ -106,7 +106,14 @@ def solve_kappa(fan: Fan, shift: float, k: Floats, q: float, limit: float) -> fl
 
 @kernel_part
 def fit_line(
-    units: PackedSample, k: Floats, q: float, rule: Huber, beta: Floats, scale: float, fan: Fan | None, work: Scratch
+    units: PackedSample,
+    k: Floats,
+    q: float,
+    rule: HuberSettings,
+    beta: Floats,
+    scale: float,
+    fan: RestrictedLines | None,
+    work: Scratch,
 ) -> tuple[float, bool]:
     """Set beta to the line of order q: restricted, given a fitted fan and its scale, or else fitted freely."""
     if fan is None:

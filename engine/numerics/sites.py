@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 
-# The columns of ``Solved.facts``. Those from EFFECT on belong to the local mixed model.
+# The columns of ``LocalFits.statistics``. Those from EFFECT on belong to the local mixed model.
 SUPPORT = 0
 """How well the sample supports the fit, from 0 to 1."""
 WIDENED = 1
@@ -27,7 +27,7 @@ M2 = 8
 """The local term g2 over sigma2_e, with distance weights relative to the nearest unit's."""
 M3 = 9
 """The local term g3, over sigma2_e and the variance of the estimate of sigma2_u / sigma2_e."""
-FACTS = 10
+STATISTIC_COUNT = 10
 """The number of columns."""
 
 
@@ -37,7 +37,7 @@ class Sites(NamedTuple):
     coords: Floats
     area: Ints
     row: Ints
-    """The row of ``Solved.weights`` to which the site adds."""
+    """The row of ``LocalFits.weights`` to which the site adds."""
     totals: Floats
     """The sum of x over the units that the site predicts: its weights are those of totals' beta."""
     skip: Ints
@@ -59,11 +59,11 @@ class Sites(NamedTuple):
         )
 
 
-class Solved(NamedTuple):
+class LocalFits(NamedTuple):
     """The local fits at a set of sites."""
 
     beta: Floats
-    facts: Floats
+    statistics: Floats
     """(sites, FACTS): the columns are named above."""
     weights: Floats
     """(rows, padded n): linear weights on the sample's y. With no rows, none are worked out."""
@@ -71,7 +71,7 @@ class Solved(NamedTuple):
     """For a site with an own unit, the sum of squares of that unit's row of I - H."""
 
     @classmethod
-    def empty(cls, sites: Sites, rows: int, n: int) -> "Solved":
+    def empty(cls, sites: Sites, rows: int, n: int) -> "LocalFits":
         """Allocate zeros for a solver to fill."""
         count, p = sites.totals.shape
-        return cls(np.zeros((count, p)), np.zeros((count, FACTS)), np.zeros((rows, n)), np.zeros(count))
+        return cls(np.zeros((count, p)), np.zeros((count, STATISTIC_COUNT)), np.zeros((rows, n)), np.zeros(count))

@@ -10,7 +10,7 @@ from engine.numerics.search import Bound, bound_reached, minimise
 
 
 @dataclass(frozen=True)
-class Curve:
+class TruncatedLineBasis:
     """Truncated lines max(x - knot, 0) in one standardised covariate x, which is ``X @ direction``."""
 
     direction: Floats
@@ -28,7 +28,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Surface:
+class RadialBasis:
     """A plane and radial functions, r^2 log r or r^3, in coordinates divided by ``radius``."""
 
     radius: float
@@ -40,7 +40,7 @@ class Surface:
     """The inverse square root of the radial functions' matrix at the knots."""
 
     @classmethod
-    def through(cls, sample: SortedUnits, radius: float, knots: Floats, cubic: bool) -> "Surface":
+    def through(cls, sample: SortedUnits, radius: float, knots: Floats, cubic: bool) -> "RadialBasis":
         """Build the basis. The knot matrix is indefinite, so its inverse root uses the sizes of its eigenvalues."""
         eigenvalues, eigenvectors = np.linalg.eigh(_radial(knots, knots, cubic))
         sizes = np.abs(eigenvalues)
@@ -67,7 +67,7 @@ class Surface:
         return np.hstack([points.X, scaled[:, list(self.plane)], radial])
 
 
-Spline = Curve | Surface
+Spline = TruncatedLineBasis | RadialBasis
 
 
 def _squared_distances(a: Floats, b: Floats) -> Floats:

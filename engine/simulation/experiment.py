@@ -147,7 +147,7 @@ def _from_study(
 
 def _donor_bandwidth(study: Study, runner: Runner) -> float:
     """Return the sample's cross-validated GWR bandwidth."""
-    from engine.numerics.bandwidth import kernel_of, search  # numba is slow to import
+    from engine.numerics.bandwidth import kernel_of, select_bandwidth  # numba is slow to import
 
     assert study.frame is not None
     coords = study.sample.coords
@@ -156,4 +156,4 @@ def _donor_bandwidth(study: Study, runner: Runner) -> float:
             f"Imputing {study.outcome} from nearby donors needs units at several known places. Give coordinates or "
             f"polygons, or a frame that holds {study.outcome} for every unit."
         )
-    return search(ModelData.of(study, with_frame=False), kernel_of(1.0), "location", runner).bandwidth
+    return select_bandwidth(ModelData.of(study, with_frame=False), kernel_of(1.0), "location", runner).bandwidth

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.data.study import Frame, Study
 from engine.errors import InputError, listing
-from engine.messages import Message, warning
+from engine.messages import Message
 from engine.models.requirements import check_suits, checked_options
 from engine.parallel.runner import Runner
 from engine.selection.auto import fit_choice
@@ -89,14 +88,8 @@ def _fit(study: Study, variant: Variant, indicators: list[str], seed: int) -> Fi
     except Exception as error:  # one sample's failure is a result, and must not end a long run
         return FailedFit(f"{type(error).__name__}: {error}")
     columns = [[fit.estimates[name + suffix] for name in indicators] for suffix in COLUMNS]
-    warnings = tuple(warning(_first_words(text), text) for text in fit.warnings)
+    warnings = tuple(message for message in fit.messages if message.severity == "warning")
     return FitFigures(np.array(columns, dtype=float), warnings)
-
-
-def _first_words(text: str) -> str:
-    """Return a warning's first words, without the counts and area codes that change between replicates."""
-    words = re.findall(r"[a-z]{3,}", text.partition(": ")[0].lower())
-    return " ".join(word[:4] for word in words[:6])
 
 
 def _rank_defect(study: Study) -> str | None:

@@ -12,7 +12,7 @@ from engine.data.model_data import ModelData
 from engine.diagnostics.anova import residual_rows
 from engine.diagnostics.autocorrelation import moran_and_geary, standardised
 from engine.numerics.bandwidth import kernel_of
-from engine.numerics.gwr import operator_rows
+from engine.numerics.gwr import smoother_rows
 from engine.numerics.kernels import PackedSample
 
 
@@ -112,5 +112,5 @@ def test_local_coefficients_and_hat_rows(case):
         np.testing.assert_allclose(rows.diagonal(), expected["hat"], rtol=0, atol=1e-8)
         np.testing.assert_allclose(rows @ data.y, expected["fitted"], rtol=0, atol=1e-8)
         for target, column in zip(data.unwhitening.T, expected.filter(regex="^b_").T.to_numpy(), strict=True):
-            found = operator_rows(units, kernel, sample.coords, np.tile(target, (n, 1))) @ data.y
+            found = smoother_rows(units, kernel, sample.coords, np.tile(target, (n, 1))) @ data.y
             np.testing.assert_allclose(found, column, rtol=0, atol=1e-8)

@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 import engine
 from engine.data.model_data import ModelData
-from engine.numerics.bandwidth import kernel_of, search
+from engine.numerics.bandwidth import kernel_of, select_bandwidth
 from engine.numerics.splines import gcv_penalty
 from engine.parallel.runner import Runner
 from tests.models.studies import area_means, close, gaussian, small, wave, with_sample
@@ -170,6 +170,6 @@ def test_the_bandwidth_minimises_the_dense_left_out_score(leave):
             total += (Y[i] - X[i] @ np.linalg.solve(X.T * k @ X, X.T * k @ Y)) ** 2
         return total
 
-    found = search(ModelData.of(study), kernel_of(1, guard=False), leave, Runner())
+    found = select_bandwidth(ModelData.of(study), kernel_of(1, guard=False), leave, Runner())
     close(found.curve[found.bandwidth], score(found.bandwidth), relative=1e-9)
     assert score(found.bandwidth) <= min(map(score, np.geomspace(0.4, 8, 30)))

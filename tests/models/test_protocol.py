@@ -73,7 +73,9 @@ def test_its_figures_lie_in_their_intervals_and_near_the_truth(fit):
     for name in fit.indicators:
         assert (table[f"{name}_lower"] <= table[name]).all() and (table[name] <= table[f"{name}_upper"]).all()
     close(table["total"], table["mean"] * table["N"], relative=1e-12)
-    assert (abs(table["mean"] - area_means(STUDY, STUDY.frame.truth)[estimated]) < table["mean_upper"] - table["mean_lower"]).all()
+    assert (
+        abs(table["mean"] - area_means(STUDY, STUDY.frame.truth)[estimated]) < table["mean_upper"] - table["mean_lower"]
+    ).all()
 
 
 def test_its_messages_are_data(fit):

@@ -42,12 +42,12 @@ def about_lattice(data: ModelData, frame: Prediction, mse: Floats) -> list[Messa
     return [shortcut("lattice", text, marked_areas(data.areas, used))]
 
 
-class LocalFits:
+class LocalFitEvents:
     """What happened at any location of each area, in the sample or the frame."""
 
     def __init__(self, data: ModelData, sample: Prediction, frame: Prediction) -> None:
         self.data = data
-        self.happened = np.maximum(frame.facts, sample.facts) > 1e-12
+        self.happened = np.maximum(frame.statistics, sample.statistics) > 1e-12
 
     @property
     def converged(self) -> bool:
@@ -74,5 +74,5 @@ class LocalFits:
             ),
         ]
 
-    def _about(self, fact: int, code: str, text: str) -> list[Message]:
-        return area_warning(code, text, self.data.areas, self.happened[:, fact])
+    def _about(self, statistic: int, code: str, text: str) -> list[Message]:
+        return area_warning(code, text, self.data.areas, self.happened[:, statistic])

@@ -244,7 +244,7 @@ class FittedRegression(ABC):
 
     def report(self) -> ModelReport:
         data = self.data
-        local_fits = cautions.LocalFits(data, self.sample, self.frame)
+        local_fits = cautions.LocalFitEvents(data, self.sample, self.frame)
         parameters = self.setup.tuning.parameters | self.regression.parameters
         parameters["converged"] = parameters.get("converged", True) and local_fits.converged
         messages = [*self.setup.tuning.messages, *self.regression.messages]
@@ -254,7 +254,7 @@ class FittedRegression(ABC):
         report = ModelReport(
             fitted=self.sample.values,
             is_synthetic=self.is_synthetic,
-            is_extrapolated=(beyond_sample(data) | (self.frame.facts[:, SUPPORT] < 0.5)) & ~data.is_census,
+            is_extrapolated=(beyond_sample(data) | (self.frame.statistics[:, SUPPORT] < 0.5)) & ~data.is_census,
             parameters=parameters,
             messages=messages + local_fits.messages(),
             area_coefficients=self.frame.coefficients @ data.unwhitening,

@@ -52,7 +52,7 @@ class GlobalSmoother(ABC):
             totals = block.shares[part] @ basis[part]
             out.values[part] = basis[part] @ line
             out.coefficients[row] = totals[0] * line[:p]
-            out.facts[row, SUPPORT] = totals[0]
+            out.statistics[row, SUPPORT] = totals[0]
             if hat_rows is None:
                 continue
             out.linear_weights[row] = hat_rows(totals[None])[0]

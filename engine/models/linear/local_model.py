@@ -15,7 +15,7 @@ from engine.models.linear.estimator import Estimator, Tuning
 from engine.models.linear.model import LinearModel, TunedRegression
 from engine.models.options import OPTIONS, FitOptions
 from engine.models.protocol import Model, SurfaceModel
-from engine.numerics.bandwidth import Leave, Search, kernel_of, search
+from engine.numerics.bandwidth import BandwidthSelection, LeaveOut, kernel_of, select_bandwidth
 from engine.numerics.kernels import Kernel
 from engine.parallel.runner import Runner
 
@@ -27,7 +27,7 @@ _AT_BOUND = {
     "lower": "The bandwidth search ended on its lower bound, below which most local fits have too few units.",
 }
 
-_searches: WeakKeyDictionary[ModelData, dict[tuple[Kernel, Leave], Search]] = WeakKeyDictionary()
+_searches: WeakKeyDictionary[ModelData, dict[tuple[Kernel, LeaveOut], BandwidthSelection]] = WeakKeyDictionary()
 """Models that are compared on the same data, and search by the same rule, share one search."""
 
 
@@ -36,7 +36,7 @@ def kernel_for(options: FitOptions) -> Kernel:
 
 
 class LocalModel(LinearModel, SurfaceModel):
-    leave_out: ClassVar[Leave]
+    leave_out: ClassVar[LeaveOut]
     """What the bandwidth search leaves out at a time."""
     global_form: ClassVar[Model]
     """The model that this one becomes as the bandwidth grows."""
@@ -57,7 +57,7 @@ class LocalModel(LinearModel, SurfaceModel):
             return kernel, []
         searches = _searches.setdefault(data, {})
         if (kernel, self.leave_out) not in searches:
-            searches[kernel, self.leave_out] = search(data, kernel, self.leave_out, runner)
+            searches[kernel, self.leave_out] = select_bandwidth(data, kernel, self.leave_out, runner)
         found = searches[kernel, self.leave_out]
         return kernel._replace(bandwidth=found.bandwidth), _about_search(data, found)
 
@@ -71,7 +71,7 @@ class LocalModel(LinearModel, SurfaceModel):
         return tuned
 
 
-def _about_search(data: ModelData, found: Search) -> list[Message]:
+def _about_search(data: ModelData, found: BandwidthSelection) -> list[Message]:
     messages = []
     if found.bound:
         messages.append(warning(f"bandwidth_at_{found.bound}_bound", _AT_BOUND[found.bound]))

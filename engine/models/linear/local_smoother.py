@@ -10,14 +10,14 @@ from engine.data.sorted_units import SortedUnits
 from engine.models.linear.prediction import Block, Mode, Prediction
 from engine.numerics.kernels import Kernel, PackedSample
 from engine.numerics.lattice import lattice
-from engine.numerics.sites import EFFECT, SCALE, Sites, Solved
+from engine.numerics.sites import EFFECT, SCALE, LocalFits, Sites
 
 _PROBES = 16
 """The units of an area at which a lattice is checked against exact fits."""
 _FEWEST_PLACES = 60
 """An area with no more distinct places is fitted exactly."""
-_SHARE_FACTS = slice(SCALE)
-"""The facts that are shares of an area's units, and so cannot take the negative weights of a cubic."""
+_SHARE_STATISTICS = slice(SCALE)
+"""The statistics that are shares of an area's units, and so cannot take the negative weights of a cubic."""
 
 
 def _moves(units: SortedUnits) -> Flags:
@@ -41,7 +41,7 @@ class LocalSmoother(ABC):
         return int(self.bounds[-1])
 
     @abstractmethod
-    def solve(self, sites: Sites, mode: Mode, rows: int) -> Solved:
+    def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
         """Fit at the sites, and sum their linear weights into that many rows."""
 
     def predict(self, block: Block) -> Prediction:
@@ -70,17 +70,17 @@ class LocalSmoother(ABC):
             sites = sites._replace(own=block.first_sampled + starts)
         if block.mode == "left_out":
             sites = sites._replace(skip=np.column_stack([self.bounds[sites.area], self.bounds[sites.area + 1]]))
-        areas = len(out.facts)
+        areas = len(out.statistics)
         solved = self.solve(sites, block.mode, areas if block.with_weights else 0)
         out.values[chosen] = _row_products(units.X, solved.beta[np.cumsum(is_new_site) - 1])
         if block.first_sampled is not None:
             out.leverage[:] = solved.leverage
         if block.with_weights:
             out.linear_weights[:] += solved.weights[:, : self.n]
-        solved.beta[:, 0] -= solved.facts[:, EFFECT]
+        solved.beta[:, 0] -= solved.statistics[:, EFFECT]
         site_bounds = np.searchsorted(sites.row, np.arange(areas + 1))
         out.coefficients[:] += area_sums(solved.beta * totals[:, :1], site_bounds)
-        out.facts[:] += area_sums(solved.facts * totals[:, :1], site_bounds)
+        out.statistics[:] += area_sums(solved.statistics * totals[:, :1], site_bounds)
 
     def _reach(self, units: SortedUnits) -> float:
         """Return the distance over which the coefficients near these units can change."""
@@ -125,18 +125,18 @@ class LocalSmoother(ABC):
         return False
 
     def _average_nodes(
-        self, solved: Solved, node_shares: Floats, total_share: float, row: int, out: Prediction
+        self, solved: LocalFits, node_shares: Floats, total_share: float, row: int, out: Prediction
     ) -> None:
-        facts = solved.facts[:-_PROBES]
+        statistics = solved.statistics[:-_PROBES]
         sizes = np.abs(node_shares)
-        out.facts[row] = node_shares @ facts
-        out.facts[row, _SHARE_FACTS] = sizes @ facts[:, _SHARE_FACTS] * (total_share / sizes.sum())
+        out.statistics[row] = node_shares @ statistics
+        out.statistics[row, _SHARE_STATISTICS] = sizes @ statistics[:, _SHARE_STATISTICS] * (total_share / sizes.sum())
         out.coefficients[row] = node_shares @ solved.beta[:-_PROBES]
-        out.coefficients[row, 0] -= out.facts[row, EFFECT]
+        out.coefficients[row, 0] -= out.statistics[row, EFFECT]
         if len(solved.weights):
             out.linear_weights[row] = solved.weights[0, : self.n]
 
-    def solve_at(self, coords: Floats) -> Solved:
+    def solve_at(self, coords: Floats) -> LocalFits:
         """Return the fits of the first area's model at some points."""
         totals = np.zeros((len(coords), len(self.sample.X)))
         return self.solve(Sites.at(coords, np.zeros(len(coords), int), totals), "fitted", 0)

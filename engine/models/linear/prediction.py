@@ -11,7 +11,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
-from engine.numerics.sites import FACTS
+from engine.numerics.sites import STATISTIC_COUNT
 from engine.parallel.runner import Runner
 
 Mode = Literal["fitted", "synthetic", "left_out"]
@@ -47,7 +47,7 @@ class Prediction:
     linear_weights: Floats
     """(areas, n), or (areas, 0) when they were not asked for."""
     coefficients: Floats
-    facts: Floats
+    statistics: Floats
     """What local fits report of themselves, in the columns that ``numerics.sites`` names."""
     interpolation_error: Floats
     """As measured where a lattice was used, and zero elsewhere."""
@@ -59,7 +59,7 @@ class Prediction:
             leverage=np.zeros(len(units) if with_leverage else 0),
             linear_weights=np.zeros((areas, n)),
             coefficients=np.zeros((areas, units.X.shape[1])),
-            facts=np.zeros((areas, FACTS)),
+            statistics=np.zeros((areas, STATISTIC_COUNT)),
             interpolation_error=np.zeros(areas),
         )
 
@@ -117,6 +117,6 @@ def predict(
         whole.leverage[part] = piece.leverage
         whole.linear_weights[areas] += piece.linear_weights
         whole.coefficients[areas] += piece.coefficients
-        whole.facts[areas] += piece.facts
+        whole.statistics[areas] += piece.statistics
         whole.interpolation_error[areas] += piece.interpolation_error
     return whole

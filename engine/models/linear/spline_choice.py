@@ -10,7 +10,7 @@ from engine.data.study import Study
 from engine.errors import InputError, listing
 from engine.models.linear.model import LinearModel
 from engine.models.options import FitOptions
-from engine.numerics.splines import Curve, Spline, Surface, spread_knots
+from engine.numerics.splines import RadialBasis, Spline, TruncatedLineBasis, spread_knots
 
 COORDINATES = "coordinates"
 NO_CURVATURE = "The data show no curvature, and the smooth term is a straight line or a plane."
@@ -81,19 +81,19 @@ def _knot_count(options: FitOptions, term: str, distinct: int) -> int:
     return options.knots
 
 
-def _surface(data: ModelData, options: FitOptions, given: Floats | None) -> Surface:
+def _surface(data: ModelData, options: FitOptions, given: Floats | None) -> RadialBasis:
     if given is None:
         places = np.unique(data.sample.coords, axis=0) / data.radius
         knots = spread_knots(places, _knot_count(options, COORDINATES, len(places)))
     else:
         knots = (given - data.origin) / data.radius
-    return Surface.through(data.sample, data.radius, knots, options.basis == "cubic")
+    return RadialBasis.through(data.sample, data.radius, knots, options.basis == "cubic")
 
 
-def _curve(study: Study, data: ModelData, term: str, options: FitOptions, given: Floats | None) -> Curve:
+def _curve(study: Study, data: ModelData, term: str, options: FitOptions, given: Floats | None) -> TruncatedLineBasis:
     x = study.sample.X[:, study.terms.index(term)]
     if given is None:
         values = np.unique(x)
         given = np.quantile(values, np.linspace(0, 1, _knot_count(options, term, len(values)) + 2)[1:-1])
     direction = np.linalg.lstsq(data.sample.X, (x[data.study_row] - x.mean()) / x.std())[0]
-    return Curve(direction, (given - x.mean()) / x.std())
+    return TruncatedLineBasis(direction, (given - x.mean()) / x.std())

@@ -87,12 +87,12 @@ class GweblupEstimator(Estimator):
 class GweblupRegression(MixedRegression):
     def error_terms(self, data: ModelData, frame: Prediction) -> ErrorTerms:
         """These are eqs. 18, 19 and 22, each averaged over the area's units, who share its effect."""
-        g2 = self.sigma2_e * frame.facts[:, M2]
-        g3 = self.sigma2_e * ratio_variance(self.sigma2_u / self.sigma2_e, data.sample_sizes) * frame.facts[:, M3]
+        g2 = self.sigma2_e * frame.statistics[:, M2]
+        g3 = self.sigma2_e * ratio_variance(self.sigma2_u / self.sigma2_e, data.sample_sizes) * frame.statistics[:, M3]
         return ErrorTerms(self.effect_variances(frame), g2, g3)
 
     def effect_variances(self, frame: Prediction) -> Floats:
-        return self.sigma2_u * frame.facts[:, M1]
+        return self.sigma2_u * frame.statistics[:, M1]
 
     def effect_error(self, terms: ErrorTerms, weights: LinearWeights) -> Floats:
         """g1 + g2 only approximates a local predictor's variance, so the effects' part is summed from its weights."""
@@ -120,7 +120,7 @@ class GweblupCoefficients:
     def at(self, coords: Floats) -> tuple[Floats, Floats, Floats]:
         solved = self.smoother.solve_at(coords)
         variances = np.column_stack([self._variances(coords, term) for term in self.unwhitening.T])
-        return solved.beta @ self.unwhitening, variances, solved.facts[:, SUPPORT]
+        return solved.beta @ self.unwhitening, variances, solved.statistics[:, SUPPORT]
 
 
 MODEL = Gweblup()

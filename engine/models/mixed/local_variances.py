@@ -11,7 +11,7 @@ from engine.models.linear.local_smoother import LocalSmoother
 from engine.models.linear.prediction import Mode, predict
 from engine.numerics import local_mixed
 from engine.numerics.kernels import Kernel, PackedSample
-from engine.numerics.sites import AREA_SQUARES, Sites, Solved
+from engine.numerics.sites import AREA_SQUARES, LocalFits, Sites
 from engine.parallel.runner import Runner
 from engine.uncertainty.linear_weights import LinearWeights
 
@@ -22,18 +22,18 @@ _LONGEST_SECANT_STEP = 20.0
 
 @dataclass(frozen=True)
 class LocalMixedSmoother(LocalSmoother):
-    effects: local_mixed.Effects
+    effects: local_mixed.AreaEffects
 
     @classmethod
     def of(cls, data: ModelData, kernel: Kernel, ratio: float, synthetic: bool) -> LocalMixedSmoother:
         targets = data.nonsampled_means(data.frame_means(data.frame.X), data.sample.X)
-        effects = local_mixed.Effects(data.bounds, float(ratio), not synthetic, targets)
+        effects = local_mixed.AreaEffects(data.bounds, float(ratio), not synthetic, targets)
         return cls(PackedSample.pack(data.sample.X, data.y, data.sample.coords), kernel, data.bounds, effects)
 
     def with_ratio(self, ratio: float) -> LocalMixedSmoother:
         return replace(self, effects=self.effects._replace(ratio=float(ratio)))
 
-    def solve(self, sites: Sites, mode: Mode, rows: int) -> Solved:
+    def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
         effects = self.effects._replace(predicted=self.effects.predicted and mode == "fitted")
         return local_mixed.fit_sites(self.sample, self.kernel, effects, sites, rows)
 
@@ -64,7 +64,7 @@ def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, run
         mean_residual = LinearWeights(data, -fitted.linear_weights).with_own_units(equal_shares)
         from_effects = mean_residual.area_effect_variance(np.ones(data.m), own_effect=0.0)
         between = np.column_stack([from_effects, mean_residual.variance()])[sampled]
-        within = np.array([n @ fitted.facts[sampled, AREA_SQUARES], fitted.leverage.sum()]) - n @ between
+        within = np.array([n @ fitted.statistics[sampled, AREA_SQUARES], fitted.leverage.sum()]) - n @ between
     precision = n / (1 + smoother.effects.ratio * n)
     forms = np.array([precision**2, precision**2 / n])
     observed = forms @ means[sampled] ** 2 + [0.0, np.sum((residuals - means[data.sample.area]) ** 2)]

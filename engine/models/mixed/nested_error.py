@@ -18,7 +18,7 @@ from engine.models.linear.prediction import Mode, Prediction
 from engine.models.linear.spline_choice import NO_CURVATURE
 from engine.models.mixed.fitted import ErrorTerms, MixedRegression, about_bounds
 from engine.numerics import mixed_errors
-from engine.numerics.mixed import Mixed, fit_mixed
+from engine.numerics.mixed import MixedModelFit, fit_mixed
 from engine.numerics.splines import Spline
 from engine.parallel.runner import Runner
 from engine.uncertainty.linear_weights import LinearWeights
@@ -33,7 +33,7 @@ _ROWS_AT_ONCE = 1 << 16
 class MixedSmoother(GlobalSmoother):
     """The best linear unbiased predictor, x'beta + v_j (Henderson 1950)."""
 
-    model: Mixed
+    model: MixedModelFit
 
     @cached_property
     def _beta_weights(self) -> Floats:

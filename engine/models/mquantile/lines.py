@@ -15,9 +15,16 @@ from engine.models.linear.global_smoother import Basis, covariates
 from engine.models.linear.prediction import Smoother
 from engine.models.mquantile.smoother import MEDIAN, QuantileSmoother
 from engine.models.options import FitOptions
-from engine.numerics.huber import Huber
+from engine.numerics.huber import HuberSettings
 from engine.numerics.kernels import PackedSample
-from engine.numerics.quantile_lines import GRID, Lines, fit_lines, floored_rule, sandwich, unit_orders
+from engine.numerics.quantile_lines import (
+    GRID,
+    QuantileLines,
+    fit_lines,
+    sandwich_covariance,
+    unit_orders,
+    with_scale_floor,
+)
 from engine.parallel.runner import Runner
 
 _TIED = warning(
@@ -52,7 +59,7 @@ class MQuantileLines:
     basis: Basis
     design: Floats
     sample: PackedSample
-    rule: Huber
+    rule: HuberSettings
     grid: Floats
     is_tied: bool
 
@@ -62,21 +69,21 @@ class MQuantileLines:
     ) -> MQuantileLines:
         design = basis(data.sample)
         sample = PackedSample.pack(design, data.y, data.sample.coords)
-        rule = Huber(
+        rule = HuberSettings(
             c=float(options.huber),
             floor=0.0,
             ridge=np.zeros(design.shape[1]) if ridge is None else ridge,
             kernel_scale=options.scale == "kernel",
             restricted=options.crossing == "he",
         )
-        rule, is_tied = floored_rule(sample, rule)
+        rule, is_tied = with_scale_floor(sample, rule)
         grid = GRID if options.grid is None else np.array(options.grid, float)
         return cls(data, basis, design, sample, rule, grid, is_tied)
 
-    def at(self, orders: Floats, runner: Runner) -> Lines:
+    def at(self, orders: Floats, runner: Runner) -> QuantileLines:
         return fit_lines(self.sample, self.rule._replace(kernel_scale=False), orders, runner)
 
-    def place_units(self, grid_lines: Lines) -> UnitOrders:
+    def place_units(self, grid_lines: QuantileLines) -> UnitOrders:
         q, crossed = unit_orders(self.data.y, self.design @ grid_lines.beta.T, self.grid)
         return UnitOrders(q, crossed, np.full(len(q), not grid_lines.converged.all()))
 
@@ -97,7 +104,7 @@ class MQuantileLines:
         smoother: Smoother,
         orders: UnitOrders,
         theta: Floats,
-        global_lines: Lines | None = None,
+        global_lines: QuantileLines | None = None,
         **parameters: float,
     ) -> MQuantileRegression:
         """``global_lines`` are those at each area's theta and at the median, if the smoother rests on them."""
@@ -113,12 +120,12 @@ class MQuantileLines:
             unit_orders=orders.q,
         )
 
-    def _median_coefficients(self, lines: Lines) -> tuple[Floats, Floats]:
+    def _median_coefficients(self, lines: QuantileLines) -> tuple[Floats, Floats]:
         beta = lines.beta[MEDIAN]
         p = self.data.sample.X.shape[1]
         residuals = (self.data.y - self.design @ beta)[None]
         limit = self.rule.c * lines.scale[MEDIAN]
-        covariance = sandwich(self.design, np.ones_like(residuals), residuals, 0.5, limit, self.rule.ridge)
+        covariance = sandwich_covariance(self.design, np.ones_like(residuals), residuals, 0.5, limit, self.rule.ridge)
         return beta[:p], covariance[0, :p, :p]
 
     def _messages(self, crossed: Flags, failed: Flags) -> list[Message]:

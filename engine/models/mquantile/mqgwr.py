@@ -21,11 +21,11 @@ from engine.models.mquantile.lines import MQuantileLines, MQuantileRegression, U
 from engine.models.options import KERNEL_OPTIONS, FitOptions
 from engine.models.protocol import Needs, Offers, SurfaceRequest
 from engine.numerics import local_quantile
-from engine.numerics.gwr import kernel_rows
-from engine.numerics.huber import Huber
+from engine.numerics.gwr import distance_weight_rows
+from engine.numerics.huber import HuberSettings
 from engine.numerics.kernels import Kernel
-from engine.numerics.quantile_lines import sandwich
-from engine.numerics.sites import FACTS, SCALE, SUPPORT, Sites, Solved
+from engine.numerics.quantile_lines import sandwich_covariance
+from engine.numerics.sites import SCALE, STATISTIC_COUNT, SUPPORT, LocalFits, Sites
 from engine.parallel.runner import Runner
 
 _SCAN_UP_TO = 3000
@@ -75,14 +75,14 @@ class Mqgwr(MQuantileModel, LocalModel):
 
 @dataclass(frozen=True)
 class LocalLines(LocalSmoother):
-    rule: Huber
+    rule: HuberSettings
     theta: Floats
 
     @classmethod
     def of(cls, lines: MQuantileLines, kernel: Kernel, theta: Floats) -> LocalLines:
         return cls(lines.sample, kernel, lines.data.bounds, lines.rule, theta)
 
-    def solve(self, sites: Sites, mode: Mode, rows: int) -> Solved:
+    def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
         orders = self.theta[sites.area] if mode == "fitted" else np.full(len(sites.area), 0.5)
         return local_quantile.fit_sites(self.sample, self.kernel, self.rule, sites, orders, rows)
 
@@ -125,12 +125,14 @@ class MqgwrCoefficients:
         unwhitening = self.data.unwhitening
         solved = smoother.solve_at(coords)
         none_skipped = np.zeros(coords.shape, np.int64)
-        K = kernel_rows(smoother.sample, smoother.kernel, coords, none_skipped, np.zeros((len(coords), FACTS)))
+        K = distance_weight_rows(
+            smoother.sample, smoother.kernel, coords, none_skipped, np.zeros((len(coords), STATISTIC_COUNT))
+        )
         residuals = self.data.y - solved.beta @ X.T
-        limits = smoother.rule.c * solved.facts[:, [SCALE]]
-        covariances = sandwich(X, K[:, : len(X)], residuals, smoother.theta[0], limits, np.zeros(X.shape[1]))
+        limits = smoother.rule.c * solved.statistics[:, [SCALE]]
+        covariances = sandwich_covariance(X, K[:, : len(X)], residuals, smoother.theta[0], limits, np.zeros(X.shape[1]))
         variances = np.einsum("ab,sac,cb->sb", unwhitening, covariances, unwhitening)
-        return solved.beta @ unwhitening, variances, solved.facts[:, SUPPORT]
+        return solved.beta @ unwhitening, variances, solved.statistics[:, SUPPORT]
 
 
 MODEL = Mqgwr()

@@ -19,13 +19,13 @@ from engine.models.mquantile.lines import MQuantileLines, MQuantileRegression, U
 from engine.models.mquantile.smoother import QuantileSmoother
 from engine.models.options import KERNEL_OPTIONS, FitOptions
 from engine.models.protocol import Needs, Offers, SurfaceRequest
-from engine.numerics.gwr import kernel_rows
-from engine.numerics.huber import Huber, huber_weights
+from engine.numerics.gwr import distance_weight_rows
+from engine.numerics.huber import HuberSettings, huber_weights
 from engine.numerics.kernels import Kernel, PackedSample
-from engine.numerics.local_level import level_weights, restricted_lines
-from engine.numerics.quantile_lines import Lines, global_fan, unit_orders
-from engine.numerics.restriction import Fan
-from engine.numerics.sites import FACTS, SCALE, SUPPORT, Sites, Solved
+from engine.numerics.local_level import local_intercept_weights, restricted_lines
+from engine.numerics.quantile_lines import QuantileLines, fit_restricted_lines, unit_orders
+from engine.numerics.restriction import RestrictedLines
+from engine.numerics.sites import SCALE, STATISTIC_COUNT, SUPPORT, LocalFits, Sites
 from engine.parallel.runner import Runner
 
 _CELLS_AT_ONCE = 2**17
@@ -58,22 +58,24 @@ class MqgwrLi(MQuantileModel, LocalModel):
         return MqgwrLiCoefficients(smoother, request.data.unwhitening, request.residuals)
 
 
-def _restriction(lines: MQuantileLines) -> Fan | None:
-    return global_fan(lines.sample, lines.rule._replace(kernel_scale=False)) if lines.rule.restricted else None
+def _restriction(lines: MQuantileLines) -> RestrictedLines | None:
+    return (
+        fit_restricted_lines(lines.sample, lines.rule._replace(kernel_scale=False)) if lines.rule.restricted else None
+    )
 
 
 @dataclass(frozen=True)
 class LocalIntercepts(LocalSmoother):
     global_lines: QuantileSmoother
-    fan: Fan | None
+    fan: RestrictedLines | None
 
     @classmethod
     def of(cls, lines: MQuantileLines, kernel: Kernel, theta: Floats, runner: Runner) -> LocalIntercepts:
         return cls(lines.sample, kernel, lines.data.bounds, lines.smoother(theta, runner), _restriction(lines))
 
-    def solve(self, sites: Sites, mode: Mode, rows: int) -> Solved:
+    def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
         rule = self.global_lines.rule
-        out = Solved.empty(sites, rows, len(self.sample.y))
+        out = LocalFits.empty(sites, rows, len(self.sample.y))
         size = max(8, _CELLS_AT_ONCE // self.n)
         areas, starts = np.unique(sites.area, return_index=True)
         for area, first, last in zip(areas, starts, np.append(starts[1:], len(sites.area)), strict=True):
@@ -82,9 +84,11 @@ class LocalIntercepts(LocalSmoother):
             hat_rows = self.global_lines.hat_rows(line) if rows else None
             for start in range(first, last, size):
                 part = slice(start, min(start + size, last))
-                K = kernel_rows(self.sample, self.kernel, sites.coords[part], sites.skip[part], out.facts[part])
-                smoothing = level_weights(K, residuals, line.q, line.scale, rule)
-                out.facts[part, SCALE] = line.scale
+                K = distance_weight_rows(
+                    self.sample, self.kernel, sites.coords[part], sites.skip[part], out.statistics[part]
+                )
+                smoothing = local_intercept_weights(K, residuals, line.q, line.scale, rule)
+                out.statistics[part, SCALE] = line.scale
                 if self.fan is None:
                     out.beta[part] = line.beta
                     out.beta[part, 0] += smoothing @ residuals
@@ -94,7 +98,7 @@ class LocalIntercepts(LocalSmoother):
                     self._add_weights(sites, part, smoothing, hat_rows, out)
         return out
 
-    def _add_weights(self, sites: Sites, part: slice, smoothing: Floats, hat_rows: HatRows, out: Solved) -> None:
+    def _add_weights(self, sites: Sites, part: slice, smoothing: Floats, hat_rows: HatRows, out: LocalFits) -> None:
         """A prediction is s'y + (x - X's)'beta, with s the smoothing weights. Sites of one row are summed first."""
         totals = sites.totals[part]
         row = sites.row[part]
@@ -118,11 +122,11 @@ class _GridScan:
 
     sample: PackedSample
     kernel: Kernel
-    rule: Huber
-    lines: Lines
+    rule: HuberSettings
+    lines: QuantileLines
     residuals: Floats
     huber_weights: Floats
-    fan: Fan | None
+    fan: RestrictedLines | None
 
     def fitted(self, part: slice) -> Floats:
         """Return (units, orders): some sampled units' fitted values at their own locations."""
@@ -130,12 +134,14 @@ class _GridScan:
         X = self.sample.X[:, part]
         coords = np.column_stack([self.sample.east[part], self.sample.north[part]])
         none_skipped = np.zeros(coords.shape, np.int64)
-        K = kernel_rows(self.sample, self.kernel, coords, none_skipped, np.zeros((len(coords), FACTS)))
+        K = distance_weight_rows(
+            self.sample, self.kernel, coords, none_skipped, np.zeros((len(coords), STATISTIC_COUNT))
+        )
         if self.fan is not None:
             return np.einsum("gsa,as->sg", restricted_lines(K, self.fan, lines.q, lines.scale[0], self.rule), X)
         if self.rule.kernel_scale:
             by_order = zip(self.residuals, lines.q, lines.scale, strict=True)
-            intercepts = np.array([level_weights(K, r, q, scale, self.rule) @ r for r, q, scale in by_order])
+            intercepts = np.array([local_intercept_weights(K, r, q, scale, self.rule) @ r for r, q, scale in by_order])
             return (lines.beta @ X + intercepts).T
         return (lines.beta @ X).T + (K @ (self.huber_weights * self.residuals).T) / (K @ self.huber_weights.T)
 
@@ -178,7 +184,7 @@ class MqgwrLiCoefficients:
         variances = [
             self.smoother.coefficient_weights(coords, term) ** 2 @ self.residuals**2 for term in self.unwhitening.T
         ]
-        return solved.beta @ self.unwhitening, np.column_stack(variances), solved.facts[:, SUPPORT]
+        return solved.beta @ self.unwhitening, np.column_stack(variances), solved.statistics[:, SUPPORT]
 
 
 MODEL = MqgwrLi()

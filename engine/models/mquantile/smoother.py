@@ -8,9 +8,9 @@ import numpy as np
 from engine.arrays import Floats
 from engine.models.linear.global_smoother import GlobalSmoother, HatRows
 from engine.models.linear.prediction import Mode
-from engine.numerics.huber import Huber, huber_weights
+from engine.numerics.huber import HuberSettings, huber_weights
 from engine.numerics.kernels import PackedSample
-from engine.numerics.quantile_lines import Lines, median_without
+from engine.numerics.quantile_lines import QuantileLines, median_without
 
 MEDIAN = -1
 """The place of the median line, after those of the areas."""
@@ -27,8 +27,8 @@ class AreaLine(NamedTuple):
 @dataclass(frozen=True)
 class QuantileSmoother(GlobalSmoother):
     sample: PackedSample
-    rule: Huber
-    lines: Lines
+    rule: HuberSettings
+    lines: QuantileLines
 
     def area_line(self, area: int, mode: Mode) -> AreaLine:
         index = area if mode == "fitted" else MEDIAN

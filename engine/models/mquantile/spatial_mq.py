@@ -22,7 +22,7 @@ from engine.models.neighbours import neighbour_weights
 from engine.models.options import FitOptions
 from engine.models.protocol import Needs
 from engine.numerics.mixed import fit_mixed
-from engine.numerics.quantile_lines import Lines
+from engine.numerics.quantile_lines import QuantileLines
 from engine.parallel.runner import Runner
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class SpatialMqEstimator(Estimator):
 
 @dataclass(frozen=True, kw_only=True)
 class SpatialMqRegression(MQuantileRegression):
-    grid_lines: Lines
+    grid_lines: QuantileLines
     logit_smoother: MixedSmoother
 
     def left_out_gain(self, data: ModelData) -> Floats:

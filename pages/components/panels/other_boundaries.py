@@ -29,8 +29,8 @@ def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
         if source is None:
             return None
         # The readers are slow to import, and most visits to the Fit page never need them.
-        from engine.loading.geography.rezone import rezone
         from engine.loading.preview import polygon_preview
+        from engine.loading.rezone import rezone
 
         read_options = reading_controls.chosen("other", _READ_OPTIONS)
         columns = []

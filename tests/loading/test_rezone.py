@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from engine import InputError
-from engine.loading.geography.rezone import rezone
+from engine.loading.rezone import rezone
 from tests.loading.simulated_survey import CRS, SOUTH, WEST, assert_noted, frame, load, polygons, sample
 
 
