@@ -100,7 +100,7 @@ def _kernel_rows(
 
 
 def distance_weight_rows(units: PackedSample, kernel: Kernel, coords: Floats, skip: Ints, statistics: Floats) -> Floats:
-    """Return (points, padded n) distance weights, the nearest unit's being 1. Support is written into ``statistics``."""
+    """Return (points, padded n) distance weights, the nearest unit's being 1. ``statistics`` gets the support."""
     rows = aligned_zeros(len(coords), len(units.y))
     _kernel_rows(units, kernel, coords, skip, rows, statistics, Window.over(units))
     return rows

@@ -45,7 +45,10 @@ def test_direct_figures_are_the_samples_own():
     table = engine.fit(STUDY, "direct", indicators=NAMES, threshold=LINE).estimates
     for j, count in enumerate(STUDY.sample_sizes):
         y = STUDY.sample.y[STUDY.sample.area == j]
-        close(table.loc[j, ["mean", *NAMES]], [y.mean(), *by_definition(y)] if count else [np.nan] * 7, 1e-12)
+        if count:
+            close(table.loc[j, ["mean", *NAMES]], [y.mean(), *by_definition(y)], 1e-12)
+        else:
+            assert table.loc[j, ["mean", *NAMES]].isna().all()
         if count > 1:
             close(table["mean_rmse"][j] ** 2, (1 - count / 40) * y.var(ddof=1) / count, 1e-12)
     assert table["mean_rmse"][4] > 0 and table["mean_flag"][2] == "suppress"
@@ -86,6 +89,7 @@ def test_unsampled_areas_borrow_residuals_and_are_not_too_narrow():
 
 
 @pytest.mark.parametrize("model", ["eblup", "mq"])
+@pytest.mark.slow
 def test_log_models_return_without_bias(model):
     random, ratios = np.random.default_rng(0), []
     study = replace(small(0, counts=[12, 12, 3, 0] * 10, size=100), log_outcome=True)

@@ -57,6 +57,7 @@ def test_local_intercept_with_kernel_weighted_scale():
     close(fit.local_coefficients([POINT], q=0.7).iloc[0, :3], beta, 1e-7)
 
 
+@pytest.mark.slow
 def test_restricted_line_follows_the_papers_four_steps():
     k = gaussian(STUDY, POINT, 2.0)
     centre, scale = irls(Y, k, 0.5)
@@ -70,6 +71,7 @@ def test_restricted_line_follows_the_papers_four_steps():
 
 
 @pytest.mark.parametrize("model", ["mq", "spatial-mq", "spline-mq", "mqgwr", "mqgwr-li"])
+@pytest.mark.slow
 def test_restriction_ends_crossing(model):
     free, restricted = (
         engine.fit(small(0, counts=[3] * 12), model, crossing=crossing) for crossing in ("report", "he")

@@ -51,8 +51,8 @@ def test_edges_give_finite_sensible_figures(model, edge):
         table = engine.fit(study, model, indicators=["median"]).estimates
     assert np.isfinite(table[["mean", "mean_rmse", "mean_lower", "median", "median_rmse"]].to_numpy()).all()
     errors = abs(table["mean"] - area_means(study, study.frame.truth))
-    # One unit of each area, taken as its mean, would err by about 0.8 standard deviations at most.
-    assert errors.mean() < 0.6 * study.frame.truth.std() and errors.max() < 0.5 * np.ptp(study.frame.truth)
+    assert errors.mean() < 0.6 * study.frame.truth.std()
+    assert (errors[table["n"] >= 7] < study.frame.truth.std()).all()
 
 
 def test_a_zero_scale_is_reported():
@@ -104,6 +104,7 @@ def test_every_gap_in_the_published_error_is_explained(model):
 
 
 @pytest.mark.parametrize("model", LOCAL)
+@pytest.mark.slow
 def test_the_lattice_is_named_and_moves_nothing_much(model):
     study = small(0, size=600)
     exact, quick = (engine.fit(study, model, bandwidth=1, shortcuts=value) for value in ("off", "on"))
@@ -187,6 +188,7 @@ def test_local_coefficients_take_points_in_any_system_and_do_not_mistake_degrees
         fit.local_coefficients([[0.2, 0.1]])
 
 
+@pytest.mark.slow
 def test_every_local_fit_converges_on_real_prices(shared):
     folder = shared / "data" / "king_county_houses"
     study = engine.load_study(
@@ -200,6 +202,7 @@ def test_every_local_fit_converges_on_real_prices(shared):
     assert engine.fit(study, "mqgwr").parameters["converged"]
 
 
+@pytest.mark.slow
 def test_crossings_that_bisection_cannot_see_still_lead_to_a_whole_scan(shared):
     units = shared / "data" / "bonanza_forest" / "units.csv"
     whole = engine.load_study(

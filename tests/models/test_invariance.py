@@ -51,6 +51,7 @@ def test_order_labels_units_and_origin_change_nothing_and_y_rescales(model, seed
 
 
 @pytest.mark.parametrize("model", EVERY_MODEL)
+@pytest.mark.slow
 def test_threads_change_no_bit(model):
     study = small(0, counts=[25] * 11 + [0], size=150)
     one, three = (

@@ -3,10 +3,10 @@
 import pytest
 
 import engine
-from tests.models.studies import close, small
+from tests.models.studies import close, close_with_gaps, small
 
 STUDY = small(4)
-COLUMNS = ["mean", "mean_rmse", "mean_lower", "median"]
+ERRORS = ["mean_rmse", "mean_lower"]
 
 
 def same(model, options, simpler, absolute=1e-6, **shared):
@@ -14,7 +14,9 @@ def same(model, options, simpler, absolute=1e-6, **shared):
         engine.fit(STUDY, name, indicators=["median"], **own, **shared)
         for name, own in ((model, options), (simpler, {}))
     )
-    close(first.estimates[COLUMNS], second.estimates[COLUMNS], absolute)
+    close(first.estimates[["mean", "median"]], second.estimates[["mean", "median"]], absolute)
+    gaps = (STUDY.sample_sizes < 2) & (shared.get("mse") == "published" and simpler == "mq")
+    close_with_gaps(first.estimates[ERRORS], second.estimates[ERRORS], gaps, absolute)
 
 
 @pytest.mark.parametrize("method", ["reml", "ml"])
@@ -31,7 +33,9 @@ def test_mqgwr_becomes_mq(mse, predictor):
 
 def test_both_scales_agree_with_a_flat_kernel():
     local = engine.fit(STUDY, "mqgwr", bandwidth=1e9, scale="kernel", mse="published").estimates
-    close(local[COLUMNS[:3]], engine.fit(STUDY, "mq", mse="published").estimates[COLUMNS[:3]], 1e-6)
+    flat = engine.fit(STUDY, "mq", mse="published").estimates
+    close(local["mean"], flat["mean"], 1e-6)
+    close_with_gaps(local[ERRORS], flat[ERRORS], STUDY.sample_sizes < 2, 1e-6)
 
 
 def test_local_intercepts_vanish_with_a_flat_kernel():

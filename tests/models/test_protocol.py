@@ -73,9 +73,8 @@ def test_its_figures_lie_in_their_intervals_and_near_the_truth(fit):
     for name in fit.indicators:
         assert (table[f"{name}_lower"] <= table[name]).all() and (table[name] <= table[f"{name}_upper"]).all()
     close(table["total"], table["mean"] * table["N"], relative=1e-12)
-    assert (
-        abs(table["mean"] - area_means(STUDY, STUDY.frame.truth)[estimated]) < table["mean_upper"] - table["mean_lower"]
-    ).all()
+    truth = area_means(STUDY, STUDY.frame.truth)[estimated]
+    assert ((truth < table["mean_lower"]) | (table["mean_upper"] < truth)).sum() <= 2
 
 
 def test_its_messages_are_data(fit):

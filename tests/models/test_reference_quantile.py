@@ -68,6 +68,7 @@ def test_mq(grid):
 
 
 @pytest.mark.parametrize(("grid", "crossings"), [("grid99", 9), ("grid28", 6)])
+@pytest.mark.slow
 def test_mq_of_iowa_corn(shared, grid, crossings):
     fit = check_mq(corn_study(shared), shared / "reference" / "cornsoybean", grid, 0, 1e-5)
     assert fit.parameters["crossings"] == crossings

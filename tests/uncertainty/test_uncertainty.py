@@ -21,6 +21,7 @@ from tests.models.studies import (
 
 
 @pytest.mark.parametrize("model", ["eblup", "mq", "mqgwr"])
+@pytest.mark.slow
 def test_corrected_intervals_cover_with_many_one_or_no_sampled_units(model):
     random, study, hits = np.random.default_rng(0), small(0, counts=[8, 8, 1, 0] * 10, size=50), []
     for _ in range(60):
@@ -31,6 +32,7 @@ def test_corrected_intervals_cover_with_many_one_or_no_sampled_units(model):
     close(np.reshape(hits, (-1, 4)).mean(axis=0), 0.95, 0.035)
 
 
+@pytest.mark.slow
 def test_errors_of_other_indicators_match_their_true_ones():
     random, study = np.random.default_rng(0), small(0, counts=[12] * 20, size=200)
     names, squares, claimed = ["median", "q90", "poverty_rate", "poverty_gap", "gini"], 0, 0
@@ -47,6 +49,7 @@ def test_errors_of_other_indicators_match_their_true_ones():
     close(np.sqrt(claimed / squares), 1, 0.15)
 
 
+@pytest.mark.slow
 def test_the_parametric_bootstrap_agrees_with_prasad_rao():
     study = grid_study("seblup/sample_sar.csv")
     drawn, formula = (engine.fit(study, "eblup", mse=mse).estimates for mse in ("bootstrap", "published"))
@@ -54,6 +57,7 @@ def test_the_parametric_bootstrap_agrees_with_prasad_rao():
 
 
 @pytest.mark.parametrize("model", EVERY_MODEL)
+@pytest.mark.slow
 def test_every_bootstrap_is_near_the_corrected_error(model):
     study = small(1, counts=[15] * 11 + [0], size=100)
     drawn, formula = (
