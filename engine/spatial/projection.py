@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from engine.arrays import Floats
+from engine.spatial.external_files import names_a_file
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -23,15 +23,14 @@ _UNITS = {
     "foot": "feet",
     "US survey foot": "US survey feet",
 }
-_NAMES_A_FILE = re.compile(r"grids\s*=\s*(?!@null\b)|init\s*=\s*(?!epsg:)|PARAMETERFILE|file\s*=", re.IGNORECASE)
 
 
 def system(name: object) -> CRS | None:
-    """The geographic or projected system of that name, or None. One that would open a grid file is not accepted."""
+    """Return the geographic or projected system of that name, or None. One that names a file is not accepted."""
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
-    if _NAMES_A_FILE.search(str(name)):
+    if names_a_file(name):
         return None
     try:
         crs = CRS.from_user_input(name)

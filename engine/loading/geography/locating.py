@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -22,6 +21,7 @@ from engine.loading.geography.systems import (
 )
 from engine.loading.units import Units
 from engine.readers.read_options import ReadOptions, ambiguous
+from engine.spatial.distortion import scale_factors
 from engine.spatial.projection import local_system, move_points, title
 
 if TYPE_CHECKING:
@@ -29,6 +29,9 @@ if TYPE_CHECKING:
 
     from engine.readers.vectors import Layer
     from engine.spatial.projection import Shapes
+
+_TOLERABLE_DISTORTION = 0.05
+"""National grids and the usual equal-area projections of continents keep distances within this share."""
 
 
 def locate(
@@ -65,9 +68,31 @@ def locate(
     for units, source in zip(located, sources, strict=True):
         _project(units, source, target)
         _note_outliers(units, read_options)
-    if layer is None or polygons is None:
-        return target, None
-    return target, projected_polygons(layer, polygons.crs, target, read_options)
+    shapes = projected_polygons(layer, polygons.crs, target, read_options) if layer and polygons else None
+    if target is not None and target in (given, *sources, polygons.crs if polygons else None):
+        _note_distortion(_coords(located[-1]) if located else _corners(shapes), target, read_options)
+    return target, shapes
+
+
+def _corners(shapes: Shapes | None) -> Floats:
+    import shapely
+
+    return shapely.bounds(shapes).reshape(-1, 2)
+
+
+def _note_distortion(xy: Floats, crs: CRS, read_options: ReadOptions) -> None:
+    """Caution where the system's distances are not those on the ground. The system is used all the same."""
+    factors = scale_factors(thinned(xy), crs)
+    if np.isnan(factors).all():
+        return
+    least, most = np.nanquantile(factors, [0.01, 0.99])
+    if max(1 - least, most - 1) > _TOLERABLE_DISTORTION:
+        read_options.note(
+            f"{title(crs)} distorts distances in this region: 1 km on the ground measures {least:.2f} to {most:.2f} km "
+            "in it. Bandwidths and the weights of local models use the distorted distances. For true ones, give the "
+            "locations as longitude and latitude, or in a local system such as a UTM zone.",
+            code="distances_distorted",
+        )
 
 
 def _coords(units: Units) -> Floats:
@@ -116,11 +141,6 @@ def _study_system(
         return None
     for crs in (given, *reversed(systems)):
         if crs is not None and crs.is_projected:
-            if crs.coordinate_operation and re.match("(Popular.*)?Mercator", crs.coordinate_operation.method_name):
-                read_options.note(
-                    f"{title(crs)} stretches distances away from the equator, and so a bandwidth too.",
-                    code="distances_distorted",
-                )
             return crs
     read_options.note(
         "Longitude and latitude were projected to metres (Lambert azimuthal equal-area, centred on the data).",

@@ -14,6 +14,7 @@ from engine.errors import InputError, counted
 from engine.loading.geography.extent import Extent, coordinate_ranges, plausible, thinned
 from engine.loading.units import Units
 from engine.readers.read_options import ReadOptions, ambiguous, named
+from engine.spatial.external_files import names_a_file
 from engine.spatial.projection import LON_LAT, length_unit, like_degrees, move_shapes, system, title
 
 if TYPE_CHECKING:
@@ -35,6 +36,9 @@ def given_system(name: object, setting: str) -> CRS | None:
     """Return the system that the user names in a setting, or None for no name or a plain plane."""
     if name is None or is_planar(name):
         return None
+    if names_a_file(name):
+        cause = f"'{str(name)[:60]}' is not a known coordinate system: it names a file, which is never opened."
+        raise ambiguous(cause, setting, "to an EPSG code, or to a definition without the grid or init file")
     crs = system(name)
     if crs is None:
         cause = f"'{str(name)[:60]}' is not a known geographic or projected coordinate system."
@@ -122,6 +126,8 @@ def polygon_system(
     claimed = system(layer.crs) if layer.crs else None
     if claimed:
         cause = f"{layer.name} cannot be in {title(claimed)}, as it claims"
+    elif layer.crs and names_a_file(layer.crs):
+        cause = f"{layer.name} states a coordinate system that names a file, which is never opened"
     else:
         cause = f"{layer.name} states no usable coordinate system (a shapefile has it in its .prj)"
     candidates = [*(source for _, source in points), given]

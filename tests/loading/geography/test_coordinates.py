@@ -170,3 +170,18 @@ def test_coordinates_that_are_named_must_exist():
     refused("no column 'east'", coords=("east", "north"))
     refused("no column 'y'", population=frame().drop(columns="y"))
     refused("not a pair", coords="x")
+
+
+def test_a_system_that_distorts_distances_is_used_with_a_caution():
+    def in_web_mercator(table):
+        points = gpd.GeoSeries.from_xy(table["x"], table["y"], crs=CRS).to_crs(3857)
+        return table.assign(x=points.x, y=points.y)
+
+    def cautions(study):
+        return [message.text for message in study.messages if message.code == "distances_distorted"]
+
+    study = load(in_web_mercator(sample()), population=in_web_mercator(frame()), crs=3857)
+    assert "measures 1.49 to 1.50 km" in cautions(study)[0]  # 1 / cos(48.1 degrees)
+    np.testing.assert_array_equal(study.sample.coords, in_web_mercator(sample())[["x", "y"]])
+    assert cautions(load(areas=polygons().to_crs(3857), coords=None, crs=None))
+    assert not cautions(load(areas=polygons().to_crs(3857)))
