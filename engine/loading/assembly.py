@@ -40,8 +40,8 @@ def assemble_study(request: Request, read_options: ReadOptions) -> Study:
     """
     sample_table, other_table = _open_tables(request, read_options)
     means_table = other_table if request.has_means else None
-    layer = _read_layer(request, read_options)
     sample, other = read_units(sample_table, other_table, request)
+    layer = _read_layer(request, other or sample, read_options)
 
     system, shapes = locate(_present(sample, other), layer, request.crs, request.coords, read_options)
     polygons = None
@@ -76,12 +76,21 @@ def _open_tables(request: Request, read_options: ReadOptions) -> tuple[Table, Ta
     return sample, None
 
 
-def _read_layer(request: Request, read_options: ReadOptions) -> Layer | None:
+def _read_layer(request: Request, units: Units, read_options: ReadOptions) -> Layer | None:
     if request.areas is None:
         return None
     from engine.loading.geography.polygons import read_polygons
 
-    return read_polygons(request.areas, read_options)
+    spellings = _spellings(units.area.levels, units) if request.area and units.area else []
+    return read_polygons(request.areas, read_options, area_key=request.area_key, area=request.area, spellings=spellings)
+
+
+def _spellings(codes: tuple[str, ...], units: Units) -> list[list[str]]:
+    """Return the area codes, and then their aliases, either of which the polygons may have."""
+    spellings = [list(codes)]
+    if units.aliases:
+        spellings.append([units.aliases.get(code, code) for code in codes])
+    return spellings
 
 
 def _areas_by_location(
@@ -188,10 +197,7 @@ def _with_polygons_by_code(
 ) -> Study:
     from engine.loading.geography.polygons import area_polygons
 
-    spellings = [list(study.areas)]
-    aliases = (other or sample).aliases
-    if aliases:
-        spellings.append([aliases.get(code, code) for code in study.areas])
+    spellings = _spellings(study.areas, other or sample)
     polygons = area_polygons(layer, read_options, area_key=request.area_key, area=request.area, spellings=spellings)
     guessed_key = not request.area_key and folded(polygons.key or "") != folded(request.area or "")
     return with_polygons(study, polygons, _present(sample, other), read_options, guessed_key=guessed_key)

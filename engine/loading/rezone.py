@@ -14,6 +14,7 @@ from engine.loading.design_matrix import check_rank
 from engine.loading.geography.attaching import polygon_fields
 from engine.loading.geography.centroids import polygon_centroids
 from engine.loading.geography.extent import thinned
+from engine.loading.geography.keys import ColumnNames
 from engine.loading.geography.placing import place
 from engine.loading.geography.polygons import AreaPolygons, area_polygons, read_polygons
 from engine.loading.geography.systems import polygon_extent, polygon_system, projected_polygons
@@ -31,7 +32,7 @@ _EARLIER = "first_loading_"
 Rows = TypeVar("Rows", Sample, Frame)
 
 
-def rezone(study: Study, areas: object, *, area_key: str | None = None, **given: Any) -> Study:
+def rezone(study: Study, areas: object, *, area_key: ColumnNames = None, **given: Any) -> Study:
     """Return a study of the same units, each placed by its location in one of other polygons.
 
     Parameters
@@ -40,8 +41,8 @@ def rezone(study: Study, areas: object, *, area_key: str | None = None, **given:
         A study whose sample and frame have their own coordinates.
     areas : path, upload or GeoDataFrame
         The other polygons.
-    area_key : str, optional
-        The column to call them by.
+    area_key : str or list of str, optional
+        The column or columns to call them by.
     **given
         ``outside`` says what to do with units in no polygon. ``layer``, ``areas_crs``, ``encoding`` and
         ``unmatched`` apply too.
@@ -73,7 +74,7 @@ def rezone(study: Study, areas: object, *, area_key: str | None = None, **given:
     sample = _in_new_areas(study.sample, in_sample, codes)
     sample = replace(sample, frame_row=_relinked(sample, frame, in_frame.numbers["row"]))
     check_rank("The sample in these polygons", sample.X, list(study.terms))
-    sizes = np.bincount(frame.area, frame.counts)
+    sizes = _sizes(frame)
     check_sizes(in_sample, in_frame, codes, np.bincount(sample.area, minlength=len(codes)), sizes, is_frame=False)
 
     from_polygons = polygon_fields(codes, polygons, study.crs, read_options)
@@ -103,11 +104,12 @@ def _has_own_locations(units: Sample | Frame) -> bool:
         return False
     one_location = np.empty((units.area.max() + 1, 2))
     one_location[units.area] = units.coords
-    return bool((one_location[units.area] != units.coords).any() or np.bincount(units.area).max() == 1)
+    sizes = np.bincount(units.area, units.counts if isinstance(units, Frame) else None)
+    return bool((one_location[units.area] != units.coords).any() or sizes.max() <= 1)
 
 
 def _read_in_system(
-    areas: object, area_key: str | None, xy: Floats, crs: str | None, read_options: ReadOptions
+    areas: object, area_key: ColumnNames, xy: Floats, crs: str | None, read_options: ReadOptions
 ) -> AreaPolygons:
     layer = read_polygons(areas, read_options)
     target = system(crs) if crs else None
@@ -131,6 +133,12 @@ def _in_new_areas(former: Rows, placed: Units, codes: tuple[str, ...]) -> Rows:
     arrays: dict[str, Any] = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
     arrays["area"] = placed.area.positions(placed.area.levels, codes).astype(np.int64)
     return replace(former, **arrays)
+
+
+def _sizes(frame: Frame) -> Any:
+    """Return the number of units in each area, as whole numbers where they are."""
+    sizes = np.bincount(frame.area, frame.counts)
+    return sizes.astype(np.int64) if (sizes == np.rint(sizes)).all() else sizes
 
 
 def _relinked(sample: Sample, frame: Frame, former_rows: Floats) -> Ints | None:

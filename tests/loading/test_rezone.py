@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pytest
@@ -38,3 +40,30 @@ def test_polygons_that_cover_part_of_the_region_need_a_choice():
 def test_units_need_locations_of_their_own(changes):
     with pytest.raises(InputError, match="own locations"):
         rezone(load(areas=polygons(), **changes), strips())
+
+
+def test_counts_and_persons_go_with_their_rows():
+    whole = load()
+    counts = np.arange(240) % 7 + 1.0
+    persons = np.arange(240) % 5 + 1.0
+    cells = replace(
+        whole,
+        frame=replace(whole.frame, counts=counts, persons=persons),
+        sample=replace(whole.sample, persons=persons[:200:4]),
+    )
+    study = rezone(cells, strips()[1:], outside="drop")
+    strip = ((frame()["x"] - WEST) // 1500).to_numpy()
+    np.testing.assert_array_equal(study.sizes, [counts[strip == 1].sum(), counts[strip == 2].sum()])
+    np.testing.assert_array_equal(study.frame.counts, counts[strip > 0])
+    np.testing.assert_array_equal(study.frame.persons, persons[strip > 0])
+    np.testing.assert_array_equal(study.sample.persons, persons[:200:4][strip[:200:4] > 0])
+
+
+def test_earlier_messages_are_marked_once_and_name_no_former_area():
+    first = load(areas=polygons()[:11])
+    (original,) = (message for message in first.messages if message.code == "areas_without_polygon")
+    assert original.areas == ("01012",)
+    twice = rezone(rezone(first, strips()), polygons())
+    (carried,) = (message for message in twice.messages if message.code == "first_loading_areas_without_polygon")
+    assert carried.text == f"On first loading: {original.text}"
+    assert carried.areas == ()

@@ -18,8 +18,6 @@ from engine.readers.codes import match
 from engine.readers.read_options import ReadOptions, ambiguous, named
 
 if TYPE_CHECKING:
-    from geopandas import GeoSeries
-
     from engine.loading.geography.polygons import AreaPolygons
 
 
@@ -30,11 +28,12 @@ def with_polygons(
     study = replace(study, **polygon_fields(study.areas, polygons, study.crs, read_options, tables[-1].aliases))
     may_stretch = study.crs is None
     for units in reversed(tables):
-        if units.area is None or units.coords is None or np.isnan(units.coords).any():
+        if units.area is None or units.coords is None or np.isnan(units.coords).all():
             continue
         area = units.area.positions(units.area.levels, study.areas)
         if may_stretch:
-            study = _stretched(study, polygons.name, units.coords, area, read_options)
+            counts = study.frame.counts if study.frame and units is tables[-1] else None
+            study = _stretched(study, polygons.name, units.coords, area, counts, read_options)
             may_stretch = False
         share = _share_inside(units.coords, area, study.polygons)
         _check_share_inside(units.name, share, polygons.key if guessed_key else None, read_options)
@@ -50,6 +49,8 @@ def polygon_fields(
 ) -> dict[str, Any]:
     """Return the fields of a Study that come from the polygons: both kinds of polygon, names and attributes."""
     import geopandas as gpd
+
+    from engine.loading.geography.spare import spare_polygons
 
     rows = _rows_of_areas(areas, polygons, aliases or {}, read_options)
     shapes = np.append(polygons.shapes, np.array([None]))[rows]
@@ -71,7 +72,7 @@ def polygon_fields(
     labels = {column: by_area(values) for column, values in polygons.fields.items() if _holds_labels(values)}
     return {
         "polygons": gpd.GeoSeries(shapes, crs=crs),
-        "spare_polygons": _spare_polygons(polygons, rows, crs, read_options),
+        "spare_polygons": spare_polygons(polygons, rows, crs, read_options),
         "names": names,
         "attributes": pd.DataFrame(labels, dtype="str") if labels else None,
     }
@@ -99,21 +100,6 @@ def _rows_of_areas(
     return np.array([position[found[code]] if code in found else -1 for code in areas])
 
 
-def _spare_polygons(polygons: AreaPolygons, used: Ints, crs: str | None, read_options: ReadOptions) -> GeoSeries | None:
-    import geopandas as gpd
-
-    unused = np.setdiff1d(np.arange(len(polygons.codes)), used)
-    spare = {polygons.codes[i]: polygons.shapes[i] for i in unused if polygons.shapes[i] is not None}
-    if not spare:
-        return None
-    read_options.note(
-        f"{polygons.name}: {counted(len(spare), 'polygon')} with no unit, not estimated: {listing(spare)}.",
-        code="polygons_without_units",
-        areas=spare,
-    )
-    return gpd.GeoSeries(spare, crs=crs)
-
-
 def _holds_labels(values: list[str | None]) -> bool:
     """Return whether a column holds names or codes, and not measurements."""
     return not any(value and "." in value and value.lstrip("-").replace(".", "", 1).isdigit() for value in values)
@@ -137,7 +123,9 @@ def _share_inside(xy: Floats, area: Ints, polygons: Any) -> float:
     return share_in_own_polygon(xy, area, polygons.to_numpy())
 
 
-def _stretched(study: Study, name: str, xy: Floats, area: Ints, read_options: ReadOptions) -> Study:
+def _stretched(
+    study: Study, name: str, xy: Floats, area: Ints, counts: Floats | None, read_options: ReadOptions
+) -> Study:
     """With plain x and y, stretch polygons that are drawn in another plane to lie on their units.
 
     The affine map is the least-squares fit of the units' mean locations on the polygons' centroids. It keeps all
@@ -147,7 +135,7 @@ def _stretched(study: Study, name: str, xy: Floats, area: Ints, read_options: Re
     if _share_inside(xy, area, study.polygons) >= 0.5:
         return study
     drawn = polygon_centroids(study.polygons)
-    located = mean_locations(xy, area, len(study.areas))
+    located = mean_locations(xy, area, len(study.areas), counts)
     known = ~np.isnan(drawn + located).any(axis=1)
     if known.sum() < 6:
         return study

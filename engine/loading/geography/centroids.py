@@ -17,11 +17,17 @@ if TYPE_CHECKING:
     from geopandas import GeoSeries
 
 
-def mean_locations(xy: Floats, area: Ints, count: int) -> Floats:
-    """Return the mean location of the units in each of ``count`` areas, and NaN for an area with none."""
-    sums = np.column_stack([np.bincount(area, axis, count) for axis in xy.T])
+def mean_locations(xy: Floats, area: Ints, count: int, weights: Floats | None = None) -> Floats:
+    """Return the mean of the known locations in each of ``count`` areas, and NaN for an area with none.
+
+    ``weights`` are the numbers of units that the rows stand for.
+    """
+    unknown = np.isnan(xy[:, 0])
+    if unknown.any():
+        return mean_locations(xy[~unknown], area[~unknown], count, None if weights is None else weights[~unknown])
+    sums = [np.bincount(area, axis if weights is None else axis * weights, count) for axis in xy.T]
     with np.errstate(invalid="ignore"):
-        return sums / np.bincount(area, minlength=count)[:, None]
+        return np.column_stack(sums) / np.bincount(area, weights, count)[:, None]
 
 
 def polygon_centroids(polygons: GeoSeries) -> Floats:
@@ -64,7 +70,7 @@ def _area_centroids(study: Study, sample: Units, other: Units | None, read_optio
     if study.polygons is not None:
         sources.append(polygon_centroids(study.polygons))
     if other and other.area and other.coords is not None:
-        locations = mean_locations(other.coords, other.area.index, count)
+        locations = mean_locations(other.coords, other.area.index, count, study.frame.counts if study.frame else None)
         sources = [*sources, locations] if study.means is None else [locations, *sources]
     if sample.coords is not None:
         sources.append(mean_locations(sample.coords, study.sample.area, count))

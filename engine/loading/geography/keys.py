@@ -4,22 +4,127 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from engine.arrays import Flags
 from engine.errors import InputError, listing
 from engine.loading.values import Column
-from engine.readers.codes import Coded, match
+from engine.readers.codes import Coded, joined_codes, match
 from engine.readers.read_options import ReadOptions, ambiguous, named
-from engine.readers.table import Table, from_frame
+from engine.readers.table import CLIPPED_LENGTH, Table, from_frame
 from engine.readers.vectors import Layer
 
 LIKE_A_NAME = re.compile(r"(^|[^a-z])(nm|nom|nombre|naam|label|gen)($|[^a-z])|name|\dnm$", re.IGNORECASE)
 _LIKE_A_KEY = re.compile(r"^area$|code|key|geoid|fips|zip|\dcd$|(^|[^a-z])id$", re.IGNORECASE)
 
 
+ColumnNames = str | Sequence[str] | None
+"""One column, or several as a list or with commas between them."""
+
+
+@dataclass(frozen=True)
+class Key:
+    """The polygons' codes."""
+
+    name: str | None
+    """The column, or the columns with commas between them. None where polygons are called by their position."""
+    codes: Coded
+    other_columns: dict[str, Coded]
+
+    def kept(self, rows: Flags) -> Key:
+        return Key(self.name, self.codes[rows], {name: column[rows] for name, column in self.other_columns.items()})
+
+
+@dataclass(frozen=True, order=True)
+class Coverage:
+    """How well a column of polygons' codes suits a study."""
+
+    share: float
+    """The share of the study's codes that it holds."""
+    one_polygon_each: bool
+
+
+def coverage(column: Coded, spellings: Sequence[Sequence[str]]) -> Coverage:
+    share = max((len(match(codes, column.levels)) / len(codes) for codes in spellings if codes), default=0)
+    return Coverage(share, bool((column.counts() == 1).all()))
+
+
+def layer_coverage(
+    layer: Layer, area_key: ColumnNames, area: ColumnNames, spellings: Sequence[Sequence[str]]
+) -> Coverage:
+    """Return the coverage of the layer's key or, if the user names none, of its best column."""
+    table, columns = key_columns(layer, ReadOptions())
+    candidates = [] if area_key else list(_guessable(layer, columns).values())
+    parts = _found_columns(table, columns, area_key or area)
+    if parts:
+        candidates.append(_joined(columns, parts))
+    return max((coverage(column, spellings) for column in candidates), default=Coverage(0, False))
+
+
+def find_key(
+    layer: Layer,
+    area_key: ColumnNames,
+    area: ColumnNames,
+    spellings: Sequence[Sequence[str]],
+    read_options: ReadOptions,
+) -> Key:
+    """Return the key that the user names, else the one that holds the study's codes, else the likeliest."""
+    table, columns = key_columns(layer, read_options)
+    guessable = _guessable(layer, columns)
+    namesakes = _found_columns(table, columns, area)
+    if area_key:
+        parts = [_given_column(table, columns, name) for name in _names(table, area_key)]
+    elif not spellings:
+        parts = _default_key(table, guessable)
+    elif namesakes and coverage(_joined(columns, namesakes), spellings).share > 0.5:
+        parts = namesakes
+    else:
+        parts = [_matching_key(table, columns, guessable, namesakes, spellings)]
+    if not parts:
+        count = len(layer.shapes)
+        return Key(None, Coded(tuple(str(i + 1) for i in range(count)), np.arange(count)), guessable)
+    # One part of a key, such as the state, can serve as a region.
+    others = {name: column for name, column in guessable.items() if [name] != parts}
+    return Key(",".join(parts), _joined(columns, parts), others)
+
+
+def _guessable(layer: Layer, columns: dict[str, Coded]) -> dict[str, Coded]:
+    """Return the columns that may be taken for the key unasked. Row numbers match small codes by chance."""
+    return {name: column for name, column in columns.items() if name != layer.row_number}
+
+
+def _names(table: Table, setting: str | Sequence[str]) -> list[str]:
+    """Return the columns that a setting names. A single column with that very name wins."""
+    names = [setting] if isinstance(setting, str) else list(setting)
+    if len(names) == 1 and "," in names[0] and replace(table, clipped=False).find(names[0]) is None:
+        return [name.strip() for name in names[0].split(",")]
+    return names
+
+
+def _found_columns(table: Table, columns: dict[str, Coded], setting: ColumnNames) -> list[str]:
+    """Return the layer's names for the columns of a setting, or none unless it has them all."""
+    positions = [table.find(name) for name in _names(table, setting)] if setting else []
+    found = [table.columns[i] for i in positions if i is not None and table.columns[i] in columns]
+    return found if len(found) == len(positions) else []
+
+
+def _joined(columns: dict[str, Coded], parts: Sequence[str]) -> Coded:
+    if len(parts) == 1:
+        return columns[parts[0]]
+    codes = joined_codes([_row_values(columns[name]) for name in parts])
+    return Coded((), np.arange(len(codes))).relabelled(codes)
+
+
+def _row_values(column: Coded) -> list[str | None]:
+    return [column.levels[i] if i >= 0 else None for i in column.index]
+
+
 def key_columns(layer: Layer, read_options: ReadOptions) -> tuple[Table, dict[str, Coded]]:
     """Return the layer's attribute table, and those of its columns that can be read as codes."""
     table = from_frame(layer.name, layer.fields, read_options)
+    table.clipped = max(map(len, table.columns), default=0) == CLIPPED_LENGTH
     without_notes = replace(table, read_options=ReadOptions())
     columns = {}
     for i, name in enumerate(table.columns):
@@ -30,15 +135,15 @@ def key_columns(layer: Layer, read_options: ReadOptions) -> tuple[Table, dict[st
     return table, columns
 
 
-def given_key(table: Table, columns: dict[str, Coded], area_key: str) -> str:
+def _given_column(table: Table, columns: dict[str, Coded], area_key: str) -> str:
     key = table.columns[table.require(area_key, "the polygons' key")]
     if key not in columns:
         raise ambiguous(f"{table.name}: column '{key}' holds no codes.", "area_key", "to another column")
     return key
 
 
-def default_key(table: Table, columns: dict[str, Coded]) -> str | None:
-    """Return a column to call the polygons by, where no table has codes for them."""
+def _default_key(table: Table, columns: dict[str, Coded]) -> list[str]:
+    """Return a column, or none, to call the polygons by, where no table has codes for them."""
 
     def identifies(column: Coded) -> bool:
         measured = any(re.fullmatch(r"-?\d+\.\d+", code) for code in column.levels)
@@ -53,24 +158,28 @@ def default_key(table: Table, columns: dict[str, Coded]) -> str | None:
         f"{table.name}: the areas are called {called}. {named('area_key')} chooses another column.",
         code="polygon_key_assumed",
     )
-    return key
+    return [key] if key else []
 
 
-def matching_key(table: Table, columns: dict[str, Coded], area: str | None, spellings: Sequence[Sequence[str]]) -> str:
+def _matching_key(
+    table: Table,
+    columns: dict[str, Coded],
+    guessable: dict[str, Coded],
+    namesakes: Sequence[str],
+    spellings: Sequence[Sequence[str]],
+) -> str:
     """Return the column that holds the study's codes, in whichever of their spellings matches best."""
-    candidates = [(codes, _best_columns(columns, codes)) for codes in spellings]
+    candidates = [(codes, _best_columns(guessable, codes)) for codes in spellings]
     codes, best = max(candidates, key=lambda candidate: _most_matches(candidate[1]))
-    position = table.find(area) if area else None
-    namesake = None if position is None else table.columns[position]
-    if namesake in columns and (namesake in best or 2 * len(match(codes, columns[namesake].levels)) > len(codes)):
-        return namesake
+    if len(namesakes) == 1 and namesakes[0] in best:
+        return namesakes[0]
     if 2 * _most_matches(best) <= len(codes):
         held = listing((f"{name} ({listing(column.levels[:2])})" for name, column in columns.items()), 12) or "none"
         raise ambiguous(
             f"The area codes do not match {table.name}: no column of it holds most of {listing(codes, 5)}. "
             f"Its columns are {held}.",
             "area_key",
-            "to the column of codes, or use the same codes in all files",
+            "to the column or columns of codes, or use the same codes in all files",
         )
     if len({_assignment(columns[name], found, codes) for name, found in best.items()}) > 1:
         cause = f"{table.name} has {len(best)} columns that hold the area codes, and they disagree."

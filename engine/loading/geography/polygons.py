@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -11,11 +11,13 @@ import numpy as np
 import shapely
 
 from engine.errors import InputError, counted, listing
-from engine.loading.geography.keys import LIKE_A_NAME, default_key, given_key, key_columns, matching_key
+from engine.loading.geography.keys import LIKE_A_NAME, ColumnNames, find_key, layer_coverage
+from engine.loading.geography.levels import at_level, matching_level, rows_of_one_level, split_level
 from engine.readers import limits
 from engine.readers.codes import Coded
 from engine.readers.read_options import ReadOptions, ambiguous
 from engine.readers.vectors import Layer, read_layer
+from engine.readers.vectors.layer import StoredLayer
 
 if TYPE_CHECKING:
     from engine.spatial.projection import Shapes
@@ -40,9 +42,41 @@ class AreaPolygons:
         return best if best and len(set(best)) > len(self.codes) / 2 else None
 
 
-def read_polygons(source: object, read_options: ReadOptions) -> Layer:
-    """Return a layer of flat polygons, none of them empty."""
-    layer = read_layer(source, read_options, kind="polygon", chooser="layer", name="The polygon layer")
+def read_polygons(
+    source: object,
+    read_options: ReadOptions,
+    *,
+    area_key: ColumnNames = None,
+    area: ColumnNames = None,
+    spellings: Sequence[Sequence[str]] = (),
+) -> Layer:
+    """Return a layer of flat polygons, none of them empty.
+
+    Of several layers it is the one that the user names, or else the one that holds the study's codes. The keywords
+    are those of ``area_polygons``.
+    """
+
+    def matching_layer(layers: Mapping[str, StoredLayer]) -> str | None:
+        return matching_level(
+            {name: layer_coverage(layer.read(), area_key, area, spellings) for name, layer in layers.items()}
+        )
+
+    layer_name, level = split_level(read_options.layer)
+    layer = read_layer(
+        source,
+        replace(read_options, layer=layer_name),
+        kind="polygon",
+        chooser="layer",
+        name="The polygon layer",
+        matcher=matching_layer if spellings else None,
+    )
+    layer = _only_polygons(layer, read_options)
+    if level is None:
+        return layer
+    return at_level(replace(layer, shapes=mended(layer, read_options)), *level, read_options)
+
+
+def _only_polygons(layer: Layer, read_options: ReadOptions) -> Layer:
     limits.check(layer.name, "polygons", len(layer.shapes))
     limits.check(layer.name, "vertices", int(shapely.get_num_coordinates(layer.shapes).sum()))
     shapes = _flat(layer, read_options)
@@ -86,34 +120,30 @@ def area_polygons(
     layer: Layer,
     read_options: ReadOptions,
     *,
-    area_key: str | None,
-    area: str | None = None,
+    area_key: ColumnNames,
+    area: ColumnNames = None,
     spellings: Sequence[Sequence[str]] = (),
 ) -> AreaPolygons:
     """Return one shape for each code of the layer's key.
 
     ``spellings`` are the tables' codes, and then other ways to write them, by which the key is found.
     """
-    table, columns = key_columns(layer, read_options)
-    key: str | None
-    if area_key:
-        key = given_key(table, columns, area_key)
-    elif spellings:
-        key = matching_key(table, columns, area, spellings)
-    else:
-        key = default_key(table, columns)
-    count = len(layer.shapes)
-    codes = columns.pop(key) if key else Coded(tuple(str(i + 1) for i in range(count)), np.arange(count))
-    if not codes.levels:
-        raise ambiguous(f"{layer.name}: column '{key}' is empty.", "area_key", "to the column of area codes")
-    uncoded = int((codes.index < 0).sum())
+    key = find_key(layer, area_key, area, spellings, read_options)
+    if not key.codes.levels:
+        raise ambiguous(f"{layer.name}: column '{key.name}' is empty.", "area_key", "to the column of area codes")
+    uncoded = int((key.codes.index < 0).sum())
     if uncoded:
         read_options.note(
-            f"{layer.name}: skipped {counted(uncoded, 'polygon')} with no code in '{key}'.",
+            f"{layer.name}: skipped {counted(uncoded, 'polygon')} with no code in '{key.name}'.",
             code="polygons_without_code",
         )
-    shapes = _dissolved(layer.name, mended(layer, read_options), codes, read_options)
-    return AreaPolygons(layer.name, key, codes.levels, shapes, _values_by_code(columns, codes))
+    layer = replace(layer, shapes=mended(layer, read_options))
+    rows = rows_of_one_level(layer, key, spellings, read_options)
+    if not rows.all():
+        layer = layer.kept(rows)
+        key = key.kept(rows)
+    shapes = _dissolved(layer.name, layer.shapes, key.codes, read_options)
+    return AreaPolygons(layer.name, key.name, key.codes.levels, shapes, _values_by_code(key.other_columns, key.codes))
 
 
 def _dissolved(name: str, shapes: Shapes, codes: Coded, read_options: ReadOptions) -> Shapes:

@@ -30,7 +30,7 @@ def read_json(file: File, read_options: ReadOptions) -> dict[str, Any]:
 
 def geojson_layer(name: str, document: dict[str, Any]) -> Layer:
     if document.get("type") not in ("FeatureCollection", "Feature"):
-        raise InputError(f"{name} is JSON, but not GeoJSON features. Export it as GeoJSON.")
+        raise InputError(f"{name} is JSON, but not GeoJSON features or TopoJSON. Export it as GeoJSON.")
     features = document.get("features", [document])
     records = [attributes(feature) for feature in features]
     shapes = [shape(feature.get("geometry")) for feature in features]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Flags
+from engine.readers import limits
 
 if TYPE_CHECKING:
     from engine.spatial.projection import Shapes
@@ -23,6 +24,8 @@ class Layer:
     shapes: Shapes
     crs: str | None
     """The coordinate system that the file states, which has not been checked."""
+    row_number: str | None = None
+    """The column, if any, in which the format only numbers the rows."""
 
     def kept(self, rows: Flags) -> Layer:
         return replace(self, fields=self.fields[rows].reset_index(drop=True), shapes=self.shapes[rows])
@@ -43,6 +46,10 @@ def layer_of(name: str, records: Sequence[dict[str, Any]], geometries: Sequence[
     shapes = np.empty(len(geometries), dtype=object)
     shapes[:] = geometries
     return Layer(name, pd.DataFrame(records, index=range(len(records)), dtype=object), shapes, crs)
+
+
+def check_count(name: str, kind: str, count: int) -> None:
+    limits.check(name, "polygons" if kind == "polygon" else "rows", count)
 
 
 def kind_of(geometry_type: str | None) -> str:

@@ -14,11 +14,11 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.readers import limits
-from engine.readers.encodings import code_page, decoded
+from engine.readers.encodings import code_page, dbf_encoding, decoded
 from engine.readers.read_options import ReadOptions
 from engine.readers.sources import File
-from engine.readers.vectors.gdal import check_count, read_copy
-from engine.readers.vectors.layer import Layer, StoredLayer
+from engine.readers.vectors.gdal import read_copy
+from engine.readers.vectors.layer import Layer, StoredLayer, check_count
 
 SIGNATURE = b"\x00\x00\x27\x0a"
 PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -91,6 +91,7 @@ def _recoded(fields: pd.DataFrame, parts: dict[str, File], read_options: ReadOpt
 
 
 def _encoding(words: Sequence[bytes], parts: dict[str, File], read_options: ReadOptions) -> str:
+    """Return UTF-8 if the words are valid as such, else the code page of the user, the .cpg or the .dbf."""
     name = parts[".shp"].name
     cpg = _text(parts.get(".cpg"), 40)
     declared = re.sub(r"^8859-?", "iso8859-", cpg.lower())
@@ -99,7 +100,9 @@ def _encoding(words: Sequence[bytes], parts: dict[str, File], read_options: Read
     if np.mean([decoded(word, "utf-8") is not None for word in words]) >= 0.8:
         encoding = "utf-8"
     else:
-        encoding = code_page(name, b"\n".join(words), read_options, declared or None)
+        text = b"\n".join(words)
+        usable_cpg = declared and decoded(text, declared) is not None
+        encoding = code_page(name, text, read_options, declared if usable_cpg else dbf_encoding(parts[".dbf"].read(32)))
     if declared and words[0].decode(encoding, "ignore") != decoded(words[0], declared):
         read_options.note(f"{name}: its .cpg says {cpg}, but its text was read as {encoding}.", code="cpg_overruled")
     return encoding

@@ -51,6 +51,7 @@ def with_shape(row, shape):
 
 @pytest.mark.parametrize("suffix", ["shp", "gpkg", "geojson"])
 @pytest.mark.parametrize("crs", [CRS, "EPSG:4326", "EPSG:3857"])
+@pytest.mark.slow
 def test_each_format_loads_from_any_system(suffix, crs, tmp_path):
     polygons().to_crs(crs).to_file(tmp_path / f"areas.{suffix}")
     assert_town(load(areas=tmp_path / f"areas.{suffix}"))
@@ -77,19 +78,21 @@ def test_absent_and_mismatched_parts_are_named(parts, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_one_of_several_layers_is_chosen(parts, tmp_path):
     centres = polygons().assign(geometry=polygons().centroid)
     assert_town(load(areas=zipped(parts | shapefile(centres, tmp_path, "centres"))), "only polygon layer, 'areas'")
     both = zipped(parts | shapefile(polygons()[:3], tmp_path, "south"))
-    refused("--layer", "areas, south", areas=both)
+    refused("--layer", "areas, south", areas=both, area=None)
     assert_town(load(areas=both, layer="areas"))
     polygons()[:3].to_file(tmp_path / "all.gpkg", layer="south")
     polygons().to_file(tmp_path / "all.gpkg", layer="town")
-    refused("--layer", "south, town", areas=tmp_path / "all.gpkg")
+    refused("--layer", "south, town", areas=tmp_path / "all.gpkg", area=None)
     assert_town(load(areas=tmp_path / "all.gpkg", layer="town"))
     refused("holds no polygons", areas=centres)
 
 
+@pytest.mark.slow
 def test_without_a_prj_the_system_is_inferred_from_the_units_or_asked_for(parts, tmp_path):
     bare = zipped(without(parts, ".prj"))
     assert_town(load(areas=bare), "EPSG:25832 was assumed")
@@ -193,6 +196,7 @@ def test_units_are_placed_by_location_without_an_area_column():
     refused("areas are not known", area=None)
 
 
+@pytest.mark.slow
 def test_units_outside_every_polygon_are_the_users_choice_unless_they_are_few_and_near():
     units = frame()
     units.loc[1, "x"] = WEST - 20
