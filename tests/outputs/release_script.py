@@ -285,7 +285,7 @@ def exports():
     return {
         "csv": ends(pd.read_csv("fit.csv", dtype={"area": str})),
         "parquet": ends(pd.read_parquet("fit.parquet")),
-        "sheets": dict.fromkeys(pd.ExcelFile("fit.xlsx").sheet_names, True),
+        "sheets": dict.fromkeys(pd.read_excel("fit.xlsx", sheet_name=None, engine="calamine"), True),
         "layers": {
             name: dict.fromkeys(gpd.read_file("fit.gpkg", layer=name), True)
             for name in ("estimates", "contour_bands", "contour_lines")
