@@ -1,4 +1,4 @@
-"""Maps for print, in the study's projected system."""
+"""Maps for print, in a local north-up projection whatever the study's own system."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import io
 import math
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import matplotlib
@@ -42,10 +43,14 @@ def map_figure(
     study: Study, drawing: Painting | Contours, *, title: str = "", subtitle: str = "", source: str = ""
 ) -> Figure:
     """Set the title, legend, map, scale bar and source line, on a page 19 cm wide and as tall as the map needs."""
-    drawn = shapes(study)
+    drawn = shapes(study).north_up
     legend = drawing.legend
     page = Page()
     west, south, east, north = drawn.extent
+    if not isinstance(drawing, Painting):
+        drawing = _projected_contours(drawing, shapes(study))
+        if not drawn.region.area:
+            west, south, east, north = shapely.total_bounds([band.geometry for band in drawing.bands])
     per_point = 1.01 * max((east - west) / COLUMN, (north - south) / _TALLEST) or 1.0
     height = 1.01 * (north - south) / per_point + _SCALE_ROOM
 
@@ -70,7 +75,8 @@ def map_figure(
         _areas(axes, drawn, drawing)
     else:
         _contours(axes, drawn, drawing)
-    _scale_bar(axes, study, (left + per_point, foot + 3 * per_point), per_point)
+    length_unit = "metres" if drawn.on_earth else study.length_unit
+    _scale_bar(axes, length_unit, (left + per_point, foot + 3 * per_point), per_point)
     return page.figure
 
 
@@ -112,12 +118,29 @@ def _areas(axes: Axes, drawn: Shapes, painting: Painting) -> None:
     _edge(axes, drawn)
 
 
+def _projected_contours(contours: Contours, drawn: Shapes) -> Contours:
+    """Return the contours in the projection of the printed shapes."""
+
+    def projected(geometries: list[shapely.Geometry]) -> list[shapely.Geometry]:
+        return list(drawn.projected(geometries, drawn.north_up.crs))
+
+    bands = zip(contours.bands, projected([band.geometry for band in contours.bands]), strict=True)
+    lines = zip(contours.lines, projected([line.geometry for line in contours.lines]), strict=True)
+    places = projected([shapely.Point(x, y) for x, y, _ in contours.labels])
+    return replace(
+        contours,
+        bands=[replace(band, geometry=geometry) for band, geometry in bands],
+        lines=[replace(line, geometry=geometry) for line, geometry in lines],
+        labels=[(place.x, place.y, text) for place, (_, _, text) in zip(places, contours.labels, strict=True)],
+    )
+
+
 def _contours(axes: Axes, drawn: Shapes, contours: Contours) -> None:
     fills = [css(band.fill) for band in contours.bands]
     axes.add_collection(PathCollection([_outline(b.geometry) for b in contours.bands], facecolors=fills, linewidths=0))
     outlines = [_outline(geometry) for geometry in drawn.geometries]
     axes.add_collection(PathCollection(outlines, facecolors="none", edgecolors="#ffffff70", linewidths=0.35))
-    paths = [shapely.get_coordinates(part) for line in contours.lines for part in line.geometry.geoms]
+    paths = [shapely.get_coordinates(part) for part in shapely.get_parts([line.geometry for line in contours.lines])]
     _lines(axes, paths, colors="#222222b0", linewidths=0.45)
     _edge(axes, drawn)
     halo = [withStroke(linewidth=2, foreground="#ffffffe6")]
@@ -127,7 +150,7 @@ def _contours(axes: Axes, drawn: Shapes, contours: Contours) -> None:
 
 def _name_extremes(axes: Axes, layer: Layer) -> None:
     """Tag the highest and the lowest area. The two tags lean away from each other, and stay on the page."""
-    drawn = shapes(layer.study)
+    drawn = shapes(layer.study).north_up
     values = layer.values
     if len(np.unique(values[~np.isnan(values)])) < 2:
         return
@@ -180,12 +203,12 @@ def _outline(geometry: shapely.Geometry | None) -> Path:
     return Path.make_compound_path(*rings) if rings else Path(np.empty((0, 2)))
 
 
-def _scale_bar(axes: Axes, study: Study, corner: tuple[float, float], per_point: float) -> None:
+def _scale_bar(axes: Axes, length_unit: str, corner: tuple[float, float], per_point: float) -> None:
     room = 90 * per_point
     power = 10.0 ** math.floor(math.log10(room))
     length = max(factor * power for factor in (1, 2, 5) if factor * power <= room)
-    metric = study.length_unit.startswith("met") or study.length_unit == "m"
-    label = f"{length / 1000:,g} km" if metric and length >= 1000 else f"{length:,g} {study.length_unit}"
+    metric = length_unit.startswith("met") or length_unit == "m"
+    label = f"{length / 1000:,g} km" if metric and length >= 1000 else f"{length:,g} {length_unit}"
     x, y = corner
     tick = 3 * per_point
     axes.plot([x, x, x + length, x + length], [y + tick, y, y, y + tick], color=GREY, linewidth=0.6)

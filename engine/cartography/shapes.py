@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from engine.cartography.hatching import marks
 from engine.cartography.palettes import TEXTURES
 from engine.data.study import Study
 from engine.errors import InputError
+from engine.spatial import projection
 
 if TYPE_CHECKING:
     import pyproj
@@ -67,6 +68,34 @@ class Shapes:
     def region(self) -> shapely.Geometry:
         """The outline of all shapes together."""
         return shapely.union_all(shapely.make_valid(self.geometries))
+
+    @cached_property
+    def north_up(self) -> Shapes:
+        """The same shapes for print: in metres, with north at the top and distances true at the middle.
+
+        The projection is Lambert's azimuthal equal-area, centred on the shapes. A plain plane stays as it is.
+        """
+        if self.crs is None:
+            return self
+        middle = np.reshape(self.extent, (2, 2)).mean(axis=0)
+        local = projection.local_system(self.to_screen(middle)).to_wkt()
+        geometries = self.projected(self.geometries, local)
+        points = shapely.get_coordinates(geometries)
+        if not len(points):
+            points = shapely.get_coordinates(self.projected([shapely.box(*self.extent)], local))
+        return replace(self, geometries=geometries, crs=local, extent=_extent(points), _marks={})
+
+    def projected(self, geometries: Sequence[Any] | Geometries, crs: str | None) -> Geometries:
+        """Return geometries of this system in another. Long edges get more vertices, so that they bend alike."""
+        geometries = np.array([*geometries, None], dtype=object)[:-1]
+        if crs == self.crs:
+            return geometries
+        import pyproj
+
+        side = np.ptp(np.reshape(self.extent, (2, 2)), axis=0).max()
+        transformer = pyproj.Transformer.from_crs(self.crs, crs, always_xy=True)
+        dense = shapely.segmentize(geometries, side / 100 or 1.0)
+        return shapely.transform(dense, lambda xy: np.column_stack(transformer.transform(*xy.T.tolist())))
 
     def to_screen(self, points: ArrayLike) -> Floats:
         """Return longitude and latitude, unbroken at the antimeridian. A plane is laid on a degree at the equator."""
