@@ -107,8 +107,9 @@ def figure_bytes(figure: Figure, suffix: str) -> bytes:
 
 
 def _areas(axes: Axes, drawn: Shapes, painting: Painting) -> None:
-    outlines = [_outline(geometry) for geometry in drawn.geometries]
-    axes.add_collection(PathCollection(outlines, facecolors=painting.fills / 255, linewidths=0, zorder=1))
+    outlines = [_outline(geometry) for geometry in drawn.geometries[drawn.painting_order]]
+    fills = painting.fills[drawn.painting_order] / 255
+    axes.add_collection(PathCollection(outlines, facecolors=fills, linewidths=0, zorder=1))
     for name, where in painting.textures.items():
         texture = TEXTURES[name]
         strokes = list(drawn.strokes(name, where))

@@ -34,6 +34,8 @@ _CACHE: WeakKeyDictionary[Study, Shapes] = WeakKeyDictionary()
 class Shapes:
     codes: tuple[str, ...]
     names: tuple[str, ...]
+    area_count: int
+    """The shapes after the first so many are spare polygons, which hold no unit."""
     geometries: Geometries
     """In the projected system; None for an area with no polygon."""
     crs: str | None
@@ -45,6 +47,11 @@ class Shapes:
     def on_earth(self) -> bool:
         return self.crs is not None
 
+    @property
+    def painting_order(self) -> Ints:
+        """The shapes from the bottom up: spare polygons first, so that the areas lie on top and take the clicks."""
+        return np.roll(np.arange(len(self.codes)), -self.area_count)
+
     @cached_property
     def bounds(self) -> tuple[float, ...]:
         """West, south, east and north on the web map."""
@@ -54,7 +61,9 @@ class Shapes:
 
     @cached_property
     def rings(self) -> tuple[Ints, list[list[Path]]]:
-        return self.polygon_rings(self.geometries)
+        """Each single polygon's shape and its rings on the web map, in painting order."""
+        place, rings = self.polygon_rings(self.geometries[self.painting_order])
+        return self.painting_order[place], rings
 
     @cached_property
     def anchors(self) -> Floats:
@@ -87,7 +96,7 @@ class Shapes:
 
     def projected(self, geometries: Sequence[Any] | Geometries, crs: str | None) -> Geometries:
         """Return geometries of this system in another. Long edges get more vertices, so that they bend alike."""
-        geometries = np.array([*geometries, None], dtype=object)[:-1]
+        geometries = _geometry_array(geometries)
         if crs == self.crs:
             return geometries
         import pyproj
@@ -144,13 +153,37 @@ def shapes(study: Study) -> Shapes:
     """Return the study's areas, then its spare polygons. They are prepared once for each study."""
     if study not in _CACHE:
         spare = {} if study.spare_polygons is None else study.spare_polygons
-        extra = tuple(str(code) for code, _ in spare.items())
+        spare_codes = tuple(str(code) for code, _ in spare.items())
         own = [None] * len(study.areas) if study.polygons is None else list(study.polygons)
-        geometries = simplified([*own, *(shape for _, shape in spare.items())])
-        drawn = shapely.get_coordinates(geometries)
-        extent = _extent(drawn if len(drawn) else unit_locations(study))
-        _CACHE[study] = Shapes(study.areas + extra, (study.names or study.areas) + extra, geometries, study.crs, extent)
+        geometries = simplified([*own, *_outside([shape for _, shape in spare.items()], own)])
+        vertices = shapely.get_coordinates(geometries)
+        _CACHE[study] = Shapes(
+            codes=study.areas + spare_codes,
+            names=(study.names or study.areas) + spare_codes,
+            area_count=len(study.areas),
+            geometries=geometries,
+            crs=study.crs,
+            extent=_extent(vertices if len(vertices) else unit_locations(study)),
+        )
     return _CACHE[study]
+
+
+def _outside(spare: Sequence[Any], areas: Sequence[Any]) -> Geometries:
+    """Return what lies outside the areas of each spare polygon, so that no way of drawing can put it over them."""
+    remains = _geometry_array(spare)
+    if not len(remains):
+        return remains
+    tree = shapely.STRtree(_geometry_array(areas))
+    for row, polygon in enumerate(remains):
+        near = tree.geometries[tree.query(polygon)]
+        overlapped = near[shapely.relate_pattern(polygon, near, "2********")]
+        if len(overlapped):
+            remains[row] = shapely.make_valid(polygon) - shapely.union_all(shapely.make_valid(overlapped))
+    return remains
+
+
+def _geometry_array(geometries: Sequence[Any] | Geometries) -> Geometries:
+    return np.fromiter(geometries, dtype=object, count=len(geometries))
 
 
 def unit_locations(study: Study) -> Floats:
@@ -160,7 +193,7 @@ def unit_locations(study: Study) -> Floats:
 
 def simplified(polygons: Sequence[Any], most: int = MOST_VERTICES) -> Geometries:
     """Keep about ``most`` vertices or fewer. Each border is simplified once, for the shapes on both sides."""
-    result = np.array([*polygons, None], dtype=object)[:-1]
+    result = _geometry_array(polygons)
     present = np.isin(shapely.get_dimensions(result), 2) & ~shapely.is_empty(result)
     result[~present] = None
     original = result[present]
@@ -183,7 +216,7 @@ def simplified(polygons: Sequence[Any], most: int = MOST_VERTICES) -> Geometries
 
 def single_parts(geometries: Sequence[Any] | Geometries, kind: int) -> tuple[Geometries, Ints]:
     """Return the parts of one kind, from multi-part geometries and collections, and where each came from."""
-    members, owner = shapely.get_parts(np.array([*geometries, None], dtype=object), return_index=True)
+    members, owner = shapely.get_parts(_geometry_array(geometries), return_index=True)
     parts, member = shapely.get_parts(members, return_index=True)
     keep = (shapely.get_type_id(parts) == kind) & ~shapely.is_empty(parts)
     return parts[keep], owner[member][keep]

@@ -5,6 +5,7 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 import engine
@@ -116,3 +117,16 @@ def test_contours_are_printed_in_the_same_projection(inputs, with_polygons):
     printed = shapely.multipoints(inches).convex_hull
     assert printed.area * metres_an_inch(figure) ** 2 == pytest.approx(abs(true_area), rel=5e-3)
     assert shapely.box(*axes.bbox.extents / figure.dpi).contains(printed)
+
+
+@pytest.mark.slow
+def test_a_spare_polygon_over_the_areas_changes_no_pixel():
+    def pixels(**spare):
+        figure = fit_figure(fit_with_figures(range(1, 6), **spare), View())
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        left, foot, right, top = figure.axes[-1].bbox.extents.astype(int)
+        return np.asarray(canvas.buffer_rgba())[::-1][foot:top, left:right]
+
+    over = gpd.GeoSeries({"parent": shapely.box(0, 0, 5000, 1000), "child": shapely.box(1100, 100, 1400, 400)})
+    assert np.array_equal(pixels(spare_polygons=over), pixels())

@@ -1,3 +1,4 @@
+import geopandas as gpd
 import numpy as np
 import pyproj
 import pytest
@@ -75,3 +76,13 @@ def test_a_texture_marks_every_chosen_shape_and_no_other(texture):
     hits = [int(shapely.intersects_xy(polygon, strokes.mean(axis=1)).sum()) for polygon in polygons[:4]]
     assert hits[0] > 20 and hits[1] == hits[2] == 0 and hits[3] >= 1
     assert sum(hits) == len(strokes)
+
+
+@pytest.mark.parametrize("step", [1024, 1], ids=["as they are", "simplified"])
+def test_spare_polygons_lie_under_the_areas_and_take_none_of_their_ground(step):
+    areas = shapely.segmentize(squares(3), step)
+    spare = {"parent": shapely.box(0, 0, 5000, 1000), "child": shapely.box(100, 100, 400, 400), "none": None}
+    drawn = shapes(study_of_areas(3, polygons=areas, spare_polygons=gpd.GeoSeries(spare)))
+    assert shapely.area(drawn.geometries[:4]) == pytest.approx([1e6, 1e6, 1e6, 2e6])
+    assert drawn.geometries[3].bounds == (3000, 0, 5000, 1000) and drawn.geometries[4] is None
+    assert drawn.rings[0].tolist() == [3, 0, 1, 2]

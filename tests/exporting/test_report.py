@@ -67,8 +67,9 @@ def test_users_text_stays_text(page, fit):
     assert page.title() == page.locator("h1").inner_text() == VIEW.title
     assert "<img src=x>" in page.locator("#notes").inner_text()
     assert set(AWKWARD) <= set(page.locator("details[open] td:first-child").all_inner_texts())
+    spare = len(fit.study.spare_polygons)  # they are drawn first
     for code in AWKWARD:
-        page.locator(".map").first.locator("path.leaflet-interactive").nth(fit.study.areas.index(code)).hover()
+        page.locator(".map").first.locator("path.leaflet-interactive").nth(spare + fit.study.areas.index(code)).hover()
         assert page.locator(".leaflet-tooltip b").last.inner_text() == code
     assert page.locator("u, img, h1 i").count() == 0
 
