@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from engine.cartography.layers import figure_format, figure_name, mid_sentence
+from engine.cartography.layers import figure_format, figure_name, flag_reasons, mid_sentence, shared_reasons
 from engine.cartography.numbers import NumberFormat
 from engine.errors import counted
 from engine.examples import EXAMPLES
@@ -43,7 +43,7 @@ def findings(fit: Fit, indicator: str = "mean", *, unit: str = "") -> list[str]:
     style = figure_format(fit, indicator, unit)
     parts = {f"{indicator}_{part}": part for part in ("cv", "lower", "upper", "flag")}
     table = fit.estimates.rename(columns={indicator: "value", **parts})
-    table = table.assign(name=fit.study.names or fit.study.areas)
+    table = table.assign(name=fit.study.names or fit.study.areas, reason=flag_reasons(fit, indicator))
     table["name"] = table["name"].mask(table["name"].str.fullmatch(r"[\d.\-]+"), "area " + table["name"])
     shown = table[table["value"].notna() & (table["flag"] != "suppress")].sort_values("value", kind="stable")
     partial = len(shown) < len(table)
@@ -66,11 +66,11 @@ def _origin(source: Mapping[str, Any]) -> str:
 
 def _extremes(shown: pd.DataFrame, name: str, style: NumberFormat, *, partial: bool) -> str:
     if shown.empty:
-        return "No area has a figure that is precise enough to quote."
+        return "No area has a figure that is reliable enough to quote."
     low = shown.iloc[0]
     high = shown.iloc[-1]
     if len(shown) == 1:
-        return f"Only {high['name']} has a figure that is precise enough to quote: {style.brief(high['value'])}."
+        return f"Only {high['name']} has a figure that is reliable enough to quote: {style.brief(high['value'])}."
     name = name if name.startswith(("Mean", "Median", "Total")) else f"The {mid_sentence(name)}"
     subject = f"Among the areas with a usable figure, {mid_sentence(name)}" if partial else name
     if style.brief(low["value"]) == style.brief(high["value"]):
@@ -96,20 +96,24 @@ def _spread(shown: pd.DataFrame, style: NumberFormat, *, partial: bool) -> str:
 
 
 def _reliability(table: pd.DataFrame, limits: tuple[float, float]) -> str:
-    flags = table.loc[table["value"].notna(), "flag"]
-    publish, caution, suppress = (int((flags == flag).sum()) for flag in ("publish", "caution", "suppress"))
-    rule = f"precise enough to publish (CV up to {100 * limits[0]:.4g}%)"
-    if flags.empty:
+    figures = table[table["value"].notna()]
+    published = int((figures["flag"] == "publish").sum())
+    if figures.empty:
         return ""
-    if publish == len(flags):
-        return f"Every figure is {rule}."
+    if published == len(figures):
+        return f"Every figure can be published (CV up to {100 * limits[0]:.4g}%)."
     others = []
-    if caution:
-        others.append(f"{counted(caution, 'needs', 'need')} caution")
-    if suppress:
-        others.append(f"{counted(suppress, 'is', 'are')} too uncertain to release")
-    published = counted(publish, "is", "are") if publish else "none is"
-    return f"Of {counted(len(flags), 'figure')}, {published} {rule}; {' and '.join(others)}."
+    for flag, one, several in (
+        ("caution", "needs caution", "need caution"),
+        ("suppress", "is suppressed", "are suppressed"),
+    ):
+        reasons = figures.loc[figures["flag"] == flag, "reason"]
+        if len(reasons):
+            clause = counted(len(reasons), one, several)
+            shared = shared_reasons(reasons)
+            others.append(f"{clause} ({shared})" if shared else clause)
+    number = f"{published:,}" if published else "none"
+    return f"Of {counted(len(figures), 'figure')}, {number} can be published; {' and '.join(others)}."
 
 
 def _coverage(table: pd.DataFrame) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,7 @@ MEASURES = {
 }
 _COEFFICIENT = "coefficient:"
 _SHARES = ("poverty_rate", "poverty_gap")
+_LONGEST_REASONS = 80
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,7 +49,9 @@ class Layer:
     breaks: tuple[float, ...] | None = None
     """Customary class limits, where the measure has some."""
     doubtful: Flags | None = None
-    """Areas whose figure is shown although its CV is above the first of ``cv_limits``."""
+    """Areas whose figure is shown although it is not flagged ``publish``."""
+    reasons: NDArray[np.object_] | None = None
+    """Why each area's figure is not flagged ``publish``; empty where it is."""
     cv_limits: tuple[float, ...] = ()
 
 
@@ -61,13 +65,38 @@ def measures(fit: Fit) -> dict[str, str]:
 
 
 def figure_name(fit: Fit, indicator: str) -> str:
-    """Return a name such as ``"Mean price"``, ``"Lower quartile of price"`` or ``"Poverty rate"``."""
-    label = indicator_label(indicator)
-    if indicator in _SHARES:
-        return label
+    """Return a name such as ``"Mean price"``, ``"Lower quartile of income per person"`` or ``"Poverty rate"``."""
+    name = indicator_label(indicator)
     if indicator in ("mean", "median", "total"):
-        return f"{label} {fit.study.outcome}"
-    return f"{label} of {fit.study.outcome}"
+        name += f" {fit.study.outcome}"
+    elif indicator not in _SHARES:
+        name += f" of {fit.study.outcome}"
+    if fit.study.sample.persons is None:
+        return name
+    return f"{name} of all persons" if indicator == "total" else f"{name} per person"
+
+
+def flag_reasons(fit: Fit, indicator: str) -> NDArray[np.object_]:
+    """Return why each area's figure is not flagged ``publish``, and an empty text where it is.
+
+    A fit from a project of version 1 has no column of reasons. Its flags follow from the CV alone.
+    """
+    table = fit.estimates
+    if f"{indicator}_reason" in table:
+        return table[f"{indicator}_reason"].to_numpy(object)
+    cv = table[f"{indicator}_cv"].to_numpy(float)
+    reasons = np.full(len(table), "", dtype=object)
+    for limit in fit.options["cv_limits"]:
+        reasons[cv > limit] = f"CV above {100 * limit:.4g}%"
+    reasons[np.isnan(cv)] = "CV unknown"
+    return reasons
+
+
+def shared_reasons(reasons: Iterable[str]) -> str:
+    """Return the reasons of several areas as one phrase, or nothing if they are too many for a legend or a sentence."""
+    distinct = sorted(set(reasons))
+    phrase = ", or ".join(distinct)
+    return phrase if all(distinct) and len(phrase) <= _LONGEST_REASONS else ""
 
 
 def mid_sentence(name: str) -> str:
@@ -180,7 +209,8 @@ def _units(fit: Fit, indicator: str, unit: str) -> str:
     if indicator in _SHARES:
         line = style.exact(fit.options["threshold"])
         if indicator == "poverty_rate":
-            return f"Share of units with {outcome} below {line}"
+            members = "units" if fit.study.sample.persons is None else "persons"
+            return f"Share of {members} with {outcome} below {line}"
         return f"Mean shortfall of {outcome} from {line}, as a share of it"
     if style.currency:
         return ""
@@ -213,5 +243,6 @@ def _flagged(shown: Layer, fit: Fit, indicator: str, withhold: bool) -> Layer:
         status=np.where(withheld, "suppressed", shown.status),
         centre=None if one_sign else shown.centre,
         doubtful=(flags != "publish") & ~np.isnan(values),
+        reasons=flag_reasons(fit, indicator),
         cv_limits=tuple(fit.options["cv_limits"]),
     )

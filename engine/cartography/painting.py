@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from engine.arrays import Flags
 from engine.cartography.classes import Classes, classify
-from engine.cartography.layers import Layer
+from engine.cartography.layers import Layer, shared_reasons
 from engine.cartography.legend import Key, Legend
 from engine.cartography.palettes import CLUSTER_COLOURS, MISSING, SUPPRESSED, TEXTURES, rgba
 from engine.data.study import Study
@@ -60,14 +60,14 @@ def paint(layer: Layer, classes: Classes | None = None, *, reliability: bool = F
         "cross": suppressed,
     }
 
-    caution, suppress = (f"{100 * limit:.4g}%" for limit in layer.cv_limits or (np.nan, np.nan))
+    reliable_label = f"Reliable: CV up to {100 * layer.cv_limits[0]:.4g}%" if layer.cv_limits else "Reliable"
     example = rgba(classes.colours[min(1, len(classes.colours) - 1)])
     shapes_by_key = {
-        Key(f"Reliable: CV up to {caution}", example): reliable,
-        Key(f"Use with caution: CV over {caution}", example, "dots"): doubtful,
+        Key(reliable_label, example): reliable,
+        Key(_with_reasons("Use with caution", layer, doubtful), example, "dots"): doubtful,
         Key("No sample: model only", (255, 255, 255, 255), "hatch"): unsampled & shown,
         Key("No sample, no figure", MISSING, "hatch"): unsampled & ~shown,
-        Key(f"Suppressed: CV over {suppress} or unknown", SUPPRESSED, "cross"): suppressed,
+        Key(_with_reasons("Suppressed", layer, suppressed), SUPPRESSED, "cross"): suppressed,
         Key("No figure", MISSING): status == "missing",
     }
     keys = tuple(key for key, where in shapes_by_key.items() if where.any())
@@ -92,3 +92,8 @@ def paint_groups(study: Study, labels: Sequence[str | None], colours: Mapping[st
 
 def _spare_count(study: Study) -> int:
     return 0 if study.spare_polygons is None else len(study.spare_polygons)
+
+
+def _with_reasons(label: str, layer: Layer, where: Flags) -> str:
+    reasons = "" if layer.reasons is None else shared_reasons(layer.reasons[where[: len(layer.reasons)]])
+    return f"{label}: {reasons}" if reasons else label

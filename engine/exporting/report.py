@@ -13,7 +13,7 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.cartography.contours import contours, surface
 from engine.cartography.findings import findings, headline, source_line
-from engine.cartography.layers import figure_format, figure_name, layer
+from engine.cartography.layers import figure_format, figure_name, flag_reasons, layer
 from engine.cartography.numbers import NO_VALUE, NumberFormat, significant
 from engine.cartography.shapes import shapes
 from engine.cartography.view import View
@@ -87,11 +87,16 @@ def _maps(fit: Fit, indicators: list[str], view: View) -> dict[str, Any]:
 
 
 def _details(fit: Fit, view: View) -> list[str]:
-    rows = _rows(fit, view.figure(fit), view)
-    return [
-        f"95% interval {row['interval']}; {row['n']:,} sampled" if row["interval"] else f"{row['n']:,} sampled"
-        for row in rows
-    ]
+    """Return the last line of each area's tooltip."""
+    lines = []
+    for row in _rows(fit, view.figure(fit), view):
+        line = f"{row['n']:,} sampled"
+        if row["interval"]:
+            line = f"95% interval {row['interval']}; {line}"
+        if row["reason"]:
+            line += f". Flagged {row['flag']}: {row['reason']}"
+        lines.append(line)
+    return lines
 
 
 def _table(fit: Fit, indicator: str, view: View) -> dict[str, Any]:
@@ -109,23 +114,26 @@ def _rows(fit: Fit, indicator: str, view: View) -> list[dict[str, Any]]:
     values = layer(fit, indicator, withhold=view.withhold).values
     lower, upper = (np.where(np.isnan(values), np.nan, table[f"{indicator}_{end}"]) for end in ("lower", "upper"))
     places = _bar_positions(lower, values, upper)
+    reasons = flag_reasons(fit, indicator)
     rows = []
     for row, record in enumerate(table.to_dict("records")):
         known = np.isfinite(values[row])
         bounded = np.isfinite(places[row]).all()
-        cv = record[f"{indicator}_cv"]
+        estimated = np.isfinite(record[indicator])
         rows.append(
             {
                 "area": record["area"],
                 "name": study.names[row] if study.names and study.names[row] != record["area"] else "",
                 "n": record["n"],
-                "N": NO_VALUE if pd.isna(record["N"]) else f"{record['N']:,.0f}",
+                "N": _whole(record["N"]),
+                "persons": _whole(record.get("persons")),
                 "value": float(values[row]) if known else None,
                 "text": style(values[row]),
                 "interval": f"{style.bare(lower[row])} to {style.bare(upper[row])}" if bounded else "",
                 "places": places[row].tolist() if bounded else None,
-                "cv": percent(cv),
-                "flag": record[f"{indicator}_flag"] if np.isfinite(record[indicator]) else "",
+                "cv": percent(record[f"{indicator}_cv"]),
+                "flag": record[f"{indicator}_flag"] if estimated else "",
+                "reason": reasons[row] if estimated else "",
                 "marks": ", ".join(words for mark, words in summary.MARKS.items() if record.get(mark)),
             }
         )
@@ -137,3 +145,7 @@ def _bar_positions(lower: Floats, values: Floats, upper: Floats) -> Floats:
     ends = pd.Series(np.concatenate([lower, values, upper])).replace([np.inf, -np.inf], np.nan)
     span = (ends.max() - ends.min()) or 1.0
     return (100 * (ends - ends.min()) / span).round(1).to_numpy().reshape(3, -1).T
+
+
+def _whole(count: float | None) -> str:
+    return NO_VALUE if pd.isna(count) else f"{count:,.0f}"

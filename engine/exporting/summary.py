@@ -35,6 +35,7 @@ _MEANINGS = {
     "name": "The area's name",
     "n": "Sampled units",
     "N": "Units in the population",
+    "persons": "Persons in those units",
     "sampled": "Whether the area has any sample",
     "synthetic": "The figure rests on the model alone",
     "extrapolated": "The area's covariates or location lie beyond those of the sample",
@@ -50,7 +51,8 @@ _PARTS = {
     "_cv": ": that error as a fraction of the estimate",
     "_lower": ": lower end of the 95% interval",
     "_upper": ": upper end of the 95% interval",
-    "_flag": ": publish, caution or suppress, by the release limits",
+    "_flag": ": publish, caution or suppress, by the CV limits and the other release rules",
+    "_reason": ": why the flag is not publish",
 }
 
 

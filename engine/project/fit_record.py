@@ -79,6 +79,9 @@ def _check_tables(fit: Fit) -> None:
     flags = [f"{name}_flag" for name in fit.indicators]
     require(_holds(table, figures, "f") and _holds(table, flags, "O"), "a fit lacks one of its figures")
     require(table[flags].isin(_FLAGS).all(axis=None), "a fit has an unknown release flag")
+    reasons = [f"{name}_reason" for name in fit.indicators if f"{name}_reason" in table]
+    require(_holds(table, reasons, "O") and table[reasons].notna().all(axis=None), "a fit's reasons are not text")
+    require("persons" not in table or _holds(table, ["persons"], "if"), "a fit's persons are not numbers")
     require(_holds(table, ["n", "N"], "if") and _holds(table, ["sampled"], "b"), "a fit lacks its sample sizes")
     require((table["n"] == study.sample_sizes).all(), "a fit's sample is not that of its study")
     require("theta" not in table or _holds(table, ["theta"], "f"), "a fit's theta is not numbers")

@@ -1,5 +1,7 @@
 """Studies and fits with chosen figures, for tests of how figures are shown."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -45,3 +47,9 @@ def fit_with_figures(values, cv=0.1, indicator="mean", **study):
     table = table.assign(**{indicator + part: column for part, column in figures.items()})
     options = {"indicators": (indicator,), "cv_limits": (0.165, 0.333), "threshold": 12500.0}
     return Fit(study=study, model="eblup", options=options, estimates=table)
+
+
+def with_flags(fit, flags):
+    """Return the fit with these pairs of a release flag and its reason."""
+    flag, reason = zip(*flags, strict=True)
+    return replace(fit, estimates=fit.estimates.assign(mean_flag=flag, mean_reason=reason))

@@ -1,15 +1,17 @@
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pytest
 
 from engine import InputError
 from engine.cartography.classes import classify
-from engine.cartography.findings import findings, source_line
+from engine.cartography.findings import findings, headline, source_line
 from engine.cartography.layers import difference, layer
 from engine.cartography.legend import legend_html
 from engine.cartography.painting import CLUSTER_COLOURS, paint, paint_groups
 from engine.cartography.palettes import PALETTES, rgba
-from tests.cartography.chosen_figures import fit_with_figures, squares
+from tests.cartography.chosen_figures import fit_with_figures, squares, with_flags
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +55,7 @@ def test_the_reliability_view_dots_only_doubtful_figures(fit):
     dotted = [k for k, (_, marks) in enumerate(appearances(both)) if marks & {"dots", "dots-light"}]
     assert dotted == [1]
     assert np.array_equal(plain.fills, both.fills)
-    assert "Use with caution: CV over 16.5%" in [key.label for key in both.legend.keys]
+    assert "Use with caution: CV above 16.5%" in [key.label for key in both.legend.keys]
 
 
 def test_error_measures(fit):
@@ -101,17 +103,49 @@ def test_findings_state_the_figures(fit):
         "Among the areas with a usable figure, mean income is highest in A6, at $70 (95% interval $69 to $71), "
         "and lowest in A0, at $10 ($10 to $10).",
         "The middle usable figure is $40. By their 95% intervals, 2 areas are clearly above that and 2 clearly below.",
-        "Of 6 figures, 4 are precise enough to publish (CV up to 16.5%); 1 needs caution and 1 is too uncertain "
-        "to release.",
+        "Of 6 figures, 4 can be published; 1 needs caution (CV above 16.5%) and 1 is suppressed (CV above 33.3%).",
         "1 area has no sample, so its figure rests on the model alone. 1 area has no figure.",
     ]
 
 
 def test_findings_quote_nothing_when_all_is_suppressed():
-    assert findings(fit_with_figures([1, 2], 0.9))[0] == "No area has a figure that is precise enough to quote."
+    assert findings(fit_with_figures([1, 2], 0.9))[0] == "No area has a figure that is reliable enough to quote."
 
 
 def test_the_source_line_names_the_file_but_not_its_folder():
     line = source_line(fit_with_figures([1, 2], source={"sample": "private/survey.csv"}))
     assert line.startswith("Source: survey.csv. EBLUP estimates for income ~ 1, from 2 sampled units.")
     assert source_line(fit_with_figures([1, 2], source={"example": "simulated"})).startswith("Source: Simulated data.")
+
+
+def test_a_figure_with_a_small_cv_is_withheld_for_its_own_reason():
+    flags = [("publish", ""), ("caution", "fit did not converge"), ("suppress", "outside the possible range")]
+    fit = with_flags(fit_with_figures([10, 20, -5], cv=0.01), flags)
+    labels = [key.label for key in paint(layer(fit), reliability=True).legend.keys]
+    assert labels[1:] == ["Use with caution: fit did not converge", "Suppressed: outside the possible range"]
+    assert findings(fit)[-1] == (
+        "Of 3 figures, 1 can be published; 1 needs caution (fit did not converge) and 1 is suppressed (outside the "
+        "possible range)."
+    )
+
+
+def test_a_legend_gives_all_the_reasons_or_none():
+    def label(*reasons):
+        fit = with_flags(fit_with_figures(range(len(reasons))), [("suppress", reason) for reason in reasons])
+        return paint(layer(fit)).legend.keys[0].label
+
+    assert label("wildly extrapolated", "CV above 33.3%") == "Suppressed: CV above 33.3%, or wildly extrapolated"
+    many = ("wildly extrapolated", "CV above 33.3%", "direct from fewer than 3 units", "outside the possible range")
+    assert label(*many) == "Suppressed"
+
+
+def test_figures_for_persons_say_so():
+    def for_persons(indicator):
+        fit = fit_with_figures([0.1, 0.3], indicator=indicator)
+        sample = replace(fit.study.sample, persons=np.array([2.0, 3.0]))
+        return replace(fit, study=replace(fit.study, sample=sample))
+
+    assert headline(for_persons("mean")) == "Mean income per person in 2 areas"
+    assert findings(for_persons("mean"))[0].startswith("Mean income per person is highest")
+    assert layer(for_persons("total"), "total").title == "Total income of all persons"
+    assert layer(for_persons("poverty_rate"), "poverty_rate").caption.startswith("Share of persons with income")

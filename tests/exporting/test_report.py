@@ -8,6 +8,7 @@ from playwright.sync_api import sync_playwright
 
 from engine.cartography.view import View
 from engine.exporting.formats import export_bytes
+from tests.cartography.chosen_figures import with_flags
 from tests.exporting.awkward_survey import AWKWARD
 
 pytestmark = pytest.mark.slow
@@ -85,3 +86,12 @@ def test_the_table_sorts_and_withholds_suppressed_figures(page, limited):
     page.get_by_label("Find an area").fill("völk")
     assert page.locator("details[open] tbody tr:visible").count() == 1
     page.get_by_label("Find an area").fill("")
+
+
+def test_the_table_and_the_tooltips_give_the_reason_for_a_flag(fit):
+    flagged = with_flags(fit, [("suppress", "wildly extrapolated")] + [("publish", "")] * 11)
+    flagged = replace(flagged, estimates=flagged.estimates.assign(persons=1234.0))
+    report = export_bytes(flagged, ".html").decode()
+    assert re.search(r'>suppress</span></td>\s*<td class="small">wildly extrapolated<', report)
+    assert "10 sampled. Flagged suppress: wildly extrapolated" in report
+    assert ">Persons<" in report and ">1,234<" in report
