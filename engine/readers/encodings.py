@@ -3,7 +3,11 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from engine.errors import InputError
 from engine.readers import limits
@@ -114,6 +118,14 @@ def dbf_encoding(header: bytes) -> str | None:
     return next((page for page, drivers in _DBF_LANGUAGE_DRIVERS.items() if driver in drivers), None)
 
 
+def cpg_encoding(content: bytes) -> str | None:
+    """Return the encoding that a .cpg file names, as in ``UTF-8``, ``ANSI 1251`` or ``88592``, or None if unknown."""
+    name = content.removeprefix(codecs.BOM_UTF8).decode("latin-1").strip().lower()
+    name = re.sub(r"^8859-?", "iso8859-", name)
+    name = re.sub(r"^(?:ansi |oem )?(\d{3,5})$", r"cp\1", name)
+    return name if decoded(b"text", name) == "text" else None
+
+
 def decoded(data: bytes, encoding: str) -> str | None:
     """Return the text, or None if the bytes are not in that encoding."""
     try:
@@ -140,6 +152,57 @@ def code_page(name: str, words: bytes, read_options: ReadOptions, declared: str 
         code="encoding_guessed",
     )
     return page
+
+
+@dataclass
+class TextDecoder:
+    """Decodes the text of a binary table, whose words come to light as its columns are read.
+
+    Text that is valid UTF-8 is read as such. Any other is in the user's encoding, the declared one, or the likeliest.
+    """
+
+    name: str
+    read_options: ReadOptions
+    declared: str | None = None
+    encoding: str | None = None
+    """The encoding, once a word that is not ASCII has settled it."""
+
+    def learn(self, words: Iterable[bytes]) -> None:
+        """Settle the encoding from some words, unless the one that is already settled reads them all."""
+        unusual = [word for word in dict.fromkeys(words) if not word.isascii()]
+        if not unusual or (self.encoding and _whole_letters(unusual, self.encoding) is not None):
+            return
+        as_utf8 = _whole_letters(unusual, "utf-8")
+        if as_utf8 is not None and not as_utf8.isascii():
+            self.encoding = "utf-8"
+            return
+        named_encoding = self.read_options.encoding or self.declared
+        if named_encoding and not (_whole_letters(unusual, named_encoding) or "").isascii():
+            self.encoding = named_encoding
+        else:
+            self.encoding = code_page(self.name, b"\n".join(unusual[:2000]), self.read_options)
+
+    def text(self, word: bytes) -> str:
+        """Decode a word. Bytes that make no letter are spelt out, so that two words never become one."""
+        if word.isascii() or self.encoding is None:
+            return word.decode("ascii", "backslashreplace")
+        return word.decode(self.encoding, "backslashreplace")
+
+    def column(self, cells: pa.ChunkedArray) -> pa.ChunkedArray:
+        """Decode a column of bytes that has no nulls."""
+        distinct = cells.unique()
+        words = distinct.to_pylist()
+        self.learn(words)
+        return pa.array(map(self.text, words), pa.string()).take(pc.index_in(cells, distinct))
+
+
+def _whole_letters(words: Iterable[bytes], encoding: str) -> str | None:
+    """Decode words, allowing that a field of fixed width may cut the last letter in two. Return None if that fails."""
+    try:
+        decoder = codecs.getincrementaldecoder(encoding)
+        return "".join(decoder().decode(word) for word in words)
+    except (LookupError, ValueError):
+        return None
 
 
 def _likeliest(words: bytes) -> str:

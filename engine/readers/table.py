@@ -6,17 +6,15 @@ import difflib
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 
 from engine.errors import InputError, listing
 from engine.readers import limits
 from engine.readers.codes import column_key, folded, match
 from engine.readers.read_options import ReadOptions, named
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 HEAD = 1000
 """How many first rows of a table are at hand without reading it all."""
@@ -30,7 +28,11 @@ CLIPPED_LENGTH = 10
 
 @dataclass(kw_only=True)
 class Table:
-    """A table of any format, whose columns are Arrow arrays of the types that the file stores."""
+    """A table of any format, whose columns are Arrow arrays of the types that the file stores.
+
+    Single precision stays float32, decimals and 64-bit integers stay exact, and a category or factor is a dictionary
+    array whatever the type of its levels.
+    """
 
     name: str
     columns: list[str]
@@ -43,7 +45,7 @@ class Table:
     crs: str | None = None
     """The system of a point layer."""
     labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
-    """The value labels of a Stata or SPSS file, by column."""
+    """For each labelled column of a Stata, SPSS, SAS or R file, its values' labels. Labels may repeat."""
     renamed: dict[str, str] | None = None
     """In a frame or area means, this table's name for each of the study's."""
     claimed: Collection[str] = ()
@@ -117,11 +119,24 @@ def from_frame(name: str, frame: pd.DataFrame, read_options: ReadOptions) -> Tab
 
 def as_arrow(values: Any) -> pa.ChunkedArray:
     """Return a column of one type. Values of mixed types become text."""
+    if isinstance(values, pa.Array):
+        return pa.chunked_array([values])
+    if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+        return pa.chunked_array([_as_dictionary(pd.Categorical(values))])
     try:
         array = pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         array = pa.array([_as_text(value) for value in values], pa.string())
     return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+
+
+def _as_dictionary(values: pd.Categorical) -> pa.DictionaryArray:
+    """Keep a categorical a category whatever its levels are. Bands, as ``pandas.cut`` makes them, become text."""
+    levels = values.categories
+    if isinstance(levels, pd.IntervalIndex):
+        levels = levels.astype(str)
+    positions = pa.array(values.codes, mask=values.codes < 0)
+    return pa.DictionaryArray.from_arrays(positions, as_arrow(levels).combine_chunks())
 
 
 def _as_text(value: object) -> str | None:

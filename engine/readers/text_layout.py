@@ -11,6 +11,7 @@ from itertools import islice
 from engine.errors import InputError, counted
 from engine.readers import limits
 from engine.readers.header import SEARCHED_ROWS, Row, count_filled, count_named, find_header, note_titles
+from engine.readers.label_rows import count_label_rows, note_label_rows
 from engine.readers.read_options import ReadOptions
 from engine.readers.sources import CHUNK, File
 from engine.readers.table import HEAD
@@ -38,7 +39,7 @@ def find_layout(file: File, encoding: str, wanted: Collection[str], read_options
     """Work out a text file's layout, and note whatever about it is unusual."""
     start = _first_text(file, encoding)
     lines = list(islice(io.StringIO(start, newline=""), HEAD + SEARCHED_ROWS))
-    delimiter = max(_DELIMITERS, key=lambda mark: _regularity(lines, mark, wanted))
+    delimiter = _find_delimiter(lines[:_LINES_TO_JUDGE_DELIMITER], wanted)
     rows = _split(lines, delimiter)
     if not any(map(count_filled, rows)):
         raise InputError(f"{file.name} holds no rows. Export it again.")
@@ -47,7 +48,8 @@ def find_layout(file: File, encoding: str, wanted: Collection[str], read_options
     top = find_header(rows[:SEARCHED_ROWS], wanted)
     note_titles(file.name, rows[:top], read_options)
     header = list(rows[top])
-    rows_above_data = top + 1
+    rows_above_data = top + 1 + count_label_rows(rows[top + 1 :])
+    note_label_rows(file.name, rows[top + 1 : rows_above_data], read_options)
     body = [row for row in rows[rows_above_data:] if count_filled(row)]
     if _has_row_names(header, body):
         header.insert(0, "")
@@ -63,7 +65,7 @@ def find_layout(file: File, encoding: str, wanted: Collection[str], read_options
 
     spaces_matter = delimiter == " " or f'{delimiter} "' in start
     quoted_titles = any('"' in line for line in lines[:top])
-    broken_heading = "\n" in "".join(header)
+    broken_heading = any("\n" in cell for row in rows[top:rows_above_data] for cell in row)
     return TextLayout(
         file=file,
         encoding=encoding,
@@ -95,9 +97,32 @@ def _split(lines: Sequence[str], delimiter: str) -> list[list[str]]:
     return rows
 
 
+def _find_delimiter(lines: Sequence[str], wanted: Collection[str]) -> str:
+    """Choose the delimiter that makes the best table.
+
+    Labels under the header are prose, in which another delimiter may find a wanted name by chance. So the choice is
+    made without the lines that any delimiter shows to be labels.
+    """
+    labels = {line for delimiter in _DELIMITERS if delimiter != " " for line in _label_lines(lines, delimiter, wanted)}
+    others = [text for line, text in enumerate(lines) if line not in labels]
+    return max(_DELIMITERS, key=lambda delimiter: _regularity(others, delimiter, wanted))
+
+
+def _label_lines(lines: Sequence[str], delimiter: str, wanted: Collection[str]) -> range:
+    """Return the numbers of the lines that hold labels, if this delimiter makes a table whose rows are all as wide."""
+    rows = _split(lines, delimiter)
+    if not rows or max(map(len, rows)) > limits.LIMITS["columns"]:
+        return range(0)
+    top = find_header(rows, wanted)
+    widths = {len(row) for row in rows[top:] if len(row) > 1}
+    if widths != {len(rows[top])}:
+        return range(0)
+    return range(top + 1, top + 1 + count_label_rows(rows[top + 1 :]))
+
+
 def _regularity(lines: Sequence[str], delimiter: str, wanted: Collection[str]) -> tuple[int, float, int]:
     """Rate how well a delimiter makes a table: by names found, then rows as wide as the header, then that width."""
-    rows = _split(lines[:_LINES_TO_JUDGE_DELIMITER], delimiter)
+    rows = _split(lines, delimiter)
     if not any(map(count_filled, rows)) or max(map(len, rows)) > limits.LIMITS["columns"]:
         # Such a delimiter may still win, so that the file is refused as empty or too wide.
         return (0, 1, 0) if rows and delimiter != " " else (0, 0, 0)

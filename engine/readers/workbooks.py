@@ -12,6 +12,7 @@ from python_calamine import CalamineWorkbook
 from engine.errors import InputError
 from engine.readers import limits
 from engine.readers.header import SEARCHED_ROWS, count_filled, count_named, data_rows, find_header, note_titles
+from engine.readers.label_rows import count_label_rows, note_label_rows
 from engine.readers.read_options import ReadOptions
 from engine.readers.sheets import choose_sheet
 from engine.readers.sources import CHUNK, File, reading
@@ -39,7 +40,10 @@ def open_sheet(
         raise InputError(f"{name} is empty. Choose another sheet or file.")
     top = find_header(rows[:SEARCHED_ROWS], wanted)
     note_titles(name, rows[:top], read_options)
-    body = list(data_rows(name, rows[top + 1 :], rows[top], read_options))
+    below_header = rows[top + 1 :]
+    label_rows = count_label_rows(below_header)
+    note_label_rows(name, below_header[:label_rows], read_options)
+    body = list(data_rows(name, below_header[label_rows:], rows[top], read_options))
     header = [str(cell).removesuffix(".0") if isinstance(cell, float) else cell for cell in rows[top]]
 
     def column(position: int, some_rows: slice) -> list[Any]:

@@ -1,11 +1,13 @@
 """Offers each oversized input to the reader, in a process with capped memory and time, and prints the refusals."""
 
+import bz2
 import gzip
 import io
 import json
 import resource
 import struct
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 
@@ -41,6 +43,9 @@ def shapefile_of(records):
 
 CASES = {
     "gzip": lambda: {"sample": Upload("t.csv.gz", gzip.compress(b"a,1\n" * MB) * 150)},
+    "bzip2": lambda: {"sample": Upload("t.rds", bz2.compress(bytes(4 * MB)) * 70)},
+    "gzip in a zip": lambda: {"sample": zipped({"t.rds": gzip.compress(bytes(4 * MB)) * 70})},
+    "R sequence": lambda: {"sample": Path(__file__).parents[1] / "data" / "formats" / "sequence.rds"},
     "zip": lambda: {"areas": claiming(4000 * MB)},
     "members": lambda: {"areas": zipped({f"{i}.txt": b"" for i in range(10_001)})},
     "line": lambda: {"sample": Upload("t.csv", b"a" * (20 * MB))},

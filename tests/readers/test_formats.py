@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+import xlwt
 
 from engine.readers.sources import Upload
 from tests.loading.simulated_survey import (
@@ -33,7 +34,35 @@ def workbook(sheets, **options):
     return Upload("book.xlsx", buffer.getvalue())
 
 
+def write_xls(table, path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Data")
+    for i, row in enumerate([list(table.columns), *table.astype(object).to_numpy()]):
+        for j, cell in enumerate(row):
+            sheet.write(i, j, cell)
+    book.save(path)
+
+
+def write_dbf(table, path):
+    points(table).assign(x=table["x"], y=table["y"]).to_file(path.with_suffix(".shp"))
+
+
+def write_rds(table, path):
+    import rdata
+
+    rdata.write_rds(path, table.astype({"area": object, "kind": "category"}))
+
+
 WRITERS = {
+    "xls": write_xls,
+    "dbf": write_dbf,
+    "rds": write_rds,
+    "feather": lambda table, path: table.to_feather(path),
+    "csv.bz2": lambda table, path: table.to_csv(path, index=False),
+    "csv.xz": lambda table, path: table.to_csv(path, index=False),
+    "sas7bdat": lambda table, path: pyreadstat.write_sas7bdat(table, str(path)),
+    "compressed.sas7bdat": lambda table, path: pyreadstat.write_sas7bdat(table, str(path), row_compress=True),
+    "version5.xpt": lambda table, path: pyreadstat.write_xport(table, str(path), file_format_version=5),
     "xlsx": lambda table, path: table.to_excel(path, index=False),
     "parquet": lambda table, path: table.astype({"kind": "category"}).to_parquet(path, row_group_size=17),
     "dta": lambda table, path: table.to_stata(path, version=118),
@@ -60,7 +89,9 @@ def test_each_format_gives_the_same_study_from_a_path_or_an_upload(suffix, tmp_p
     assert study.sample.frame_row is not None
 
 
-@pytest.mark.parametrize("suffix", ["xlsx", "parquet", "dta", "sav", "gpkg", "geojson"])
+@pytest.mark.parametrize(
+    "suffix", ["xlsx", "xls", "parquet", "feather", "dta", "sav", "sas7bdat", "dbf", "rds", "gpkg", "geojson"]
+)
 def test_half_a_file_is_refused(suffix, tmp_path):
     path = tmp_path / f"sample.{suffix}"
     WRITERS[suffix](sample(), path)

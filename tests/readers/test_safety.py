@@ -40,6 +40,9 @@ def test_oversized_input_is_refused_within_a_cap_on_memory_and_time():
     messages = run("-m", "tests.readers.oversized")
     expected = {
         "gzip": "200 times its size",
+        "bzip2": "200 times its size",
+        "gzip in a zip": "200 times its size",
+        "R sequence": "too large for this computer",
         "zip": "200 times its size",
         "members": "10,000 files",
         "line": "bytes in one line",
