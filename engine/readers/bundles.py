@@ -9,7 +9,7 @@ from engine.readers.sources import File
 PARQUET_START = b"PAR1"
 
 _MAIN_SUFFIXES = (".csv", ".tsv", ".parquet", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt")
-_SECONDARY_SUFFIXES = (".rds", ".rda", ".rdata", ".dbf", ".por", ".feather", ".arrow")
+_SECONDARY_SUFFIXES = (".rds", ".rda", ".rdata", ".dbf", ".por", ".geoparquet", ".feather", ".arrow")
 """Formats that give way to a main one, beside which they are usually a copy or a by-product."""
 DATA_SUFFIXES = (*_MAIN_SUFFIXES, *_SECONDARY_SUFFIXES, ".txt")
 

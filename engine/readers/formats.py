@@ -28,16 +28,20 @@ from engine.readers.sources import (
 )
 from engine.readers.table import Table, from_frame
 
-_LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json")
+_LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".topojson", ".kml", ".kmz")
 
 TABLE_SUFFIXES = (*DATA_SUFFIXES, ".xlsx", ".xlsm", ".xls", *_LAYER_SUFFIXES, ".zip", *COMPRESSED_SUFFIXES)
 """The usual endings, in lower case, of the files that are read as tables."""
 
-COMPANION_SUFFIXES = (".cpg", ".sas7bcat", ".shx", ".prj")
+COMPANION_SUFFIXES = (".cpg", ".sas7bcat", ".shx", ".prj", ".gpkg-wal")
 """The endings of the files that may come with a table, in a list or a zip."""
 
 _OLD_EXCEL_START = b"\xd0\xcf\x11\xe0"
-_R_START = re.compile(rb"RD[XAB][23]\r?\n|X\n\x00\x00\x00[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
+_R_START = re.compile(
+    rb"RD[XAB][23]\r?\n"  # .rda
+    rb"|X\n\x00\x00\x00[\x02\x03]|B\n[\x02\x03]\x00\x00\x00"  # .rds, big-endian or little-endian
+    rb"|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n"  # .rds as text
+)
 _LABELLED_STARTS = {
     ".dta": re.compile(rb"<stata_dta>"),
     ".sav": re.compile(rb"\$FL[23]"),
@@ -144,8 +148,7 @@ def _open_file(
         from engine.readers.workbooks import open_sheet
 
         return open_sheet(file, inside, sheet_option, wanted, read_options)
-    holds_layer = any(member.suffix in _LAYER_SUFFIXES for member in inside)
-    if _is_layer(file) or (holds_layer and not parquet_parts(file.name, inside)):
+    if _is_layer(file) or _holds_layer(inside):
         return _open_points(file, file.name, sheet_option, read_options)
     if start.startswith(ZIP):
         return _open_bundle(file.name, inside, file.size, sheet_option, wanted, read_options)
@@ -171,6 +174,17 @@ def _open_file(
 
 def _is_layer(file: File) -> bool:
     return file.suffix in _LAYER_SUFFIXES or file.read(6) == b"SQLite"
+
+
+def _holds_layer(inside: Sequence[File]) -> bool:
+    """Tell whether a zip is to be read as a layer. Some layers give way to a table, which they may only describe."""
+    suffixes = {member.suffix for member in inside}
+    if suffixes & {".shp", ".gpkg", ".geojson"}:
+        return True
+    if any(member.suffix == ".json" and b'"Feature' in member.read(4096) for member in inside):
+        return True
+    holds_table = any(suffix != ".txt" for suffix in suffixes.intersection(DATA_SUFFIXES))
+    return bool(suffixes & {*_LAYER_SUFFIXES, ".gdbtable"}) and not holds_table
 
 
 def _labelled_suffix(file: File, start: bytes) -> str | None:

@@ -76,13 +76,19 @@ def open_parquet(name: str, files: Sequence[File], read_options: ReadOptions) ->
         limits.check_memory(name, rows * len(positions) * _BYTES_PER_CELL)
         return [column(position, rows) for position in positions]
 
-    return Table(
+    table = Table(
         name=name,
         columns=names,
         head=lambda position: column(position, HEAD)[:HEAD].combine_chunks(),
         read=read,
         read_options=read_options,
     )
+    geo_metadata = [(part.schema.metadata or {}).get(b"geo", b"") for part in parts]
+    if all(geo_metadata):
+        from engine.readers.parquet_points import with_locations
+
+        return with_locations(table, geo_metadata)
+    return table
 
 
 def _opened(file: File, data: bytes | None) -> pq.ParquetFile:

@@ -3,6 +3,8 @@ import io
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyproj
 import pyreadstat
 import pytest
 import xlwt
@@ -20,6 +22,7 @@ from tests.loading.simulated_survey import (
     shapefile,
     zipped,
 )
+from tests.readers.opened_tables import opened, stored
 
 
 def points(table):
@@ -71,6 +74,8 @@ WRITERS = {
     "sav": lambda table, path: pyreadstat.write_sav(table, str(path)),
     "zsav": lambda table, path: pyreadstat.write_sav(table, str(path), compress=True),
     "xpt": lambda table, path: pyreadstat.write_xport(table, str(path)),
+    "geoparquet": lambda table, path: points(table).to_parquet(path, row_group_size=17),
+    "geoarrow.parquet": lambda table, path: points(table).to_parquet(path, geometry_encoding="geoarrow"),
     "gpkg": lambda table, path: points(table).to_file(path),
     "shp": lambda table, path: points(table).to_file(path),
     "geojson": lambda table, path: points(table).to_file(path),
@@ -123,6 +128,31 @@ def test_a_point_layer_brings_its_own_system_and_short_column_names(tmp_path):
     alone = load(points(sample()), population=points(frame()), coords=None, crs=None)
     assert_clean(alone)
     assert alone.crs == CRS
+
+
+def test_geoparquet_brings_its_system_and_keeps_its_categories(tmp_path):
+    units = points(frame().assign(grade=pd.Categorical([1, 2] * 120)))
+    units.iloc[:100].to_parquet(tmp_path / "a.parquet")
+    units.iloc[100:].to_parquet(tmp_path / "b.parquet")
+    study = load(points(sample()), population=tmp_path, coords=None, crs=None)
+    assert_clean(study)
+    assert pyproj.CRS(study.crs) == CRS
+    table = opened(tmp_path)
+    assert table.columns[-3:] == ["grade", "geometry_x", "geometry_y"]
+    assert pa.types.is_dictionary(stored(table, "grade").type)
+    assert table.head(len(table.columns) - 1).to_pylist() == list(frame()["y"])
+    units.iloc[100:].to_crs(4326).to_parquet(tmp_path / "b.parquet")
+    refused("differ in the coordinate system", population=tmp_path)
+
+
+def test_a_zip_may_hold_a_layer_of_points_or_a_table_with_its_description(tmp_path):
+    points(sample()).to_file(
+        tmp_path / "sample.gdb", driver="OpenFileGDB", TARGET_ARCGIS_VERSION="ARCGIS_PRO_3_2_OR_LATER"
+    )
+    parts = {f"sample.gdb/{path.name}": path.read_bytes() for path in (tmp_path / "sample.gdb").iterdir()}
+    np.testing.assert_allclose(load(zipped(parts)).sample.coords, sample()[["x", "y"]], rtol=0, atol=1e-3)
+    text = sample().to_csv(index=False)
+    assert_clean(load(zipped({"t.csv": text, "about.json": "{}", "map.kml": "", "t.rds": ""})), "and not t.rds")
 
 
 def labelled(table, path):

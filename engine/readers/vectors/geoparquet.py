@@ -37,17 +37,17 @@ def read_geoparquet(file: File) -> Layer:
         table = parquet.read(use_threads=False)
     geo = json.loads(metadata.metadata[b"geo"])
     description = geo["columns"][geo["primary_column"]]
-    shapes = _shapes(table[geo["primary_column"]].combine_chunks(), description["encoding"])
+    shapes = decode_shapes(table[geo["primary_column"]].combine_chunks(), description["encoding"])
     plain = [
         field.name
         for field in table.schema
         if field.name not in geo["columns"] and not field.name.startswith("__index") and not field.type.num_fields
     ]
     fields = pd.DataFrame({name: pd.arrays.ArrowExtensionArray(table[name]) for name in plain}, range(len(shapes)))
-    return Layer(file.name, fields, shapes, _system(description))
+    return Layer(file.name, fields, shapes, stated_system(description))
 
 
-def _shapes(column: pa.Array, encoding: str) -> Shapes:
+def decode_shapes(column: pa.Array, encoding: str) -> Shapes:
     if isinstance(column, pa.ExtensionArray):
         column = column.storage
     if encoding == "WKB":
@@ -63,7 +63,7 @@ def _shapes(column: pa.Array, encoding: str) -> Shapes:
     return shapes
 
 
-def _system(description: dict[str, Any]) -> str | None:
+def stated_system(description: dict[str, Any]) -> str | None:
     """A column with no entry is in longitude and latitude. A null entry means that its system is unknown."""
     crs = description.get("crs", LON_LAT)
     return json.dumps(crs) if isinstance(crs, dict) else crs
