@@ -7,6 +7,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.errors import InputError, counted, listing
 from engine.loading.design_matrix import Design, Part
+from engine.loading.sentinels import refuse_sentinels
 from engine.loading.units import Units
 from engine.loading.values import Column
 from engine.messages import marked_areas
@@ -39,7 +40,8 @@ def _check_one_row_each(table: Table, area: Coded) -> None:
     if repeated:
         raise InputError(
             f"{table.name} must have one row for each area, but repeats {listing(repeated)}. If its rows are units, "
-            f"give it as {named('population')}."
+            f"give it as {named('population')}. If they are cells of a census table, set {named('count')} as well. If "
+            f"several columns name an area, list them all in {named('area')}."
         )
 
 
@@ -73,7 +75,7 @@ def _whole_sizes(table: Table, areas: tuple[str, ...], sizes: Floats) -> Ints:
 def _numbers(table: Table, position: int) -> Floats:
     column = Column.at(table, position)
     numbers = column.numbers()
-    column.refuse_sentinel(numbers)
+    refuse_sentinels(column, numbers)
     return numbers
 
 
@@ -95,6 +97,10 @@ def _term_means(
     covariate = factor.columns[0]
     is_share = len(parts) == 1 and level is not None
     names = [f"{covariate}_{level}"] if is_share else []
+    labels = sample.labels.get(covariate, {})
+    if is_share:
+        numbers = [value for value, label in labels.items() if label == level]
+        names += [f"{covariate}_{numbers[0]}", f"{covariate}[{numbers[0]}]"] if len(numbers) == 1 else []
     names += [f"{term}_mean", f"mean_{term}"]
     # Where a covariate is named like a coordinate, a column that says it is the mean is the better match.
     names.insert(len(names) if term in coords else 0, term)
@@ -103,7 +109,9 @@ def _term_means(
         return _given_means(table, position, term, is_share=is_share)
     position = table.find(covariate) if is_share else None
     if position is not None:
-        return _area_level_indicator(Column.at(table, position), sample.categories[covariate].levels, str(level))
+        return _area_level_indicator(
+            Column.at(table, position), sample.categories[covariate].levels, labels, str(level)
+        )
 
     column = term
     if is_share:
@@ -140,9 +148,11 @@ def _given_means(table: Table, position: int, term: str, *, is_share: bool) -> F
     return values
 
 
-def _area_level_indicator(column: Column, levels: tuple[str, ...], level: str) -> Floats:
+def _area_level_indicator(column: Column, levels: tuple[str, ...], labels: dict[str, str], level: str) -> Floats:
     """Return the indicator of one level of a category that is the same for all of an area's units."""
-    coded = column.labelled() or column.codes()
+    coded = column.by_labels()
+    if not column.labels and not match(coded.levels, levels, (folded,)):
+        coded = coded.renamed(labels)
     found = match(coded.levels, levels, (folded,))
     unseen = [theirs for theirs in coded.levels if theirs not in found]
     if unseen:

@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from engine.data.study import Frame, Sample, Study
-from engine.loading import design_matrix, linking, unsampled_frame
+from engine.loading import cells, design_matrix, linking, unsampled_frame
+from engine.loading.area_columns import joined_area
 from engine.loading.area_means import read_means
 from engine.loading.columns import read_units
 from engine.loading.design_matrix import Design
@@ -21,8 +22,9 @@ from engine.loading.incomplete_rows import complete_frame, complete_sample
 from engine.loading.request import Request
 from engine.loading.unit_ids import link_by_id
 from engine.loading.units import Units
-from engine.loading.values import Column
-from engine.readers.codes import folded
+from engine.loading.unlocated import with_every_unit_located
+from engine.loading.values import Column, column_names
+from engine.readers.codes import column_key
 from engine.readers.formats import open_table
 from engine.readers.read_options import ReadOptions, ambiguous, named
 from engine.readers.table import Table
@@ -41,6 +43,10 @@ def assemble_study(request: Request, read_options: ReadOptions) -> Study:
     sample_table, other_table = _open_tables(request, read_options)
     means_table = other_table if request.has_means else None
     sample, other = read_units(sample_table, other_table, request)
+    if other:
+        other = cells.without_empty_cells(other, read_options)
+    for units in _present(sample, other):
+        cells.check_persons(units)
     layer = _read_layer(request, other or sample, read_options)
 
     system, shapes = locate(_present(sample, other), layer, request.crs, request.coords, read_options)
@@ -59,6 +65,7 @@ def assemble_study(request: Request, read_options: ReadOptions) -> Study:
     elif layer is not None:
         study = _with_polygons_by_code(study, sample, other, layer, request, read_options)
     study = with_centroids(study, sample, other, read_options)
+    study = with_every_unit_located(study, sample.name, (other or sample).name, read_options)
     return with_region(study, sample, other, read_options)
 
 
@@ -67,8 +74,10 @@ def _present(sample: Units, other: Units | None) -> list[Units]:
 
 
 def _open_tables(request: Request, read_options: ReadOptions) -> tuple[Table, Table | None]:
-    wanted = request.shared_columns()
+    wanted = request.shared_columns(read_options)
     sample = open_table(request.sample, read_options, wanted=[request.formula.outcome, *wanted])
+    if read_options.count_column:
+        wanted = [*wanted, read_options.count_column]
     if request.has_frame:
         return sample, open_table(request.population, read_options, role="frame", wanted=wanted)
     if request.has_means:
@@ -107,8 +116,11 @@ def _areas_by_location(
     polygons = area_polygons(layer, read_options, area_key=request.area_key)
     sample = _placed(sample, polygons, read_options)
     if other and means_table:
-        position = means_table.require(polygons.key or "area", "the polygons' key")
-        other.area = Column.at(means_table, position).codes()
+        names = column_names(means_table, [polygons.key or "area"])
+        columns = [Column.at(means_table, means_table.require(name, "the polygons' key")) for name in names]
+        for column in columns:
+            column.names_places = True
+        other.area, _ = joined_area(columns, [column.codes() for column in columns])
     elif other:
         other = _placed(other, polygons, read_options)
     return sample, other, polygons
@@ -132,7 +144,7 @@ def _reconciled(
     if other and request.has_frame:
         other = complete_frame(other, read_options)
         if read_options.frame_excludes_sample:
-            other = unsampled_frame.add_sample(sample, other, read_options)
+            sample, other = unsampled_frame.add_sample(sample, other, read_options)
     sample = complete_sample(sample, request.formula.outcome, read_options)
     if other:
         sample = linking.within_areas(sample, other, read_options)
@@ -153,7 +165,7 @@ def _numeric_study(
     X = design.matrix(sample)
     design_matrix.check_rank(sample.name, X, list(design.columns))
     study = Study(
-        sample=Sample(y=sample.y, X=X, area=area, coords=sample.coords, weights=sample.weights),
+        sample=Sample(y=sample.y, X=X, area=area, coords=sample.coords, weights=sample.weights, persons=sample.persons),
         areas=known_areas.levels,
         outcome=request.formula.outcome,
         terms=tuple(design.columns),
@@ -172,7 +184,7 @@ def _numeric_study(
 
 def _with_frame(study: Study, sample: Units, frame: Units, design: Design, read_options: ReadOptions) -> Study:
     assert frame.area is not None
-    sizes = frame.area.counts()
+    sizes = cells.area_sizes(frame)
     linking.check_sizes(sample, frame, study.areas, study.sample_sizes, sizes, is_frame=True)
     design_matrix.check_categories(sample, frame, read_options)
     design_matrix.compare_scales(sample, frame, read_options)
@@ -182,12 +194,16 @@ def _with_frame(study: Study, sample: Units, frame: Units, design: Design, read_
     # The ids are let go before the design matrix, the largest array of a study, is made.
     frame.ids = None
     pa.default_memory_pool().release_unused()
-    has_truth = frame.y is not None and not np.isnan(frame.y).any()
+    # The outcome of a cell says nothing of how its units differ.
+    rows_are_units = frame.counts is None or (frame.counts == 1).all()
+    has_truth = rows_are_units and frame.y is not None and not np.isnan(frame.y).any()
     checked = Frame(
         X=design.matrix(frame),
         area=frame.area.index.astype(np.int64),
         coords=frame.coords,
         truth=frame.y if has_truth else None,
+        counts=None if rows_are_units else frame.counts,
+        persons=frame.persons,
     )
     return replace(study, sample=replace(study.sample, frame_row=frame_row), frame=checked, sizes=sizes)
 
@@ -199,5 +215,6 @@ def _with_polygons_by_code(
 
     spellings = _spellings(study.areas, other or sample)
     polygons = area_polygons(layer, read_options, area_key=request.area_key, area=request.area, spellings=spellings)
-    guessed_key = not request.area_key and folded(polygons.key or "") != folded(request.area or "")
+    key_is_namesake = column_key(polygons.key or "") == column_key(",".join(request.area).replace(", ", ","))
+    guessed_key = not request.area_key and not key_is_namesake
     return with_polygons(study, polygons, _present(sample, other), read_options, guessed_key=guessed_key)

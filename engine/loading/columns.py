@@ -2,23 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from engine.arrays import Floats
-from engine.errors import InputError
-from engine.loading.area_columns import find_area_column, read_areas
+from engine.errors import InputError, listing
+from engine.loading.area_columns import find_area_columns, read_areas
 from engine.loading.categories import is_category, read_categories
+from engine.loading.cells import check_counts, refuse_undeclared_cells
+from engine.loading.degrees import read_angles
 from engine.loading.formula import Formula, quoted
+from engine.loading.geography.systems import given_system
+from engine.loading.nested_areas import larger_places, refuse_spanning_codes
 from engine.loading.request import Request
+from engine.loading.sentinels import refuse_sentinels
+from engine.loading.unit_ids import joined_ids
 from engine.loading.units import Units
-from engine.loading.values import Column, optional_position
+from engine.loading.values import Column, column_names, optional_position
+from engine.readers.missing_codes import parse_missing
+from engine.readers.read_options import ReadOptions, ambiguous
 from engine.readers.table import POINT, Table
+from engine.spatial.projection import LON_LAT
 
 Positions = dict[str, int | None]
-"""The position in a table of the column that has each role, or None where it has none."""
+"""The position in a table of the column that has each role, or None where it has none.
+
+Where several columns share a role they are numbered, as ``"area 0"`` and ``"area 1"``.
+"""
 
 
 class _Reader:
@@ -33,18 +47,29 @@ class _Reader:
         if not self.units.size:
             raise InputError(f"{table.name} has a header but no rows. Export it again.")
         self.columns = {role: Column(table, table.columns[i], stored[i]) for role, i in found.items()}
+        for column in self.several("area") + self.several("region"):
+            column.names_places = True
+
+    def several(self, role: str) -> list[Column]:
+        """Return the columns that share a role."""
+        return [column for name, column in self.columns.items() if name.split()[0] == role]
+
+    def release(self, role: str) -> None:
+        """Let go of the columns that share a role."""
+        self.columns = {name: column for name, column in self.columns.items() if name.split()[0] != role}
 
     def numbers(self, role: str, advice: str = "") -> Floats:
         column = self.columns.pop(role)
         numbers = column.numbers(advice)
         del column.stored, column.values
         pa.default_memory_pool().release_unused()
-        column.refuse_sentinel(numbers)
+        refuse_sentinels(column, numbers)
         return numbers
 
 
 def read_units(sample_table: Table, other_table: Table | None, request: Request) -> tuple[Units, Units | None]:
     """Return the sample's units, and those of the frame or the rows of the area means."""
+    _check_missing_columns(sample_table, other_table)
     sample = _Reader(sample_table, _sample_positions(sample_table, request))
     other = None
     if other_table:
@@ -53,12 +78,17 @@ def read_units(sample_table: Table, other_table: Table | None, request: Request)
     if not any("east" in reader.columns for reader in readers):
         for name in request.coords:
             sample_table.require(name, "a coordinate")
+    if other and request.has_frame:
+        _read_counts(other, sample_table, request)
     for reader in readers:
-        _read_coordinates(reader)
-        _read_ids_and_region(reader)
+        _read_coordinates(reader, request)
+        _read_ids_region_and_persons(reader)
     if request.area:
-        read_areas([reader.columns.pop("area") for reader in readers], [reader.units for reader in readers])
-    _read_covariates(readers if request.has_frame else [sample], request.formula, with_means=request.has_means)
+        _read_areas(readers, request)
+    if request.has_frame:
+        _read_covariates(readers, request.formula, None)
+    else:
+        _read_covariates([sample], request.formula, other_table)
     sample.units.y = sample.numbers("outcome")
     if request.weights:
         sample.units.weights = sample.numbers("weights")
@@ -68,11 +98,32 @@ def read_units(sample_table: Table, other_table: Table | None, request: Request)
     return sample.units, other.units if other else None
 
 
+def _check_missing_columns(sample: Table, other: Table | None) -> None:
+    """Refuse codes for a column that no table has, as a slip in its name would leave them in the data."""
+    tables = [sample, other] if other else [sample]
+    for name in parse_missing(sample.read_options.missing):
+        if name is not None and all(replace(table, claimed=()).find(name) is None for table in tables):
+            cause = f"No table has a column '{name}'. Those of {sample.name} are {listing(sample.columns, 20)}."
+            raise ambiguous(cause, "missing", "to a column's name and its codes, as in income=-9,-8")
+
+
+def _numbered(role: str, positions: Iterable[int]) -> Positions:
+    return {f"{role} {number}": position for number, position in enumerate(positions)}
+
+
+def _required(table: Table, names: tuple[str, ...], purpose: str) -> list[int]:
+    return [table.require(name, purpose) for name in column_names(table, names)]
+
+
+def _used_columns(request: Request, read_options: ReadOptions) -> list[str]:
+    names = [*request.shared_columns(read_options), request.formula.outcome, read_options.region]
+    return [name for name in names if name]
+
+
 def _sample_positions(table: Table, request: Request) -> Positions:
     positions = _unit_positions(table, request) | _place_positions(table, request)
     positions["outcome"] = table.require(request.formula.outcome, "the outcome")
-    if request.area:
-        positions["area"] = table.require(request.area, "the area")
+    positions |= _numbered("area", _required(table, request.area, "the area"))
     if request.weights:
         positions["weights"] = table.require(request.weights, "the weights")
     return positions
@@ -83,19 +134,27 @@ def _other_positions(table: Table, sample: _Reader, request: Request) -> Positio
     if request.has_frame:
         positions |= _unit_positions(table, request)
         positions["outcome"] = optional_position(table, request.formula.outcome)
+    if table.read_options.count_column:
+        positions["count"] = table.require(table.read_options.count_column, "the number of units in each row")
     positions |= _place_positions(table, request)
     if request.area:
-        positions["area"] = find_area_column(table, request.area, sample.columns["area"])
+        positions |= _numbered("area", find_area_columns(table, request.area, sample.several("area")))
     return positions
 
 
 def _unit_positions(table: Table, request: Request) -> Positions:
-    """Return the columns that a sample and a frame must both have."""
+    """Return the columns that are read from both a sample and a frame."""
+    read_options = table.read_options
     positions: Positions = {}
     for name in request.formula.covariates:
         positions[f"covariate {name}"] = table.require(name, "a covariate")
-    if request.unit_id and request.has_frame:
-        positions["id"] = table.require(request.unit_id, "the unit id")
+    if request.has_frame:
+        positions |= _numbered("id", _required(table, request.unit_id, "the unit id"))
+    if read_options.size:
+        positions["persons"] = table.require(read_options.size, "the number of persons in each unit")
+    if request.area and not read_options.areas_cross_borders:
+        area = column_names(table, request.area)
+        positions |= _numbered("larger", larger_places(table, area, _used_columns(request, read_options)))
     return positions
 
 
@@ -116,18 +175,44 @@ def _coordinate_names(table: Table, request: Request) -> tuple[str, ...]:
     return POINT if set(POINT) <= set(table.columns) else ()
 
 
-def _read_coordinates(reader: _Reader) -> None:
+def _read_counts(frame: _Reader, sample_table: Table, request: Request) -> None:
+    read_options = frame.table.read_options
+    if read_options.count_column:
+        frame.units.counts = frame.numbers("count")
+        check_counts(frame.units.name, frame.units.counts)
+    elif not read_options.count and not request.unit_id:
+        area = [column.name for column in frame.several("area")] + column_names(frame.table, request.area)
+        refuse_undeclared_cells(frame.table, sample_table, area, _used_columns(request, read_options))
+
+
+def _read_coordinates(reader: _Reader, request: Request) -> None:
     if "east" not in reader.columns:
         return
     units = reader.units
+    read_options = reader.table.read_options
     if reader.columns["east"].name == POINT[0]:
         units.crs = reader.table.crs
     coords = np.empty((units.size, 2))
-    coords[:, 0] = reader.numbers("east")
-    coords[:, 1] = reader.numbers("north")
+    shown_axes = []
+    for axis, role in enumerate(("east", "north")):
+        angles = read_angles(reader.columns[role])
+        coords[:, axis] = angles.degrees if angles else reader.numbers(role)
+        shown_axes.append(angles.axis if angles else None)
+        if angles and request.crs is None:
+            units.crs = LON_LAT
+    if shown_axes[0] and shown_axes[0] == shown_axes[1]:
+        raise ambiguous(f"{units.name}: both coordinates run {shown_axes[0]}.", "coords", "to longitude and latitude")
+    if shown_axes[0] == "north" or shown_axes[1] == "east":
+        coords = np.ascontiguousarray(coords[:, ::-1])
+        # The letters settle the order, which the columns' names must not turn round again.
+        units.crs = units.crs or _system_text(request.crs)
+        read_options.note(
+            f"{units.name}: longitude and latitude were swapped, as their letters show, and have been put right.",
+            code="axes_swapped",
+        )
     unlocated = np.isnan(coords).any(axis=1)
     if unlocated.all():
-        reader.table.read_options.note(
+        read_options.note(
             f"{units.name}: its coordinates are all missing, and were not used.", code="coordinates_all_missing"
         )
         return
@@ -135,12 +220,35 @@ def _read_coordinates(reader: _Reader) -> None:
     units.coords = coords
 
 
-def _read_ids_and_region(reader: _Reader) -> None:
-    if "id" in reader.columns:
-        reader.units.ids = reader.columns.pop("id").values
+def _system_text(crs: object) -> str | None:
+    given = given_system(crs, "crs")
+    return given.srs if given else None
+
+
+def _read_ids_region_and_persons(reader: _Reader) -> None:
+    if reader.several("id"):
+        reader.units.ids = joined_ids(reader.several("id"))
+        reader.release("id")
     if "region" in reader.columns:
         region = reader.columns.pop("region")
         reader.units.region = region.labelled() or region.codes()
+    if "persons" in reader.columns:
+        reader.units.persons = reader.numbers("persons")
+
+
+def _read_areas(readers: list[_Reader], request: Request) -> None:
+    read_areas([reader.several("area") for reader in readers], [reader.units for reader in readers])
+    # The frame shows best where an area's units lie. The sample serves where only it names the larger places.
+    witness = next((reader for reader in reversed(readers) if reader.several("larger")), None)
+    if witness:
+        larger = {}
+        for column in witness.several("larger"):
+            with suppress(InputError):
+                larger[column.name] = column.codes()
+        refuse_spanning_codes(witness.units, column_names(witness.table, request.area), larger)
+    for reader in readers:
+        reader.release("area")
+        reader.release("larger")
 
 
 def _truth(frame: _Reader) -> Floats | None:
@@ -155,16 +263,17 @@ def _truth(frame: _Reader) -> Floats | None:
         return None
 
 
-def _read_covariates(readers: list[_Reader], formula: Formula, *, with_means: bool) -> None:
+def _read_covariates(readers: list[_Reader], formula: Formula, means_table: Table | None) -> None:
     """Read each covariate as a category, as numbers, or as both where the formula uses it in both ways."""
     for name in formula.covariates:
         role = f"covariate {name}"
         kinds = {factor.kind for factor in formula.factors if name in factor.columns}
         columns = [reader.columns[role] for reader in readers]
-        if "number" not in kinds and "column" in kinds and is_category(columns, with_means=with_means):
+        named_plainly = kinds == {"column"}
+        if "number" not in kinds and "column" in kinds and is_category(columns, means_table):
             kinds = {"category"}
         if "category" in kinds:
-            read_categories(name, columns, [reader.units for reader in readers])
+            read_categories(name, columns, [reader.units for reader in readers], merge_repeats=named_plainly)
         del columns
         advice = f"If it is a category, write C({quoted(name)}) in the formula." if "column" in kinds else ""
         for reader in readers:

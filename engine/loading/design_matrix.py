@@ -100,13 +100,15 @@ def check_categories(sample: Units, frame: Units, read_options: ReadOptions) -> 
     """Refuse a category that only the frame has, and note one that only the sample has."""
     for name, theirs in frame.categories.items():
         ours = sample.categories[name].levels
-        counts = dict(zip(theirs.levels, theirs.counts().tolist(), strict=True))
+        counts = dict(zip(theirs.levels, np.ceil(theirs.counts(frame.counts)).astype(int).tolist(), strict=True))
         unseen = [f"{level} ({counted(counts[level], 'unit')})" for level in counts if level not in ours]
         if unseen:
+            advice = f" If its numbers are amounts, write I({quoted(name)})." if name in sample.labels else ""
             raise InputError(
                 f"{frame.name}: '{name}' has {counted(len(unseen), 'category', 'categories')} that no sampled unit "
                 f"has, so nothing can be predicted there: {listing(unseen)}. "
                 f"The sample has {listing(ours)}. Merge categories in both files, or remove '{name}' from the formula."
+                f"{advice}"
             )
         absent = [level for level in ours if level not in counts]
         if absent:
@@ -171,7 +173,7 @@ def compare_scales(sample: Units, frame: Units, read_options: ReadOptions) -> No
     """Caution where a covariate seems to be in other units in the frame."""
     for name, theirs in frame.numbers.items():
         ours = sample.numbers[name]
-        if max(_share_outside(ours, theirs), _share_outside(theirs, ours)) > 0.5:
+        if max(_share_outside(ours, theirs), _share_outside(theirs, ours, frame.counts)) > 0.5:
             read_options.note(
                 f"'{name}' runs from {ours.min():.6g} to {ours.max():.6g} in the sample, but from {theirs.min():.6g} "
                 f"to {theirs.max():.6g} in the frame. If both files use the same units, the sample covers little of "
@@ -191,6 +193,6 @@ def compare_means(X: Floats, means: Floats, terms: tuple[str, ...], read_options
             )
 
 
-def _share_outside(values: Floats, others: Floats) -> float:
+def _share_outside(values: Floats, others: Floats, counts: Floats | None = None) -> float:
     """Return the share of the values that lie outside the range of the others."""
-    return float(np.mean((values < others.min()) | (values > others.max())))
+    return float(np.average((values < others.min()) | (values > others.max()), weights=counts))

@@ -49,12 +49,14 @@ def complete_frame(frame: Units, read_options: ReadOptions) -> Units:
         return frame
     lacking = frame.lacking(gaps)
     found = f"{int(lacking.sum()):,} of {frame.size:,} rows with missing values ({_tally(gaps)})"
+    if frame.counts is not None:
+        found += f", which stand for {frame.counts[lacking].sum():,.12g} units"
     if lacking.all():
         raise InputError(f"{frame.name} has {found}. Choose other columns.")
     if read_options.frame_missing == "refuse":
         raise ambiguous(
-            f"{frame.name} has {found}, the first in data row {int(lacking.argmax()) + 1:,}. Leaving units out of a "
-            "frame can bias the estimates.",
+            f"{frame.name} has {found}, the first in data row {frame.first_data_row(lacking):,}. Leaving units out "
+            "of a frame can bias the estimates.",
             "frame_missing",
             "to drop to leave them out, or to fill to give them their area's mean or commonest category",
         )
@@ -103,31 +105,29 @@ def _filled(frame: Units, read_options: ReadOptions) -> Units:
     )
     assert frame.area is not None
     area = frame.area.index
-    coords = None
-    if frame.coords is not None:
-        coords = np.column_stack([_with_area_means(axis, area) for axis in frame.coords.T])
+    counts = np.ones(frame.size) if frame.counts is None else frame.counts
     return replace(
         frame,
-        numbers={name: _with_area_means(values, area) for name, values in frame.numbers.items()},
-        categories={name: _with_area_modes(coded, area) for name, coded in frame.categories.items()},
-        coords=coords,
+        numbers={name: _with_area_means(values, area, counts) for name, values in frame.numbers.items()},
+        categories={name: _with_area_modes(coded, area, counts) for name, coded in frame.categories.items()},
+        persons=None if frame.persons is None else _with_area_means(frame.persons, area, counts),
     )
 
 
-def _with_area_means(values: Floats, area: Ints) -> Floats:
-    """Fill gaps with the area's mean, or with the overall mean in an area that has no value."""
+def _with_area_means(values: Floats, area: Ints, counts: Floats) -> Floats:
+    """Fill gaps with the mean of the area's units, or with the overall mean in an area that has no value."""
     known = ~np.isnan(values)
-    count = np.bincount(area, known)
-    total = np.bincount(area, np.where(known, values, 0))
-    means = np.full(len(count), total.sum() / count.sum())
-    np.divide(total, count, out=means, where=count > 0)
+    units = np.bincount(area, np.where(known, counts, 0))
+    total = np.bincount(area, np.where(known, counts * values, 0))
+    means = np.full(len(units), total.sum() / units.sum())
+    np.divide(total, units, out=means, where=units > 0)
     return np.where(known, values, means[area])
 
 
-def _with_area_modes(coded: Coded, area: Ints) -> Coded:
+def _with_area_modes(coded: Coded, area: Ints, counts: Floats) -> Coded:
     """Fill gaps with the area's commonest category, or with the overall one in an area that has none."""
     known = coded.index >= 0
-    counts = np.zeros((area.max() + 1, len(coded.levels)))
-    np.add.at(counts, (area[known], coded.index[known]), 1)
-    modes = np.where(counts.any(axis=1), counts.argmax(axis=1), counts.sum(axis=0).argmax())
+    units = np.zeros((area.max() + 1, len(coded.levels)))
+    np.add.at(units, (area[known], coded.index[known]), counts[known])
+    modes = np.where(units.any(axis=1), units.argmax(axis=1), units.sum(axis=0).argmax())
     return Coded(coded.levels, np.where(known, coded.index, modes[area]))

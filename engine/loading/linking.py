@@ -12,7 +12,7 @@ from engine.errors import InputError, counted, listing
 from engine.loading.geography.attaching import note_respelt
 from engine.loading.geography.centroids import mean_locations
 from engine.loading.units import Units
-from engine.readers.codes import listed_groups, look_alikes, loose, match
+from engine.readers.codes import extra_prefix, listed_groups, look_alikes, loose, match
 from engine.readers.read_options import AmbiguousInput, ReadOptions, ambiguous, named
 
 DECLARE_UNSAMPLED = f"If the frame holds only the unsampled units, set {named('frame_excludes_sample')}."
@@ -26,6 +26,8 @@ def respell_areas(sample: Units, other: Units | None, read_options: ReadOptions)
     assert sample.area is not None and other.area is not None
     found = match(sample.area.levels, other.area.levels)
     _refuse_near_misses(sample, other, found)
+    if not found and (_strip_prefix(sample, other, read_options) or _strip_prefix(other, sample, read_options)):
+        found = match(sample.area.levels, other.area.levels)
     if not found:
         raise InputError(
             f"The area codes do not match: {sample.name} has {listing(sample.area.levels, 5)}, and {other.name} has "
@@ -33,6 +35,25 @@ def respell_areas(sample: Units, other: Units | None, read_options: ReadOptions)
         )
     note_respelt(sample.name, found, read_options)
     sample.area = sample.area.renamed(found)
+
+
+def _strip_prefix(units: Units, other: Units, read_options: ReadOptions) -> bool:
+    """Take from one table's codes a start that the other's lack, and return whether they had one."""
+    assert units.area is not None and other.area is not None
+    prefix = extra_prefix(units.area.levels, other.area.levels)
+    if prefix is None:
+        return False
+    stripped = {code: code.removeprefix(prefix) for code in units.area.levels}
+    units.area = units.area.renamed(stripped)
+    # The polygons may have either form.
+    units.aliases = {short: code for code, short in stripped.items()}
+    other.aliases = other.aliases or {code: prefix + code for code in other.area.levels}
+    read_options.note(
+        f"{units.name}: every area code starts with '{prefix}', which was left out to match {other.name}.",
+        code="code_prefix_removed",
+        areas=units.area.levels,
+    )
+    return True
 
 
 def _note_look_alikes(units: Units, read_options: ReadOptions) -> None:
@@ -64,7 +85,7 @@ def _refuse_near_misses(sample: Units, other: Units, found: Mapping[str, str]) -
 
 
 def within_areas(sample: Units, other: Units, read_options: ReadOptions) -> Units:
-    """Refuse sampled units in areas that the other table lacks, or drop them if ``unmatched`` says so."""
+    """Refuse sampled units in areas that the other table lacks, or drop or keep them as ``unmatched`` says."""
     assert sample.area is not None and other.area is not None
     known = set(other.area.levels)
     absent = [code for code in sample.area.levels if code not in known]
@@ -73,13 +94,23 @@ def within_areas(sample: Units, other: Units, read_options: ReadOptions) -> Unit
     outside = sample.area.positions(sample.area.levels, absent) >= 0
     units = counted(int(outside.sum()), "unit")
     found = f"{units} in {counted(len(absent), 'area')} that {other.name} lacks: {listing(absent)}."
+    if read_options.unmatched == "enumerated" and read_options.frame_excludes_sample:
+        read_options.note(
+            f"{sample.name} has {found} These are taken to be all the units there.",
+            code="areas_fully_enumerated",
+            areas=absent,
+        )
+        return sample
     if read_options.unmatched == "drop" and not outside.all():
         read_options.note(f"{sample.name}: dropped {found}", code="unmatched_areas_dropped", areas=absent)
         return sample.kept(~outside)
     nearest = difflib.get_close_matches(absent[0], known - set(sample.area.levels), 1, 0.8)
     if nearest:
         found += f" Its nearest code to '{absent[0]}' is '{nearest[0]}'."
-    raise ambiguous(f"{sample.name} has {found}", "unmatched", "to drop to leave them out, or correct the codes")
+    remedy = "to drop to leave them out, or correct the codes"
+    if read_options.frame_excludes_sample:
+        remedy = "to drop to leave them out, or to enumerated if every unit of those areas is sampled"
+    raise ambiguous(f"{sample.name} has {found}", "unmatched", remedy)
 
 
 def compare_locations(sample: Units, frame: Units, read_options: ReadOptions) -> None:
@@ -89,10 +120,13 @@ def compare_locations(sample: Units, frame: Units, read_options: ReadOptions) ->
     """
     if sample.coords is None or frame.coords is None or sample.area is None or frame.area is None:
         return
+    if np.isnan(frame.coords[:, 0]).all():
+        return
     centres, standard_distances = _centres_and_standard_distances(frame)
     area = sample.area.positions(sample.area.levels, frame.area.levels)
     radius = 3 * standard_distances[area]
-    judged = radius > 1e-6 * np.ptp(centres, axis=0).max()
+    width = (np.nanmax(centres, axis=0) - np.nanmin(centres, axis=0)).max()
+    judged = (radius > 1e-6 * width) & ~np.isnan(sample.coords[:, 0])
     if judged.sum() < 10:
         return
 
@@ -122,9 +156,13 @@ def _centres_and_standard_distances(frame: Units) -> tuple[Floats, Floats]:
     assert frame.area is not None and frame.coords is not None
     area = frame.area.index
     count = len(frame.area.levels)
-    centres = mean_locations(frame.coords, area, count)
-    squares = sum(np.bincount(area, (frame.coords[:, axis] - centres[area, axis]) ** 2, count) for axis in range(2))
-    return centres, np.sqrt(squares / frame.area.counts())
+    centres = mean_locations(frame.coords, area, count, frame.counts)
+    squares = sum((frame.coords[:, axis] - centres[area, axis]) ** 2 for axis in range(2))
+    located = np.isfinite(squares)
+    units = located if frame.counts is None else np.where(located, frame.counts, 0)
+    with np.errstate(invalid="ignore"):
+        mean_squares = np.bincount(area, np.where(located, units * squares, 0), count) / np.bincount(area, units, count)
+    return centres, np.sqrt(mean_squares)
 
 
 def check_sizes(

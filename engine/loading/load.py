@@ -24,15 +24,17 @@ def load_study(
     area_means: Source | None = None,
     areas: Source | Sequence[Source] | None = None,
     formula: str,
-    area: str | None = None,
-    area_key: str | None = None,
+    area: str | Sequence[str] | None = None,
+    area_key: str | Sequence[str] | None = None,
     coords: str | Sequence[str] | None = None,
     crs: str | int | CRS | None = None,
-    unit_id: str | None = None,
+    unit_id: str | Sequence[str] | None = None,
     weights: str | None = None,
+    count: str | None = None,
+    size: str | None = None,
     encoding: str | None = None,
     decimal: Literal["auto", "point", "comma"] = "auto",
-    missing: str | float | Sequence[str | float] | None = None,
+    missing: str | float | Sequence[str | float] | Mapping[str, str | float | Sequence[str | float]] | None = None,
     sheet: str | None = None,
     frame_sheet: str | None = None,
     rename: str | Mapping[str, str] | None = None,
@@ -40,7 +42,9 @@ def load_study(
     areas_crs: str | int | CRS | None = None,
     frame_missing: Literal["refuse", "drop", "fill"] = "refuse",
     frame_excludes_sample: bool = False,
-    unmatched: Literal["refuse", "drop"] = "refuse",
+    unmatched: Literal["refuse", "drop", "enumerated"] = "refuse",
+    join_by_number: bool = False,
+    areas_cross_borders: bool = False,
     merge_codes: bool = False,
     outside: Literal["refuse", "nearest", "drop"] = "refuse",
     region: str | None = None,
@@ -60,24 +64,30 @@ def load_study(
         The polygons, for maps and neighbours.
     formula : str
         Such as ``"log(price) ~ size + C(grade)"``. It is never run as code.
-    area : str, optional
-        The column of area codes. Without it, units are placed in the polygons by location.
-    area_key : str, optional
-        The polygons' column of codes, where it cannot be told from its values.
+    area : str or list of str, optional
+        The column of area codes, or several that name an area together, as ``["state", "county"]``.
+        Without it, units are placed in the polygons by location.
+    area_key : str or list of str, optional
+        The polygons' column or columns of codes, where they cannot be told from their values.
     coords : pair of str, optional
         The coordinate columns, east first. Without them a unit sits at its area's centroid.
     crs : str, int or pyproj.CRS, optional
         The coordinates' system: anything that pyproj takes, or ``"planar"``.
-    unit_id : str, optional
-        The column that links sampled units to the frame.
+    unit_id : str or list of str, optional
+        The column or columns that link sampled units to the frame.
     weights : str, optional
         The sample's column of survey weights.
+    count : str, optional
+        The frame's column that gives the number of units in each row. ``"none"`` says that each row is one unit.
+    size : str, optional
+        The column, in both tables, that gives the number of persons in each unit. Figures are then per person.
     encoding : str, optional
         The code page of files that are not Unicode, such as ``"cp1250"``.
     decimal : {"auto", "point", "comma"}
         How to read a number such as 1.234 where its file does not show it.
-    missing : str, number or list, optional
-        Further values that mean missing. ``"none"`` says that numbers such as -999 are real.
+    missing : str, number, list or dict, optional
+        Further values that mean missing: ``[-999]`` in all columns, ``{"inc": [-9, -8]}`` or ``"inc=-9,-8"`` in one.
+        ``"none"`` in place of a code says that numbers such as -999 are real.
     sheet : str, optional
         The workbook's sheet, or the point layer, that holds the sample.
     frame_sheet : str, optional
@@ -92,8 +102,13 @@ def load_study(
         What to do with frame rows that lack a value. ``"fill"`` gives the area's mean or commonest category.
     frame_excludes_sample : bool
         Whether the frame holds only the unsampled units. The sampled ones are then added to it.
-    unmatched : {"refuse", "drop"}
-        What to do with sampled areas that the frame lacks.
+    unmatched : {"refuse", "drop", "enumerated"}
+        What to do with sampled areas that the frame lacks. With ``frame_excludes_sample``, ``"enumerated"`` says that
+        all their units are sampled.
+    join_by_number : bool
+        Whether the numbers of labelled columns mean the same in both tables, though their labels differ.
+    areas_cross_borders : bool
+        Whether an area code with units in several states or provinces is one area all the same.
     merge_codes : bool
         Whether codes in one file that differ only in letter case, spacing or leading zeros are one area.
     outside : {"refuse", "nearest", "drop"}

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from engine.errors import InputError, counted
 from engine.loading.missing_spellings import MISSING_NUMBER, PADDING
+from engine.readers.missing_codes import write_missing
 from engine.readers.read_options import ambiguous, named
 from engine.readers.table import Table
 
@@ -62,10 +63,22 @@ def trimmed(text: pa.ChunkedArray, missing_codes: Collection[str]) -> pa.Chunked
 
 def _tidied(text: pa.ChunkedArray, missing_codes: Collection[str]) -> pa.ChunkedArray:
     """Return numbers as typed, without what surrounds them, and null where missing."""
-    text = trimmed(text, missing_codes)
+    return _repaired(trimmed(text, missing_codes))
+
+
+def _repaired(text: pa.ChunkedArray) -> pa.ChunkedArray:
     for pattern, replacement in _REPAIRS:
         text = pc.replace_substring_regex(text, pattern, replacement)
     return text
+
+
+def _are_bottom_codes(numbers: pa.ChunkedArray, final_minus: pa.ChunkedArray) -> bool:
+    """Return whether cells such as 2,500- may mean "or less". Debts differ, and are not all below the credits."""
+    sizes = pc.abs(numbers.filter(final_minus))
+    if len(sizes.unique()) < 2:
+        return len(sizes) > 0
+    smallest_other = pc.min(numbers.filter(pc.invert(final_minus))).as_py()
+    return smallest_other is not None and pc.max(sizes).as_py() <= smallest_other
 
 
 def _possible_marks(text: pa.ChunkedArray) -> list[str]:
@@ -87,11 +100,14 @@ def _marks_shown(table: Table) -> set[str]:
 class NumberText:
     """A text column that is to hold numbers."""
 
-    title: str
-    """What messages call the column."""
     table: Table
+    name: str
     cells: pa.ChunkedArray
     missing_codes: Collection[str]
+
+    @property
+    def title(self) -> str:
+        return f"{self.table.name}: column '{self.name}'"
 
     def is_mostly_numbers(self) -> bool:
         text = _tidied(self.cells[:100_000], self.missing_codes)
@@ -103,7 +119,9 @@ class NumberText:
         plain = self._plain_numbers()
         if plain is not None:
             return plain
-        text = _tidied(self.cells, self.missing_codes)
+        typed = trimmed(self.cells, self.missing_codes)
+        self._refuse_bounds(pc.match_substring_regex(typed, r"\d ?\+$|^[<>≤≥]=? ?\D?\d"), advice)
+        text = _repaired(typed)
         text = pc.replace_substring_regex(text, "^[-+]?inf(inity)?$", "1e999")
         per_cent = pc.all(pc.ends_with(text, "%")).as_py()
         if per_cent:
@@ -113,8 +131,21 @@ class NumberText:
         bare = pc.replace_substring(bare, ",", ".")
         if per_cent:
             bare = pc.replace_substring_regex(bare, r"^([^e]*)$", r"\1e-2")
+        numbers = bare.cast(pa.float64())
+        final_minus = pc.match_substring_regex(typed, "\\d[^-]*[-\u2212\u2013]$")
+        if _are_bottom_codes(numbers, final_minus):
+            self._refuse_bounds(final_minus, f"If it is a negative number, put the minus first. {advice}")
         self._note_repairs(bare)
-        return bare.cast(pa.float64())
+        return numbers
+
+    def _refuse_bounds(self, bounds: pa.ChunkedArray, advice: str) -> None:
+        if pc.any(bounds).as_py():
+            code = write_missing(self.name, [self.cells[first_row(bounds)].as_py().strip()])
+            raise InputError(
+                f"{self.title} must be numeric, but is top- or bottom-coded in {counted(pc.sum(bounds).as_py(), 'row')}"
+                f", first {self._first_cell(bounds)}. That is a bound, not an amount. Write the amounts to use, or "
+                f"set {named('missing')} to {code} to read it as missing. {advice}".strip()
+            )
 
     def _plain_numbers(self) -> pa.ChunkedArray | None:
         """Return the numbers by the quick way, if they are all plain and no point could separate thousands."""

@@ -4,17 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from engine.errors import InputError
-from engine.loading.number_text import is_text
+from engine.loading.first_rows import first_rows
 from engine.loading.roles import guess_roles
-from engine.loading.values import Column
 from engine.readers.formats import open_table
 from engine.readers.read_options import ReadOptions
-from engine.readers.table import Table
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -29,30 +25,11 @@ def table_preview(source: object, *, role: str = "sample", **given: Any) -> pd.D
     A point layer's system is in ``attrs["crs"]``, and its locations in ``geometry_x`` and ``geometry_y``.
     """
     table = open_table(source, ReadOptions.of(given), role=role)
-    ours = {theirs: name for name, theirs in (table.renamed or {}).items()}
-    columns = {ours.get(name, name): _typed(table, i) for i, name in enumerate(table.columns) if name}
-    preview = pd.DataFrame({name: values for name, values in columns.items() if values is not None})
+    preview = first_rows(table)
     if preview.empty:
         raise InputError(f"{table.name} has no rows below its header. Export it again.")
     preview.attrs["crs"] = table.crs
     return preview
-
-
-def _typed(table: Table, position: int) -> pd.Series | None:
-    column = Column(table, table.columns[position], pa.chunked_array([table.head(position)]))
-    try:
-        codes = column.labelled() or column.codes()
-    except InputError:
-        return None
-    text = pd.Series(codes.texts(), dtype="str")
-    if column.labelled() or (is_text(column.values) and text.str.fullmatch(r"0\d+|\d{16,}").any()):
-        return text
-    try:
-        numbers = column.numbers()
-    except InputError:
-        return text
-    whole = (numbers == np.rint(numbers)).all() and (np.abs(numbers) < 2**53).all()
-    return pd.Series(numbers.astype(np.int64) if whole else numbers)
 
 
 def polygon_preview(source: object, **given: Any) -> gpd.GeoDataFrame:

@@ -28,11 +28,12 @@ class Request:
     areas: object | None
     formula_text: str
     formula: Formula
-    area: str | None
-    area_key: str | None
+    area: tuple[str, ...]
+    """Like ``area_key`` and ``unit_id``, the names as given. Only a table shows whether a comma separates two."""
+    area_key: tuple[str, ...]
     coords: tuple[str, ...]
     crs: object | None
-    unit_id: str | None
+    unit_id: tuple[str, ...]
     weights: str | None
 
     @classmethod
@@ -44,11 +45,11 @@ class Request:
             **{name: _file(name, arguments[name]) for name in _FILES},
             formula_text=arguments["formula"],
             formula=parse_formula(arguments["formula"]),
-            area=_column("area", arguments["area"]),
-            area_key=_column("area_key", arguments["area_key"]),
+            area=_columns("area", arguments["area"]),
+            area_key=_columns("area_key", arguments["area_key"]),
             coords=_coordinate_columns(arguments["coords"]),
             crs=_coordinate_system(arguments["crs"]),
-            unit_id=_column("unit_id", arguments["unit_id"]),
+            unit_id=_columns("unit_id", arguments["unit_id"]),
             weights=_column("weights", arguments["weights"]),
         )
         request._check_consistent(read_options)
@@ -62,23 +63,25 @@ class Request:
     def has_means(self) -> bool:
         return self.area_means is not None
 
-    def shared_columns(self) -> list[str]:
+    def shared_columns(self, read_options: ReadOptions) -> list[str]:
         """Return the names to look for in every table."""
-        names = [*self.formula.covariates, self.area, *self.coords]
-        if self.has_frame:
-            names.append(self.unit_id)
-        return [name for name in names if name]
+        names = [*self.formula.covariates, *self.coords]
+        for name in (*self.area, *self.unit_id) if self.has_frame else self.area:
+            names += [name, *map(str.strip, name.split(","))]
+        if read_options.size:
+            names.append(read_options.size)
+        return list(dict.fromkeys(filter(None, names)))
 
     def as_json(self) -> dict[str, Any]:
         """Return the arguments that were given, as JSON values with files by name."""
         arguments = {name: described(getattr(self, name)) for name in _FILES}
         arguments |= {
             "formula": self.formula_text,
-            "area": self.area,
-            "area_key": self.area_key,
+            "area": _as_given(self.area),
+            "area_key": _as_given(self.area_key),
             "coords": list(self.coords),
             "crs": str(self.crs) if self.crs else None,
-            "unit_id": self.unit_id,
+            "unit_id": _as_given(self.unit_id),
             "weights": self.weights,
         }
         return {name: value for name, value in arguments.items() if value}
@@ -91,6 +94,21 @@ class Request:
             raise ambiguous("The units' areas are not known.", "area", remedy)
         if read_options.frame_excludes_sample and not self.has_frame:
             raise InputError(f"{named('frame_excludes_sample')} applies only to a frame. Leave it out.")
+        if read_options.unmatched == "enumerated" and not read_options.frame_excludes_sample:
+            raise InputError(
+                f"{named('unmatched')} can be enumerated only with {named('frame_excludes_sample')}. A frame of all "
+                "units must list those of every sampled area."
+            )
+        if read_options.count_column and not self.has_frame:
+            raise InputError(
+                f"{named('count')} applies only to a frame. Give the table of cells as {named('population')}, or "
+                "leave it out."
+            )
+        if read_options.size and self.has_means:
+            raise InputError(
+                f"{named('size')} needs the persons in every unit of the population, and area means do not give them. "
+                f"Give a frame with {named('population')}, or leave it out for figures per unit."
+            )
         if self.formula.log and self.has_means:
             outcome = quoted(self.formula.outcome)
             raise InputError(
@@ -116,6 +134,16 @@ def _column(keyword: str, value: object) -> str | None:
     if value is not None and not isinstance(value, str):
         raise wrong_type(keyword, value, "a column's name")
     return value or None
+
+
+def _columns(keyword: str, value: object) -> tuple[str, ...]:
+    if value is None or isinstance(value, str):
+        return (value,) if value else ()
+    return _column_list(keyword, value)
+
+
+def _as_given(names: tuple[str, ...]) -> str | list[str]:
+    return names[0] if len(names) == 1 else list(names)
 
 
 def _column_list(keyword: str, value: Any) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from engine.loading.cells import LIKE_AN_ID, count_column
 from engine.loading.location_roles import coordinate_pairs, guess_location, repeats_location
 from engine.readers.codes import column_key, loose, match
 
@@ -18,7 +19,6 @@ _AREA = re.compile(
     r"^area$|(^|_)(area_?(code|id|key)|domain|district|county|municipality|tract|zip|zipcode|postcode|"
     r"fips|geoid|ward|region|province|zone|state)($|_)"
 )
-_ID = re.compile(r"(^|_)(id|uid|hhid|pid)$|^id_")
 _WEIGHT = re.compile(r"^(w|wt|pw)$|weights?$|wgt|(^|_)(wt|peso|poids|gewicht)$")
 _OUTCOME = re.compile(r"^y$|outcome|response|target|income|price|value|expend|consum|yield|wage")
 _MOST_COVARIATES = 3
@@ -37,8 +37,8 @@ def guess_roles(sample: pd.DataFrame, frame: pd.DataFrame | None, polygons: gpd.
     Returns
     -------
     dict
-        ``outcome``, ``covariates``, ``area``, ``area_key``, ``coords``, ``crs``, ``unit_id`` and ``weights``, each
-        empty where there is no guess.
+        ``outcome``, ``covariates``, ``area``, ``area_key``, ``coords``, ``crs``, ``unit_id``, ``weights`` and
+        ``count``, each empty where there is no guess.
     """
     keys = {str(name): column_key(str(name)) for name in sample.columns}
     frame_keys = set(keys.values()) if frame is None else {column_key(str(name)) for name in frame.columns}
@@ -47,7 +47,7 @@ def guess_roles(sample: pd.DataFrame, frame: pd.DataFrame | None, polygons: gpd.
     pairs = coordinate_pairs([name for name in numeric if name in shared]) + coordinate_pairs(numeric)
     coords, crs = guess_location(sample, pairs, polygons)
     area, area_key = _area(sample, shared, polygons)
-    ids = [name for name in keys if _ID.search(keys[name]) and name != area]
+    ids = [name for name in keys if LIKE_AN_ID.search(keys[name]) and name != area]
     weights = next((name for name in numeric if _WEIGHT.search(keys[name]) and sample[name].min() >= 0), None)
 
     taken = {area, weights, *ids}
@@ -62,18 +62,23 @@ def guess_roles(sample: pd.DataFrame, frame: pd.DataFrame | None, polygons: gpd.
 
     outcome = max(free, key=likeness_to_outcome, default=None)
     candidates = [name for name in auxiliary if name != outcome]
+    covariates = _covariates(sample, outcome, candidates) if outcome else []
+    count = None
+    if frame is not None and area and area in frame and frame[area].duplicated().any():
+        count = count_column(frame, [area], [area, *covariates], list(keys))
     unit_id = None
-    if frame is not None and "N" not in frame.columns:
+    if frame is not None and not count and "N" not in frame.columns:
         unit_id = next((name for name in ids if _links(name, area, sample, frame)), None)
     return {
         "outcome": outcome,
-        "covariates": _covariates(sample, outcome, candidates) if outcome else [],
+        "covariates": covariates,
         "area": area,
         "area_key": area_key,
         "coords": coords,
         "crs": crs,
         "unit_id": unit_id,
         "weights": weights if weights and (sample[weights] > 0).all() else None,
+        "count": count,
     }
 
 

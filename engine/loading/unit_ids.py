@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,7 +12,24 @@ from engine.arrays import Flags, Ints
 from engine.errors import counted, listing
 from engine.loading.linking import DECLARE_UNSAMPLED
 from engine.loading.units import Units
+from engine.loading.values import Column
 from engine.readers.read_options import AmbiguousInput, ReadOptions, named
+
+_SEPARATOR = "\x1f"
+"""What stands between the parts of an id: a control character, which no part holds."""
+
+
+def joined_ids(columns: Sequence[Column]) -> pa.ChunkedArray:
+    """Return one id a row from one column or several. A row that lacks any part has none."""
+    if len(columns) == 1:
+        return columns[0].values
+    parts = []
+    for column in columns:
+        try:
+            parts.append(column.values.cast(pa.int64()).cast(pa.string()))
+        except pa.ArrowException:
+            parts.append(_plain_text(column.values))
+    return pc.binary_join_element_wise(*parts, _SEPARATOR)
 
 
 def link_by_id(sample: Units, frame: Units, read_options: ReadOptions) -> Ints | None:
@@ -51,7 +70,9 @@ def frame_rows(sample: Units, frame: Units) -> tuple[Ints, int]:
     row_of_id = np.full(len(distinct) + 1, -1)
     row_of_id[in_frame[sampled_rows]] = sampled_rows
     uses_in_sample = np.bincount(in_sample[in_sample >= 0], minlength=len(distinct))
-    uses_in_frame = np.bincount(in_frame[sampled_rows], minlength=len(distinct))
+    # The id of a cell is that of all its units.
+    counts = None if frame.counts is None else np.where(frame.counts[sampled_rows] == 1, 1, 2)
+    uses_in_frame = np.bincount(in_frame[sampled_rows], counts, len(distinct))
     repeated = (uses_in_sample > 1) | (uses_in_frame > 1)
     return row_of_id[in_sample], int(repeated.sum())
 
@@ -70,10 +91,12 @@ def _plain_text(ids: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def disagreements(sample: Units, frame: Units, rows: Ints) -> dict[str, int]:
-    """Count the sampled units whose row in the frame has another value, for each covariate and the area."""
+    """Count the sampled units whose row in the frame has another value, for each column that both have."""
     differs: dict[str, Flags] = {}
     for name, values in sample.numbers.items():
         differs[f"'{name}'"] = np.abs(values - frame.numbers[name][rows]) > 1e-3 * np.nanstd(values)
+    if sample.persons is not None and frame.persons is not None:
+        differs["the size"] = np.abs(sample.persons - frame.persons[rows]) > 1e-3
     coded = {f"'{name}'": (ours, frame.categories[name]) for name, ours in sample.categories.items()}
     if sample.area and frame.area:
         coded["the area"] = (sample.area, frame.area)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from engine.arrays import Flags, Floats
+from engine.arrays import Flags, Floats, Ints
 from engine.readers.codes import Coded
 
 
@@ -25,12 +25,19 @@ class Units:
     coords: Floats | None = None
     y: Floats | None = None
     weights: Floats | None = None
+    counts: Floats | None = None
+    """The number of units that each row stands for."""
+    persons: Floats | None = None
     ids: pa.ChunkedArray | None = None
     region: Coded | None = None
     crs: str | None = None
-    """The system that a point layer states."""
+    """The system that a point layer states, or that degrees and minutes imply."""
     aliases: dict[str, str] = field(default_factory=dict)
-    """The number behind each area's value label."""
+    """Another way to write each area's code, such as the number behind its label, which the polygons may use."""
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    """For each category with value labels, the level that each number stands for."""
+    file_rows: Ints | None = None
+    """Each row's position in its file, where that is not its own."""
 
     def kept(self, rows: Flags) -> Units:
         """Return the marked rows alone."""
@@ -44,14 +51,19 @@ class Units:
         """Return the codes of the areas that the marked rows lie in."""
         return () if self.area is None else self.area[rows].levels
 
+    def first_data_row(self, rows: Flags) -> int:
+        """Return the first of the marked rows, counted from 1 in its file."""
+        first = int(rows.argmax())
+        return 1 + (first if self.file_rows is None else int(self.file_rows[first]))
+
     def gaps(self) -> dict[str, Flags]:
-        """Return the rows that lack each covariate, the area and the coordinates, under the name that messages use."""
+        """Return the rows that lack each covariate, the area and the size, under the name that messages use."""
         gaps = {f"'{name}'": np.isnan(values) for name, values in self.numbers.items()}
         gaps |= {f"'{name}'": coded.index < 0 for name, coded in self.categories.items()}
         if self.area is not None:
             gaps["the area"] = self.area.index < 0
-        if self.coords is not None:
-            gaps["the coordinates"] = np.isnan(self.coords[:, 0])
+        if self.persons is not None:
+            gaps["the size"] = np.isnan(self.persons)
         return {name: rows for name, rows in gaps.items() if rows.any()}
 
     def lacking(self, gaps: dict[str, Flags]) -> Flags:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from engine.arrays import Floats, Ints
 from engine.errors import counted
-from engine.loading.linking import DECLARE_UNSAMPLED
+from engine.loading.linking import DECLARE_UNSAMPLED, within_areas
 from engine.loading.unit_ids import disagreements, frame_rows
 from engine.loading.units import Units
 from engine.readers.codes import Coded
@@ -19,9 +19,10 @@ from engine.readers.read_options import AmbiguousInput, ReadOptions, named
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def add_sample(sample: Units, frame: Units, read_options: ReadOptions) -> Units:
-    """Return the frame with the sampled units after its own. Both get their row in it as their id."""
+def add_sample(sample: Units, frame: Units, read_options: ReadOptions) -> tuple[Units, Units]:
+    """Return the sample, and the frame with the sampled units after its own. Each unit's id becomes its row there."""
     _refuse_sampled_ids(sample, frame)
+    sample = within_areas(sample, frame, read_options)
     usable = ~sample.lacking(sample.gaps())
     if (frame.coords is None) != (sample.coords is None):
         read_options.note(
@@ -34,7 +35,7 @@ def add_sample(sample: Units, frame: Units, read_options: ReadOptions) -> Units:
     read_options.note(
         f"{frame.name}: added the {counted(int(usable.sum()), 'sampled unit')}.", code="sample_added_to_frame"
     )
-    return whole
+    return sample, whole
 
 
 def _refuse_sampled_ids(sample: Units, frame: Units) -> None:
@@ -65,6 +66,8 @@ def _stacked(frame: Units, sample: Units) -> Units:
         area=_joined(frame.area, sample.area),
         coords=_joined(frame.coords, sample.coords),
         y=_joined(frame.y, sample.y),
+        counts=_joined(frame.counts, np.ones(sample.size)),
+        persons=_joined(frame.persons, sample.persons),
         region=_joined(frame.region, sample.region or no_region),
         aliases=sample.aliases | frame.aliases,
     )

@@ -7,13 +7,17 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from os.path import commonprefix
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Flags, Ints
+from engine.arrays import Flags, Floats, Ints
 from engine.errors import listing
 from engine.readers.encodings import respellings
+
+_LONGEST_PREFIX = 40
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,9 @@ class Coded:
         """Return each row's value, or None."""
         return np.array([*self.levels, None], dtype=object)[self.index]
 
-    def counts(self) -> Ints:
-        """Count the rows of each level."""
-        return np.bincount(self.index + 1, minlength=len(self.levels) + 1)[1:]
+    def counts(self, weights: Floats | None = None) -> NDArray[Any]:
+        """Count the rows of each level, or add up their weights."""
+        return np.bincount(self.index + 1, weights, len(self.levels) + 1)[1:]
 
     def trimmed(self) -> Coded:
         """Return the column without the levels that no row has."""
@@ -73,8 +77,14 @@ def folded(text: str) -> str:
 
 
 def loose(code: str) -> str:
-    """Return a code folded, and a number without its leading zeros, decimal zeros and thousands separators."""
-    text = folded(code)
+    """Return a code folded, and a number without its leading zeros, decimal zeros and thousands separators.
+
+    Each part of a code such as 01-003 is such a number.
+    """
+    return "-".join(map(_plain_number, folded(code).split("-")))
+
+
+def _plain_number(text: str) -> str:
     if re.fullmatch(r"[1-9][0-9]{0,2}([,. ][0-9]{3})+", text):
         return re.sub("[,. ]", "", text)
     number = re.fullmatch(r"'?\+?0*([0-9]+)(?:[.,]0+)?", text)
@@ -133,6 +143,27 @@ def _misdecoded(codes: Sequence[str], known: set[str]) -> dict[str, str]:
     hits = {code: known.intersection(respellings(code)) for code in codes[:5000]}
     single = {code: names.pop() for code, names in hits.items() if len(names) == 1}
     return {group[0]: name for name, group in _grouped(single, single.__getitem__).items() if len(group) == 1}
+
+
+def extra_prefix(longer: Sequence[str], shorter: Sequence[str]) -> str | None:
+    """Return the start that all the longer codes share and the shorter ones lack, as 0500000US before 99001.
+
+    Without it, most of the smaller set must match. A start that ends inside a number or a word could be chance, so
+    it counts only where all of that set then match exactly, in three characters or more.
+    """
+    shared = commonprefix(list(longer))
+    fewest = min(len(longer), len(shorter))
+    for length in range(1, min(len(shared), _LONGEST_PREFIX) + 1):
+        rests = [code[length:] for code in longer]
+        if not all(rests):
+            break
+        last = shared[length - 1]
+        at_a_break = not last.isalnum() or all(rest[0].isdigit() != last.isdigit() for rest in rests)
+        if at_a_break and 2 * len(match(shorter, rests)) > fewest > 1:
+            return shared[:length]
+        if min(map(len, rests)) >= 3 and len(set(rests) & set(shorter)) == fewest > 1:
+            return shared[:length]
+    return None
 
 
 def joined_codes(parts: Sequence[Sequence[str | None]]) -> list[str | None]:

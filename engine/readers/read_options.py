@@ -13,8 +13,28 @@ import numpy as np
 from engine.errors import InputError, listing
 from engine.messages import UNCLASSIFIED, Message, sentences
 from engine.options import Option
+from engine.readers.missing_codes import write_missing
+
+ROWS_ARE_UNITS = "none"
+"""The ``count`` which says that each row of a frame is one unit."""
 
 READ_OPTIONS = (
+    Option(
+        name="count",
+        kind="text",
+        default=None,
+        label="Count column",
+        help="The frame's column that gives the number of units in each row, as in a census table. none says that "
+        "each row is one unit.",
+    ),
+    Option(
+        name="size",
+        kind="text",
+        default=None,
+        label="Size column",
+        help="The column, in both tables, that gives the number of persons in each unit. Figures are then per "
+        "person, and the weights stay those of the units.",
+    ),
     Option(
         name="encoding",
         kind="text",
@@ -35,8 +55,8 @@ READ_OPTIONS = (
         kind="text",
         default=None,
         label="Codes for a missing value",
-        help="Further values that mean missing, such as -999, with commas between them. none says that such numbers "
-        "are real.",
+        help="Further values that mean missing, with commas between them: -999 for all columns, then inc=-9,-8 for "
+        "one. none, or inc=none, says that such numbers are real.",
     ),
     Option(
         name="sheet",
@@ -95,8 +115,23 @@ READ_OPTIONS = (
         kind="choice",
         default="refuse",
         label="Sampled areas that the frame lacks",
-        help="drop leaves their units out of the sample.",
-        choices=("refuse", "drop"),
+        help="drop leaves their units out of the sample. enumerated, for a frame of only the unsampled units, says "
+        "that all their units are sampled.",
+        choices=("refuse", "drop", "enumerated"),
+    ),
+    Option(
+        name="join_by_number",
+        kind="flag",
+        default=False,
+        label="Join labelled columns by number",
+        help="The numbers of Stata or SPSS columns mean the same in both tables, though their labels differ.",
+    ),
+    Option(
+        name="areas_cross_borders",
+        kind="flag",
+        default=False,
+        label="Areas cross larger borders",
+        help="An area code with units in several states or provinces is one area all the same.",
     ),
     Option(
         name="merge_codes",
@@ -152,6 +187,8 @@ def wrong_type(setting: str, value: object, expected: str) -> InputError:
 class ReadOptions:
     """The values of ``READ_OPTIONS``, checked, and the notes that loading gathers for the user."""
 
+    count: str | None = None
+    size: str | None = None
     encoding: str | None = None
     decimal: str = "auto"
     missing: str | None = None
@@ -163,6 +200,8 @@ class ReadOptions:
     frame_missing: str = "refuse"
     frame_excludes_sample: bool = False
     unmatched: str = "refuse"
+    join_by_number: bool = False
+    areas_cross_borders: bool = False
     merge_codes: bool = False
     outside: str = "refuse"
     region: str | None = None
@@ -192,8 +231,10 @@ class ReadOptions:
         changed = [option.name for option in READ_OPTIONS if getattr(self, option.name) != option.default]
         return {name: getattr(self, name) for name in changed}
 
-    def missing_codes(self) -> list[str]:
-        return [code.strip() for code in (self.missing or "").split(",") if code.strip().lower() not in ("", "none")]
+    @property
+    def count_column(self) -> str | None:
+        """The frame's column of counts, if it has one."""
+        return None if (self.count or ROWS_ARE_UNITS).lower() == ROWS_ARE_UNITS else self.count
 
     def renamed(self) -> dict[str, str]:
         """Return each name that the study uses, with the name that the frame has for it."""
@@ -226,9 +267,18 @@ def _as_text(setting: str, value: Any) -> str:
         return str(value)
     if setting == "rename" and isinstance(value, Mapping):
         return ",".join(f"{_word(setting, theirs)}={_word(setting, ours)}" for theirs, ours in value.items())
+    if setting == "missing" and isinstance(value, Mapping):
+        return ",".join(write_missing(_word(setting, column), _codes(codes)) for column, codes in value.items())
     if setting in ("missing", "rename") and isinstance(value, list | tuple):
         return ",".join(_word(setting, item) for item in value)
     return _word(setting, value)
+
+
+def _codes(value: object) -> list[str]:
+    """Return one column's codes for a missing value, given as a list, as text with commas, or as one number."""
+    if isinstance(value, str):
+        return value.split(",")
+    return [_word("missing", code) for code in (value if isinstance(value, list | tuple | set | range) else [value])]
 
 
 def _word(setting: str, value: object) -> str:

@@ -110,7 +110,7 @@ def test_a_key_that_matches_by_chance_is_caught_by_location():
 
 
 def test_codes_that_match_nothing_are_shown():
-    refused("do not match", "x01001", "01001", survey=sample().assign(area="x" + sample()["area"]))
+    refused("do not match", "01001x", "01001", survey=sample().assign(area=sample()["area"] + "x"))
     refused("do not match", "name (Genève", areas=polygons().drop(columns="area"))
     refused("do not match", "'name' has Genève", areas=polygons(), area_key="name")
 

@@ -34,6 +34,7 @@ def test_guessed_roles_load_the_study():
         "crs": CRS,
         "unit_id": "id",
         "weights": "weight",
+        "count": None,
     }
     formula = write_formula(roles.pop("outcome"), roles.pop("covariates"))
     assert load(survey, areas=layer, formula=formula, **roles).notes == ()

@@ -138,7 +138,7 @@ def test_placeholders_and_slips_among_locations_are_reported():
     survey = sample()
     survey.loc[2, ["x", "y"]] = 0
     survey.loc[5, "x"] *= 10
-    assert_noted(load(survey), "(0, 0) in 1 row", "dropped 1 of 50", "1 location very far")
+    assert_noted(load(survey), "(0, 0) in 1 row", "1 row with no location kept", "1 location very far")
     survey = in_degrees(sample())
     survey.loc[2, "y"] = 481.0
     refused("out of range", "data row 3", survey=survey, population=None, crs=4326)
