@@ -13,8 +13,8 @@ from engine.arrays import Floats, Ints
 from engine.data.study import Study
 from engine.errors import counted, listing
 from engine.loading.geography.centroids import mean_locations, polygon_centroids
+from engine.loading.geography.matching import match_polygon_codes
 from engine.loading.units import Units
-from engine.readers.codes import match
 from engine.readers.read_options import ReadOptions, ambiguous, named
 
 if TYPE_CHECKING:
@@ -82,10 +82,10 @@ def _rows_of_areas(
     areas: Sequence[str], polygons: AreaPolygons, aliases: Mapping[str, str], read_options: ReadOptions
 ) -> Ints:
     """Return each area's position among the polygons, or -1. Aliases serve where more of them match."""
-    found = match(areas, polygons.codes)
+    found = match_polygon_codes(areas, polygons.codes)
     if aliases:
         area_of_alias = {aliases.get(code, code): code for code in areas}
-        by_alias = match(list(area_of_alias), polygons.codes)
+        by_alias = match_polygon_codes(list(area_of_alias), polygons.codes)
         if len(by_alias) > len(found):
             found = {area_of_alias[alias]: theirs for alias, theirs in by_alias.items()}
     if not found:

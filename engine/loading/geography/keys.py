@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.arrays import Flags
 from engine.errors import InputError, listing
+from engine.loading.geography.matching import match_polygon_codes
 from engine.loading.values import Column
 from engine.readers.codes import Coded, joined_codes, match
 from engine.readers.read_options import ReadOptions, ambiguous, named
@@ -47,7 +48,9 @@ class Coverage:
 
 
 def coverage(column: Coded, spellings: Sequence[Sequence[str]]) -> Coverage:
-    share = max((len(match(codes, column.levels)) / len(codes) for codes in spellings if codes), default=0)
+    share = max(
+        (len(match_polygon_codes(codes, column.levels)) / len(codes) for codes in spellings if codes), default=0
+    )
     return Coverage(share, bool((column.counts() == 1).all()))
 
 
@@ -196,6 +199,9 @@ def _matching_key(
 def _best_columns(columns: dict[str, Coded], codes: Sequence[str]) -> dict[str, dict[str, str]]:
     """Return the columns that hold most of the codes, each with its value for every code that it holds."""
     matches = {name: match(codes, column.levels) for name, column in columns.items()}
+    # A column that holds the codes as they are comes before one that holds them after a prefix.
+    if 2 * _most_matches(matches) <= len(codes):
+        matches = {name: match_polygon_codes(codes, column.levels) for name, column in columns.items()}
     most = _most_matches(matches)
     return {name: found for name, found in matches.items() if len(found) == most > 0}
 

@@ -16,6 +16,7 @@ import shapely
 from engine.arrays import Flags, Ints
 from engine.errors import counted, listing
 from engine.loading.geography.keys import Coverage, Key, coverage, key_columns
+from engine.loading.geography.matching import match_polygon_codes
 from engine.readers.codes import Coded, match
 from engine.readers.read_options import ReadOptions, ambiguous
 from engine.readers.vectors import Layer
@@ -124,7 +125,8 @@ def _code_spans_levels(codes: Coded, depth: Ints, spellings: Sequence[Sequence[s
     one_depth = np.zeros(len(codes.levels), dtype=int)
     one_depth[codes.index[coded]] = depth[coded]
     spanning = {codes.levels[i] for i in codes.index[coded & (one_depth[codes.index] != depth)]}
-    return any(spanning.intersection(match(spelling, codes.levels).values()) for spelling in spellings)
+    matches = [match_polygon_codes(spelling, codes.levels) for spelling in spellings]
+    return any(spanning.intersection(found.values()) for found in matches)
 
 
 def _levels(columns: Mapping[str, Coded], outer: Ints, inner: Ints, deepest: int) -> dict[str, Flags]:

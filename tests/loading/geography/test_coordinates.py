@@ -185,3 +185,10 @@ def test_a_system_that_distorts_distances_is_used_with_a_caution():
     np.testing.assert_array_equal(study.sample.coords, in_web_mercator(sample())[["x", "y"]])
     assert cautions(load(areas=polygons().to_crs(3857), coords=None, crs=None))
     assert not cautions(load(areas=polygons().to_crs(3857)))
+
+
+def test_the_centroid_of_cells_is_that_of_their_units():
+    cells = frame().assign(units=np.arange(240) % 7 + 1)
+    expanded = cells.loc[cells.index.repeat(cells["units"])]
+    study = load(population=cells, count="units")
+    np.testing.assert_allclose(study.centroids, expanded.groupby("area")[["x", "y"]].mean(), rtol=1e-12)
