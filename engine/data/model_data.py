@@ -51,6 +51,7 @@ class Standardisation:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModelData:
     areas: tuple[str, ...]
+    terms: tuple[str, ...]
     sample: SortedUnits
     y: Floats
     """The outcome on the model's scale."""
@@ -84,6 +85,7 @@ class ModelData:
         units = standardisation.applied(sample, coords, order)
         data = cls(
             areas=study.areas,
+            terms=study.terms,
             sample=units,
             y=transform.forward(sample.y[order]),
             transform=transform,

@@ -6,9 +6,8 @@ from engine.arrays import Flags, Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.errors import counted
-from engine.indicators.names import FRACTIONS
 from engine.messages import Message, area_warning, marked_areas, warning
-from engine.results.flags import far_beyond_sample, out_of_range
+from engine.results.flags import FEWEST_DIRECT_UNITS, far_beyond_sample, out_of_range
 
 _FEWEST_DF = 3
 
@@ -72,12 +71,19 @@ def about_figures(
     if study.sample.y.min() > 0 and data.transform.is_linear:
         text += " A model of log(y) keeps estimates positive."
     messages += area_warning("out_of_range", text, areas, out_of_range(study, name, values))
-    if name not in FRACTIONS:
-        text = f"The {name} lies far beyond every sampled value in {{areas}}. Look for extreme covariates."
-        messages += area_warning("far_beyond_sample", text, areas, far_beyond_sample(study, values))
-    return messages
+    text = f"The {name} lies far beyond every sampled value in {{areas}}. Look for extreme covariates."
+    return messages + area_warning("far_beyond_sample", text, areas, far_beyond_sample(study, name, values))
 
 
 def about_extrapolation(data: ModelData, is_extrapolated: Flags) -> list[Message]:
     text = "The model is extrapolated in {areas}, whose covariates or locations lie beyond the sample's."
     return area_warning("extrapolated", text, data.areas, is_extrapolated)
+
+
+def about_disclosure(data: ModelData, is_direct: bool) -> list[Message]:
+    few = (is_direct | data.is_census) & data.is_sampled & (data.sample_sizes < FEWEST_DIRECT_UNITS)
+    text = (
+        f"The figures of {{areas}} are the values of fewer than {FEWEST_DIRECT_UNITS} respondents, and are marked "
+        "suppress. Merge them with a neighbour, or estimate them with a model."
+    )
+    return area_warning("too_few_respondents", text, data.areas, few)

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from engine.data.study import Study
 from engine.errors import InputError, listing
 from engine.messages import Message, Sentences, sentences, with_sentences
-from engine.models.options import OPTIONS
+from engine.models.options import OPTIONS, FitOptions
 from engine.models.registry import MODELS
 from engine.notebook import summary_html
 from engine.results import surfaces
-from engine.results.flags import release_flags
+from engine.results.flags import ReleaseRules
 
 _ROWS_IN_SUMMARY = 5
 
@@ -31,7 +31,8 @@ class Fit:
     """Every option of that model, defaults filled in: ``fit(study, model, **options)`` repeats the fit."""
     estimates: pd.DataFrame
     """One row an area: ``area, n, N, sampled``; for each indicator its value and ``_rmse, _cv, _lower, _upper,
-    _flag``; then ``synthetic, extrapolated, out_of_range``, and ``theta`` for M-quantile models."""
+    _flag, _reason``; then ``synthetic, extrapolated, out_of_range``, and ``theta`` for M-quantile models. Figures per
+    person add ``persons``."""
     parameters: dict[str, Any] = field(default_factory=dict)
     """Scalars that were estimated or chosen, such as ``bandwidth``, ``sigma2_u``, ``rho`` and ``converged``."""
     coefficients: pd.DataFrame | None = None
@@ -108,9 +109,14 @@ class Fit:
     def with_limits(self, caution: float, suppress: float) -> Fit:
         """Return the same fit, with release flags set by other CV limits."""
         limits = OPTIONS["cv_limits"].checked((caution, suppress))
-        estimates = self.estimates.copy()
-        for name in self.indicators:
-            estimates[f"{name}_flag"] = release_flags(estimates[f"{name}_cv"].to_numpy(), limits)
+        rules = ReleaseRules(
+            study=self.study,
+            model=MODELS[self.model],
+            options=FitOptions(indicators=tuple(self.indicators), cv_limits=limits),
+            converged=bool(self.parameters.get("converged", True)),
+            messages=self.messages,
+        )
+        estimates = pd.DataFrame(rules.applied(dict(self.estimates.items())))
         return replace(self, estimates=estimates, options=self.options | {"cv_limits": limits})
 
     def __repr__(self) -> str:

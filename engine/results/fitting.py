@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from engine.data.study import Study
 from engine.indicators.benchmarking import benchmarked
@@ -15,6 +16,7 @@ from engine.models.requirements import check_memory, check_suits, checked_option
 from engine.parallel.runner import Runner
 from engine.results import cautions, tables
 from engine.results.fit import Fit
+from engine.results.flags import ReleaseRules
 
 
 def fit_model(runner: Runner, study: Study, model: Model, given: Mapping[str, Any]) -> Fit:
@@ -57,13 +59,17 @@ def _assembled(
     for name, figure in figures.items():
         messages += cautions.about_figures(study, data, name, figure.values, figure.rmse, has_figures)
     messages += cautions.about_extrapolation(data, report.is_extrapolated)
+    messages += cautions.about_disclosure(data, is_direct=not model.offers.borrowed_strength)
     parameters = report.parameters | errors.parameters
     parameters.setdefault("converged", True)
+    rules = ReleaseRules(
+        study=study, model=model, options=options, converged=parameters["converged"], messages=messages
+    )
     return Fit(
         study=study,
         model=model.name,
         options=option_values(model, options),
-        estimates=tables.estimates_table(study, figures, report, errors, options),
+        estimates=pd.DataFrame(rules.applied(tables.estimate_columns(study, data, figures, report, errors))),
         parameters={name: _json_value(value) for name, value in parameters.items()},
         coefficients=tables.coefficients_table(study, report),
         area_coefficients=tables.area_coefficients_table(study, report),

@@ -13,9 +13,8 @@ from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.indicators.names import PERCENTILES, Figures
-from engine.models.options import FitOptions
 from engine.models.protocol import Errors, ModelReport
-from engine.results.flags import out_of_range, release_flags
+from engine.results.flags import out_of_range
 from engine.uncertainty.intervals import interval
 
 
@@ -45,12 +44,16 @@ class Figure:
         return np.where(self.rmse == 0, 0.0, self.rmse / size)
 
 
-def estimates_table(
-    study: Study, figures: dict[str, Figure], report: ModelReport, errors: Errors, options: FitOptions
-) -> pd.DataFrame:
+def estimate_columns(
+    study: Study, data: ModelData, figures: dict[str, Figure], report: ModelReport, errors: Errors
+) -> dict[str, Any]:
+    """Return the columns of the table of estimates, without its release flags."""
     n = study.sample_sizes
     sizes = np.full(len(n), np.nan) if study.sizes is None else study.sizes
-    columns: dict[str, Any] = {"area": list(study.areas), "n": n, "N": sizes, "sampled": n > 0}
+    columns: dict[str, Any] = {"area": list(study.areas), "n": n, "N": sizes}
+    if study.sample.persons is not None:
+        columns["persons"] = np.where(np.isfinite(data.population_mass), data.population_mass, np.nan)
+    columns["sampled"] = n > 0
     impossible = np.zeros(len(n), bool)
     for name, figure in figures.items():
         columns[name] = figure.values
@@ -58,10 +61,9 @@ def estimates_table(
         columns[f"{name}_cv"] = figure.cv
         columns[f"{name}_lower"] = figure.lower
         columns[f"{name}_upper"] = figure.upper
-        columns[f"{name}_flag"] = release_flags(figure.cv, options.cv_limits)
         impossible |= out_of_range(study, name, figure.values)
     marks = {"synthetic": report.is_synthetic, "extrapolated": report.is_extrapolated, "out_of_range": impossible}
-    return pd.DataFrame(columns | marks | report.area_columns | errors.area_columns)
+    return columns | marks | report.area_columns | errors.area_columns
 
 
 def _by_area(study: Study, names: Sequence[str], columns: Floats) -> pd.DataFrame:

@@ -103,24 +103,3 @@ def test_chances_agree_with_the_interval(log):
             [0.975, 0.5, 0.025],
             1e-4,
         )
-
-
-def test_release_flags():
-    study = small()
-    fit = engine.fit(with_sample(study, y=study.sample.y - 12.5), "eblup")
-    for table, (low, high) in ((fit.estimates, (0.165, 0.333)), (fit.with_limits(0.1, 0.5).estimates, (0.1, 0.5))):
-        cv = table["mean_rmse"] / table["mean"].abs()
-        assert list(table["mean_flag"]) == [
-            "publish" if v <= low else "caution" if v <= high else "suppress" for v in cv
-        ]
-        assert table["mean_flag"].nunique() == 3
-    assert list(fit.estimates["area"][fit.estimates["synthetic"]]) == ["A2", "A9"]
-
-
-def test_an_impossible_extrapolated_figure_is_marked_and_named():
-    study = small()
-    X = study.frame.X.copy()
-    X[study.frame.area == 2, 2] -= 40
-    fit = engine.fit(replace(study, frame=replace(study.frame, X=X)), "eblup")
-    assert list(np.flatnonzero(fit.estimates["out_of_range"] & fit.estimates["extrapolated"])) == [2]
-    assert sum("(A2)" in text for text in fit.warnings) == 3

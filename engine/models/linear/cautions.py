@@ -6,9 +6,8 @@ from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.errors import counted
 from engine.indicators.means import Predictor
-from engine.messages import Message, area_warning, marked_areas, shortcut, warning
+from engine.messages import Message, marked_areas, shortcut, warning
 from engine.models.linear.prediction import Prediction
-from engine.numerics.sites import FAILED, FLOORED, WIDENED
 
 AT_CENTROIDS = warning(
     "frame_at_centroids", "The population's units have no coordinates, so each is predicted at its area's centroid."
@@ -40,39 +39,3 @@ def about_lattice(data: ModelData, frame: Prediction, mse: Floats) -> list[Messa
         "location."
     )
     return [shortcut("lattice", text, marked_areas(data.areas, used))]
-
-
-class LocalFitEvents:
-    """What happened at any location of each area, in the sample or the frame."""
-
-    def __init__(self, data: ModelData, sample: Prediction, frame: Prediction) -> None:
-        self.data = data
-        self.happened = np.maximum(frame.statistics, sample.statistics) > 1e-12
-
-    @property
-    def converged(self) -> bool:
-        return not self.happened[:, FAILED].any()
-
-    def messages(self) -> list[Message]:
-        return [
-            *self._about(
-                WIDENED,
-                "kernel_widened",
-                "The kernel was widened at some places in {areas}, where too little of the sample is near to support "
-                "a local fit.",
-            ),
-            *self._about(
-                FAILED,
-                "not_converged",
-                "Some local fits did not converge in {areas}. Try a larger bandwidth or Huber constant.",
-            ),
-            *self._about(
-                FLOORED,
-                "scale_at_floor",
-                "The robust scale of some local fits fell to its floor in {areas}: their residuals are nearly all "
-                "tied.",
-            ),
-        ]
-
-    def _about(self, statistic: int, code: str, text: str) -> list[Message]:
-        return area_warning(code, text, self.data.areas, self.happened[:, statistic])

@@ -24,7 +24,7 @@ from engine.models.linear.estimator import Regression, Tuning
 from engine.models.linear.prediction import Prediction, predict
 from engine.models.options import FitOptions
 from engine.models.protocol import Errors, ModelReport
-from engine.numerics.sites import SUPPORT
+from engine.numerics.sites import FAILED, SUPPORT
 from engine.parallel.runner import Runner
 from engine.uncertainty.between_areas import BetweenAreaVariance
 from engine.uncertainty.bootstrap import BootstrapPopulation, Noise, bootstrap_mse, where_defined
@@ -244,9 +244,9 @@ class FittedRegression(ABC):
 
     def report(self) -> ModelReport:
         data = self.data
-        local_fits = cautions.LocalFitEvents(data, self.sample, self.frame)
+        happened = np.maximum(self.frame.statistics, self.sample.statistics) > 1e-12
         parameters = self.setup.tuning.parameters | self.regression.parameters
-        parameters["converged"] = parameters.get("converged", True) and local_fits.converged
+        parameters["converged"] = parameters.get("converged", True) and not happened[:, FAILED].any()
         messages = [*self.setup.tuning.messages, *self.regression.messages]
         messages += cautions.about_survey_weights(data, self.options.predictor)
         if self.fitted_at_centroids is not None:
@@ -256,7 +256,7 @@ class FittedRegression(ABC):
             is_synthetic=self.is_synthetic,
             is_extrapolated=(beyond_sample(data) | (self.frame.statistics[:, SUPPORT] < 0.5)) & ~data.is_census,
             parameters=parameters,
-            messages=messages + local_fits.messages(),
+            messages=messages + self.regression.smoother.cautions(data, happened),
             area_coefficients=self.frame.coefficients @ data.unwhitening,
         )
         if self.regression.coefficients is None:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Flags, Floats, Ints
+from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
+from engine.messages import Message
 from engine.models.linear.prediction import Block, Mode, Prediction
 from engine.numerics.sites import SUPPORT
 
@@ -39,6 +41,9 @@ class GlobalSmoother(ABC):
     @abstractmethod
     def line(self, area: int, mode: Mode, with_weights: bool) -> tuple[Floats, HatRows | None]:
         """Return the area's coefficients and, if asked for, the weights of its predictions."""
+
+    def cautions(self, data: ModelData, happened: Flags) -> list[Message]:
+        return []
 
     def predict(self, block: Block) -> Prediction:
         areas, bounds = block.areas()

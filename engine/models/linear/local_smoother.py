@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, area_sums
+from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
+from engine.messages import Message
+from engine.models.linear.local_cautions import about_local_fits
 from engine.models.linear.prediction import Block, Mode, Prediction
 from engine.numerics.kernels import Kernel, PackedSample
 from engine.numerics.lattice import lattice
@@ -43,6 +46,9 @@ class LocalSmoother(ABC):
     @abstractmethod
     def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
         """Fit at the sites, and sum their linear weights into that many rows."""
+
+    def cautions(self, data: ModelData, happened: Flags) -> list[Message]:
+        return about_local_fits(data, self.sample, self.kernel, happened)
 
     def predict(self, block: Block) -> Prediction:
         areas, bounds = block.areas()

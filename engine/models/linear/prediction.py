@@ -8,9 +8,10 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
+from engine.messages import Message
 from engine.numerics.sites import STATISTIC_COUNT
 from engine.parallel.runner import Runner
 
@@ -72,6 +73,9 @@ class Smoother(Protocol):
     """A fitted regression: a prediction for any unit, and that prediction's weights on the sampled y."""
 
     def predict(self, block: Block) -> Prediction: ...
+
+    def cautions(self, data: ModelData, happened: Flags) -> list[Message]:
+        """Return warnings from the statistics that any fit of each area had."""
 
 
 def _predict_block(smoother: Smoother, block: Block) -> Prediction:
