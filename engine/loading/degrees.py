@@ -24,6 +24,7 @@ _ANGLE = (
     rf"(?:(?: *{_MINUTE} *| +)(?:(?P<seconds>{_NUMBER}) *{_SECOND}?)?)?)?)? *(?P<after>[nsew]?)$"
 )
 _MARKED = rf"^[nsew] *\d|\d *(?:{_DEGREE}|[nsew]$)"
+_ROWS_SEARCHED = 10_000
 
 
 @dataclass(frozen=True)
@@ -37,15 +38,10 @@ class Angles:
 
 def read_angles(column: Column) -> Angles | None:
     """Return a column such as 30°1'54.0"E as degrees + minutes / 60 + seconds / 3600, or None if it is no such."""
-    if not is_text(column.values) or _is_plain(column.values):
+    if not is_text(column.values) or not _has_angles(column):
         return None
-    text = trimmed(column.values, column.missing_codes)
-    # In 30d1m54s the s marks the seconds, and is no hemisphere.
-    text = pc.replace_substring_regex(text, r"(\dm *[\d.,]+)s", r'\1"')
+    text = _tidied(column.values, column)
     parts = pc.extract_regex(text, _ANGLE)
-    marked = pc.and_(parts.is_valid(), pc.match_substring_regex(text, _MARKED))
-    if not pc.any(marked).as_py():
-        return None
     degrees, minutes, seconds = (_numbers(parts, name) for name in ("degrees", "minutes", "seconds"))
     letter = np.char.add(_texts(parts, "before"), _texts(parts, "after"))
     minus = np.isin(_texts(parts, "sign"), ["-", "\u2212"])
@@ -80,9 +76,16 @@ def read_angles(column: Column) -> Angles | None:
     return Angles(signed, "east" if east_or_west.any() else None)
 
 
-def _is_plain(cells: pa.ChunkedArray) -> bool:
-    """Return whether no cell has anything but what plain numbers have. This spares a large frame the work."""
-    return not pc.any(pc.match_substring_regex(cells, r"[^-+0-9., ]")).as_py()
+def _tidied(cells: pa.ChunkedArray, column: Column) -> pa.ChunkedArray:
+    # In 30d1m54s the s marks the seconds, and is no hemisphere.
+    return pc.replace_substring_regex(trimmed(cells, column.missing_codes), r"(\dm *[\d.,]+)s", r'\1"')
+
+
+def _has_angles(column: Column) -> bool:
+    """Return whether the first rows hold an angle that is no plain number."""
+    text = _tidied(column.values[:_ROWS_SEARCHED], column)
+    angles = pc.and_(pc.match_substring_regex(text, _ANGLE), pc.match_substring_regex(text, _MARKED))
+    return bool(pc.any(angles).as_py())
 
 
 def _texts(parts: pa.ChunkedArray, name: str) -> np.ndarray:

@@ -34,14 +34,27 @@ def _level(name: str) -> int | None:
 
 
 def larger_places(table: Table, area: Sequence[str], used: Collection[str]) -> list[int]:
-    """Return the unused columns that are named like a larger place than the area's columns are."""
+    """Return the columns that are named like a larger place than the area's columns are."""
     own_level = _level(area[-1])
     if own_level is None:
         return []
+    own = {column_key(name) for name in area}
     taken = {column_key(name) for name in used}
-    levels = {i: _level(name) for i, name in enumerate(table.columns) if column_key(name) not in taken}
-    larger = {i: level for i, level in levels.items() if level is not None and level < own_level}
+    larger = {}
+    for i, name in enumerate(table.columns):
+        level = _level(name)
+        if level is None or level >= own_level or column_key(name) in own:
+            continue
+        # A region that the formula uses may be meant to vary within areas. A state cannot vary within a county.
+        if column_key(name) not in taken or _always_nested(area[-1], name):
+            larger[i] = level
     return sorted(larger, key=larger.__getitem__)
+
+
+def _always_nested(area_name: str, place_name: str) -> bool:
+    if (_kind(area_name), _kind(place_name)) == ("tract", "county"):
+        return True
+    return _kind(area_name) != "area" and _kind(place_name) in _NEVER_CROSSED
 
 
 def refuse_spanning_codes(units: Units, area: Sequence[str], larger: dict[str, Coded]) -> None:
@@ -76,8 +89,8 @@ def _spanning_codes(units: Units, places: Coded, place_name: str, area_name: str
     elsewhere = sizes - in_commonest
     spanning = elsewhere >= np.maximum(0.1 * sizes, 2)
 
-    kinds = (_kind(area_name), _kind(place_name))
-    always_nested = kinds == ("tract", "county") or (kinds[0] != "area" and kinds[1] in _NEVER_CROSSED)
     first_code_everywhere = (pair_area == 0).sum() >= 0.8 * len(places.levels)
     numbering_restarts = all(map(str.isdigit, codes)) and first_code_everywhere and spanning.mean() > 0.5
-    return [codes[j] for j in np.flatnonzero(spanning)] if always_nested or numbering_restarts else []
+    if numbering_restarts or _always_nested(area_name, place_name):
+        return [codes[j] for j in np.flatnonzero(spanning)]
+    return []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
@@ -131,12 +132,10 @@ def _isolated_codes(present: Floats) -> list[float]:
 
     if not is_candidate(present.min()) and not is_candidate(present.max()):
         return []
-    distinct = np.unique(present).tolist()
-    candidates = []
-    for end in (0, -1):
-        for _ in range(_MOST_CODES):
-            if distinct and is_candidate(distinct[end]):
-                candidates.append(distinct.pop(end))
+    distinct = np.unique(present)
+    lowest = takewhile(is_candidate, distinct[:_MOST_CODES].tolist())
+    highest = takewhile(is_candidate, distinct[::-1][:_MOST_CODES].tolist())
+    candidates = sorted({*lowest, *highest})
     others = present[~np.isin(present, candidates)]
     if len(others) < _FEWEST_OTHERS:
         return []

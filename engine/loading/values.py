@@ -73,6 +73,8 @@ class Column:
             values = values.cast(values.type.value_type)
         if pa.types.is_boolean(values.type):
             return values.cast(pa.int8())
+        if pa.types.is_float16(values.type):
+            return values.cast(pa.float32())
         kind = values.type
         if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind) or is_text(values):
             return values

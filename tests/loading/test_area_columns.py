@@ -78,6 +78,11 @@ def test_a_numbering_that_restarts_is_refused(names):
     assert refused(f"to {','.join(names)}", survey=survey, population=units, area=names[1]).setting == "area"
 
 
+def test_a_state_in_the_formula_does_not_excuse_its_counties():
+    survey, units = (nested(table) for table in (sample(), frame()))
+    refused("to state,county", survey=survey, population=units, area="county", formula="income ~ C(state)")
+
+
 def test_one_name_for_two_counties_is_refused_but_a_slip_or_a_crossing_zone_is_not():
     survey, units = (table.assign(state=nested(table)["state"], county=table["area"]) for table in (sample(), frame()))
     twice = {"county": {CODES[11]: CODES[0]}}

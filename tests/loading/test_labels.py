@@ -127,6 +127,12 @@ def test_codes_of_single_precision_keep_their_digits(precision):
     assert_clean(study)
 
 
+def test_codes_of_half_precision_are_read():
+    assert_clean(
+        load(numbered(sample(), area=AREAS).astype({"area": "float16"}), population=numbered(frame(), area=AREAS))
+    )
+
+
 def test_decimal_codes_and_ids_keep_all_their_digits():
     codes = {code: Decimal(123456789012345600 + j) for j, code in enumerate(CODES)}
     survey, units = (
