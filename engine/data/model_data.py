@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, area_sums
+from engine.data.clusters import ClusterPopulation, Segments, order_by_segment
 from engine.data.design import SurveyDesign
 from engine.data.sorted_units import SortedUnits, spatial_order
 from engine.data.study import Frame, Sample, Study
@@ -45,7 +46,8 @@ class Standardisation:
         centred -= self.origin
         counts = table.counts[order] if isinstance(table, Frame) and table.counts is not None else None
         persons = None if table.persons is None else table.persons[order]
-        return SortedUnits(X, table.area[order].astype(np.int64, copy=False), centred, counts, persons)
+        cluster = None if table.cluster is None else table.cluster[order]
+        return SortedUnits(X, table.area[order].astype(np.int64, copy=False), centred, counts, persons, cluster)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,6 +83,8 @@ class ModelData:
         coords = _located(sample, study.centroids)
         order = np.lexsort((sample.y, *sample.X.T[::-1], *coords.T, sample.area))
         order = order[spatial_order(coords[order], sample.area[order])]
+        if sample.cluster is not None:
+            order = order[order_by_segment(sample.area[order], sample.cluster[order])]
         standardisation = Standardisation.of(sample.X[order], coords[order])
         units = standardisation.applied(sample, coords, order)
         data = cls(
@@ -163,6 +167,18 @@ class ModelData:
     @cached_property
     def frame_bounds(self) -> Ints:
         return self.frame.bounds(self.m)
+
+    @cached_property
+    def has_clusters(self) -> bool:
+        return self.design.has_clusters
+
+    @cached_property
+    def segments(self) -> Segments:
+        return Segments.of(self.sample.area, self.design.cluster, self.m)
+
+    @cached_property
+    def cluster_population(self) -> ClusterPopulation:
+        return ClusterPopulation.of(self.segments, self.weights_in_mean, self.frame, self.m)
 
     def sample_rows(self, area: int) -> slice:
         return slice(self.bounds[area], self.bounds[area + 1])

@@ -28,6 +28,7 @@ class SortedUnits:
     """The units that each row stands for. None means one."""
     persons: Floats | None = None
     """The persons in each unit. None when figures are per unit."""
+    cluster: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.area)
@@ -35,7 +36,8 @@ class SortedUnits:
     def __getitem__(self, rows: slice | Ints | Flags) -> SortedUnits:
         counts = None if self.counts is None else self.counts[rows]
         persons = None if self.persons is None else self.persons[rows]
-        return SortedUnits(self.X[rows], self.area[rows], self.coords[rows], counts, persons)
+        cluster = None if self.cluster is None else self.cluster[rows]
+        return SortedUnits(self.X[rows], self.area[rows], self.coords[rows], counts, persons, cluster)
 
     @property
     def mass(self) -> Floats | None:

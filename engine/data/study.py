@@ -38,10 +38,28 @@ class Sample:
     """Each unit's row in the frame, when every unit is linked."""
     persons: Floats | None = None
     """The positive number of persons in each unit, when figures are per person."""
+    cluster: Ints | None = None
+    """Each unit's primary sampling unit, numbered from 0. No number is used in two strata. It may cross areas."""
+    stratum: Ints | None = None
+    """Each unit's design stratum, numbered from 0."""
+    replicate_weights: Floats | None = None
+    """(n, R) full weights, none negative."""
+    replicate_scale: float | None = None
+    """The variance is this times the replicates' sum of squares about the estimate. It comes with those weights."""
+    variances: Floats | None = None
+    """In an area-level study, each row is one area's direct estimate, and this is its sampling variance."""
+    respondents: Ints | None = None
+    """In an area-level study, the sampled units behind each direct estimate, where they are known."""
 
     @property
     def design(self) -> SurveyDesign:
-        return SurveyDesign(self.weights)
+        return SurveyDesign(
+            survey_weights=self.weights,
+            cluster=self.cluster,
+            stratum=self.stratum,
+            replicate_weights=self.replicate_weights,
+            replicate_scale=self.replicate_scale,
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,6 +76,8 @@ class Frame:
     """The positive number of units that each row stands for, not always whole. None when every row is one unit."""
     persons: Floats | None = None
     """The positive number of persons in each unit of a row. It is given for the sample too, or for neither."""
+    cluster: Ints | None = None
+    """Each row's cluster, by the sample's numbers and with higher ones for unsampled clusters. -1 where unknown."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -113,6 +133,11 @@ class Study:
     @property
     def family(self) -> Family:
         return GAUSSIAN
+
+    @property
+    def is_area_level(self) -> bool:
+        """Whether the sample holds direct estimates in place of units. ``means`` then has every area's covariates."""
+        return self.sample.variances is not None
 
     @property
     def has_located_frame(self) -> bool:

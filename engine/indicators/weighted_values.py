@@ -37,6 +37,10 @@ class WeightedValues:
         """Return at most ``count`` values of equal mass: the units themselves if they are so few, else bin means."""
         if self.total <= count and not (self.mass % 1).any():
             return np.repeat(self.values, self.mass.astype(np.int64))
+        return self.bin_means(count)
+
+    def bin_means(self, count: int) -> Floats:
+        """Return the means of ``count`` bins of equal mass."""
         least = self.values[0]
         sums = np.append(0.0, np.cumsum((self.values - least) * self.mass))
         edges = np.interp(np.linspace(0, self.total, count + 1), self.cumulative_mass, sums)

@@ -20,10 +20,8 @@ from engine.models.options import FitOptions
 from engine.models.protocol import Errors, Model, ModelReport, Needs, Offers
 from engine.parallel.runner import Runner
 from engine.uncertainty.bootstrap import bootstrap_mse, where_defined
-from engine.uncertainty.design_based import design_variance, pooled_variance, small_sample_factor
-from engine.uncertainty.linearised import AreaSketch, sketched_residuals
-from engine.uncertainty.mean_errors import MeanErrors
-from engine.uncertainty.variance_function import ResidualDegreesOfFreedom, VarianceFunction, effective_sample_sizes
+from engine.uncertainty.design_based import Strata, finite_population_factor, small_sample_factor
+from engine.uncertainty.direct_errors import DirectErrors
 
 
 class Direct(Model):
@@ -40,37 +38,29 @@ class Direct(Model):
         return IDENTITY
 
     def fit(self, study: Study, options: FitOptions, runner: Runner) -> FittedDirect:
-        return FittedDirect(ModelData.of(study, with_frame=False, transform=IDENTITY), options)
+        data = ModelData.of(study, with_frame=False, transform=IDENTITY)
+        return FittedDirect(data, options, data.shares(weighted=True))
 
 
 @dataclass(frozen=True, eq=False)
 class FittedDirect:
     data: ModelData
     options: FitOptions
-
-    @cached_property
-    def shares(self) -> Floats:
-        return self.data.shares(weighted=True)
+    shares: Floats
+    """Of each unit in its area. In a bootstrap replicate, some are 0."""
 
     @cached_property
     def sample_means(self) -> Floats:
         return self.data.area_sums(self.shares * self.data.y)
 
-    @cached_property
-    def df(self) -> ResidualDegreesOfFreedom:
-        return ResidualDegreesOfFreedom.of_outcomes(self.data, self.shares)
-
-    @cached_property
-    def variance(self) -> VarianceFunction:
-        return VarianceFunction.of(self.data, np.zeros(len(self.data.y)), self.data.y, self.shares, self.df)
-
     def estimates(self, names: Sequence[str], runner: Runner) -> Figures:
         data = self.data
+        has_sample = data.area_sums(self.shares) > 0
 
         def indicators(area: int) -> dict[str, float] | None:
-            return self._distribution(area).indicators(names, self.options.threshold) if data.is_sampled[area] else None
+            return self._distribution(area).indicators(names, self.options.threshold) if has_sample[area] else None
 
-        means = with_census_means(data, np.where(data.is_sampled, self.sample_means, np.nan))
+        means = with_census_means(data, np.where(has_sample, self.sample_means, np.nan))
         return {"mean": means} | by_area(indicators, names, data.m, runner)
 
     def _distribution(self, area: int) -> AreaDistribution:
@@ -80,60 +70,49 @@ class FittedDirect:
         return AreaDistribution.known(self.data.y[rows], self.shares[rows], IDENTITY)
 
     def errors(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Errors:
-        mean = self._mean_errors()
-        mse = {"mean": mean.mse} | self._linearised_mse(names, mean.mse, runner.step(0.0, 0.1))
+        errors = DirectErrors(self.data, self.shares, textbook=self.options.mse in ("published", "conditional"))
+        mean = errors.of_means
+        mse = {"mean": mean.mse} | errors.of_indicators(names, self.options.threshold, runner.step(0.0, 0.1))
         if self.options.mse == "bootstrap":
             step = runner.step(0.1, 1.0, "Refitting on bootstrap replicates")
-            mse = where_defined(self._bootstrap_mse(names, estimates, step), mse)
-        return Errors(mse, mean.df)
-
-    def _mean_errors(self) -> MeanErrors:
-        """By default, an area with one unit, or with equal values, borrows the pooled variance."""
-        design = design_variance(self.data, self.shares, self.sample_means)
-        if self.options.mse in ("published", "conditional"):
-            return MeanErrors.normal(design.mse)
-        pooled = pooled_variance(self.data, self.shares, self.variance, self.df)
-        varies = design.mse > 1e-24 * self.sample_means**2
-        return MeanErrors(np.where(varies, design.mse, pooled.mse), np.where(varies, design.df, pooled.df))
-
-    def _linearised_mse(self, names: Sequence[str], mean_mse: Floats, runner: Runner) -> Figures:
-        data = self.data
-        residuals = sketched_residuals(self.variance)
-        deviations = np.sqrt(self.variance.at(self.variance.area_levels) * self.variance.area_factors)
-        effective_sizes = effective_sample_sizes(data, self.shares)
-
-        def mse(area: int) -> dict[str, float] | None:
-            if not np.isfinite(mean_mse[area]):
-                return None
-            sketch = AreaSketch(
-                predictions=self.sample_means[[area]],
-                residuals=deviations[area] * residuals,
-                transform=IDENTITY,
-                level_mse=mean_mse[area],
-                shape_size=effective_sizes[area],
-                sampling_fraction=data.sampling_fraction[area],
-                nonsampled_variance_factor=data.nonsampled_variance_factor[area],
+            drawn = self._bootstrap_mse(names, estimates, step)
+            mse = where_defined(
+                {name: errors.moderated(drawn[name], errors.pooled_for(name, mse)) for name in drawn}, mse
             )
-            return sketch.mse(names, self.options.threshold)
-
-        return by_area(mse, names, data.m, runner)
+        return Errors(mse, mean.df, area_columns=errors.design_columns(), messages=errors.messages())
 
     def _bootstrap_mse(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Figures:
-        replicate = partial(self._resampled, names, estimates)
+        data = self.data
+        if data.design.is_complex:
+            replicate = partial(self._with_clusters_resampled, Strata.of(data), names, estimates)
+            factor = finite_population_factor(data)
+        else:
+            replicate = partial(self._with_units_resampled, names, estimates)
+            factor = small_sample_factor(data)
         mse = bootstrap_mse(replicate, self.options.replicates, self.options.seed, runner)
         return {
-            name: np.where(value > 0, value * small_sample_factor(self.data), np.nan) for name, value in mse.items()
+            name: np.where((value > 0) & (data.segments.per_area > 1), value * factor, np.nan)
+            for name, value in mse.items()
         }
 
-    def _resampled(
+    def _with_weights(self, data: ModelData, weights: Floats) -> FittedDirect:
+        totals = data.area_sums(weights)[data.sample.area]
+        return FittedDirect(data, self.options, weights / np.where(totals > 0, totals, 1.0))
+
+    def _with_units_resampled(
         self, names: Sequence[str], estimates: Figures, random: np.random.Generator
     ) -> tuple[Figures, Figures]:
-        """Draw each area's own sample again, in proportion to its weights."""
+        """Draw each area's own units again, with equal chances. Each keeps its weight."""
         data = self.data
         area = data.sample.area
-        draws = np.cumsum(data.is_sampled)[area] - 1 + random.random(len(area))
-        picks = np.clip(np.searchsorted(np.cumsum(self.shares), draws), data.bounds[area], data.bounds[area + 1] - 1)
-        again = FittedDirect(replace(data, y=data.y[picks]), self.options)
+        picks = data.bounds[area] + (random.random(len(area)) * data.sample_sizes[area]).astype(int)
+        again = self._with_weights(replace(data, y=data.y[picks]), self.shares[picks])
+        return again.estimates(names, Runner()), estimates
+
+    def _with_clusters_resampled(
+        self, strata: Strata, names: Sequence[str], estimates: Figures, random: np.random.Generator
+    ) -> tuple[Figures, Figures]:
+        again = self._with_weights(self.data, self.shares * strata.bootstrap_factors(random))
         return again.estimates(names, Runner()), estimates
 
     def report(self) -> ModelReport:

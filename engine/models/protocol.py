@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
+from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.data.transform import Transform
@@ -93,7 +93,7 @@ class Errors:
     """The degrees of freedom of Student's t, infinite for the normal."""
     parameters: dict[str, Any] = field(default_factory=dict)
     """Scalars that come out of the errors, such as the standard error of rho."""
-    area_columns: Figures = field(default_factory=dict)
+    area_columns: Mapping[str, Floats | Ints] = field(default_factory=dict)
     messages: Sequence[Message] = ()
 
 

@@ -32,7 +32,7 @@ def about_inputs(study: Study, data: ModelData) -> list[Message]:
             "repeat visits to one unit, the errors are too small: average the visits first."
         )
         messages.append(warning("repeat_visits", text, marked_areas(data.areas, data.areas_of(repeats))))
-    if study.sizes is None:
+    if study.sizes is None and not study.is_area_level:
         text = "With no frame, N is unknown, and the errors have no finite population correction."
         messages.append(warning("population_size_unknown", text))
     return messages
@@ -42,8 +42,8 @@ def about_mean_errors(data: ModelData, means: Floats, rmse: Floats, df: Floats, 
     unmeasured = "No error can be estimated for {areas}: the sample has too few units or areas to show their variation."
     if method == "published":
         unmeasured = (
-            "The published error needs two sampled units, so it is empty for {areas}. The corrected error covers every "
-            "area."
+            f"The published error needs two sampled {'clusters' if data.has_clusters else 'units'}, so it is empty for "
+            "{areas}. The corrected error covers every area."
         )
     uncertain = (
         "The error rests on under three degrees of freedom in {areas}. Its CV, and so its flag, may be far off: go by "

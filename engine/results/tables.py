@@ -63,7 +63,7 @@ def estimate_columns(
         columns[f"{name}_upper"] = figure.upper
         impossible |= out_of_range(study, name, figure.values)
     marks = {"synthetic": report.is_synthetic, "extrapolated": report.is_extrapolated, "out_of_range": impossible}
-    return columns | marks | report.area_columns | errors.area_columns
+    return columns | marks | report.area_columns | dict(errors.area_columns)
 
 
 def _by_area(study: Study, names: Sequence[str], columns: Floats) -> pd.DataFrame:

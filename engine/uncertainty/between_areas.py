@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.uncertainty.linear_weights import LinearWeights
-from engine.uncertainty.variance_function import VarianceFunction
+from engine.uncertainty.variance_function import VarianceFunction, moment_ratio
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class BetweenAreaVariance:
         own_noise = data.area_sums(shares**2 * variance.unit_variances)
         noise = (weights.variance(variance.unit_variances) + own_noise)[sampled]
         exposure = weights.area_effect_variance(unit_variances, own_effect=1.0)[sampled]
-        ratio = _moment_estimate(errors, noise, exposure)
+        ratio = moment_ratio(errors, noise, exposure)
         total = noise + ratio * exposure
         scores = errors / np.sqrt(total)
         # A squared normal score has variance 2. A few wild areas raise it, and leave the ratio less certain.
@@ -50,16 +50,3 @@ class BetweenAreaVariance:
         mean_error = np.average(errors / np.sqrt(unit_variances[sampled]), weights=unit_variances[sampled] / total)
         standardised = (scores - scores.mean()) / (scores.std() or 1.0)
         return cls(ratio, float(ratio_variance), unit_variances, float(mean_error), standardised)
-
-
-def _moment_estimate(errors: Floats, noise: Floats, exposure: Floats) -> float:
-    """Return the ratio by weighted moments, with the weights renewed in damped steps."""
-    ratio = float(np.mean(errors**2 / exposure))
-    for _ in range(100):
-        weights = exposure / (noise + ratio * exposure) ** 2
-        proposed = max(float(weights @ (errors**2 - noise) / (weights @ exposure)), 0.0)
-        last = ratio
-        ratio = 0.5 * last + 0.5 * proposed
-        if abs(ratio - last) < 1e-10 * (1 + ratio):
-            break
-    return ratio

@@ -25,11 +25,14 @@ def _squared_errors(shared: tuple[Replicate, int], number: int) -> Figures:
 
 
 def bootstrap_mse(replicate: Replicate, replicates: int, seed: int, runner: Runner) -> Figures:
-    """Each replicate has its own seed, so the number of threads changes nothing."""
+    """Each replicate has its own seed, so threads change nothing. One with no figure for an area is passed over."""
     totals: Figures = {}
+    counts: Figures = {}
     for squares in runner.map(_squared_errors, (replicate, seed), range(replicates)):
-        totals = {name: totals.get(name, 0.0) + values for name, values in squares.items()}
-    return {name: total / replicates for name, total in totals.items()}
+        for name, values in squares.items():
+            totals[name] = totals.get(name, 0.0) + np.where(np.isnan(values), 0.0, values)
+            counts[name] = counts.get(name, 0.0) + ~np.isnan(values)
+    return {name: total / np.where(counts[name] > 0, counts[name], np.nan) for name, total in totals.items()}
 
 
 def where_defined(bootstrap: Figures, analytic: Figures) -> Figures:

@@ -46,3 +46,14 @@ class LinearWeights:
         loads = np.add.reduceat(self.matrix, data.bounds[sampled], axis=1)
         loads[sampled, np.arange(len(sampled))] -= own[sampled]
         return loads**2 @ effect_variances[sampled] + np.where(data.is_sampled, 0.0, own**2 * effect_variances)
+
+    def cluster_effect_variance(self, segment_deviations: Floats, own_effect: Floats | None = None) -> Floats:
+        """Return sum_c (sum of w_ji over cluster c - own effect)**2 variance_c, which cluster effects bring.
+
+        ``own_effect`` is the weight that each segment's effect has in what is being predicted for its area.
+        """
+        segments = self.data.segments
+        loads = segments.sums(self.matrix.T)
+        if own_effect is not None:
+            loads[np.arange(len(segments)), segments.area] -= own_effect
+        return (segments.cluster_sums(loads * segment_deviations[:, None]) ** 2).sum(axis=0)

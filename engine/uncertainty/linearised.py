@@ -19,8 +19,8 @@ import numpy as np
 from engine.arrays import Floats
 from engine.data.transform import Transform
 from engine.indicators.means import AreaPredictor
-from engine.indicators.names import quantile_order
 from engine.indicators.weighted_values import WeightedValues
+from engine.uncertainty.influence import influence
 from engine.uncertainty.variance_function import VarianceFunction
 
 SKETCHED_PREDICTIONS = 24
@@ -40,35 +40,7 @@ class _Outcomes:
     ordered: Floats
 
     def influence(self, name: str, threshold: float) -> tuple[float, Floats]:
-        """Return the indicator, and each cell's influence on it, up to a constant."""
-        order = quantile_order(name)
-        if order is not None:
-            return self._quantile(order)
-        if name == "gini":
-            return self._gini()
-        cells = self.table
-        if name == "poverty_rate":
-            cells = (self.table < threshold).astype(float)
-        elif name == "poverty_gap":
-            cells = np.maximum(1 - self.table / threshold, 0.0)
-        return float(cells.mean()), cells
-
-    def _quantile(self, order: float) -> tuple[float, Floats]:
-        """The influence is 1[y > quantile] over the density, which comes from two neighbouring quantiles."""
-        reach = min(0.05, max(min(order, 1 - order) / 3, 0.01))
-        ranks = np.array([order - reach, order, order + reach]) * (len(self.ordered) - 1)
-        low, value, high = np.interp(ranks, np.arange(len(self.ordered)), self.ordered)
-        return float(value), (self.table > value).astype(float) * float(high - low) / (2 * reach)
-
-    def _gini(self) -> tuple[float, Floats]:
-        """The influence is (E|y - Y| - Gini y) / mean."""
-        mean = self.ordered.mean()
-        count = len(self.ordered)
-        rank = np.searchsorted(self.ordered, self.table)
-        sum_below = np.append(0.0, np.cumsum(self.ordered))[rank]
-        distance = self.table * (2 * rank / count - 1) + mean - 2 * sum_below / count
-        value = distance.mean() / (2 * mean)
-        return float(value), (distance - value * self.table) / mean
+        return influence(name, self.table, self.ordered, threshold)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,8 +74,8 @@ class AreaSketch:
         tilted = (self._outcomes(-tilt), self._outcomes(tilt))
         found = {}
         for name in names:
-            value, influence = outcomes.influence(name, line)
-            by_residual = influence.mean(axis=1) - influence.mean()
+            value, cells = outcomes.influence(name, line)
+            by_residual = cells.mean(axis=1) - cells.mean()
             gradient = by_residual @ self.residuals / max(self.residuals @ self.residuals, 1e-300)
             if self.borrows or gradient == 0:
                 level = _mean_square_change(lifted, name, line, value)
@@ -111,7 +83,7 @@ class AreaSketch:
                 level = gradient**2 * self.level_mse
             slope = _mean_square_change(tilted, name, line, value)
             shape = np.var(by_residual - gradient * self.residuals) / self.shape_size
-            chance = self.nonsampled_variance_factor * max(influence.var() - by_residual.var(), 0.0)
+            chance = self.nonsampled_variance_factor * max(cells.var() - by_residual.var(), 0.0)
             found[name] = level + (1 - self.sampling_fraction) * (slope + shape) + chance
         return found
 

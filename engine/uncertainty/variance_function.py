@@ -93,7 +93,7 @@ class VarianceFunction:
         weights = shares * data.sample_sizes[area]
         expected_squares = np.maximum(data.area_sums(weights * df.unit * pooled), 1e-300)
         own_factors = data.area_sums(weights * centred**2) / expected_squares
-        prior_df = _prior_degrees_of_freedom(own_factors, df.area)
+        prior_df = prior_degrees_of_freedom(own_factors, df.area)
         factors = (df.area * own_factors + prior_df) / (df.area + prior_df)
         unit_variances = pooled * factors[area]
         usable = df.unit > 0.01
@@ -131,7 +131,7 @@ def _gamma_regression(levels: Floats, squares: Floats, exposure: Floats) -> tupl
     return knots, pooled * np.exp(np.clip(log_variances, -14.0, 14.0))
 
 
-def _prior_degrees_of_freedom(own_factors: Floats, area_df: Floats) -> float:
+def prior_degrees_of_freedom(own_factors: Floats, area_df: Floats) -> float:
     """Solve trigamma(nu / 2) = the variance of the areas' log factors beyond chance (Smyth 2004, section 6.2)."""
     most = max(float(area_df.sum()) / 3, 1.0)
     usable = (area_df >= 1) & (own_factors > 1e-8)
@@ -142,3 +142,16 @@ def _prior_degrees_of_freedom(own_factors: Floats, area_df: Floats) -> float:
     excess = float(np.var(logs, ddof=1) - zeta(2, half_df).mean())
     candidates = np.geomspace(max(most, 2.0) / 2, 0.5, 200)
     return min(2 * float(np.interp(excess, zeta(2, candidates), candidates)), most)
+
+
+def moment_ratio(errors: Floats, noise: Floats, exposure: Floats) -> float:
+    """Solve E(errors**2) = noise + ratio exposure by weighted moments, renewing the weights in damped steps."""
+    ratio = float(np.mean(errors**2 / exposure))
+    for _ in range(100):
+        weights = exposure / (noise + ratio * exposure) ** 2
+        proposed = max(float(weights @ (errors**2 - noise) / (weights @ exposure)), 0.0)
+        last = ratio
+        ratio = 0.5 * last + 0.5 * proposed
+        if abs(ratio - last) < 1e-10 * (1 + ratio):
+            break
+    return ratio
