@@ -33,6 +33,11 @@ def read_integers(table: pd.DataFrame, name: str) -> Ints:
     return table[name].to_numpy(copy=True)
 
 
+def read_numbers(table: pd.DataFrame, name: str) -> Ints | Floats:
+    """Return whole numbers or fractions, as they were saved."""
+    return read_integers(table, name) if table[name].dtype == np.int64 else read_floats(table, name)
+
+
 def read_texts(table: pd.DataFrame, name: str) -> tuple[str, ...]:
     require(name in table and all(isinstance(text, str) for text in table[name]), f"the column {name} is not text")
     return tuple(table[name])

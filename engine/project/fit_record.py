@@ -35,7 +35,7 @@ def read_fit(reader: Reader, record: Any, study: Study) -> Fit:
         model=model,
         options=_options(study, model, entry(record, "options", dict)),
         parameters=entry(record, "parameters", dict),
-        messages=read_messages(record, "warnings", "shortcuts"),
+        messages=read_messages(record),
         estimates=reader.table(record, "estimates"),
         **tables,
     )

@@ -13,6 +13,7 @@ from engine.models.registry import MODELS
 from engine.output_files import PathLike, check_target, write_files
 from engine.project.archive import Damaged, Reader, Writer, entry, require, texts
 from engine.project.fit_record import read_fit, write_fit
+from engine.project.migration import VERSION, migrate
 from engine.project.study_record import read_study, write_study
 from engine.readers.sources import Upload, as_file
 
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from engine.results.fit import Fit
 
 FORMAT = "areawise-project"
-VERSION = 1
 _TEST_FIGURES = {
     **dict.fromkeys(("moran", "geary", "residual_moran", "residual_geary"), ("statistic",)),
     "bandwidth": ("value",),
@@ -114,7 +114,7 @@ def _read(reader: Reader, name: str) -> Project:
     found = entry(manifest, "version", int)
     if found > VERSION:
         raise InputError(f"{name} is in project format {found}, and this Areawise reads {VERSION}. Upgrade Areawise.")
-    require(found == VERSION, "its version is unknown")
+    migrate(manifest)
     studies = [read_study(reader, record) for record in entry(manifest, "studies", list)]
     require(studies, "it holds no study")
     fits: dict[str, Fit] = {}

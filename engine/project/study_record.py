@@ -18,6 +18,7 @@ from engine.project.columns import (
     read_floats,
     read_integers,
     read_matrix,
+    read_numbers,
     read_positive,
     read_texts,
 )
@@ -36,11 +37,16 @@ class OptionalArray(NamedTuple):
 _SAMPLE_ARRAYS = (
     OptionalArray("weights", "weight", read_positive),
     OptionalArray("frame_row", "row", read_integers),
+    OptionalArray("persons", "persons", read_positive),
 )
-_FRAME_ARRAYS = (OptionalArray("truth", "truth", read_floats),)
+_FRAME_ARRAYS = (
+    OptionalArray("truth", "truth", read_floats),
+    OptionalArray("counts", "count", read_positive),
+    OptionalArray("persons", "persons", read_positive),
+)
 _AREA_ARRAYS = (
     OptionalArray("names", "name", read_texts),
-    OptionalArray("sizes", "size", read_integers),
+    OptionalArray("sizes", "size", read_numbers),
 )
 _OUTSIDE_FILE = re.compile(r"\b(init|file)\s*=|grids\s*=\s*\S*[/\\]|PARAMETERFILE\[[^\]]*[/\\]", re.IGNORECASE)
 
@@ -93,7 +99,7 @@ def read_study(reader: Reader, record: Any) -> Study:
         formula=entry(record, "formula", str),
         length_unit=entry(record, "length_unit", str),
         log_outcome=entry(record, "log_outcome", bool),
-        messages=read_messages(record, "notes"),
+        messages=read_messages(record),
         source=entry(record, "source", dict),
         means=read_matrix(areas, design),
         centroids=read_matrix(areas, COORDINATES),
@@ -181,8 +187,10 @@ def _check_population(study: Study) -> None:
     require(study.means is None or (study.means[:, 0] == 1).all(), "its intercept is not 1")
     if frame is None:
         return
-    frame_sizes = np.bincount(frame.area, minlength=len(study.areas))
-    require(np.array_equal(frame_sizes, study.sizes), "its frame does not match the areas' sizes")
+    frame_sizes = np.bincount(frame.area, weights=frame.counts, minlength=len(study.areas))
+    rounding = 0.0 if frame.counts is None else 1e-9
+    require(np.allclose(frame_sizes, study.sizes, rtol=rounding, atol=0), "its frame does not match the areas' sizes")
+    require((frame.persons is None) == (study.sample.persons is None), "only one of its sample and frame has persons")
     if rows is not None:
         in_range = rows.min() >= 0 and rows.max() < len(frame.area)
         require(in_range and np.array_equal(frame.area[rows], study.sample.area), "its sample and frame disagree")

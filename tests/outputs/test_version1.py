@@ -1,11 +1,14 @@
 """version1.areawise holds simulated data in project format 1. Every release must open it, so it is never rewritten."""
 
+import json
+import zipfile
 from pathlib import Path
 
 import pytest
 
 import engine
 from engine.exporting.formats import FORMATS, export_bytes
+from engine.project.project import save_project
 
 
 @pytest.fixture(scope="module")
@@ -43,3 +46,23 @@ def test_its_notes_become_unclassified_messages(project):
     assert [(one.code, one.text) for one in project.study.messages] == [
         ("unclassified", text) for text in project.study.notes
     ]
+
+
+def test_it_is_saved_again_as_version_2_with_nothing_lost(project, tmp_path):
+    def manifest(path):
+        with zipfile.ZipFile(path) as archive:
+            return json.loads(archive.read("project.json"))
+
+    save_project(project, tmp_path / "again.areawise")
+    before = manifest(Path(__file__).with_name("version1.areawise"))
+    after = manifest(tmp_path / "again.areawise")
+    assert (before["version"], after["version"]) == (1, 2)
+    for old, new in zip(
+        [*before["studies"], *before["fits"], before["checks"]],
+        [*after["studies"], *after["fits"], after["checks"]],
+        strict=True,
+    ):
+        assert {key: new[key] for key in old if key != "options"} == {key: old[key] for key in old if key != "options"}
+        assert old.get("options", {}).items() <= new.get("options", {}).items()
+    again = engine.open_project(tmp_path / "again.areawise")
+    assert all(again.fits[name].estimates.equals(fit.estimates) for name, fit in project.fits.items())

@@ -22,6 +22,7 @@ from engine.models.registry import MODELS
 from engine.project import archive as project_archive
 from engine.project.project import Project, open_project, project_bytes, save_project
 from engine.readers.sources import Upload
+from tests.outputs.make_version2 import study_of_cells
 
 FUZZ = settings(derandomize=True, deadline=None, max_examples=60, database=None)
 
@@ -134,8 +135,8 @@ def test_a_project_is_only_json_and_parquet(saved):
 
 
 def test_a_later_version_asks_for_an_upgrade(saved):
-    with pytest.raises(engine.InputError, match="format 2.*Upgrade"):
-        opened(with_entry(saved, ["version"], 2))
+    with pytest.raises(engine.InputError, match="format 3.*Upgrade"):
+        opened(with_entry(saved, ["version"], 3))
 
 
 @pytest.mark.parametrize(
@@ -169,6 +170,8 @@ def test_tables_that_disagree_are_refused(saved, name, change, cause):
     [
         (["studies", 0, "crs"], "+init=./other:1"),
         (["studies", 0, "frame"], "studies/0/sample.parquet"),
+        (["version"], 0),
+        (["studies", 0, "messages"], None),
         (["fits", 0, "study"], -1),
         (["fits", 0, "model"], "os.system"),
         (["fits", 0, "options", "kernel"], "box"),
@@ -270,3 +273,29 @@ def test_messages_keep_their_codes_and_areas(study):
 def test_what_is_not_a_path_is_refused():
     with pytest.raises(engine.InputError, match="source must be the path"):
         open_project(["work.areawise"])
+
+
+def test_counts_persons_fractional_sizes_and_nested_inputs_come_back():
+    project = Project(study_of_cells())
+    assert_same(opened(project_bytes(project)), project)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "cause"),
+    [
+        ("frame", first_cell("count", 0.0), "count has a number that is not positive"),
+        ("frame", first_cell("count", np.inf), "not finite"),
+        ("frame", first_cell("count", 1000.0), "sizes"),
+        ("frame", lambda table: table.drop(columns="count"), "sizes"),
+        ("frame", first_cell("persons", -1.0), "persons has a number that is not positive"),
+        ("frame", lambda table: table.drop(columns="persons"), "only one of"),
+        ("sample", lambda table: table.drop(columns="persons"), "only one of"),
+        ("sample", lambda table: table.assign(persons="two"), "not numbers"),
+        ("areas", first_cell("size", np.nan), "not finite"),
+        ("areas", first_cell("size", 2.5), "smaller than its sample"),
+    ],
+)
+def test_counts_and_persons_that_disagree_are_refused(name, change, cause):
+    data = project_bytes(Project(study_of_cells()))
+    with pytest.raises(engine.InputError, match=f"work.areawise is damaged.*{cause}"):
+        opened(with_table(data, f"studies/0/{name}", change))
