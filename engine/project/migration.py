@@ -22,20 +22,18 @@ def migrate(manifest: dict[str, Any]) -> None:
 def _from_version_1(manifest: dict[str, Any]) -> None:
     """Version 1 has sentences without codes. Its tables are sound as they are, since the new columns are optional."""
     for study in entry(manifest, "studies", list):
-        _add_messages(study, notes="note")
+        study.setdefault("messages", _unclassified(study, "notes", "note"))
     for fit in entry(manifest, "fits", list):
-        _add_messages(fit, warnings="warning", shortcuts="shortcut")
-    if manifest.get("checks") is not None:
-        _add_messages(manifest["checks"], warnings="warning")
+        warnings = _unclassified(fit, "warnings", "warning")
+        fit.setdefault("messages", warnings + _unclassified(fit, "shortcuts", "shortcut"))
+    checks = manifest.get("checks")
+    if checks is not None:
+        warnings = _unclassified(checks, "warnings", "warning")
+        checks.setdefault("messages", warnings + _unclassified(entry(checks, "results", dict), "shortcuts", "shortcut"))
 
 
-def _add_messages(record: dict[str, Any], **severity_by_key: Severity) -> None:
-    messages = [
-        Message(UNCLASSIFIED, severity, text)
-        for key, severity in severity_by_key.items()
-        for text in texts(record, key)
-    ]
-    record.setdefault("messages", write_messages(messages))
+def _unclassified(record: dict[str, Any], key: str, severity: Severity) -> list[dict[str, Any]]:
+    return write_messages(Message(UNCLASSIFIED, severity, text) for text in texts(record, key))
 
 
 _STEPS = {1: _from_version_1}

@@ -13,6 +13,7 @@ from engine.models.registry import MODELS
 from engine.output_files import PathLike, check_target, write_files
 from engine.project.archive import Damaged, Reader, Writer, entry, require, texts
 from engine.project.fit_record import read_fit, write_fit
+from engine.project.message_record import read_messages, write_messages
 from engine.project.migration import VERSION, migrate
 from engine.project.study_record import read_study, write_study
 from engine.readers.sources import Upload, as_file
@@ -129,7 +130,8 @@ def _read(reader: Reader, name: str) -> Project:
 
 def _write_checks(writer: Writer, checks: Checks) -> dict[str, Any]:
     tables = {name: writer.table(f"checks/{name}", table) for name, table in checks.tables.items()}
-    return {**{key: getattr(checks, key) for key in ("results", "verdict", "advised", "warnings")}, "tables": tables}
+    record = {key: getattr(checks, key) for key in ("results", "verdict", "advised", "warnings")}
+    return record | {"messages": write_messages(checks.messages), "tables": tables}
 
 
 def _read_checks(reader: Reader, record: Any) -> Checks:
@@ -148,5 +150,5 @@ def _read_checks(reader: Reader, record: Any) -> Checks:
         tables={name: reader.table(tables, name) for name in tables},
         verdict=texts(record, "verdict"),
         advised=record["advised"],
-        warnings=texts(record, "warnings"),
+        messages=read_messages(record),
     )
