@@ -15,6 +15,7 @@ import engine
 from engine.errors import InputError, listing
 from engine.exporting.reproduce import FILES, flag_name
 from engine.options import Option
+from engine.readers.missing_codes import parse_missing
 from engine.readers.read_options import READ_OPTIONS
 
 if TYPE_CHECKING:
@@ -27,21 +28,38 @@ Flags = Mapping[str, Iterable[Option]]
 _DATA = (
     Option("sample", "text", None, "", "The surveyed units: outcome, covariates, area and coordinates."),
     Option("formula", "text", None, "", 'Such as "y ~ a + b". log(y) ~ ... models the logarithm.'),
-    Option("population", "text", None, "", "The frame: every unit, sampled ones included."),
+    Option(
+        "population",
+        "text",
+        None,
+        "",
+        "The frame: every unit, sampled ones included. A folder of partitioned Parquet will do.",
+    ),
     Option("area_means", "text", None, "", "In place of a frame: one row an area, with N and the covariate means."),
     Option("areas", "text", None, "", "Polygons, for maps and neighbours."),
-    Option("area", "text", None, "", "The area column. Without it, units are placed in the polygons by location."),
-    Option("area_key", "text", None, "", "The polygons' key column, where its values do not tell."),
+    Option(
+        "area",
+        "text",
+        None,
+        "",
+        "The area column, or several as A,B. Without it, units are placed in the polygons by location.",
+    ),
+    Option("area_key", "text", None, "", "The polygons' key column or columns, where their values do not tell."),
     Option("coords", "names", None, "", "The coordinate columns, X,Y. Without them a unit is at its area's centroid."),
     Option("crs", "text", None, "", "The coordinates' system, such as EPSG:4326, or planar for a plain plane."),
-    Option("unit_id", "text", None, "", "The column that links sampled units to the frame."),
+    Option("unit_id", "text", None, "", "The column or columns that link sampled units to the frame."),
     Option("weights", "text", None, "", "The column of survey weights."),
 )
 _READY = (
     Option("project", "text", None, "", "A .areawise file whose data to use."),
     Option("example", "text", None, "", "A built-in example: simulated or berlin."),
 )
-INPUTS: Flags = {"Data": _DATA, "In place of data files": _READY, "Where a file is ambiguous": READ_OPTIONS}
+_POPULATION_COLUMNS = ("count", "size")
+INPUTS: Flags = {
+    "Data": (*_DATA, *(option for option in READ_OPTIONS if option.name in _POPULATION_COLUMNS)),
+    "In place of data files": _READY,
+    "Where a file is ambiguous": [option for option in READ_OPTIONS if option.name not in _POPULATION_COLUMNS],
+}
 WORKERS: Flags = {
     "Where the work runs": (
         Option("threads", "integer", None, "", "How many threads. Default: one for each core."),
@@ -53,6 +71,21 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the results as JSON.
 
 _TYPES = {"number": float, "integer": int, "flag": bool}
 _PLACEHOLDERS = {"number": "NUMBER", "integer": "N", "names": "A,B", "numbers": "N,N", "flag": None}
+
+
+def _joined_missing(texts: list[str]) -> str:
+    """Join the values of several --missing flags. Plain codes go first, or they would pass for a column's."""
+    parsed = {text: parse_missing(text) for text in texts}
+    plain = [text for text in texts if len(parsed[text]) == 1]
+    by_column = [text for text in texts if text not in plain]
+    for text in by_column[1:]:
+        if parsed[text][None]:
+            raise InputError(f"--missing {text} mixes plain codes with a column's. Give each a --missing of its own.")
+    return ",".join(plain + by_column)
+
+
+_REPEATABLE = {"missing": _joined_missing}
+"""The flags that may be given several times, each with the function that makes one value of them."""
 
 
 def with_options(**groups: Flags) -> Callable[[Command], Command]:
@@ -113,13 +146,18 @@ def _parameter(option: Option, title: str) -> inspect.Parameter:
     if option.kind != "flag" and option.default not in (None, "", ()):
         default = option.default
         text += f" Default: {','.join(map(str, default)) if isinstance(default, tuple) else default}."
+    if option.name in _REPEATABLE:
+        text += " May be repeated."
     placeholder = "FILE" if option.name in (*FILES, "project") else _PLACEHOLDERS.get(option.kind, "TEXT")
     info = typer.Option(None, flag, help=escape(text), metavar=placeholder, rich_help_panel=title, show_default=False)
-    annotation = _TYPES.get(option.kind, str) | None
+    kind: Any = list[str] if option.name in _REPEATABLE else _TYPES.get(option.kind, str)
+    annotation = kind | None
     return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=info, annotation=annotation)
 
 
 def _parsed(option: Option, value: Any) -> Any:
+    if option.name in _REPEATABLE:
+        return _REPEATABLE[option.name](value)
     if option.kind == "names":
         return tuple(name.strip() for name in value.split(",") if name.strip())
     if option.kind != "numbers":

@@ -34,7 +34,8 @@ def command(fit: Fit) -> str:
     parts = inputs.get("areas")
     if isinstance(parts, list):
         inputs["areas"] = next((name for name in parts if str(name).lower().endswith(".shp")), parts[0])
-    if str(inputs.get("coords")).count(",") > 1:  # a comma inside a column's name
+    column_lists = [value for value in inputs.values() if isinstance(value, list)]
+    if any("," in str(name) for names in column_lists for name in names):  # a flag would split that name in two
         inputs = {"project": _PROJECT}
     words = ["areawise", "fit"]
     for name, value in {**inputs, "model": fit.model, **changed_options(fit), "out": "estimates.csv"}.items():
