@@ -16,6 +16,8 @@ from engine.readers.read_options import READ_OPTIONS
 
 def assert_same_numbers(path, fit):
     table = pd.read_csv(path, engine="pyarrow")
+    reasons = [f"{name}_reason" for name in fit.indicators]
+    table[reasons] = table[reasons].astype("str").fillna("")  # an empty field is read as missing
     pd.testing.assert_frame_equal(table.iloc[:, 1:], fit.estimates.iloc[:, 1:], check_exact=True, check_dtype=False)
 
 
