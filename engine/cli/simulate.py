@@ -27,6 +27,13 @@ _SAMPLING = (
     Option("per_area", "integer", None, "", "Units to sample in each area. Default: the design's or survey's sizes."),
     Option("at_least", "integer", None, "", "Raise the sample of each sampled area to this size."),
     Option("skip_every", "integer", None, "", "5 leaves the fifth, tenth, fifteenth... area unsampled."),
+    Option("rotate", "flag", None, "", "Move the areas of --skip-every on by one in each replicate."),
+    Option("clusters_per_area", "integer", None, "", "Sample in two stages, with this many clusters in each area."),
+    Option("per_cluster", "integer", None, "", "Units to sample in each cluster that is drawn."),
+    Option("cluster_size", "integer", None, "", "Cut blocks of about this size. Default: the frame's clusters, or 25."),
+    Option("pps", "flag", None, "", "Draw clusters with probability proportional to their size."),
+    Option("frame_clusters", "flag", None, "", "Tell the models the cluster of every unit in the frame."),
+    Option("informative", "number", None, "", "How strongly a unit's chance rises with its outcome, from -3 to 3."),
     Option("impute", "flag", None, "", "Take the truth from nearby sampled units. Default: if the frame has none."),
     OPTIONS["seed"],
 )
@@ -34,8 +41,8 @@ _MODEL_OPTIONS = [option for option in OPTIONS.values() if option.name not in ("
 _TABLES = (".csv", ".parquet")
 _PICTURES = (".png", ".pdf")
 _MODEL_HELP = (
-    "A model, with any options of its own, as in mq:predictor=plugin. Repeat the flag, or use commas. Default: the "
-    "design's models, or direct, eblup, mq and mqgwr."
+    "A model, with any options of its own, as in mq:predictor=plugin or eblup:ignore=clusters. Repeat the flag, or "
+    "use commas. Default: the design's models, or direct, eblup, mq and mqgwr."
 )
 
 
@@ -88,8 +95,12 @@ def _check_source(design: str | None, inputs: dict[str, Any], options: dict[str,
         raise InputError(f"--design makes its own data. Leave out either it or {', '.join(map(flag_name, inputs))}.")
     if not design and "population" not in inputs:
         raise InputError("Give --design NAME (--list shows them), or a frame to sample from with --population FILE.")
-    if not design and "sample" not in inputs and "per_area" not in options:
-        raise InputError("Say how many units to sample with --per-area, or give a --sample whose sizes to copy.")
+    has_sizes = "per_area" in options or {"clusters_per_area", "per_cluster"} <= options.keys()
+    if not design and "sample" not in inputs and not has_sizes:
+        raise InputError(
+            "Say how many units to sample with --per-area, or with --clusters-per-area and --per-cluster. Or give a "
+            "--sample whose sizes to copy."
+        )
 
 
 def _list_designs() -> None:

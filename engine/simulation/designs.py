@@ -103,4 +103,25 @@ _OWN_MODELS = (
     ),
 )
 
-DESIGNS = {design.name: design for design in (*_mqgwr(), *_gweblup(), *_spline(), *_sar(), *_OWN_MODELS)}
+_SURVEYS = (
+    Design(
+        "clustered-stationary",
+        "A clustered survey: the same slope everywhere",
+        "30 areas of 16 blocks of 25 units on a 6 by 5 grid, with 5 units sampled in each of 4 blocks an area. A line "
+        "with Gaussian area effects, block effects and errors. Each replicate has a new population.",
+        200,
+        ("direct", "direct:ignore=clusters", "eblup", "eblup:ignore=clusters", "mq", "mq:ignore=clusters"),
+        generators.clustered,
+    ),
+    Design(
+        "informative",
+        "A weighted survey: selection depends on the outcome",
+        "30 areas of 350 units on a 6 by 5 grid, with 20 sampled in each. An area's highest outcome is 5.6 times as "
+        "likely to be drawn as its lowest. Each replicate has a new population.",
+        200,
+        ("direct", "direct:ignore=weights", "eblup", "eblup:ignore=weights", "mq", "mq:ignore=weights"),
+        generators.informative,
+    ),
+)
+
+DESIGNS = {design.name: design for design in (*_mqgwr(), *_gweblup(), *_spline(), *_sar(), *_OWN_MODELS, *_SURVEYS)}

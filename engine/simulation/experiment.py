@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from numbers import Integral
+from typing import Any
 
 import numpy as np
 
 from engine.data.model_data import ModelData
-from engine.data.study import Study
+from engine.data.study import Frame, Study
 from engine.errors import InputError, counted, listing
 from engine.messages import Message, warning
 from engine.parallel.runner import Runner
 from engine.simulation.designs import DESIGNS
 from engine.simulation.donors import impute as impute_from_donors
-from engine.simulation.population import Population, apportion
+from engine.simulation.population import Population
+from engine.simulation.sample_design import check_count, check_flag, design_warnings, with_sample_design
 
 _SET_UP, _DRAW, _FIT = range(3)
 
@@ -30,7 +31,7 @@ class ReplicateSampler:
 
     def draw(self, index: int) -> Study:
         """Return a replicate, with the truth in its frame. It depends on nothing but the seed and its index."""
-        return self.population.draw(_stream(self.seed, _DRAW, index))
+        return self.population.draw(_stream(self.seed, _DRAW, index), index)
 
     def fit_seed(self, index: int) -> int:
         """Return the seed for bootstraps within a replicate."""
@@ -41,28 +42,17 @@ def _stream(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
 
 
-def check_count(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-
-
 def prepare(
     design: str | Study,
     *,
-    per_area: int | None = None,
-    at_least: int | None = None,
-    skip_every: int | None = None,
     impute: bool | None = None,
     seed: int = 0,
     runner: Runner | None = None,
+    **sampling: Any,
 ) -> ReplicateSampler:
-    """Build the population of a design or a study, and set its sample sizes. The keywords are ``simulate``'s."""
+    """Build the population of a design or a study, and set how it is sampled. The keywords are ``simulate``'s."""
     check_count("seed", seed, 0)
-    if impute is not None and not isinstance(impute, bool | np.bool_):
-        raise InputError(f"impute must be True, False or None, not {impute!r}.")
-    for name, value, least in (("per_area", per_area, 1), ("at_least", at_least, 1), ("skip_every", skip_every, 2)):
-        if value is not None:
-            check_count(name, value, least)
+    check_flag("impute", impute)
     rng = _stream(seed, _SET_UP)
     if isinstance(design, Study):
         sampler = _from_study(design, impute, seed, rng, runner or Runner())
@@ -72,39 +62,27 @@ def prepare(
         raise InputError(f"The design {design} makes its own population, so nothing is imputed. Leave out impute.")
     else:
         sampler = ReplicateSampler(DESIGNS[design].title, DESIGNS[design].build(rng), seed)
-    return replace(sampler, population=_resized(sampler.population, per_area, at_least, skip_every))
+    population = with_sample_design(sampler.population, **sampling)
+    survey = design.sample if isinstance(design, Study) else None
+    messages = (*sampler.messages, *design_warnings(population, survey, rng))
+    return replace(sampler, population=_with_fixed_clusters(population, rng), messages=messages)
 
 
-def _resized(population: Population, per_area: int | None, at_least: int | None, skip_every: int | None) -> Population:
-    sizes = population.sizes
-    quota = population.quota
-    if (per_area, at_least, skip_every) != (None, None, None):
-        largest = sizes.max()
-        if isinstance(quota, int):
-            quota = apportion(quota, sizes)
-        if per_area is not None:
-            quota = np.full_like(quota, min(per_area, largest))
-        if at_least is not None:
-            quota = np.where(quota > 0, np.maximum(quota, min(at_least, largest)), 0)
-        quota = np.minimum(quota, sizes)
-        if skip_every is not None:
-            quota[skip_every - 1 :: skip_every] = 0
-    if np.all(quota == sizes):
-        raise InputError(
-            "Each sample would hold the whole population, which leaves nothing to estimate. Set a smaller sample for "
-            "each area with per_area (--per-area)."
-        )
-    if np.sum(quota) <= len(population.layout.terms):
-        raise InputError(
-            f"Each sample would hold {counted(int(np.sum(quota)), 'unit')}, too few for {population.layout.formula}. "
-            "Raise per_area (--per-area), or skip fewer areas."
-        )
-    return replace(population, quota=quota)
+def _with_fixed_clusters(population: Population, rng: np.random.Generator) -> Population:
+    """Cut a fixed population's blocks once, and not in every replicate."""
+    if not isinstance(population.units, Frame):
+        return population
+    return replace(population, units=population.frame(rng), scheme=replace(population.scheme, cluster_size=None))
 
 
 def _from_study(
     study: Study, impute: bool | None, seed: int, rng: np.random.Generator, runner: Runner
 ) -> ReplicateSampler:
+    if study.is_area_level:
+        raise InputError(
+            "A simulation draws samples of units, and this study holds one direct estimate for each area. Give "
+            "unit-level data with a frame, or choose a built-in design."
+        )
     frame = study.frame
     if frame is None:
         raise InputError(

@@ -11,7 +11,9 @@ from numpy.random import Generator
 
 from engine.arrays import Floats, Ints
 from engine.data.study import Frame, Sample, Study
+from engine.simulation.blocks import BLOCK_SIZE, cut_blocks
 from engine.simulation.population import Population, apportion
+from engine.simulation.sampling import SamplingScheme
 
 SIDE = 50.0
 
@@ -157,3 +159,22 @@ def _npeblup_units(area: Ints, rng: Generator) -> Frame:
     knots = np.arange(1, 21) / 21
     bends = np.maximum(x[:, None] - knots, 0) @ rng.normal(0, 2, len(knots))
     return _frame(area, x, 20 + 2 * x + bends + _gaussian_noise(area, rng))
+
+
+def clustered(rng: Generator) -> Population:
+    """One line everywhere, with independent effects of areas and of blocks, sampled in two stages."""
+    population = _equal_areas(Grid(6, 5), _clustered_units, 400, 20)
+    return replace(population, scheme=SamplingScheme(clusters_per_area=4))
+
+
+def _clustered_units(grid: Grid, area: Ints, rng: Generator) -> Frame:
+    frame = _mqgwr_units(grid, area, rng, varying=False, skewed=False)
+    assert frame.coords is not None and frame.truth is not None
+    block = cut_blocks(area, frame.coords, BLOCK_SIZE)
+    block_effects = rng.normal(0, 0.2, block.max() + 1)
+    return replace(frame, truth=frame.truth + block_effects[block], cluster=block)
+
+
+def informative(rng: Generator) -> Population:
+    """The stationary population of the MQGWR paper, where units with a high outcome are more likely to be drawn."""
+    return replace(mqgwr(rng, varying=False, skewed=False), scheme=SamplingScheme(informative=0.5))

@@ -15,9 +15,10 @@ from engine.models.registry import MODELS
 from engine.parallel.runner import Progress, running
 from engine.simulation import scoring
 from engine.simulation.designs import DESIGNS
-from engine.simulation.experiment import check_count, prepare
+from engine.simulation.experiment import prepare
 from engine.simulation.replicates import FailedFit, ReplicateResult, SimulationPlan, run_replicate
 from engine.simulation.result import Simulation
+from engine.simulation.sample_design import check_count
 from engine.simulation.variants import variants_of
 
 STUDY_REPLICATES = 200
@@ -32,6 +33,13 @@ def simulate(
     per_area: int | None = None,
     at_least: int | None = None,
     skip_every: int | None = None,
+    rotate: bool | None = None,
+    clusters_per_area: int | None = None,
+    per_cluster: int | None = None,
+    cluster_size: int | None = None,
+    pps: bool | None = None,
+    frame_clusters: bool | None = None,
+    informative: float | None = None,
     impute: bool | None = None,
     seed: int = 0,
     progress: Progress | None = None,
@@ -48,7 +56,8 @@ def simulate(
         The name of a built-in design, or a study whose frame of single units is sampled.
     models : str or sequence of str, optional
         A model may carry options of its own, as in ``"mq:predictor=plugin"``. The default is the design's models; for
-        a study it is ``direct``, ``eblup``, ``mq`` and, with coordinates, ``mqgwr``.
+        a study it is ``direct``, ``eblup``, ``mq`` and, with coordinates, ``mqgwr``. With ``"eblup:ignore=clusters"``
+        the model is not told of the clusters and strata; ``ignore=weights`` and ``ignore=both`` work likewise.
     replicates : int, optional
         The number of samples, at least 2. The default is the design's own, or 200 for a study.
     per_area : int, optional
@@ -57,6 +66,21 @@ def simulate(
         Sampled areas with fewer units are raised to this many.
     skip_every : int, optional
         With 5, the fifth, tenth, fifteenth... area is never sampled.
+    rotate : bool, optional
+        Whether the areas that ``skip_every`` leaves out move on by one in each replicate.
+    clusters_per_area, per_cluster : int, optional
+        Draw in two stages: this many clusters in each area, and this many units in each. With only one of them, the
+        other follows from the area's sample size, rounded up.
+    cluster_size : int, optional
+        Cut the areas into compact blocks of about this many units. By default the frame's own clusters are drawn, or
+        blocks of about 25 if it has none.
+    pps : bool, optional
+        Whether clusters are drawn with probability proportional to their size, and not with equal probability.
+    frame_clusters : bool, optional
+        Whether the models are told the cluster of every frame unit. By default they know those of the sample alone.
+    informative : float, optional
+        From -3 to 3. A unit's chance is proportional to exp(informative z), where z is the standardised rank of its
+        outcome in its area.
     impute : bool, optional
         Forces or forbids imputing the frame's outcome from nearby sampled units. By default it is imputed when the
         frame lacks it.
@@ -91,6 +115,13 @@ def simulate(
             per_area=per_area,
             at_least=at_least,
             skip_every=skip_every,
+            rotate=rotate,
+            clusters_per_area=clusters_per_area,
+            per_cluster=per_cluster,
+            cluster_size=cluster_size,
+            pps=pps,
+            frame_clusters=frame_clusters,
+            informative=informative,
             impute=impute,
             seed=seed,
             runner=runner.step(0, 0.03, "Preparing the population"),

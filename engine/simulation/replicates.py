@@ -37,7 +37,8 @@ class SimulationPlan:
         for variant in variants:
             model = model_choice(variant.model)
             options = checked_options(model, variant.options)
-            check_suits(first, model, options)
+            variant.check_ignored(first)
+            check_suits(variant.view_of(first), model, options)
         # These two options are the same for every variant.
         indicators = list(options.indicators)
         threshold = options.threshold
@@ -82,7 +83,7 @@ def run_replicate(plan: SimulationPlan, index: int) -> ReplicateResult:
 
 def _fit(study: Study, variant: Variant, indicators: list[str], seed: int) -> FitFigures | FailedFit:
     try:
-        fit = fit_choice(Runner(), study, variant.model, {"seed": seed, **variant.options})
+        fit = fit_choice(Runner(), variant.view_of(study), variant.model, {"seed": seed, **variant.options})
     except InputError as error:
         return FailedFit(str(error))
     except Exception as error:  # one sample's failure is a result, and must not end a long run

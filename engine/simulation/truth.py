@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.data.study import Study
+from engine.simulation.blocks import rows_by_group
 
 
 def true_values(study: Study, indicators: Sequence[str], threshold: float | None = None) -> Floats:
@@ -15,10 +16,8 @@ def true_values(study: Study, indicators: Sequence[str], threshold: float | None
     frame = study.frame
     assert frame is not None and frame.truth is not None and frame.counts is None
     persons = np.ones(len(frame.area)) if frame.persons is None else frame.persons
-    ends = np.cumsum(np.bincount(frame.area, minlength=len(study.areas)))
-    rows_by_area = np.split(np.argsort(frame.area, kind="stable"), ends[:-1])
     truth = np.empty((len(indicators), len(study.areas)))
-    for j, rows in enumerate(rows_by_area):
+    for j, rows in enumerate(rows_by_group(frame.area)):
         truth[:, j] = [_indicator(name, frame.truth[rows], persons[rows], threshold) for name in indicators]
     return truth
 

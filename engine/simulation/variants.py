@@ -6,12 +6,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from engine.data.study import Study
 from engine.errors import InputError, listing
 from engine.models.options import OPTIONS
+from engine.options import Option
 from engine.selection.choices import MODEL_CHOICES
 
 _RUN_WIDE = ("indicators", "threshold")
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
+_IGNORE = Option("ignore", "choice", None, "", "", choices=("clusters", "weights", "both"))
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,29 @@ class Variant:
     model: str
     options: dict[str, Any]
     """As given. The fit's own checks read numbers from text."""
+    ignore: str | None = None
+    """The part of the sample's design that the model is not told."""
+
+    def view_of(self, study: Study) -> Study:
+        """Return a replicate as this variant sees it. Strata are hidden with the clusters."""
+        assert study.frame is not None
+        sample = study.sample
+        frame = study.frame
+        if self.ignore in ("clusters", "both"):
+            sample = replace(sample, cluster=None, stratum=None)
+            frame = replace(frame, cluster=None)
+        if self.ignore in ("weights", "both"):
+            sample = replace(sample, weights=None)
+        return replace(study, sample=sample, frame=frame)
+
+    def check_ignored(self, study: Study) -> None:
+        """Refuse to ignore what the samples do not have, which would seem to cost nothing."""
+        ignored = study.sample.cluster if self.ignore == "clusters" else study.sample.weights
+        if self.ignore is not None and ignored is None:
+            raise InputError(
+                f"These samples have nothing for {self.label} to ignore. Draw clusters with clusters_per_area "
+                "(--clusters-per-area), or unequal weights with informative (--informative)."
+            )
 
 
 def parse_variant(text: str) -> Variant:
@@ -38,7 +64,8 @@ def parse_variant(text: str) -> Variant:
             raise InputError(f"{name} applies to every model of a run. Move it out of {text!r}.")
         is_flag = name in OPTIONS and OPTIONS[name].kind == "flag"
         options[name] = _FLAGS.get(value.lower(), value) if is_flag else value
-    return Variant(text.strip(), model, options)
+    ignore = _IGNORE.checked(options.pop("ignore")) if "ignore" in options else None
+    return Variant(text.strip(), model, options, ignore)
 
 
 def variants_of(texts: str | Sequence[str], common: Mapping[str, Any]) -> list[Variant]:

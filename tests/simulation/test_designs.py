@@ -20,8 +20,11 @@ SHAPES = {
     "sar": (42, 4200, 210, 200),
     "seblup": (80, 8000, 400, 200),
     "npeblup": (30, 10_500, 300, 200),
+    "clustered": (30, 12_000, 600, 200),
+    "informative": (30, 10_500, 600, 200),
 }
 LINES = {
+    "informative": (lambda x, s: 1 + 2 * x, 0.04, 0.16),
     "mqgwr-stationary": (lambda x, s: 1 + 2 * x, 0.04, 0.16),
     "mqgwr-nonstationary": (lambda x, s: 0.2 * s + (-5 + 0.1 * s) * x, 0.04, 0.16),
     "mqgwr-stationary-chi2": (lambda x, s: 1 + 2 * x, 2, 6),
