@@ -14,6 +14,7 @@ from rich.markup import escape
 import engine
 from engine.errors import InputError, listing
 from engine.exporting.reproduce import FILES, flag_name
+from engine.loading.design_options import AREA_LEVEL_OPTIONS, DESIGN_OPTIONS
 from engine.options import Option
 from engine.readers.missing_codes import parse_missing
 from engine.readers.read_options import READ_OPTIONS
@@ -48,8 +49,8 @@ _DATA = (
     Option("coords", "names", None, "", "The coordinate columns, X,Y. Without them a unit is at its area's centroid."),
     Option("crs", "text", None, "", "The coordinates' system, such as EPSG:4326, or planar for a plain plane."),
     Option("unit_id", "text", None, "", "The column or columns that link sampled units to the frame."),
-    Option("weights", "text", None, "", "The column of survey weights."),
 )
+_WEIGHTS = Option("weights", "text", None, "", "The column of survey weights.")
 _READY = (
     Option("project", "text", None, "", "A .areawise file whose data to use."),
     Option("example", "text", None, "", "A built-in example: simulated or berlin."),
@@ -57,6 +58,8 @@ _READY = (
 _POPULATION_COLUMNS = ("count", "size")
 INPUTS: Flags = {
     "Data": (*_DATA, *(option for option in READ_OPTIONS if option.name in _POPULATION_COLUMNS)),
+    "The survey's design": (_WEIGHTS, *DESIGN_OPTIONS),
+    "Direct estimates in place of units": AREA_LEVEL_OPTIONS,
     "In place of data files": _READY,
     "Where a file is ambiguous": [option for option in READ_OPTIONS if option.name not in _POPULATION_COLUMNS],
 }

@@ -8,6 +8,7 @@ import re
 import shlex
 from typing import TYPE_CHECKING, Any
 
+from engine.loading.design_options import AREA_LEVEL_OPTIONS, DESIGN_OPTIONS
 from engine.models.options import OPTIONS
 from engine.readers.read_options import READ_OPTIONS
 
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 
 FILES = ("sample", "population", "area_means", "areas")
 _ROLES = ("formula", "area", "area_key", "coords", "crs", "unit_id", "weights")
-_DEFAULTS = {**dict.fromkeys(FILES + _ROLES), **{option.name: option.default for option in READ_OPTIONS}}
+_SETTINGS = (*DESIGN_OPTIONS, *AREA_LEVEL_OPTIONS, *READ_OPTIONS)
+_DEFAULTS = dict.fromkeys(FILES + _ROLES) | {option.name: option.default for option in _SETTINGS}
 _PROJECT = "study.areawise"
 _SAVE_FIRST = f"# These data cannot be named as files. Save this fit as the project {_PROJECT} first."
 
@@ -69,7 +71,7 @@ def _inputs(study: Study) -> dict[str, Any]:
     if set(source) == {"example"}:
         return source
     items = [item for value in source.values() for item in (value if isinstance(value, list | tuple) else [value])]
-    named = all(isinstance(item, str | bool) and item != "<data frame>" for item in items)
+    named = all(isinstance(item, str | bool | float) and item != "<data frame>" for item in items)
     if not source.get("sample") or set(source) - set(_DEFAULTS) or not named:
         return {"project": _PROJECT}
     return {

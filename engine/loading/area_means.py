@@ -12,7 +12,7 @@ from engine.loading.units import Units
 from engine.loading.values import Column
 from engine.messages import marked_areas
 from engine.readers.codes import Coded, folded, match
-from engine.readers.read_options import named
+from engine.readers.read_options import ReadOptions, named
 from engine.readers.table import Table
 
 
@@ -21,10 +21,14 @@ def read_means(
 ) -> tuple[Ints, Floats]:
     """Return the size of each area and its means of the design's columns, in the order of the area codes."""
     assert rows.area is not None
-    _check_one_row_each(table, rows.area)
+    check_one_row_each(
+        rows,
+        f"If its rows are units, give it as {named('population')}. If they are cells of a census table, set "
+        f"{named('count')} as well.",
+    )
     size_position = _size_position(table)
     given_sizes = _in_area_order(table, rows.area, "N", _numbers(table, size_position))
-    sizes = _whole_sizes(table, rows.area.levels, given_sizes)
+    sizes = whole_sizes(table.name, rows.area.levels, given_sizes, table.read_options)
     means = np.ones((len(sizes), len(design.columns)))
     for j, (term, parts) in enumerate(design.columns.items()):
         if parts:
@@ -33,16 +37,18 @@ def read_means(
     return sizes, means
 
 
-def _check_one_row_each(table: Table, area: Coded) -> None:
-    if (area.index < 0).any():
-        raise InputError(f"{table.name}: data row {int(area.index.argmin()) + 1} has no area. Fill it in or remove it.")
-    repeated = marked_areas(area.levels, area.counts() > 1)
-    if repeated:
+def check_one_row_each(rows: Units, advice: str = "") -> None:
+    """Refuse a table of areas that has a row with no area, or repeats one."""
+    assert rows.area is not None
+    without_area = rows.area.index < 0
+    if without_area.any():
         raise InputError(
-            f"{table.name} must have one row for each area, but repeats {listing(repeated)}. If its rows are units, "
-            f"give it as {named('population')}. If they are cells of a census table, set {named('count')} as well. If "
-            f"several columns name an area, list them all in {named('area')}."
+            f"{rows.name}: data row {rows.first_data_row(without_area)} has no area. Fill it in or remove it."
         )
+    repeated = marked_areas(rows.area.levels, rows.area.counts() > 1)
+    if repeated:
+        remedy = f"{advice} If several columns name an area, list them all in {named('area')}.".strip()
+        raise InputError(f"{rows.name} must have one row for each area, but repeats {listing(repeated)}. {remedy}")
 
 
 def _in_area_order(table: Table, area: Coded, name: str, values: Floats) -> Floats:
@@ -55,17 +61,17 @@ def _in_area_order(table: Table, area: Coded, name: str, values: Floats) -> Floa
     return ordered
 
 
-def _whole_sizes(table: Table, areas: tuple[str, ...], sizes: Floats) -> Ints:
+def whole_sizes(name: str, areas: tuple[str, ...], sizes: Floats, read_options: ReadOptions) -> Ints:
+    """Return the areas' numbers of units, rounded."""
     impossible = marked_areas(areas, (sizes < 1) | (sizes > 1e15))
     if impossible:
         raise InputError(
-            f"{table.name}: N must be a count of at least 1, but is not in {listing(impossible)}. Correct or remove "
-            "them."
+            f"{name}: N must be a count of at least 1, but is not in {listing(impossible)}. Correct or remove them."
         )
     rounded = marked_areas(areas, sizes != np.rint(sizes))
     if rounded:
-        table.read_options.note(
-            f"{table.name}: N was rounded to a whole number in {counted(len(rounded), 'area')}.",
+        read_options.note(
+            f"{name}: N was rounded to a whole number in {counted(len(rounded), 'area')}.",
             code="sizes_rounded",
             areas=rounded,
         )
@@ -79,9 +85,13 @@ def _numbers(table: Table, position: int) -> Floats:
     return numbers
 
 
+def has_sizes(table: Table) -> bool:
+    """Return whether a table has the column N. Letter case counts here, as n is the sample size."""
+    return "N" in table.columns or "N" in (table.renamed or {})
+
+
 def _size_position(table: Table) -> int:
-    """Return the position of the column N. Letter case counts here, as n is the sample size."""
-    if "N" not in table.columns and "N" not in (table.renamed or {}):
+    if not has_sizes(table):
         raise InputError(
             f"{table.name} has no column 'N', the number of units in each area. Its columns are "
             f"{listing(table.columns, 20)}. Add it, or set {named('rename')} to THEIRS=N."

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from engine.data.study import Frame, Sample, Study
-from engine.loading import cells, design_matrix, linking, unsampled_frame
+from engine.loading import area_level, cells, design_matrix, linking, unsampled_frame
 from engine.loading.area_columns import joined_area
 from engine.loading.area_means import read_means
 from engine.loading.columns import read_units
@@ -20,6 +20,7 @@ from engine.loading.geography.locating import locate
 from engine.loading.geography.regions import with_region
 from engine.loading.incomplete_rows import complete_frame, complete_sample
 from engine.loading.request import Request
+from engine.loading.survey_design import with_design
 from engine.loading.unit_ids import link_by_id
 from engine.loading.units import Units
 from engine.loading.unlocated import with_every_unit_located
@@ -43,7 +44,7 @@ def assemble_study(request: Request, read_options: ReadOptions) -> Study:
     sample_table, other_table = _open_tables(request, read_options)
     means_table = other_table if request.has_means else None
     sample, other = read_units(sample_table, other_table, request)
-    if other:
+    if other and request.has_frame:
         other = cells.without_empty_cells(other, read_options)
     for units in _present(sample, other):
         cells.check_persons(units)
@@ -58,6 +59,7 @@ def assemble_study(request: Request, read_options: ReadOptions) -> Study:
 
     sample, other = _reconciled(sample, other, request, read_options)
     study = _numeric_study(sample, other, means_table, request, read_options)
+    study = with_design(study, sample, other if request.has_frame else None, request, read_options)
     study = replace(study, crs=system.srs if system else None, length_unit=length_unit(system))
 
     if polygons is not None:
@@ -140,6 +142,8 @@ def _reconciled(
     sample: Units, other: Units | None, request: Request, read_options: ReadOptions
 ) -> tuple[Units, Units | None]:
     """Return complete rows only, with every sampled unit in an area of the other table."""
+    if request.is_area_level:
+        return area_level.reconciled_areas(sample, other, request, read_options)
     linking.respell_areas(sample, other, read_options)
     if other and request.has_frame:
         other = complete_frame(other, read_options)
@@ -174,6 +178,8 @@ def _numeric_study(
     )
     if other is None:
         return study
+    if request.is_area_level:
+        return area_level.with_direct_estimates(study, sample, other, design, read_options)
     if means_table is None:
         return _with_frame(study, sample, other, design, read_options)
     sizes, means = read_means(means_table, other, design, sample, request.coords)

@@ -52,7 +52,6 @@ def without_empty_cells(frame: Units, read_options: ReadOptions) -> Units:
         code="empty_cells_dropped",
         areas=frame.areas_of(empty),
     )
-    frame.file_rows = np.arange(frame.size)
     return without_rows(frame, empty, read_options)
 
 

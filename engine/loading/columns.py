@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,12 +12,16 @@ import pyarrow as pa
 from engine.arrays import Floats
 from engine.errors import InputError, listing
 from engine.loading.area_columns import find_area_columns, read_areas
+from engine.loading.area_level import covariate_position
+from engine.loading.area_means import has_sizes
 from engine.loading.categories import is_category, read_categories
 from engine.loading.cells import check_counts, refuse_undeclared_cells
 from engine.loading.degrees import read_angles
+from engine.loading.design_codes import positions_in_frame, read_design_codes
 from engine.loading.formula import Formula, quoted
 from engine.loading.geography.systems import given_system
 from engine.loading.nested_areas import larger_places, refuse_spanning_codes
+from engine.loading.replicates import replicate_positions
 from engine.loading.request import Request
 from engine.loading.sentinels import refuse_sentinels
 from engine.loading.unit_ids import joined_ids
@@ -49,6 +53,8 @@ class _Reader:
         self.columns = {role: Column(table, table.columns[i], stored[i]) for role, i in found.items()}
         for column in self.several("area") + self.several("region"):
             column.names_places = True
+        for column in self.several("cluster") + self.several("stratum") + self.several("replicate"):
+            column.describes_design = True
 
     def several(self, role: str) -> list[Column]:
         """Return the columns that share a role."""
@@ -70,10 +76,11 @@ class _Reader:
 def read_units(sample_table: Table, other_table: Table | None, request: Request) -> tuple[Units, Units | None]:
     """Return the sample's units, and those of the frame or the rows of the area means."""
     _check_missing_columns(sample_table, other_table)
-    sample = _Reader(sample_table, _sample_positions(sample_table, request))
+    from_means = _area_level_positions(other_table, request) if other_table and request.is_area_level else {}
+    sample = _Reader(sample_table, _sample_positions(sample_table, request, from_means))
     other = None
     if other_table:
-        other = _Reader(other_table, _other_positions(other_table, sample, request))
+        other = _Reader(other_table, _other_positions(other_table, sample, request) | from_means)
     readers = [sample, other] if other else [sample]
     if not any("east" in reader.columns for reader in readers):
         for name in request.coords:
@@ -85,7 +92,10 @@ def read_units(sample_table: Table, other_table: Table | None, request: Request)
         _read_ids_region_and_persons(reader)
     if request.area:
         _read_areas(readers, request)
-    if request.has_frame:
+    _read_design(sample, other)
+    if request.is_area_level:
+        _read_direct_estimates(sample, readers, request)
+    if request.has_frame or request.is_area_level:
         _read_covariates(readers, request.formula, None)
     else:
         _read_covariates([sample], request.formula, other_table)
@@ -117,15 +127,40 @@ def _required(table: Table, names: tuple[str, ...], purpose: str) -> list[int]:
 
 def _used_columns(request: Request, read_options: ReadOptions) -> list[str]:
     names = [*request.shared_columns(read_options), request.formula.outcome, read_options.region]
+    names += [*request.cluster, *request.strata]
     return [name for name in names if name]
 
 
-def _sample_positions(table: Table, request: Request) -> Positions:
-    positions = _unit_positions(table, request) | _place_positions(table, request)
+def _area_level_positions(means_table: Table, request: Request) -> Positions:
+    """Return the covariates and the areas' sizes that a table beside the direct estimates holds."""
+    positions = {f"covariate {name}": covariate_position(means_table, name) for name in request.formula.covariates}
+    read_options = means_table.read_options
+    if read_options.count_column:
+        positions["count"] = optional_position(means_table, read_options.count_column)
+    elif not read_options.count and has_sizes(means_table):
+        positions["count"] = means_table.require("N", "the number of units in each area")
+    return {role: position for role, position in positions.items() if position is not None}
+
+
+def _sample_positions(table: Table, request: Request, elsewhere: Collection[str]) -> Positions:
+    """Return the sample's columns, but for the roles that are read ``elsewhere``."""
+    positions = _unit_positions(table, request, elsewhere) | _place_positions(table, request)
     positions["outcome"] = table.require(request.formula.outcome, "the outcome")
     positions |= _numbered("area", _required(table, request.area, "the area"))
     if request.weights:
         positions["weights"] = table.require(request.weights, "the weights")
+    positions |= _numbered("cluster", _required(table, request.cluster, "the cluster"))
+    positions |= _numbered("stratum", _required(table, request.strata, "the stratum"))
+    if request.replicate_weights:
+        has_scale = request.replicate_scale is not None
+        replicates = replicate_positions(table, request.replicate_weights, set(positions.values()), has_scale=has_scale)
+        positions |= _numbered("replicate", replicates)
+    if request.is_area_level:
+        positions["error"] = table.require(request.variance or request.standard_error or "", "the sampling error")
+        if request.sample_size:
+            positions["respondents"] = table.require(request.sample_size, "the sample size")
+        if table.read_options.count_column and "count" not in elsewhere:
+            positions["count"] = table.require(table.read_options.count_column, "the number of units in each area")
     return positions
 
 
@@ -134,7 +169,10 @@ def _other_positions(table: Table, sample: _Reader, request: Request) -> Positio
     if request.has_frame:
         positions |= _unit_positions(table, request)
         positions["outcome"] = optional_position(table, request.formula.outcome)
-    if table.read_options.count_column:
+        for role in ("cluster", "stratum") if request.cluster else ():
+            names = column_names(sample.table, request.cluster if role == "cluster" else request.strata)
+            positions |= _numbered(role, positions_in_frame(table, names))
+    if request.has_frame and table.read_options.count_column:
         positions["count"] = table.require(table.read_options.count_column, "the number of units in each row")
     positions |= _place_positions(table, request)
     if request.area:
@@ -142,12 +180,13 @@ def _other_positions(table: Table, sample: _Reader, request: Request) -> Positio
     return positions
 
 
-def _unit_positions(table: Table, request: Request) -> Positions:
+def _unit_positions(table: Table, request: Request, elsewhere: Collection[str] = ()) -> Positions:
     """Return the columns that are read from both a sample and a frame."""
     read_options = table.read_options
     positions: Positions = {}
     for name in request.formula.covariates:
-        positions[f"covariate {name}"] = table.require(name, "a covariate")
+        if f"covariate {name}" not in elsewhere:
+            positions[f"covariate {name}"] = table.require(name, "a covariate")
     if request.has_frame:
         positions |= _numbered("id", _required(table, request.unit_id, "the unit id"))
     if read_options.size:
@@ -251,6 +290,30 @@ def _read_areas(readers: list[_Reader], request: Request) -> None:
         reader.release("larger")
 
 
+def _read_design(sample: _Reader, other: _Reader | None) -> None:
+    for role in ("cluster", "stratum"):
+        if not sample.several(role):
+            continue
+        ours, theirs = read_design_codes(sample.several(role), other.several(role) if other else [])
+        setattr(sample.units, role, ours)
+        if other:
+            setattr(other.units, role, theirs)
+            other.release(role)
+    if sample.several("replicate"):
+        sample.units.replicate_weights = np.column_stack([column.numbers() for column in sample.several("replicate")])
+        sample.release("replicate")
+
+
+def _read_direct_estimates(sample: _Reader, readers: list[_Reader], request: Request) -> None:
+    errors = sample.numbers("error")
+    sample.units.variances = errors if request.variance else errors * np.abs(errors)
+    if request.sample_size:
+        sample.units.respondents = sample.numbers("respondents")
+    for reader in readers:
+        if "count" in reader.columns:
+            reader.units.counts = reader.numbers("count")
+
+
 def _truth(frame: _Reader) -> Floats | None:
     """Return the frame's outcome, if it can be read. Nothing about it is reported, as no fit uses it."""
     if "outcome" not in frame.columns:
@@ -268,15 +331,16 @@ def _read_covariates(readers: list[_Reader], formula: Formula, means_table: Tabl
     for name in formula.covariates:
         role = f"covariate {name}"
         kinds = {factor.kind for factor in formula.factors if name in factor.columns}
-        columns = [reader.columns[role] for reader in readers]
+        holders = [reader for reader in readers if role in reader.columns]
+        columns = [reader.columns[role] for reader in holders]
         named_plainly = kinds == {"column"}
         if "number" not in kinds and "column" in kinds and is_category(columns, means_table):
             kinds = {"category"}
         if "category" in kinds:
-            read_categories(name, columns, [reader.units for reader in readers], merge_repeats=named_plainly)
+            read_categories(name, columns, [reader.units for reader in holders], merge_repeats=named_plainly)
         del columns
         advice = f"If it is a category, write C({quoted(name)}) in the formula." if "column" in kinds else ""
-        for reader in readers:
+        for reader in holders:
             if kinds == {"category"}:
                 del reader.columns[role]
             else:

@@ -124,10 +124,10 @@ def check_outcome(sample: Units, formula: Formula) -> None:
     name = formula.outcome
     count = int((sample.y <= 0).sum())
     if formula.log and count:
+        advice = ": the M-quantile models resist skewness and outliers" if sample.variances is None else ""
         raise InputError(
             f"log({quoted(name)}) needs a positive outcome, but '{name}' is zero or negative in "
-            f"{counted(count, 'row')} of {sample.name}. Model {quoted(name)} itself: the M-quantile models resist "
-            "skewness and outliers."
+            f"{counted(count, 'row')} of {sample.name}. Model {quoted(name)} itself{advice}."
         )
     if sample.size > 1 and _constant(sample.y):
         raise InputError(

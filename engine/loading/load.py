@@ -30,6 +30,13 @@ def load_study(
     crs: str | int | CRS | None = None,
     unit_id: str | Sequence[str] | None = None,
     weights: str | None = None,
+    cluster: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    replicate_weights: str | None = None,
+    replicate_scale: float | str | None = None,
+    variance: str | None = None,
+    standard_error: str | None = None,
+    sample_size: str | None = None,
     count: str | None = None,
     size: str | None = None,
     encoding: str | None = None,
@@ -45,6 +52,7 @@ def load_study(
     unmatched: Literal["refuse", "drop", "enumerated"] = "refuse",
     join_by_number: bool = False,
     areas_cross_borders: bool = False,
+    repeated_clusters: Literal["refuse", "nest", "cross"] = "refuse",
     merge_codes: bool = False,
     outside: Literal["refuse", "nearest", "drop"] = "refuse",
     region: str | None = None,
@@ -55,7 +63,7 @@ def load_study(
     Parameters
     ----------
     sample : path or DataFrame
-        The surveyed units.
+        The surveyed units or, with ``variance`` or ``standard_error``, the areas' direct estimates.
     population : path or DataFrame, optional
         The frame: every unit, the sampled ones included.
     area_means : path or DataFrame, optional
@@ -77,8 +85,25 @@ def load_study(
         The column or columns that link sampled units to the frame.
     weights : str, optional
         The sample's column of survey weights.
+    cluster : str or list of str, optional
+        The column or columns of primary sampling units, which the frame may have too. ``"none"`` says that units were
+        drawn one by one.
+    strata : str or list of str, optional
+        The column or columns of design strata. Cluster codes may restart in each.
+    replicate_weights : str, optional
+        What the names of the columns of replicate weights start with. They need ``weights`` and ``replicate_scale``.
+    replicate_scale : float or str, optional
+        The variance is this times the replicates' sum of squares about the estimate. It may be written ``"39/40"``.
+    variance : str, optional
+        The column of sampling variances. The sample then has one row for each area, and the outcome is its direct
+        estimate. A row with no estimate is an unsampled area.
+    standard_error : str, optional
+        The column of standard errors, in place of ``variance``.
+    sample_size : str, optional
+        The column that gives the number of sampled units behind each direct estimate.
     count : str, optional
         The frame's column that gives the number of units in each row. ``"none"`` says that each row is one unit.
+        With direct estimates, the column of the areas' population sizes.
     size : str, optional
         The column, in both tables, that gives the number of persons in each unit. Figures are then per person.
     encoding : str, optional
@@ -95,7 +120,8 @@ def load_study(
     rename : str or dict, optional
         Columns that the frame or the area means name differently, as ``{"Households": "N"}`` or ``"Households=N"``.
     layer : str, optional
-        The layer to use where the polygon file has several.
+        The layer to use where the polygon file has several. ``"LEVEL=2"`` keeps the polygons with that value, and
+        ``"nesting=inner"`` or ``"nesting=outer"`` chooses among polygons that lie inside one another.
     areas_crs : str, int or pyproj.CRS, optional
         The polygons' system, where their file states none or a wrong one.
     frame_missing : {"refuse", "drop", "fill"}
@@ -109,6 +135,8 @@ def load_study(
         Whether the numbers of labelled columns mean the same in both tables, though their labels differ.
     areas_cross_borders : bool
         Whether an area code with units in several states or provinces is one area all the same.
+    repeated_clusters : {"refuse", "nest", "cross"}
+        What cluster codes that recur in many areas mean: a numbering that restarts in each, or clusters that cross.
     merge_codes : bool
         Whether codes in one file that differ only in letter case, spacing or leading zeros are one area.
     outside : {"refuse", "nearest", "drop"}

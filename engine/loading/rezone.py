@@ -19,6 +19,7 @@ from engine.loading.geography.placing import place
 from engine.loading.geography.polygons import AreaPolygons, area_polygons, read_polygons
 from engine.loading.geography.systems import polygon_extent, polygon_system, projected_polygons
 from engine.loading.linking import check_sizes, within_areas
+from engine.loading.survey_design import with_settled_clusters
 from engine.loading.units import Units
 from engine.messages import Message, note
 from engine.readers.read_options import ReadOptions, named
@@ -85,11 +86,10 @@ def rezone(study: Study, areas: object, *, area_key: ColumnNames = None, **given
     source |= read_options.changed()
     source["rezoned"] = True
     placed = note("rezoned", f"The units were placed by location in {polygons.name}.")
+    rezoned = replace(study, sample=sample, frame=frame, areas=codes)
+    rezoned = with_settled_clusters(rezoned, "The sample in these polygons", read_options)
     return replace(
-        study,
-        sample=sample,
-        frame=frame,
-        areas=codes,
+        rezoned,
         sizes=sizes,
         centroids=polygon_centroids(from_polygons["polygons"]),
         messages=(placed, *read_options.messages, *map(_from_first_loading, study.messages)),

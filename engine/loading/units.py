@@ -28,6 +28,12 @@ class Units:
     counts: Floats | None = None
     """The number of units that each row stands for."""
     persons: Floats | None = None
+    cluster: Coded | None = None
+    stratum: Coded | None = None
+    replicate_weights: Floats | None = None
+    variances: Floats | None = None
+    """The sampling variance, where each row is an area's direct estimate. A negative standard error keeps its sign."""
+    respondents: Floats | None = None
     ids: pa.ChunkedArray | None = None
     region: Coded | None = None
     crs: str | None = None
@@ -38,6 +44,8 @@ class Units:
     """For each category with value labels, the level that each number stands for."""
     file_rows: Ints | None = None
     """Each row's position in its file, where that is not its own."""
+    added_units: int = 0
+    """How many of a frame's last rows are sampled units that its file did not list."""
 
     def kept(self, rows: Flags) -> Units:
         """Return the marked rows alone."""
@@ -45,6 +53,8 @@ class Units:
             return self
         parts = {part.name: _cut(getattr(self, part.name), rows) for part in fields(self)}
         parts["size"] = int(rows.sum())
+        if self.file_rows is None:
+            parts["file_rows"] = np.flatnonzero(rows)
         return Units(**parts)
 
     def areas_of(self, rows: Flags) -> tuple[str, ...]:

@@ -68,6 +68,9 @@ def _stacked(frame: Units, sample: Units) -> Units:
         y=_joined(frame.y, sample.y),
         counts=_joined(frame.counts, np.ones(sample.size)),
         persons=_joined(frame.persons, sample.persons),
+        cluster=_joined(frame.cluster, sample.cluster),
+        stratum=_joined(frame.stratum, sample.stratum),
+        added_units=sample.size,
         region=_joined(frame.region, sample.region or no_region),
         aliases=sample.aliases | frame.aliases,
     )
@@ -96,7 +99,8 @@ def check_undeclared(sample: Units, frame: Units, area: Ints, sizes: Ints | Floa
                 f"ones. {DECLARE_UNSAMPLED}",
                 "frame_excludes_sample",
             )
-    matching = _count_matching_rows(sample, frame)
+    assert frame.area is not None
+    matching = count_matching_rows(sample, frame, area, frame.area.index)
     if matching < sample.size / 2:
         read_options.note(
             f"{matching:,} of the {sample.size:,} sampled units have a row in {frame.name} with the same area and "
@@ -105,16 +109,15 @@ def check_undeclared(sample: Units, frame: Units, area: Ints, sizes: Ints | Floa
         )
 
 
-def _count_matching_rows(sample: Units, frame: Units) -> int:
-    """Count the sampled units that match a row of the frame in area, covariates and location."""
-    assert sample.area is not None and frame.area is not None
+def count_matching_rows(sample: Units, frame: Units, sample_group: Ints, frame_group: Ints) -> int:
+    """Count the sampled units that match a row of the frame in covariates, location and a group such as the area."""
     sample_columns = list(sample.numbers.values())
     frame_columns = [frame.numbers[name] for name in sample.numbers]
     if sample.coords is not None and frame.coords is not None:
         sample_columns.extend(sample.coords.T)
         frame_columns.extend(frame.coords.T)
-    ours = _row_hashes(sample.area.positions(sample.area.levels, frame.area.levels), sample_columns)
-    theirs = _row_hashes(frame.area.index, frame_columns)
+    ours = _row_hashes(sample_group, sample_columns)
+    theirs = _row_hashes(frame_group, frame_columns)
     # Arrow looks the many rows up among the few without sorting them.
     sampled = pc.is_in(pa.array(theirs), pa.array(ours)).to_numpy(zero_copy_only=False)
     return int(np.isin(ours, theirs[sampled]).sum())

@@ -32,8 +32,9 @@ def optional_position(table: Table, name: str | None) -> int | None:
         return None
 
 
-def column_names(table: Table, names: Sequence[str]) -> list[str]:
+def column_names(table: Table, names: str | Sequence[str]) -> list[str]:
     """Return the columns that a setting names. Commas separate them, unless the table has that very name."""
+    names = [names] if isinstance(names, str) else names
     if len(names) == 1 and "," in names[0] and replace(table, clipped=False).find(names[0]) is None:
         return [name.strip() for name in names[0].split(",")]
     return list(names)
@@ -53,6 +54,8 @@ class Column:
     stored: pa.ChunkedArray
     names_places: bool = False
     """Whether it holds the codes of areas, of which 99 is as good as any."""
+    describes_design: bool = False
+    """Whether it holds clusters, strata or replicate weights, which the plain list of missing codes leaves alone."""
 
     @classmethod
     def at(cls, table: Table, position: int) -> Column:
@@ -95,7 +98,8 @@ class Column:
         declared = []
         for column, codes in parse_missing(self.table.read_options.missing).items():
             if column is None:
-                declared += [code for code in codes if not self.names_places or _cannot_be_a_place(code)]
+                if not self.describes_design:
+                    declared += [code for code in codes if not self.names_places or _cannot_be_a_place(code)]
                 continue
             position = optional_position(replace(self.table, claimed=()), column)
             if position is not None and self.table.columns[position] == self.name:

@@ -25,7 +25,7 @@ READ_OPTIONS = (
         default=None,
         label="Count column",
         help="The frame's column that gives the number of units in each row, as in a census table. none says that "
-        "each row is one unit.",
+        "each row is one unit. With direct estimates, the column of the areas' population sizes.",
     ),
     Option(
         name="size",
@@ -85,7 +85,8 @@ READ_OPTIONS = (
         kind="text",
         default=None,
         label="Polygon layer",
-        help="The layer to use where the polygon file has several.",
+        help="The layer to use where the polygon file has several. LEVEL=2 keeps the polygons with that value, and "
+        "nesting=inner or nesting=outer chooses among polygons that lie inside one another.",
     ),
     Option(
         name="areas_crs",
@@ -132,6 +133,14 @@ READ_OPTIONS = (
         default=False,
         label="Areas cross larger borders",
         help="An area code with units in several states or provinces is one area all the same.",
+    ),
+    Option(
+        name="repeated_clusters",
+        kind="choice",
+        default="refuse",
+        label="Cluster codes that recur in many areas",
+        help="nest says that the numbering restarts in each area. cross says that each code is one cluster.",
+        choices=("refuse", "nest", "cross"),
     ),
     Option(
         name="merge_codes",
@@ -202,6 +211,7 @@ class ReadOptions:
     unmatched: str = "refuse"
     join_by_number: bool = False
     areas_cross_borders: bool = False
+    repeated_clusters: str = "refuse"
     merge_codes: bool = False
     outside: str = "refuse"
     region: str | None = None

@@ -71,7 +71,7 @@ def orient_units(
             code="axes_swapped",
         )
     if geographic:
-        _check_degrees(units.name, units.coords)
+        _check_degrees(units, units.coords)
 
 
 def _latitude_first(columns: Sequence[str]) -> bool:
@@ -87,12 +87,12 @@ def _share_possible(xy: Floats, source: CRS | None, extent: Extent | None) -> fl
     return 1.0
 
 
-def _check_degrees(name: str, lon_lat: Floats) -> None:
-    out_of_range = (np.abs(lon_lat) > (360, 90)).any(axis=1)
+def _check_degrees(units: Units, lon_lat: Floats) -> None:
+    out_of_range = np.asarray((np.abs(lon_lat) > (360, 90)).any(axis=1))
     if out_of_range.any():
         raise InputError(
-            f"{name}: longitude or latitude is out of range in {counted(int(out_of_range.sum()), 'row')}, first in "
-            f"data row {int(out_of_range.argmax()) + 1:,}. Correct it, or list what means missing in "
+            f"{units.name}: longitude or latitude is out of range in {counted(int(out_of_range.sum()), 'row')}, first "
+            f"in data row {units.first_data_row(out_of_range):,}. Correct it, or list what means missing in "
             f"{named('missing')}."
         )
 

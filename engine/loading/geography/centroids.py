@@ -50,7 +50,8 @@ def with_centroids(study: Study, sample: Units, other: Units | None, read_option
         )
     elif coords is None and centroids is not None:
         coords = centroids[study.sample.area]
-        _note_at_centroids(sample, read_options)
+        if not study.is_area_level:
+            _note_at_centroids(sample, read_options)
     if other and frame and frame.coords is None and centroids is not None:
         _note_at_centroids(other, read_options)
     return replace(study, centroids=centroids, sample=replace(study.sample, coords=coords))

@@ -11,7 +11,7 @@ import numpy as np
 from engine.arrays import Flags
 from engine.errors import InputError, listing
 from engine.loading.geography.matching import match_polygon_codes
-from engine.loading.values import Column
+from engine.loading.values import Column, column_names
 from engine.readers.codes import Coded, joined_codes, match
 from engine.readers.read_options import ReadOptions, ambiguous, named
 from engine.readers.table import CLIPPED_LENGTH, Table, from_frame
@@ -78,7 +78,7 @@ def find_key(
     guessable = _guessable(layer, columns)
     namesakes = _found_columns(table, columns, area)
     if area_key:
-        parts = [_given_column(table, columns, name) for name in _names(table, area_key)]
+        parts = [_given_column(table, columns, name) for name in column_names(table, area_key)]
     elif not spellings:
         parts = _default_key(table, guessable)
     elif namesakes and coverage(_joined(columns, namesakes), spellings).share > 0.5:
@@ -98,17 +98,9 @@ def _guessable(layer: Layer, columns: dict[str, Coded]) -> dict[str, Coded]:
     return {name: column for name, column in columns.items() if name != layer.row_number}
 
 
-def _names(table: Table, setting: str | Sequence[str]) -> list[str]:
-    """Return the columns that a setting names. A single column with that very name wins."""
-    names = [setting] if isinstance(setting, str) else list(setting)
-    if len(names) == 1 and "," in names[0] and replace(table, clipped=False).find(names[0]) is None:
-        return [name.strip() for name in names[0].split(",")]
-    return names
-
-
 def _found_columns(table: Table, columns: dict[str, Coded], setting: ColumnNames) -> list[str]:
     """Return the layer's names for the columns of a setting, or none unless it has them all."""
-    positions = [table.find(name) for name in _names(table, setting)] if setting else []
+    positions = [table.find(name) for name in column_names(table, setting)] if setting else []
     found = [table.columns[i] for i in positions if i is not None and table.columns[i] in columns]
     return found if len(found) == len(positions) else []
 

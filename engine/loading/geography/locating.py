@@ -158,7 +158,7 @@ def _project(units: Units, source: CRS | None, target: CRS | None) -> None:
     lost = known & np.isnan(units.coords[:, 0])
     if lost.any():
         raise InputError(
-            f"{units.name}: the location in data row {int(lost.argmax()) + 1:,} is not on Earth. Correct it."
+            f"{units.name}: the location in data row {units.first_data_row(lost):,} is not on Earth. Correct it."
         )
 
 
@@ -171,6 +171,6 @@ def _note_outliers(units: Units, read_options: ReadOptions) -> None:
     if limit and far.any():
         read_options.note(
             f"{units.name} has {counted(int(far.sum()), 'location')} very far from all others, the first in data row "
-            f"{int(far.argmax()) + 1:,}. Check the coordinates.",
+            f"{units.first_data_row(far):,}. Check the coordinates.",
             code="outlying_locations",
         )
