@@ -1,7 +1,7 @@
 """How good the advice is: the stationarity tests' rejection rates, and the error of ``auto``.
 
-python benchmarks/advice.py tests [--replicates 200] [--only DESIGN]
-python benchmarks/advice.py auto --data FOLDER [--replicates 30] [--only POPULATION]
+python -m benchmarks.advice tests [--replicates 200] [--only DESIGN]
+python -m benchmarks.advice auto --data FOLDER [--replicates 30] [--only POPULATION]
 """
 
 import argparse
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import engine
+from benchmarks.validation.stationarity import rejections
 from engine.arrays import Floats
 from engine.data.study import Study
 from engine.models.registry import MODELS
@@ -49,22 +50,13 @@ def changed(study: Study, signal: Signal, trending: bool, index: int) -> Study:
     sample = study.sample
     assert sample.coords is not None
     east, north = sample.coords.T / 50
-    plane, wave = east + north - 1, np.sin(2 * np.pi * east) * np.cos(np.pi * north)
+    plane = east + north - 1
+    wave = np.sin(2 * np.pi * east) * np.cos(np.pi * north)
     x = sample.X[:, 1] + trending * (wave + east) / 2
     z = x + np.random.default_rng(index).random(len(x)) + trending * north
     y = sample.y + 2 * (x - sample.X[:, 1]) + z + signal(plane, wave, x, z)
     sample = replace(sample, X=np.column_stack([sample.X[:, 0], x, z]), y=y)
     return replace(study, sample=sample, terms=("Intercept", "x", "z"), frame=None)
-
-
-def rejections(draw: Callable[[int], Study], replicates: int) -> dict[str, float]:
-    rows = []
-    for index in range(replicates):
-        checks = engine.diagnose(replace(draw(index), polygons=None), seed=index)
-        test, published = checks.results["stationarity"], checks.results["anova"]
-        p = {"published": published["p"], "overall": test["p"], "slopes": test["slopes_p"], **test["terms"]}
-        rows.append({name: 100.0 * (value <= 0.05) for name, value in p.items()})
-    return dict(pd.DataFrame(rows).mean())
 
 
 def tests(only: list[str], replicates: int) -> None:
@@ -86,7 +78,8 @@ def standings(
     rmse = np.sqrt(np.mean(errors**2, axis=0))
     table = pd.DataFrame({"rmse": rmse.mean(axis=1)}, index=[*models, "auto", "verdict"])
     table["over_best"] = table["rmse"] / table["rmse"][models].min()
-    table["relative_over_best"] = (relative := (rmse / truth).mean(axis=1)) / relative[: len(models)].min()
+    relative = (rmse / truth).mean(axis=1)
+    table["relative_over_best"] = relative / relative[: len(models)].min()
     table["score"] = pd.concat(scores, axis=1).mean(axis=1)
     return table.join(pd.DataFrame(picks).apply(pd.Series.value_counts))
 
@@ -95,7 +88,8 @@ def auto(data: Path, names: list[str], replicates: int) -> None:
     """Each model's RMSE, as a mean across areas, beside that of the model that auto picks or the verdict advises."""
     models = [name for name in MODELS if name != "direct"]
     for name in names:
-        (formula, crs), units = POPULATIONS[name], data / name / "units.csv"
+        formula, crs = POPULATIONS[name]
+        units = data / name / "units.csv"
         study = engine.load_study(
             units,
             population=units,
@@ -105,7 +99,10 @@ def auto(data: Path, names: list[str], replicates: int) -> None:
             coords=("x", "y"),
             crs=crs,
         )
-        experiment, errors, picks, scores = prepare(study, per_area=10, skip_every=5), [], [], []
+        experiment = prepare(study, per_area=10, skip_every=5)
+        errors = []
+        picks = []
+        scores = []
         for index in range(replicates):
             drawn = experiment.draw(index)
             truth = true_values(drawn, ["mean"])[0]

@@ -77,3 +77,17 @@ def test_bad_input_exits_with_one_message_and_no_file(files, tmp_path, capsys, a
     printed = capsys.readouterr()
     assert words in printed.err and printed.err.count("\n") == 1 and printed.out == ""
     assert not (tmp_path / "out.csv").exists()
+
+
+@pytest.mark.slow
+def test_the_design_flags_draw_the_samples_that_python_does(files, capsys):
+    flags = "--clusters-per-area 2 --per-cluster 3 --cluster-size 9 --pps --informative -0.5 --skip-every 3 --rotate"
+    models = "direct,eblup:ignore=both"
+    assert main(["simulate", "--population", "units.csv", *flags.split(), "--model", models, "--json", *files]) == 0
+    design = {"clusters_per_area": 2, "per_cluster": 3, "cluster_size": 9, "pps": True, "informative": -0.5}
+    expected = engine.simulate(
+        small_study(), models=models.split(","), replicates=3, skip_every=3, rotate=True, **design
+    )
+    columns = ["model", "sampled", "areas", "bias", "rmse"]
+    printed = pd.DataFrame(json.loads(capsys.readouterr().out)["summary"])
+    assert_frame_equal(printed[columns], expected.summary[columns])

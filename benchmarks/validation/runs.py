@@ -1,0 +1,89 @@
+"""Making one run and reading it back. A run is named by a path with no suffix, beside which its files lie."""
+
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+ROOT = Path(__file__).resolve().parents[2]
+POPULATIONS = {"king-county": "King County", "california": "California", "bonanza": "Bonanza"}
+SIDES = {True: "sampled", False: "unsampled"}
+
+
+class MissingRun(Exception):
+    """A table needs a run that has not been made."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    data: Path
+    """The folder of public data sets."""
+    threads: int | None
+    replicates: int | None
+    """In place of each run's own number."""
+
+
+Maker = Callable[[Path, Settings], None]
+
+
+def inputs(folder: str, formula: str, epsg: int, *, survey: bool = False) -> str:
+    """Return the flags that load a public data set: its units, or its survey and frame."""
+    tables = f"--population {folder}/units.csv"
+    if survey:
+        tables = f"--sample {folder}/sample.csv --population {folder}/population.csv"
+    return f'{tables} --areas {folder}/areas.zip --formula "{formula}" --area area --coords x,y --crs EPSG:{epsg}'
+
+
+POPULATION_INPUTS = {
+    "king-county": inputs("king_county_houses", "price ~ sqft_living", 32610),
+    "california": inputs("california_housing", "house_value ~ median_income", 3310),
+    "bonanza": inputs("bonanza_forest", "canopy_height ~ tree_cover", 3338),
+}
+
+
+def scores_file(run: Path) -> Path:
+    return run.with_name(f"{run.name}.csv")
+
+
+def _summary_file(run: Path) -> Path:
+    return run.with_name(f"{run.name}-summary.csv")
+
+
+def simulations(commands: Mapping[str, str]) -> dict[str, Maker]:
+    """Return what makes each run, from its arguments to ``areawise simulate``."""
+    return {name: partial(_simulate, arguments) for name, arguments in commands.items()}
+
+
+def _simulate(arguments: str, run: Path, settings: Settings) -> None:
+    command = [sys.executable, "-m", "engine.cli", "simulate", *shlex.split(arguments)]
+    command += ["--by-area", str(scores_file(run)), "--out", str(_summary_file(run))]
+    if settings.threads is not None:
+        command += ["--threads", str(settings.threads)]
+    if settings.replicates is not None:
+        command += ["--replicates", str(settings.replicates)]
+    subprocess.run(command, cwd=settings.data, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
+
+
+def _read(file: Path) -> pd.DataFrame:
+    if not file.exists():
+        raise MissingRun(file)
+    return pd.read_csv(file)
+
+
+def scores(run: Path) -> pd.DataFrame:
+    return _read(scores_file(run))
+
+
+def summary(run: Path) -> pd.DataFrame:
+    return _read(_summary_file(run))
+
+
+def areas(run: Path, model: str, sampled: bool = True, indicator: str = "mean") -> pd.DataFrame:
+    """Return the rows that the run's summary averages."""
+    return scores(run).query("model == @model and sampled == @sampled and indicator == @indicator and n < N")
