@@ -32,7 +32,7 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
     downloads.estimates_button(work, name, ".csv", "CSV")
     if fit.warnings:
         with st.popover(f"Notes ({len(fit.warnings)})", icon=":material/warning:"):
-            st.markdown(text.bullets(fit.warnings))
+            st.markdown(text.bullets(map(text.with_control_labels, fit.warnings)))
     view_controls.toggle("Show reliability", "reliability", help="Dots mark the figures to use with caution.")
 with st.container():
     fit_choice.mark_stale(work, fit.study)

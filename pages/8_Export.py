@@ -21,7 +21,7 @@ fit_choice.mark_stale(work, fit.study)
 GROUPS = (
     (
         "Tables",
-        "Every figure, suppressed ones too, with its error and release flag. Excel adds the diagnostics and settings.",
+        "Every figure, suppressed ones too, with its error, flag and reason. Excel adds the diagnostics and settings.",
         {"CSV": ".csv", "Excel": ".xlsx", "Parquet": ".parquet"},
     ),
     (

@@ -158,6 +158,22 @@ class Tab:
         self.page.get_by_role("option", name=option).first.click()
         return self.settle()
 
+    def choose_several(self, label, *options):
+        """Make these the only choices of a box that takes several."""
+        box = self.page.get_by_test_id("stMultiSelect").filter(has_text=label)
+        clear = box.get_by_role("button", name="Clear all")
+        if clear.count():
+            clear.click()
+            expect(clear).to_have_count(0)
+        for option in options:
+            self.settle()
+            box.locator("input").click()
+            box.locator("input").fill(option)
+            self.page.get_by_role("option", name=option, exact=True).click()
+            self.page.keyboard.press("Tab")
+            expect(box).to_contain_text(option)
+        return self.settle()
+
     def type(self, label, value):
         self.field(label).fill(str(value))
         self.field(label).press("Enter")

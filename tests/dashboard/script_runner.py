@@ -41,8 +41,10 @@ class App:
         return self
 
     def give(self, **files):
-        for role, path in files.items():
-            self.work.files[role] = [Upload(path.name, path.read_bytes())]
+        """Upload a path, or a list of them, for each role."""
+        for role, given in files.items():
+            paths = given if isinstance(given, list) else [given]
+            self.work.files[role] = [Upload(path.name, path.read_bytes()) for path in paths]
         return self.go("Data")
 
     def widget(self, label):

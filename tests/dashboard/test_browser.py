@@ -4,6 +4,7 @@ import io
 import json
 import re
 import zipfile
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
@@ -18,6 +19,8 @@ from tests.dashboard.browser_driver import Tab, serving, until
 from tests.dashboard.script_runner import unmarked
 
 pytestmark = [pytest.mark.browser, pytest.mark.slow]
+
+CASES = Path(__file__).parents[1] / "data" / "cases"
 
 
 @pytest.fixture(scope="module")
@@ -188,3 +191,25 @@ def test_five_sessions_fit_at_once_and_each_gets_its_own_result(tabs, study):
         tab.go("Export")
     for tab, bandwidth in zip(users, bandwidths, strict=True):
         same_means(pd.read_csv(tab.download("CSV").path()), engine.fit(study, "mqgwr", bandwidth=bandwidth))
+
+
+def test_companions_add_to_an_upload_and_a_new_table_replaces_it(tabs):
+    tab = tabs().open("Data")
+    held = tab.page.locator(".st-key-file_sample .aw-file")
+    for name in ("sample.cpg", "sample.dbf"):
+        tab.upload("sample", CASES / "other-formats" / name)
+    expect(held).to_have_text("sample.cpg, sample.dbf")
+    tab.press("Use these data").see("Loaded: sample.dbf")
+    tab.upload("sample", CASES / "other-formats" / "sample.rds")
+    expect(held).to_have_text("sample.rds")
+
+
+def test_a_refusal_outlines_the_control_that_settles_it(tabs):
+    tab = tabs().open("Data")
+    tab.upload("sample", CASES / "two-column-area" / "sample.csv")
+    tab.upload("population", CASES / "two-column-area" / "frame.csv")
+    tab.choose_several("Area code", "county").press("Use these data").see("would merge different places")
+    expect(tab.page.locator(".st-key-asked_area")).to_have_css("outline-style", "solid")
+    tab.choose_several("Area code", "state", "county").press("Use these data").see("Loaded:").fit("EBLUP")
+    means = pd.read_csv(tab.go("Maps").download("CSV").path())["mean"]
+    assert means.tolist() == pytest.approx([1901.9, 1641.6, 2089.6, 1940.9, 1936.5, 1883.9], abs=0.05)

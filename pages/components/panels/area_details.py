@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from engine.cartography.layers import figure_format, figure_name
+from engine.cartography.layers import figure_format, figure_name, flag_reasons
 from engine.errors import counted
 from engine.exporting.summary import MARKS
 from pages.components.state import actions
 from pages.components.state.workspace import workspace
 from pages.components.widgets import charts, formatting, tables, text, view_controls
-from pages.components.widgets.map_view import FLAG_LABELS
+from pages.components.widgets.map_view import FLAG_LABELS, flag_with_reason
 
 if TYPE_CHECKING:
     from engine.cartography.view import View
@@ -76,7 +76,8 @@ def _card(fit: Fit, view: View, row: int) -> None:
     name = view.figure(fit)
     style = figure_format(fit, name, view.unit)
     area = fit.estimates.iloc[row]
-    direct = actions.direct_fit_for(fit).estimates.iloc[row]
+    direct_fit = actions.direct_fit_for(fit)
+    direct = direct_fit.estimates.iloc[row]
     ranks = _ranks(fit, view)
     rank = ranks.iloc[row]
 
@@ -85,19 +86,27 @@ def _card(fit: Fit, view: View, row: int) -> None:
         upper = figures[f"{name}_upper"]
         return f"95%: {style(lower)} to {style(upper)}" if np.isfinite(lower) else "No interval"
 
+    direct_note = interval(direct)
+    if not area["n"]:
+        direct_note = "No sample here"
+    elif direct[f"{name}_flag"] == "suppress":
+        direct_note = flag_with_reason("suppress", flag_reasons(direct_fit, name)[row])
     place = f"{rank:,.0f} of {ranks.count():,}" if np.isfinite(rank) else "–"
-    of_all = f" of {int(area['N']):,}" if pd.notna(area["N"]) else ""
+    of_all = f" of {area['N']:,.0f}" if pd.notna(area["N"]) else ""
     text.cards(
         [
-            ("Estimate", style(area[name]), interval(area)),
-            ("Survey alone (direct)", style(direct[name]), interval(direct) if area["n"] else "No sample here"),
+            (tables.estimate_heading(fit, name), style(area[name]), interval(area)),
+            ("Survey alone (direct)", style(direct[name]), direct_note),
             ("Rank, highest first", place, f"{int(area['n']):,}{of_all} units sampled"),
         ]
     )
     flag = area[f"{name}_flag"]
     cv = formatting.percent(area[f"{name}_cv"])
-    marks = "".join(f"; {words}" for mark, words in MARKS.items() if area.get(mark))
-    st.markdown(f":{_FLAG_COLOURS[flag]}-badge[{FLAG_LABELS[flag]}] :small[CV {cv}{marks}]")
+    reason = flag_reasons(fit, name)[row]
+    marks = [words for mark, words in MARKS.items() if area.get(mark)]
+    badge = f":{_FLAG_COLOURS[flag]}-badge[{FLAG_LABELS[flag]}]"
+    why = f" :small[**{text.plain(reason)}** ·]" if reason else ""
+    st.markdown(f"{badge}{why} :small[{'; '.join([f'CV {cv}', *marks])}]")
 
 
 def _distribution(fit: Fit, row: int) -> None:
@@ -107,7 +116,8 @@ def _distribution(fit: Fit, row: int) -> None:
     sampled = fit.study.sample.y[fit.study.sample.area == row]
     if quantiles is not None or len(sampled):
         charts.show(charts.distribution(quantiles, sampled, None), 50, "Distribution in the chosen area")
-    sentences = [f"Distribution of {fit.study.outcome}."]
+    among = " among persons" if "persons" in fit.estimates else ""
+    sentences = [f"Distribution of {fit.study.outcome}{among}."]
     if quantiles is None:
         sentences.append("Fit with the median to see the whole distribution.")
     else:
@@ -132,7 +142,7 @@ def _ranking(fit: Fit, view: View, labels: list[str], chosen: str | None, height
     )
     data = data[data["rank"].notna()]
     if data.empty:
-        st.caption("No area has a figure that may be shown. Release, above the map, sets the limits.")
+        st.caption("No area has a figure that may be shown. The table gives the reasons.")
         return
     left_out = len(table) - len(data)
     note = f", but for {counted(left_out, 'area')} suppressed or empty" if left_out else ""

@@ -11,6 +11,7 @@ import streamlit as st
 from engine.errors import InputError
 from engine.loading import preview
 from engine.loading.formula import write_formula
+from engine.readers.read_options import ROWS_ARE_UNITS, AmbiguousInput
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import view_controls
 
@@ -18,7 +19,11 @@ if TYPE_CHECKING:
     import geopandas as gpd
 
 
-_POPULATION_KINDS = {"population": "One unit", "area_means": "An area's N and means"}
+_KIND_LABEL = "A population row is"
+_POPULATION_KINDS = {"population": "A unit or a cell", "area_means": "An area's means"}
+_SETTING_OF_ROLE = {"x": "coords", "y": "coords", "kind": "area_means"}
+_LONGEST_CRS = 30
+"""A guessed system with a longer name is a whole definition. It is left for the files to state."""
 
 
 @dataclass(frozen=True)
@@ -38,20 +43,34 @@ def read_previews(files: dict[str, Any], read_options: dict[str, Any]) -> FilePr
     if files["population"] is not None:
         frame = preview.table_preview(files["population"], role="frame", **read_options)
     if files["areas"] is not None:
-        polygons = preview.polygon_preview(files["areas"], **read_options)
+        polygons = _polygon_preview(files["areas"], read_options)
     return FilePreviews(sample, frame, polygons, preview.guess_roles(sample, frame, polygons))
 
 
-def ask(work: Workspace, previews: FilePreviews) -> dict[str, Any]:
-    """Draw the form, and return the roles as they stand: the user's choices, or else the guesses."""
+def _polygon_preview(source: Any, read_options: dict[str, Any]) -> gpd.GeoDataFrame | None:
+    """Return None for a file of several layers: loading picks the one that holds the area codes, or asks."""
+    try:
+        return preview.polygon_preview(source, **read_options)
+    except AmbiguousInput as question:
+        if question.setting == "layer" and "layer" not in read_options:
+            return None
+        raise
+
+
+def ask(work: Workspace, previews: FilePreviews, named: set[str]) -> dict[str, Any]:
+    """Draw the form, and return the roles as they stand: the user's choices, or else the guesses.
+
+    The controls of the ``named`` settings, which an error asks about, are outlined.
+    """
     columns = [str(name) for name in previews.sample.columns]
     _forget_choices_for_another_survey(work, columns)
-    form = _RoleForm(work, previews, columns)
+    form = _RoleForm(work, previews, columns, named)
     st.markdown("**Which column is which?** :gray[These are guesses. Check them before you go on.]")
     form.outcome_and_covariates()
     form.area_and_location()
     form.boundaries_and_population()
     form.optional_roles()
+    form.cells_and_logarithm()
     form.formula()
     return form.roles
 
@@ -62,19 +81,23 @@ def _forget_choices_for_another_survey(work: Workspace, columns: list[str]) -> N
     shared = set(columns) & set(earlier)
     if len(shared) <= len(earlier) / 2:
         work.roles = {}
+        work.requested_options.clear()
     work.roles["columns"] = columns
 
 
 class _RoleForm:
     """The rows of the form. Each draws its controls and adds their values to ``roles``."""
 
-    def __init__(self, work: Workspace, previews: FilePreviews, columns: list[str]) -> None:
+    def __init__(self, work: Workspace, previews: FilePreviews, columns: list[str], named: set[str]) -> None:
         self.chosen = work.roles
+        self.named = named
         self.previews = previews
         self.columns = columns
         self.guess = dict(previews.guess)
         if self.guess.get("coords"):
             self.guess["x"], self.guess["y"] = self.guess["coords"]
+        # Loading finds the polygons' key with checks that it spares a key which is given.
+        self.guess["area_key"] = None
         self.roles: dict[str, Any] = {}
 
     def outcome_and_covariates(self) -> None:
@@ -90,9 +113,12 @@ class _RoleForm:
 
     def area_and_location(self) -> None:
         left, middle, right = st.columns(3)
-        hint = "Without it, units are placed in the boundaries by location."
-        self._column(left, "area", "Area code", hint, empty="By location")
-        hint = "Without coordinates, a unit sits at the centre of its area."
+        hint = (
+            "Choose several where they name an area together, as state and county do. Without any, units are placed "
+            "in the boundaries by location."
+        )
+        self._columns(left, "area", "Area code", hint, self.columns, empty="By location")
+        hint = "Numbers, or degrees, minutes and seconds. Without coordinates, a unit sits at its area's centre."
         self._column(middle, "x", "East (x or longitude)", hint)
         self._column(right, "y", "North (y or latitude)", hint)
 
@@ -100,29 +126,54 @@ class _RoleForm:
         left, middle, right = st.columns(3)
         polygons = self.previews.polygons
         keys = [] if polygons is None else [str(name) for name in polygons if name != polygons.geometry.name]
-        hint = "The polygons' column of area codes."
-        self._column(left, "area_key", "Code in the boundaries", hint, choices=keys, empty="Automatic")
+        hint = "The polygons' column of area codes, or several in the order of Area code."
+        self._columns(left, "area_key", "Code in the boundaries", hint, keys, empty="Automatic")
 
-        coordinates_as_guessed = all(self.roles[axis] == self.guess.get(axis) for axis in ("x", "y"))
-        guessed_crs = self.guess.get("crs") if coordinates_as_guessed else None
-        crs = self.chosen.get("crs", guessed_crs or "")
+        crs = self.chosen.get("crs", self._guessed_crs())
         hint = "Of x and y: EPSG:4326 for longitude and latitude, any other EPSG code, or planar for plain x and y."
-        middle.text_input("Coordinate system", help=hint, placeholder="Automatic", **self._bind("crs", crs))
+        self._outlined(middle, "crs").text_input(
+            "Coordinate system", help=hint, placeholder="Automatic", **self._bind("crs", crs)
+        )
 
         kind = self.chosen.get("kind", _guess_population_kind(self.previews.frame, self.roles["area"]))
-        right.selectbox(
-            "A population row is",
+        self._outlined(right, "kind").selectbox(
+            _KIND_LABEL,
             list(_POPULATION_KINDS),
             format_func=_POPULATION_KINDS.__getitem__,
+            help="A cell is a group of like units with a count. An area's row holds its N and the covariates' means.",
             disabled=self.previews.frame is None,
             **self._bind("kind", kind),
         )
 
+    def _guessed_crs(self) -> str:
+        crs = self.guess.get("crs") or ""
+        coordinates_as_guessed = all(self.roles[axis] == self.guess.get(axis) for axis in ("x", "y"))
+        return crs if coordinates_as_guessed and len(crs) <= _LONGEST_CRS else ""
+
     def optional_roles(self) -> None:
-        left, middle, right = st.columns(3, vertical_alignment="bottom")
-        self._column(left, "unit_id", "Unit id (optional)", "Links each sampled unit to its row in the population.")
+        left, middle, right = st.columns(3)
+        hint = "The column, or columns, that link each sampled unit to its row in the population."
+        self._columns(left, "unit_id", "Unit id (optional)", hint, self.columns)
         hint = "Survey weights: how many units each sampled one stands for."
         self._column(middle, "weights", "Weights (optional)", hint)
+        hint = (
+            "The number of persons in each unit, such as a household's members, in both tables. Figures are then per "
+            "person. The weights stay those of the units."
+        )
+        self._column(right, "size", "Size column (optional)", hint)
+
+    def cells_and_logarithm(self) -> None:
+        """Draw the choice of a count, which only a frame can have, beside that of the logarithm."""
+        left, right = st.columns([1, 2.06], vertical_alignment="bottom")
+        frame = self.previews.frame
+        choices = []
+        if frame is not None and self.roles["kind"] == "population":
+            choices = [ROWS_ARE_UNITS, *map(str, frame.columns)]
+        hint = (
+            "The population's column with the number of units in each row, as in a census table. "
+            f"Choose {ROWS_ARE_UNITS} to confirm that each row is one unit."
+        )
+        self._column(left, "count", "Count column (optional)", hint, choices=choices)
         hint = "Suits skewed, positive outcomes such as incomes and prices. Results stay in the outcome's own units."
         right.checkbox("Model the logarithm", help=hint, **self._bind("log", self.chosen.get("log", False)))
 
@@ -145,7 +196,32 @@ class _RoleForm:
         value = self.chosen.get(role, guess)
         if value is not None and value not in choices:
             value = guess if guess in choices else None
-        place.selectbox(label, choices, None, help=hint, placeholder=empty, **self._bind(role, value))
+        self._outlined(place, role).selectbox(
+            label, choices, None, help=hint, placeholder=empty, disabled=not choices, **self._bind(role, value)
+        )
+
+    def _columns(self, place: Any, role: str, label: str, hint: str, choices: list[str], empty: str = "None") -> None:
+        """Draw the choice of columns that make one code together. Half a code is none, so it gives way to the guess."""
+        guess = [self.guess[role]] if self.guess.get(role) in choices else []
+        value = self.chosen.get(role, guess)
+        if not set(value) <= set(choices):
+            value = guess
+        self._outlined(place, role).multiselect(
+            label,
+            choices,
+            help=hint,
+            placeholder=empty,
+            select_all=False,
+            wrap=True,
+            disabled=not choices,
+            **self._bind(role, value),
+        )
+
+    def _outlined(self, place: Any, role: str) -> Any:
+        """Return where to draw a role's control: in an outline if the error on the page names it."""
+        if _SETTING_OF_ROLE.get(role, role) in self.named:
+            return place.container(key=f"asked_{role}")
+        return place
 
     def _bind(self, role: str, value: Any) -> dict[str, Any]:
         """Record a role's value, and return the keywords that make its control show it and store the next."""
@@ -154,10 +230,18 @@ class _RoleForm:
         return view_controls.bind(role, value, "roles")
 
 
-def _guess_population_kind(frame: pd.DataFrame | None, area: str | None) -> str:
-    if frame is None or area not in frame:
+def _guess_population_kind(frame: pd.DataFrame | None, area: list[str]) -> str:
+    if frame is None or not area or not set(area) <= set(frame.columns):
         return "population"
-    return "area_means" if "N" in frame and frame[area].is_unique else "population"
+    one_row_each = not frame.duplicated(area).any()
+    return "area_means" if "N" in frame and one_row_each else "population"
+
+
+def advice_on_kind(roles: dict[str, Any], named: set[str]) -> str:
+    """Return a sentence for an error that asks for a frame. Frames and area means share one place on this page."""
+    if roles.get("kind") != "area_means" or "population" not in named:
+        return ""
+    return f" For a frame, set “{_KIND_LABEL}” to “{_POPULATION_KINDS['population']}”."
 
 
 def load_arguments(roles: dict[str, Any]) -> dict[str, Any]:
@@ -166,7 +250,9 @@ def load_arguments(roles: dict[str, Any]) -> dict[str, Any]:
         raise InputError("No outcome is chosen. Choose the column that you want estimates of.")
     if (roles["x"] is None) != (roles["y"] is None):
         raise InputError("Only one coordinate is chosen. Choose both East and North, or neither.")
-    arguments = {name: roles[name] for name in ("formula", "area", "area_key", "unit_id", "weights")}
+    arguments = {
+        name: roles[name] or None for name in ("formula", "area", "area_key", "unit_id", "weights", "count", "size")
+    }
     arguments["coords"] = None if roles["x"] is None else (roles["x"], roles["y"])
     arguments["crs"] = roles["crs"].strip() or None
     return arguments

@@ -9,22 +9,32 @@ import streamlit as st
 
 import engine
 from engine.errors import InputError
+from engine.readers.formats import COMPANION_SUFFIXES, TABLE_SUFFIXES
+from engine.readers.vectors import POLYGON_SUFFIXES
 from pages.components.panels import column_roles
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import reading_controls, text, uploads
 
+_TABLE_FORMATS = (
+    f"Formats: {', '.join(TABLE_SUFFIXES)}. Add any {', '.join(COMPANION_SUFFIXES)} file that belongs to it. "
+    "Zip a folder of Parquet files."
+)
 _FILES = {
     "sample": (
         "Survey sample",
-        "One row a surveyed unit: the outcome, covariates, and its area or location. CSV, "
-        "Excel, Parquet, Stata, SPSS, SAS or a point layer.",
+        f"One row a surveyed unit: the outcome, covariates, and its area or location.\n\n{_TABLE_FORMATS}",
     ),
     "population": (
         "Population (frame)",
-        "One row for every unit, with the same covariates. Or one row an area, with N and the covariates' means.",
+        "One row for every unit, or for every cell of like units with its count, with the same covariates. Or one "
+        f"row an area, with N and the covariates' means.\n\n{_TABLE_FORMATS}",
     ),
-    "areas": ("Boundaries", "The areas' polygons: a shapefile (zipped, or its parts together), GeoPackage or GeoJSON."),
+    "areas": (
+        "Boundaries",
+        f"The areas' polygons.\n\nFormats: {', '.join(POLYGON_SUFFIXES)}. Give a shapefile's parts together, and a "
+        "GeoPackage with its -wal file if it has one. Zip a file geodatabase.",
+    ),
 }
 
 
@@ -39,12 +49,13 @@ def show(work: Workspace) -> None:
             previews = work.cached(key, lambda: column_roles.read_previews(files, read_options))
         except Exception as failure:
             message = reading_controls.record_failure(work, failure)
-    roles = column_roles.ask(work, previews) if previews else {}
+    named = text.named_settings(message)
+    roles = column_roles.ask(work, previews, named) if previews else {}
     with st.container(key="data_error"):
         if message:
-            text.error(message)
+            text.error(message + column_roles.advice_on_kind(roles, named))
     with st.container():
-        other_options = reading_controls.show_needed(work, "read")
+        other_options = reading_controls.show_needed(work, "read", named)
     with st.container(horizontal=True, vertical_alignment="center"):
         ready = previews is not None and "load" not in work.jobs
         if st.button("Use these data", type="primary", disabled=not ready):
@@ -66,7 +77,7 @@ def _ask_for_files(work: Workspace) -> dict[str, Any]:
     for column, role in zip(st.columns(3), _FILES, strict=True):
         label, hint = _FILES[role]
         with column:
-            files[role] = uploads.ask(work, role, label, hint, by_path=uploads.wants_paths(), parts=role == "areas")
+            files[role] = uploads.ask(work, role, label, hint, by_path=uploads.wants_paths(), parts=True)
     return files
 
 

@@ -27,8 +27,9 @@ def what_is_needed() -> None:
     st.markdown(
         "- **The survey sample.** One row for each surveyed unit, such as a household or a lake. It holds the outcome, "
         "covariates that help to predict it, an area code, and coordinates if you have them.\n"
-        "- **The population.** One row for every unit in the region, with the same covariates. Each area's size and "
-        "covariate means will do instead, but give only means and totals.\n"
+        "- **The population.** One row for every unit in the region, with the same covariates, or a census table of "
+        "cells with their counts. Each area's size and covariate means will do instead, but give only means and "
+        "totals.\n"
         "- **The boundaries.** Each area's polygon and code. They are needed for maps and for neighbours."
     )
     st.caption("Your files go only to the computer that runs Areawise, and no other user sees them.")
@@ -36,7 +37,8 @@ def what_is_needed() -> None:
 
 def show(work: Workspace, study: Study) -> None:
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        text.heading(f"Loaded: {work.title}", study.formula)
+        per_person = "" if study.sample.persons is None else " · figures are per person"
+        text.heading(f"Loaded: {work.title}", study.formula + per_person)
         checked = result_for(work.checks, study) is not None
         shell.next_page_button("Diagnose", "Next: Diagnose", None if checked else lambda: actions.diagnose(study))
     text.cards(_count_cards(study))
@@ -69,12 +71,25 @@ def _sample_map(study: Study) -> None:
         st.markdown(f"**{counts.title}**{note}")
         map_view.legend(painting.legend, {"No sample, no figure": "No sample", "No figure": "No units"})
         chart = Map(study, "preview").paint(painting)
-        details = [] if study.sizes is None else [f"{counted(int(size), 'unit')} in all" for size in study.sizes]
+        details = [] if study.sizes is None else [f"{counted(round(size), 'unit')} in all" for size in study.sizes]
         values = [f"{n:,} sampled" for n in sizes] + ["No units"] * (len(painting.texts) - len(sizes))
         if located:
             chart.sample()
         chart.tooltips(values, details)
         chart.show(screen.width(0.52), screen.height(470 if study.notes else 360, 300), "Map of the sample")
+
+
+def _population_note(study: Study) -> str:
+    frame = study.frame
+    if frame is None:
+        return "Area means only"
+    note = "units"
+    if frame.counts is not None:
+        note += f" in {counted(len(frame.counts), 'cell')}"
+    if frame.persons is not None:
+        persons = frame.persons if frame.counts is None else frame.persons * frame.counts
+        note += f", with {persons.sum():,.0f} persons"
+    return note
 
 
 def _count_cards(study: Study) -> list[tuple[str, str, str]]:
@@ -88,7 +103,7 @@ def _count_cards(study: Study) -> list[tuple[str, str, str]]:
     if study.sizes is None:
         cards.append(("Population", "None", "Only direct estimates"))
     else:
-        cards.append(("Population", f"{study.sizes.sum():,}", "Area means only" if study.frame is None else "units"))
+        cards.append(("Population", f"{study.sizes.sum():,.0f}", _population_note(study)))
     cards.append(("Areas", f"{areas:,}", f"{areas - len(sampled):,} with no sample"))
     if study.polygons is None:
         return [*cards, ("Boundaries", "None", "So no maps")]

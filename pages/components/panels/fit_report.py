@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import streamlit as st
 
-from engine.cartography.layers import figure_name
+from engine.cartography.layers import figure_name, flag_reasons, shared_reasons
 from engine.errors import counted
 from engine.models.options import OPTIONS
 from engine.models.registry import MODELS
@@ -24,6 +24,7 @@ from pages.components.widgets import (
     text,
     view_controls,
 )
+from pages.components.widgets.map_view import FLAG_LABELS
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -54,7 +55,7 @@ def show(work: Workspace) -> None:
     _summary(fit, indicator)
     text.cautions(fit.warnings)
     if fit.study in work.rezoned:
-        st.info(text.bullets(fit.study.notes))
+        st.info(text.bullets(map(text.with_control_labels, fit.study.notes)))
     tab = view_controls.tabs("report", _tabs(fit))
     height = screen.height(400, 280)
     with text.errors_shown():
@@ -89,18 +90,26 @@ def _parameter_label(name: str) -> str:
 def _summary(fit: Fit, indicator: str) -> None:
     table = fit.estimates
     known = table[indicator].notna()
-    flags = table[f"{indicator}_flag"].value_counts()
-    caution, suppress = (f"{100 * limit:.4g}%" for limit in fit.options["cv_limits"])
+    caution_limit = f"{100 * fit.options['cv_limits'][0]:.4g}%"
+    published = (table[f"{indicator}_flag"] == "publish").sum()
     unsampled = (known & ~table["sampled"]).sum()
     text.cards(
         [
             ("Areas estimated", f"{known.sum():,} of {len(table):,}", f"{unsampled:,} with no sample"),
             ("Typical error (CV)", formatting.percent(table[f"{indicator}_cv"].median()), figure_name(fit, indicator)),
-            ("Publish", f"{flags.get('publish', 0):,}", f"CV up to {caution}"),
-            ("Use with caution", f"{flags.get('caution', 0):,}", f"CV up to {suppress}"),
-            ("Suppress", f"{flags.get('suppress', 0):,}", "Higher or unknown CV"),
+            ("Publish", f"{published:,}", f"CV up to {caution_limit}, and no other objection"),
+            _flag_card(fit, indicator, "caution"),
+            _flag_card(fit, indicator, "suppress"),
         ]
     )
+
+
+def _flag_card(fit: Fit, indicator: str, flag: str) -> tuple[str, str, str]:
+    """Return the number of areas with a flag other than publish, and why they have it."""
+    reasons = flag_reasons(fit, indicator)[fit.estimates[f"{indicator}_flag"] == flag]
+    why = shared_reasons(reasons) or "the table gives the reasons"
+    note = why[0].upper() + why[1:] if len(reasons) else ""
+    return FLAG_LABELS[flag], f"{len(reasons):,}", note
 
 
 def _residuals(fit: Fit, height: int) -> None:

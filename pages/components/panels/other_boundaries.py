@@ -14,7 +14,7 @@ from pages.components.widgets import reading_controls, text, uploads
 if TYPE_CHECKING:
     from engine.data.study import Study
 
-_READ_OPTIONS = ("outside", "layer", "areas_crs", "encoding")
+_READ_OPTIONS = ("layer", "areas_crs", "outside", "unmatched", "encoding")
 
 
 def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
@@ -24,7 +24,7 @@ def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
             st.caption("Units are placed in other boundaries by location, so the population needs coordinates.")
             return None
         st.caption("Get estimates for other polygons from the same survey. Units are placed in them by location.")
-        hint = "A shapefile (zipped, or its parts together), GeoPackage or GeoJSON."
+        hint = "In any format that Boundaries takes on the Data page. Give a file and its parts together."
         source = uploads.ask(work, "other", "Polygons", hint, parts=True)
         if source is None:
             return None
@@ -38,13 +38,14 @@ def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
             key = ("other", uploads.cache_key(source), repr(read_options))
             polygons = work.cached(key, lambda: polygon_preview(source, **read_options))
             columns = [str(name) for name in polygons if name != polygons.geometry.name]
-        name = st.selectbox(
-            "Column that names them",
+        key_columns = st.multiselect(
+            "Code in the boundaries",
             columns,
-            None,
+            help="The column, or columns, to call the polygons by.",
+            select_all=False,
             placeholder="Automatic",
             key="other_key",
             persist_state="session",
         )
         reading_controls.show("other", _READ_OPTIONS)
-    return partial(rezone, study, source, area_key=name, **read_options)
+    return partial(rezone, study, source, area_key=key_columns or None, **read_options)

@@ -10,12 +10,11 @@ import numpy as np
 import streamlit as st
 
 from engine.cartography.classes import Classes, classify
-from engine.cartography.layers import Layer, figure_format
+from engine.cartography.layers import Layer, figure_format, figure_name, flag_reasons
 from engine.cartography.legend import Key, Legend, legend_html
 from engine.cartography.painting import paint
 from engine.cartography.view import View
 from engine.errors import counted
-from engine.indicators.names import indicator_label
 from pages.components.state.workspace import workspace
 from pages.components.widgets import formatting, map_settings, text
 from pages.components.widgets.deck import Map
@@ -26,6 +25,10 @@ if TYPE_CHECKING:
 
 
 FLAG_LABELS = {"publish": "Publish", "caution": "Use with caution", "suppress": "Suppress"}
+
+
+def flag_with_reason(flag: str, reason: str) -> str:
+    return f"{FLAG_LABELS[flag]}: {reason}" if reason else FLAG_LABELS[flag]
 
 
 def classes_of(layers: list[Layer], view: View) -> Classes:
@@ -55,17 +58,19 @@ def tooltip_details(fit: Fit, view: View) -> tuple[str, ...]:
         table = fit.estimates
         style = figure_format(fit, name, view.unit)
         columns = [table[name + part].tolist() for part in ("", "_lower", "_upper", "_cv", "_flag")]
+        reasons = flag_reasons(fit, name)
         tips = []
-        for value, lower, upper, cv, flag, n in zip(*columns, table["n"].tolist(), strict=True):
+        for value, lower, upper, cv, flag, reason, n in zip(*columns, reasons, table["n"].tolist(), strict=True):
             lines = []
             withheld = view.withhold and flag == "suppress"
             if np.isfinite(value) and not withheld:
                 if view.measure != "estimate":
-                    lines.append(f"{indicator_label(name)} {style(value)}")
+                    lines.append(f"{figure_name(fit, name)} {style(value)}")
                 if np.isfinite(lower):
                     lines.append(f"95% interval {style(lower)} to {style(upper)}")
             if np.isfinite(cv):
-                lines.append(f"CV {formatting.percent(cv)}: {FLAG_LABELS[flag].lower()}")
+                lines.append(f"CV {formatting.percent(cv)}")
+            lines.append(flag_with_reason(flag, reason))
             lines.append(f"{n:,} sampled" if n else "No sample")
             tips.append("\n".join(lines))
         return tuple(tips)

@@ -16,7 +16,7 @@ def widget_keywords(option: Option, prefix: str) -> dict[str, Any]:
     return {"key": f"{prefix}_{option.name}", "help": text.plain(option.help), "persist_state": "session"}
 
 
-def widget(option: Option, prefix: str) -> Any:
+def widget(option: Option, prefix: str, example: str = "") -> Any:
     label = option.label
     default = option.default
     keywords = widget_keywords(option, prefix)
@@ -33,7 +33,7 @@ def widget(option: Option, prefix: str) -> Any:
     elif option.kind == "number":
         value = st.number_input(label, value=default, step=0.1, format="%g", placeholder="Automatic", **keywords)
     else:
-        value = st.text_input(label, placeholder="Automatic", **keywords).strip() or None
+        value = st.text_input(label, placeholder=example or "Automatic", **keywords).strip() or None
     return None if value == default else value
 
 

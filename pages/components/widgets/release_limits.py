@@ -1,4 +1,4 @@
-"""The limits on the CV that decide each figure's release flag."""
+"""The limits on the CV that a figure must keep to. A release flag can have other reasons too."""
 
 from __future__ import annotations
 
@@ -32,7 +32,8 @@ def _ask_one(prefix: str, flag: str, limit: float) -> float:
         step=0.5,
         format="%g",
         key=f"{prefix}_{flag}",
-        help="The CV is a figure's error (RMSE) as a share of the figure itself.",
+        help="The CV is a figure's error (RMSE) as a share of the figure itself. Whatever its CV, a figure is also "
+        "flagged if it is impossible, extrapolated, direct from too few units, or from a fit that did not converge.",
         persist_state="session",
     )
     return round(percent / 100, 10)

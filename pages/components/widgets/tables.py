@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from engine.cartography.layers import flag_reasons
 from engine.cartography.numbers import NumberFormat
 from engine.exporting.summary import MARKS
 from pages.components.widgets import formatting, text
@@ -63,17 +64,25 @@ def area_labels(fit: Fit) -> list[str]:
     return np.where(names.duplicated(keep=False), with_codes, names).tolist()
 
 
+def estimate_heading(fit: Fit, indicator: str) -> str:
+    """Return what to call a figure where its name is shown elsewhere. A total is of all persons, and not of each."""
+    per_person = "persons" in fit.estimates and indicator != "total"
+    return "Estimate per person" if per_person else "Estimate"
+
+
 def estimates(fit: Fit, indicator: str, height: int, **keywords: Any) -> Any:
     headings = {
         "name": "Area",
-        indicator: "Estimate",
+        indicator: estimate_heading(fit, indicator),
         f"{indicator}_lower": "95% from",
         f"{indicator}_upper": "95% to",
         f"{indicator}_cv": "CV",
         f"{indicator}_flag": "Release",
+        "reason": "Reason",
         f"{indicator}_rmse": "RMSE",
         "n": "Sampled",
         "N": "Units",
+        "persons": "Persons",
         "marks": "Marks",
     }
     if fit.study.names:
@@ -83,11 +92,16 @@ def estimates(fit: Fit, indicator: str, height: int, **keywords: Any) -> Any:
         ", ".join(MARKS[mark] for mark, on in zip(marks, row, strict=True) if on)
         for row in fit.estimates[marks].to_numpy(bool).tolist()
     ]
-    table = fit.estimates.assign(name=area_labels(fit), marks=words)
+    table = fit.estimates.assign(name=area_labels(fit), marks=words, reason=flag_reasons(fit, indicator))
+    if not table["reason"].any():
+        del headings["reason"]
+    if "persons" in table:
+        table["persons"] = table["persons"].round().astype("Int64")
     shares = [f"{indicator}_cv"]
     if indicator.startswith("poverty"):
         shares += [indicator, f"{indicator}_lower", f"{indicator}_upper", f"{indicator}_rmse"]
     hints = {
+        "reason": "Why the figure is not flagged publish.",
         f"{indicator}_cv": "The error as a share of the estimate.",
         f"{indicator}_rmse": "Root mean squared error: how far the estimate typically lies from the truth.",
     }

@@ -21,6 +21,7 @@ _CONTROLS = {option.name: option.label for option in (*READ_OPTIONS, *OPTIONS.va
     "area": "Area code",
     "area_key": "Code in the boundaries",
     "areas": "Boundaries",
+    "area_means": "A population row is",
     "coords": "East and North",
     "crs": "Coordinate system",
     "population": "Population (frame)",
@@ -47,6 +48,11 @@ def with_control_labels(message: str) -> str:
         return found[0] if label is None else f"“{label}”"
 
     return _SETTING.sub(relabel, message)
+
+
+def named_settings(message: str | None) -> set[str]:
+    """Return the settings that ``with_control_labels`` names, so that their controls can be brought into view."""
+    return set(_SETTING.findall(message or ""))
 
 
 def error(message: str) -> None:

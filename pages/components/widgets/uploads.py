@@ -8,11 +8,13 @@ from typing import Any
 
 import streamlit as st
 
+from engine.readers.formats import COMPANION_SUFFIXES
 from engine.readers.sources import Upload
 from pages.components.state.access import paths_allowed
 from pages.components.state.workspace import Workspace
 
-_WHOLE_LAYERS = (".zip", ".gpkg", ".geojson", ".json")
+_SHAPEFILE_SIGNS = (".shp", ".shx", ".prj")
+"""Beside one of these, a .dbf is part of a shapefile. Otherwise it is a table."""
 
 
 def paths_switch() -> None:
@@ -27,11 +29,14 @@ def wants_paths() -> bool:
 
 
 def file_name(source: Any) -> str:
+    """Return the name of a file, or of the main one among several."""
+    if isinstance(source, list):
+        source = next((file for file in source if not _is_companion(file, source)), source[0])
     return source.name if isinstance(source, Upload) else Path(source).name
 
 
 def ask(work: Workspace, role: str, label: str, hint: str, *, by_path: bool = False, parts: bool = False) -> Any:
-    """Return the file for one role, or None. With ``parts``, the loose files of a shapefile come back as a list."""
+    """Return the file for one role, or None. With ``parts``, a file and its companions come back as a list."""
     if by_path and paths_allowed():
         typed = st.text_input(label, key=f"path_{role}", help=hint, placeholder="Path", persist_state="session")
         return typed.strip().strip('"') or None
@@ -45,7 +50,7 @@ def ask(work: Workspace, role: str, label: str, hint: str, *, by_path: bool = Fa
             given = [given]
         files = [Upload(file.name, file.getvalue()) for file in given]
         if parts:
-            files = _parts_of_the_same_shapefile(held, files) + files
+            files = _still_needed(held, files) + files
         work.forget_file(role)
         newest_by_name = {file.name: file for file in files}
         work.files[role] = list(newest_by_name.values())
@@ -67,16 +72,24 @@ def _show_held(work: Workspace, role: str, held: list[Upload]) -> None:
         st.button(":small[:gray[Remove]]", f"forget_{role}", on_click=work.forget_file, args=(role,), type="tertiary")
 
 
-def _parts_of_the_same_shapefile(held: list[Upload], new: list[Upload]) -> list[Upload]:
-    """Return the held files that the new ones add to, and so do not replace."""
-    if not all(map(_is_shapefile_part, new)):
-        return []
-    stems = {Path(file.name).stem for file in new}
-    return [file for file in held if _is_shapefile_part(file) and Path(file.name).stem in stems]
+def _still_needed(held: list[Upload], new: list[Upload]) -> list[Upload]:
+    """Return the held files that stay. A companion adds to them; a main file replaces the last with its companions."""
+    together = held + new
+    if all(_is_companion(file, together) for file in new):
+        return held
+    replaced = {_stem(file) for file in held if not _is_companion(file, together)}
+    return [file for file in held if _stem(file) not in replaced]
 
 
-def _is_shapefile_part(file: Upload) -> bool:
-    return not file.name.lower().endswith(_WHOLE_LAYERS)
+def _is_companion(file: Upload, others: list[Upload]) -> bool:
+    name = file.name.lower()
+    if name.endswith(".dbf"):
+        return any(_stem(other) == _stem(file) and other.name.lower().endswith(_SHAPEFILE_SIGNS) for other in others)
+    return name.endswith(COMPANION_SUFFIXES)
+
+
+def _stem(file: Upload) -> str:
+    return Path(file.name).stem.lower()
 
 
 def cache_key(source: Any) -> Any:

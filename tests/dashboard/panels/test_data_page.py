@@ -39,14 +39,14 @@ def test_guessed_roles_load_the_same_study_as_python(app, files):
     ],
 )
 def test_bad_input_gives_one_message_and_keeps_choices_and_work(fitted, study, files, tmp_path, role, change, cause):
-    fitted.give(**files).set("Formula", "y ~ x").set("Unit id", None).set("Area code", "area")
+    fitted.give(**files).set("Formula", "y ~ x").set("Unit id", []).set("Area code", ["area"])
     fitted.give(**{role: changed(files[role], tmp_path, change)}).press("Use these data")
     (message,) = fitted.errors
     assert cause in message
     assert fitted.work.study is study
     assert list(fitted.work.fits) == ["EBLUP", "MQGWR"]
     fitted.go("Maps").go("Data")
-    assert (fitted.widget("Formula").value, fitted.widget("Unit id").value) == ("y ~ x", None)
+    assert (fitted.widget("Formula").value, fitted.widget("Unit id").value) == ("y ~ x", [])
 
 
 def test_an_unreadable_file_is_named(app, files, tmp_path):

@@ -60,7 +60,7 @@ def test_other_boundaries_get_their_own_fit_and_nothing_goes_stale(loaded, small
     halves = [shapely.box(west, south, middle, north), shapely.box(middle, south, east, north)]
     layer = gpd.GeoDataFrame({"half": ["West", "East"]}, geometry=halves).to_json().encode()
     loaded.go("Fit").press("Fit the model").work.files["other"] = [Upload("halves.geojson", layer)]
-    loaded.run().set("Column that names them", "half").press("Fit to the other boundaries")
+    loaded.run().set("Code in the boundaries", ["half"]).press("Fit to the other boundaries")
     sizes = loaded.work.fits["MQGWR, other boundaries"].estimates.set_index("area")["N"]
     in_west = int((small.frame.coords[:, 0] < middle).sum())
     assert sizes.to_dict() == {"West": in_west, "East": len(small.frame.X) - in_west}
