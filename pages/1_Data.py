@@ -11,11 +11,12 @@ from pages.components.widgets import text, view_controls
 work = shell.begin("Data")
 shell.intro("Data", "A survey, the population that it was drawn from, and the areas to report on.")
 left, right = st.columns([0.47, 0.53], gap="large")
+above_preview = right.container(key="data_error", gap="xsmall")
 
 with left, st.container(gap="xsmall"):
     source = view_controls.tabs("source", ["Your files", "Examples", "Saved project"])
     if source == "Your files":
-        data_form.show(work)
+        data_form.show(work, above_preview)
     elif source == "Examples":
         for name, example in EXAMPLES.items():
             with st.container(border=True):

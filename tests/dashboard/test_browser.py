@@ -10,6 +10,7 @@ import geopandas as gpd
 import pandas as pd
 import psutil
 import pytest
+import shapely
 from PIL import Image
 from playwright.sync_api import expect
 
@@ -213,3 +214,16 @@ def test_a_refusal_outlines_the_control_that_settles_it(tabs):
     tab.choose_several("Area code", "state", "county").press("Use these data").see("Loaded:").fit("EBLUP")
     means = pd.read_csv(tab.go("Maps").download("CSV").path())["mean"]
     assert means.tolist() == pytest.approx([1901.9, 1641.6, 2089.6, 1940.9, 1936.5, 1883.9], abs=0.05)
+
+
+def test_a_polygon_with_no_units_takes_no_clicks(tabs, tmp_path):
+    folder = CASES / "other-formats"
+    areas = gpd.read_parquet(folder / "areas.parquet")
+    west, south, east, north = areas.total_bounds
+    overlapping = shapely.box(west + 0.3 * (east - west), south, east + 0.2 * (east - west), north)
+    empty = gpd.GeoDataFrame({"area": ["Y", "Z"]}, geometry=[overlapping, areas.union_all()], crs=areas.crs)
+    pd.concat([areas, empty]).to_parquet(tmp_path / "areas.parquet", index=False)
+    tab = tabs().open("Data").upload("sample", folder / "sample.csv").upload("population", folder / "frame.csv")
+    tab.upload("areas", tmp_path / "areas.parquet").press("Use these data").see("6 of 6")
+    tab.fit("EBLUP").go("Maps").drawn(4)
+    assert tab.click_area() in set(areas["area"])

@@ -13,7 +13,7 @@ from engine.loading import preview
 from engine.loading.formula import write_formula
 from engine.readers.read_options import ROWS_ARE_UNITS, AmbiguousInput
 from pages.components.state.workspace import Workspace
-from pages.components.widgets import view_controls
+from pages.components.widgets import text, view_controls
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -161,6 +161,8 @@ class _RoleForm:
             "person. The weights stay those of the units."
         )
         self._column(right, "size", "Size column (optional)", hint)
+        if self.roles["size"] and self.roles["weights"]:
+            text.cautions([f"'{self.roles['weights']}' must weight units. Person weights count the size twice."])
 
     def cells_and_logarithm(self) -> None:
         """Draw the choice of a count, which only a frame can have, beside that of the logarithm."""
@@ -173,7 +175,7 @@ class _RoleForm:
             "The population's column with the number of units in each row, as in a census table. "
             f"Choose {ROWS_ARE_UNITS} to confirm that each row is one unit."
         )
-        self._column(left, "count", "Count column (optional)", hint, choices=choices)
+        self._column(left, "count", "Count column (optional)", hint, choices=choices, empty="Not chosen")
         hint = "Suits skewed, positive outcomes such as incomes and prices. Results stay in the outcome's own units."
         right.checkbox("Model the logarithm", help=hint, **self._bind("log", self.chosen.get("log", False)))
 

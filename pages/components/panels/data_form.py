@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 import engine
 from engine.errors import InputError
@@ -38,7 +39,8 @@ _FILES = {
 }
 
 
-def show(work: Workspace) -> None:
+def show(work: Workspace, beside: DeltaGenerator) -> None:
+    """Draw the form. An error and the controls that settle it go ``beside`` it, where they need no scrolling."""
     files = _ask_for_files(work)
     read_options = reading_controls.chosen("read")
     message = work.errors.get("load")
@@ -51,10 +53,10 @@ def show(work: Workspace) -> None:
             message = reading_controls.record_failure(work, failure)
     named = text.named_settings(message)
     roles = column_roles.ask(work, previews, named) if previews else {}
-    with st.container(key="data_error"):
+    below_roles = st.container()
+    with beside if message else below_roles:
         if message:
             text.error(message + column_roles.advice_on_kind(roles, named))
-    with st.container():
         other_options = reading_controls.show_needed(work, "read", named)
     with st.container(horizontal=True, vertical_alignment="center"):
         ready = previews is not None and "load" not in work.jobs

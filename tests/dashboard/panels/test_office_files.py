@@ -95,7 +95,9 @@ def test_cells_taken_for_area_means_lead_to_the_kind_of_row(app):
 
 
 def test_a_size_gives_figures_per_person(app):
-    give(app, "household-size", formula="inc ~ age + members").set("Weights", None).set("Size column", "members")
+    give(app, "household-size", formula="inc ~ age + members").set("Size column", "members")
+    assert "'person_weight' must weight units" in app.text
+    assert "must weight units" not in app.set("Weights", None).text
     assert "120 units, with 428 persons" in " ".join(app.press("Use these data").text.split())
     fit(app)
     assert shown_table(app)["persons"].tolist() == [76, 99, 59, 55, 67, 72]
