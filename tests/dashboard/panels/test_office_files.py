@@ -1,6 +1,8 @@
 """The simulated files of ``tests/data/cases``, taken through the Data page to a fit with known results."""
 
+import sqlite3
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
@@ -194,6 +196,15 @@ def test_the_layer_that_holds_the_codes_is_found_unasked(app, tmp_path):
     app.give(sample=FORMATS / "sample.csv", population=FORMATS / "frame.csv", areas=tmp_path / "two.gpkg")
     assert_means(app, MEANS)
     assert any("'districts'" in note for note in app.work.study.notes)
+
+
+def test_edits_in_an_uploaded_wal_file_are_applied(app, tmp_path):
+    strips("ABCDEX").to_file(tmp_path / "areas.gpkg", SPATIAL_INDEX="NO")
+    with closing(sqlite3.connect(tmp_path / "areas.gpkg", isolation_level=None)) as database:
+        database.execute("PRAGMA journal_mode=WAL")
+        database.execute("UPDATE areas SET code = 'F' WHERE code = 'X'")
+        app.give(sample=FORMATS / "sample.csv", areas=[tmp_path / "areas.gpkg", tmp_path / "areas.gpkg-wal"])
+    assert "6 of 6" in app.press("Use these data").text
 
 
 def test_row_numbers_are_not_guessed_for_the_polygons_key(app, tmp_path):
