@@ -1,4 +1,4 @@
-"""Two studies that load with no network, from the files that libpysal installs."""
+"""Three studies that load with no network, from the files that libpysal installs."""
 
 from __future__ import annotations
 
@@ -16,6 +16,9 @@ from engine.errors import InputError
 
 if TYPE_CHECKING:
     import geopandas as gpd
+    import pandas as pd
+
+_INCOME = "income ~ schooling + earners"
 
 
 @dataclass(frozen=True)
@@ -39,16 +42,25 @@ def _installed(path: str) -> gpd.GeoDataFrame:
     return gpd.read_file(file)
 
 
-def _study(name: str, units: dict[str, Any], areas: gpd.GeoDataFrame, each: int, formula: str) -> Study:
-    """Sample up to ``each`` units in four areas of every five. The frame keeps the outcome, for simulations."""
+def _frame(units: dict[str, Any]) -> pd.DataFrame:
+    """Return the units with an identifier. They keep the outcome, for simulations."""
     import pandas as pd
 
-    from engine.loading.load import load_study
+    return pd.DataFrame(units).assign(id=lambda table: np.arange(len(table)))
 
-    frame = pd.DataFrame(units).assign(id=lambda table: np.arange(len(table)))
+
+def _simple_sample(frame: pd.DataFrame, areas: gpd.GeoDataFrame, each: int) -> pd.DataFrame:
+    """Sample up to ``each`` units in four areas of every five."""
     shuffled = frame.iloc[np.random.default_rng(1).permutation(len(frame))]
     sampled_areas = areas["area"][np.arange(len(areas)) % 5 != 2]
-    sample = shuffled[shuffled["area"].isin(sampled_areas)].groupby("area").head(each)
+    return shuffled[shuffled["area"].isin(sampled_areas)].groupby("area").head(each)
+
+
+def _study(
+    name: str, sample: pd.DataFrame, frame: pd.DataFrame, areas: gpd.GeoDataFrame, formula: str, **design: Any
+) -> Study:
+    from engine.loading.load import load_study
+
     study = load_study(
         sample.sort_values("id"),
         population=frame,
@@ -58,6 +70,7 @@ def _study(name: str, units: dict[str, Any], areas: gpd.GeoDataFrame, each: int,
         coords=("x", "y"),
         crs=areas.crs.srs,
         unit_id="id",
+        **design,
     )
     return replace(study, source={"example": name})
 
@@ -73,7 +86,8 @@ def _scattered(shape: Any, count: int, rng: np.random.Generator) -> Floats:
     return points[:count]
 
 
-def _simulated() -> Study:
+def _households() -> tuple[pd.DataFrame, gpd.GeoDataFrame]:
+    """Return simulated households, and the counties of North Carolina that they live in."""
     counties = _installed("sids2/sids2.shp").set_crs("EPSG:4267").to_crs("EPSG:32119").sort_values("FIPS")
     counties = counties.rename(columns={"FIPS": "area", "NAME": "name"})[["area", "name", "geometry"]]
     rng = np.random.default_rng(2009)
@@ -105,7 +119,55 @@ def _simulated() -> Study:
         "schooling": schooling,
         "earners": earners,
     }
-    return _study("simulated", units, counties, 8, "income ~ schooling + earners")
+    return _frame(units), counties
+
+
+def _simulated() -> Study:
+    frame, counties = _households()
+    return _study("simulated", _simple_sample(frame, counties, 8), frame, counties, _INCOME)
+
+
+def _in_neighbourhoods(households: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Group each county's households into neighbourhoods of about 20, each with its own effect on income."""
+    from scipy.cluster.vq import kmeans2
+
+    neighbourhood = np.empty(len(households), np.int64)
+    count = 0
+    for _, county in households.groupby("area"):
+        _, nearest = kmeans2(county[["x", "y"]].to_numpy(), len(county) // 20, minit="++", rng=rng)
+        neighbourhood[county.index] = count + nearest
+        count += nearest.max() + 1
+    effects = rng.normal(0, 2_500, count).round()
+    return households.assign(neighbourhood=neighbourhood, income=households["income"] + effects[neighbourhood])
+
+
+def _two_stage_sample(frame: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Draw neighbourhoods within strata, and up to 6 households in each. A weight is the inverse of a probability.
+
+    The strata are the poorest third and the rest of each of three regions. The poorest are drawn at twice the rate.
+    """
+    import pandas as pd
+
+    neighbourhoods = frame.groupby("neighbourhood")[["x", "income"]].mean()
+    region = pd.qcut(neighbourhoods["x"], 3, labels=["West", "Centre", "East"]).astype(str)
+    is_poor = neighbourhoods["income"].groupby(region).rank(pct=True) <= 1 / 3
+    parts = []
+    for (name, poor), stratum in neighbourhoods.groupby([region, is_poor]):
+        count = round(len(stratum) * (0.44 if poor else 0.22))
+        for drawn in stratum.sample(count, random_state=rng).index:
+            households = frame[frame["neighbourhood"] == drawn]
+            interviewed = households.sample(min(6, len(households)), random_state=rng)
+            weight = len(stratum) / count * len(households) / len(interviewed)
+            parts.append(interviewed.assign(stratum=f"{name}, {'poorest third' if poor else 'others'}", weight=weight))
+    return pd.concat(parts)
+
+
+def _clustered() -> Study:
+    households, counties = _households()
+    rng = np.random.default_rng(1950)
+    frame = _in_neighbourhoods(households, rng)
+    design = {"cluster": "neighbourhood", "strata": "stratum", "weights": "weight"}
+    return _study("clustered", _two_stage_sample(frame, rng), frame, counties, _INCOME, **design)
 
 
 def _berlin() -> Study:
@@ -131,7 +193,8 @@ def _berlin() -> Study:
         "guests": listings["accommodat"],
         "bedrooms": listings["bedrooms"],
     }
-    return _study("berlin", units, blocks, 12, "price ~ guests + bedrooms")
+    frame = _frame(units)
+    return _study("berlin", _simple_sample(frame, blocks, 12), frame, blocks, "price ~ guests + bedrooms")
 
 
 EXAMPLES = {
@@ -141,6 +204,14 @@ EXAMPLES = {
         "across the state. The survey has 8 households in each of 80 counties, and none in the other 20.",
         "Simulated data. County boundaries from libpysal's sids2 example.",
         _simulated,
+    ),
+    "clustered": Example(
+        "Simulated clustered survey, North Carolina",
+        "Simulated households on the 100 real counties, in neighbourhoods of about 20. The survey draws neighbourhoods "
+        "in six strata, then up to 6 households in each. Poor neighbourhoods are drawn at twice the rate of others, "
+        "so the weights matter.",
+        "Simulated data. County boundaries from libpysal's sids2 example.",
+        _clustered,
     ),
     "berlin": Example(
         "Rental prices in Prenzlauer Berg, Berlin",

@@ -53,7 +53,7 @@ _DATA = (
 _WEIGHTS = Option("weights", "text", None, "", "The column of survey weights.")
 _READY = (
     Option("project", "text", None, "", "A .areawise file whose data to use."),
-    Option("example", "text", None, "", "A built-in example: simulated or berlin."),
+    Option("example", "text", None, "", "A built-in example: simulated, clustered or berlin."),
 )
 _POPULATION_COLUMNS = ("count", "size")
 INPUTS: Flags = {
