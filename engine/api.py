@@ -23,6 +23,7 @@ from engine.models.options import (
     ResidualScale,
     Shortcuts,
     SurfaceBasis,
+    TransformName,
 )
 from engine.parallel.runner import Progress, running
 from engine.results.fit import Fit
@@ -52,6 +53,7 @@ def fit(
     crossing: Crossing | None = None,
     grid: Sequence[float] | None = None,
     method: Likelihood | None = None,
+    transform: TransformName | None = None,
     contiguity: Contiguity | None = None,
     rho: float | None = None,
     variances: Sequence[float] | None = None,
@@ -82,7 +84,8 @@ def fit(
         From ``load_study``.
     model : str
         ``direct``; a mixed model: ``eblup``, ``seblup``, ``npeblup`` or ``gweblup``; an M-quantile model: ``mq``,
-        ``spatial-mq``, ``spline-mq``, ``mqgwr`` or ``mqgwr-li``; or ``auto``, for the best by cross-validation.
+        ``spatial-mq``, ``spline-mq``, ``mqgwr`` or ``mqgwr-li``; an area-level model: ``fh`` or ``spatial-fh``; or
+        ``auto``, for the best by cross-validation.
     indicators : list of str
         The mean, and any of ``total``, ``median``, a percentile such as ``q10``, ``poverty_rate``, ``poverty_gap``
         and ``gini``.
@@ -112,6 +115,8 @@ def fit(
         M-quantile models: the orders at which units are placed.
     method : {"reml", "ml"}
         How variances are estimated.
+    transform : {"none", "log", "arcsin"}
+        Area-level models: the scale on which direct estimates are modelled. ``log(y) ~`` means ``log``.
     contiguity : {"rook", "queen"}
         Which areas are neighbours.
     rho : float
@@ -210,7 +215,7 @@ def compare(
     from engine.selection.comparison import ModelComparison, candidates, check_comparable  # scipy is slow to import
 
     _check_is_study(study, "compare")
-    names = candidates(models)
+    names = candidates(study, models)
     given = options | {"seed": seed}
     check_comparable(study, names, given)
     with running(threads=threads, scheduler=scheduler, progress=progress, cancel=cancel) as runner:

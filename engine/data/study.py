@@ -147,6 +147,16 @@ class Study:
     def sample_sizes(self) -> Ints:
         return np.bincount(self.sample.area, minlength=len(self.areas))
 
+    @property
+    def respondents(self) -> Ints | Floats:
+        """The sampled units behind each area's figure. It is NaN where a table of direct estimates does not say."""
+        if not self.is_area_level:
+            return self.sample_sizes
+        given = self.sample.respondents
+        counts = np.zeros(len(self.areas), float if given is None else int)
+        counts[self.sample.area] = np.nan if given is None else given
+        return counts
+
     def __repr__(self) -> str:
         return f"Study({self.formula!r}, {len(self.sample.y):,} sampled units, {len(self.areas):,} areas)"
 

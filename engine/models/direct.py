@@ -16,6 +16,7 @@ from engine.indicators.distribution import AreaDistribution, by_area
 from engine.indicators.names import Figures
 from engine.indicators.smearing import census_distribution, with_census_means
 from engine.messages import area_warning
+from engine.models.area_level.direct_estimates import DirectEstimates, from_table
 from engine.models.options import FitOptions
 from engine.models.protocol import Errors, Model, ModelReport, Needs, Offers
 from engine.parallel.runner import Runner
@@ -31,15 +32,18 @@ class Direct(Model):
     label = "Survey only"
     acronym = "Direct"
     summary = "Each area's own sample, with no model. Unsampled areas get no figure."
-    needs = Needs(population=False)
+    needs = Needs(units=False, population=False)
     offers = Offers(borrowed_strength=False, area_coefficients=False)
 
-    def transform(self, study: Study) -> Transform:
+    def transform(self, study: Study, options: FitOptions) -> Transform:
         return IDENTITY
 
     def fit(self, study: Study, options: FitOptions, runner: Runner) -> FittedDirect:
         data = ModelData.of(study, with_frame=False, transform=IDENTITY)
-        return FittedDirect(data, options, data.shares(weighted=True))
+        shares = data.shares(weighted=True)
+        if study.is_area_level:
+            return GivenDirect(data, options, shares, from_table(study, IDENTITY))
+        return FittedDirect(data, options, shares)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +128,18 @@ class FittedDirect:
             is_extrapolated=np.zeros(data.m, bool),
             messages=area_warning("no_direct_estimate", text, data.areas, ~data.is_sampled),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class GivenDirect(FittedDirect):
+    """The estimates of an area-level study, whose errors come with them."""
+
+    given: DirectEstimates
+
+    def errors(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Errors:
+        given = self.given
+        df = given.df if self.options.mse == "corrected" else np.full(self.data.m, np.inf)
+        return Errors({"mean": given.variances}, df, messages=given.messages)
 
 
 MODEL = Direct()

@@ -20,6 +20,7 @@ Likelihood = Literal["reml", "ml"]
 Contiguity = Literal["rook", "queen"]
 KernelShape = Literal["gaussian", "bisquare"]
 ResidualScale = Literal["global", "kernel"]
+TransformName = Literal["none", "log", "arcsin"]
 SurfaceBasis = Literal["thin-plate", "cubic"]
 
 
@@ -157,6 +158,12 @@ class FitOptions:
         parser=_grid,
     )
     method: Likelihood = _choice(Likelihood, "Variance estimation", "Restricted or full maximum likelihood.")
+    transform: TransformName = _choice(
+        TransformName,
+        "Scale of the model (transform)",
+        "none keeps the formula's scale. log suits skewed positive figures, and arcsin proportions. Estimates are "
+        "always reported on the outcome's own scale.",
+    )
     contiguity: Contiguity = _choice(
         Contiguity, "Neighbours (contiguity)", "rook neighbours share a border, queen neighbours a border or a corner."
     )

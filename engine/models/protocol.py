@@ -26,8 +26,10 @@ from engine.parallel.runner import Runner
 class Needs:
     """What the study must hold, beside a sample."""
 
+    units: bool = True
+    """A sample of units, for which a table of direct estimates cannot stand in."""
     population: bool = True
-    """A frame, or area means."""
+    """A frame, or area means. A table of direct estimates holds its own."""
     coordinates: bool = False
     neighbours: bool = False
     two_sampled_areas: bool = False
@@ -37,6 +39,8 @@ class Needs:
 class Offers:
     borrowed_strength: bool = True
     """Whether an area's figure draws on other areas, so that it can be set against the survey's own."""
+    distributions: bool = True
+    """Whether it gives quantiles, poverty measures and the Gini, beside the mean and the total."""
     area_coefficients: bool = True
     local_coefficients: bool = False
     """Whether coefficients can be had at any point."""
@@ -65,10 +69,13 @@ class ModelChoice:
     def unmet_requirement(self, study: Study) -> str | None:
         """Return why this cannot be fitted to the study, with the remedy, or None if it can."""
         name = self.name
-        if self.needs.population and study.sizes is None:
+        if self.needs.units and study.is_area_level:
+            return f"{name} needs a sample of units, and this study holds direct estimates. Fit fh or spatial-fh."
+        if self.needs.population and study.sizes is None and not study.is_area_level:
             return f"{name} predicts for every unit, so it needs a frame or area means. Give one, or fit direct."
         if self.needs.neighbours and study.polygons is None:
-            return f"{name} borrows from neighbours, so it needs the areas' polygons. Give them, or fit eblup or mq."
+            others = "eblup or mq" if self.needs.units else "fh"
+            return f"{name} borrows from neighbours, so it needs the areas' polygons. Give them, or fit {others}."
         coords = study.sample.coords
         if self.needs.coordinates and (coords is None or not np.ptp(coords, axis=0).any()):
             return f"{name} needs units at more than one location. Give coordinates or polygons, or fit eblup or mq."
@@ -77,7 +84,21 @@ class ModelChoice:
                 f"{name} needs a location for every area. Give polygons or the frame's coordinates, or fit eblup or mq."
             )
         if self.needs.two_sampled_areas and np.count_nonzero(study.sample_sizes) < 2:
-            return f"{name} needs a sample in at least two areas, to see how areas differ. Fit mq or direct."
+            others = "direct" if study.is_area_level else "mq or direct"
+            return f"{name} needs a sample in at least two areas, to see how areas differ. Fit {others}."
+        return None
+
+    def why_no_distributions(self, study: Study) -> str | None:
+        """Return the words that follow "The median cannot be had", or None if every indicator can be."""
+        if study.is_area_level:
+            return "from direct estimates: a distribution needs a sample of units. Ask for the mean or total."
+        if not self.offers.distributions:
+            return f"from {self.name}, which models area means alone. Ask for the mean or total, or fit eblup or mq."
+        if self.needs.population and study.frame is None:
+            return (
+                "from area means: a distribution needs each unit's covariates. Give a frame of all units, or ask for "
+                "the mean or total."
+            )
         return None
 
     def memory_needed(self, study: Study, options: FitOptions) -> int:
@@ -128,7 +149,7 @@ class FittedModel(Protocol):
 
 
 class Model(ModelChoice, ABC):
-    def transform(self, study: Study) -> Transform:
+    def transform(self, study: Study, options: FitOptions) -> Transform:
         """Return the scale on which the model describes the outcome."""
         return study.transform
 
@@ -165,6 +186,14 @@ class PredictiveModel(Model):
 
     @abstractmethod
     def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedModel: ...
+
+
+class AreaLevelModel(PredictiveModel):
+    """A model of direct estimates, which can be judged on a study that has no units to leave out."""
+
+    @abstractmethod
+    def area_rmse(self, study: Study, options: FitOptions, runner: Runner) -> tuple[Floats, Floats]:
+        """Return each sampled area's RMSE, and the one that it would have with no sample, on the outcome's scale."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,6 +16,8 @@ _MODULES = {
     "spline-mq": "mquantile.spline_mq",
     "mqgwr": "mquantile.mqgwr",
     "mqgwr-li": "mquantile.mqgwr_li",
+    "fh": "area_level.fh",
+    "spatial-fh": "area_level.spatial_fh",
 }
 """A global model stands before its local forms, and wins a tie with them."""
 

@@ -49,11 +49,8 @@ def check_suits(study: Study, model: ModelChoice, options: FitOptions) -> None:
     if reason := model.unmet_requirement(study):
         raise InputError(reason)
     names = distributional(options.indicators)
-    if names and model.needs.population and study.frame is None:
-        raise InputError(
-            f"{listing(sorted(names))} cannot be had from area means: a distribution needs each unit's covariates. "
-            "Give a frame of all units, or ask for the mean or total."
-        )
+    if names and (reason := model.why_no_distributions(study)):
+        raise InputError(f"{listing(sorted(names))} cannot be had {reason}")
     check_options_suit(study, options)
 
 
@@ -61,7 +58,8 @@ def check_options_suit(study: Study, options: FitOptions) -> None:
     """Check what holds for every model."""
     y = study.sample.y
     if "total" in options.indicators and study.sizes is None:
-        raise InputError("A total needs each area's number of units. Give a frame or area means, or ask for the mean.")
+        source = "a column N in the table" if study.is_area_level else "a frame or area means"
+        raise InputError(f"A total needs each area's number of units. Give {source}, or ask for the mean.")
     if any(name in POVERTY_MEASURES for name in options.indicators):
         _check_poverty_line(study, options)
     if "gini" in options.indicators and y.min() < 0:

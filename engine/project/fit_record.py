@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from engine.data.study import Study
@@ -83,7 +84,7 @@ def _check_tables(fit: Fit) -> None:
     require(_holds(table, reasons, "O") and table[reasons].notna().all(axis=None), "a fit's reasons are not text")
     require("persons" not in table or _holds(table, ["persons"], "if"), "a fit's persons are not numbers")
     require(_holds(table, ["n", "N"], "if") and _holds(table, ["sampled"], "b"), "a fit lacks its sample sizes")
-    require((table["n"] == study.sample_sizes).all(), "a fit's sample is not that of its study")
+    require(np.array_equal(table["n"], study.respondents, equal_nan=True), "a fit's sample is not that of its study")
     require("theta" not in table or _holds(table, ["theta"], "f"), "a fit's theta is not numbers")
     for wide in (fit.area_coefficients, fit.distribution):
         require(wide is None or _holds(wide, list(wide.columns[1:]), "f"), "a fit has text in place of numbers")

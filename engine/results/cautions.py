@@ -80,8 +80,8 @@ def about_extrapolation(data: ModelData, is_extrapolated: Flags) -> list[Message
     return area_warning("extrapolated", text, data.areas, is_extrapolated)
 
 
-def about_disclosure(data: ModelData, is_direct: bool) -> list[Message]:
-    few = (is_direct | data.is_census) & data.is_sampled & (data.sample_sizes < FEWEST_DIRECT_UNITS)
+def about_disclosure(study: Study, data: ModelData, is_direct: bool) -> list[Message]:
+    few = (is_direct | data.is_census) & data.is_sampled & (study.respondents < FEWEST_DIRECT_UNITS)
     text = (
         f"The figures of {{areas}} are the values of fewer than {FEWEST_DIRECT_UNITS} respondents, and are marked "
         "suppress. Merge them with a neighbour, or estimate them with a model."

@@ -8,11 +8,13 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from engine.arrays import Floats
 from engine.data.study import Study
 from engine.errors import InputError, listing
 from engine.messages import Message, Sentences, sentences, with_sentences
 from engine.models.options import OPTIONS, FitOptions
 from engine.models.registry import MODELS
+from engine.models.requirements import checked_options
 from engine.notebook import summary_html
 from engine.results import surfaces
 from engine.results.flags import ReleaseRules
@@ -32,7 +34,7 @@ class Fit:
     estimates: pd.DataFrame
     """One row an area: ``area, n, N, sampled``; for each indicator its value and ``_rmse, _cv, _lower, _upper,
     _flag, _reason``; then ``synthetic, extrapolated, out_of_range``, and ``theta`` for M-quantile models. Figures per
-    person add ``persons``."""
+    person add ``persons``. In an area-level study, ``n`` is empty where the respondents are not known."""
     parameters: dict[str, Any] = field(default_factory=dict)
     """Scalars that were estimated or chosen, such as ``bandwidth``, ``sigma2_u``, ``rho`` and ``converged``."""
     coefficients: pd.DataFrame | None = None
@@ -42,7 +44,8 @@ class Fit:
     distribution: pd.DataFrame | None = None
     """``area`` and ``q5, q10 ... q95``. Present when a quantile, poverty measure or Gini was asked for."""
     units: pd.DataFrame | None = None
-    """The sample, in its own order: ``area, y, fitted, residual`` on the model's scale, and ``q`` if there is one."""
+    """The sample, in its own order: ``area, y, fitted, residual`` on the model's scale, and ``q`` if there is one.
+    An area-level model of units gives each its area's mean, on the outcome's scale."""
     comparison: pd.DataFrame | None = None
     """The cross-validation table from which ``auto`` chose."""
     warnings: tuple[str, ...] = Sentences()
@@ -100,10 +103,16 @@ class Fit:
             raise InputError(
                 f"This fit has no {indicator!r}. Choose from {listing(self.indicators)}, or fit again with it."
             )
+        limit: float | Floats = value
+        if indicator == "total":
+            limit = value / self.estimates["persons" if "persons" in self.estimates else "N"].to_numpy(float)
+            indicator = "mean"
         values, rmse, lower, upper = (
             self.estimates[indicator + suffix].to_numpy(float) for suffix in ("", "_rmse", "_lower", "_upper")
         )
-        chances = exceedance(indicator, value, values, rmse, lower, upper, MODELS[self.model].transform(self.study))
+        model = MODELS[self.model]
+        transform = model.transform(self.study, checked_options(model, self.options))
+        chances = exceedance(indicator, limit, values, rmse, lower, upper, transform)
         return pd.Series(chances, index=self.estimates["area"], name="exceedance")
 
     def with_limits(self, caution: float, suppress: float) -> Fit:

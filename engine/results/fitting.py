@@ -52,14 +52,15 @@ def _assembled(
 ) -> Fit:
     data = fitted.data
     report = fitted.report()
-    figures = {name: tables.Figure.of(name, data, estimates, errors) for name in options.indicators}
+    transform = model.transform(study, options)
+    figures = {name: tables.Figure.of(name, data, estimates, errors, transform) for name in options.indicators}
     has_figures = data.is_sampled | model.offers.borrowed_strength
     messages = [*report.messages, *cautions.about_inputs(study, data), *errors.messages]
     messages += cautions.about_mean_errors(data, figures["mean"].values, figures["mean"].rmse, errors.df, options.mse)
     for name, figure in figures.items():
         messages += cautions.about_figures(study, data, name, figure.values, figure.rmse, has_figures)
     messages += cautions.about_extrapolation(data, report.is_extrapolated)
-    messages += cautions.about_disclosure(data, is_direct=not model.offers.borrowed_strength)
+    messages += cautions.about_disclosure(study, data, is_direct=not model.offers.borrowed_strength)
     parameters = report.parameters | errors.parameters
     parameters.setdefault("converged", True)
     rules = ReleaseRules(

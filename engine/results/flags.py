@@ -65,7 +65,7 @@ class ReleaseRules:
         study = self.study
         values, rmse, cv = (np.asarray(table[name + suffix], float) for suffix in ("", "_rmse", "_cv"))
         n = np.asarray(table["n"])
-        is_census = n == np.asarray(table["N"])
+        is_census = study.sample_sizes == np.asarray(table["N"])
         is_missing = np.isnan(values)
         is_direct = is_census | (not self.model.offers.borrowed_strength)
         has_few_units = is_direct & (n > 0) & (n < FEWEST_DIRECT_UNITS)

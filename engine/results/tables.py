@@ -12,6 +12,7 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Study
+from engine.data.transform import Transform
 from engine.indicators.names import PERCENTILES, Figures
 from engine.models.protocol import Errors, ModelReport
 from engine.results.flags import out_of_range
@@ -28,14 +29,14 @@ class Figure:
     upper: Floats
 
     @classmethod
-    def of(cls, name: str, data: ModelData, estimates: Figures, errors: Errors) -> Figure:
+    def of(cls, name: str, data: ModelData, estimates: Figures, errors: Errors, transform: Transform) -> Figure:
         if name == "total":
-            mean = cls.of("mean", data, estimates, errors)
+            mean = cls.of("mean", data, estimates, errors, transform)
             return cls(*(column * data.population_mass for column in (mean.values, mean.rmse, mean.lower, mean.upper)))
         values = np.where(np.isfinite(estimates[name]), estimates[name], np.nan)
         is_measured = np.isfinite(errors.mse[name]) & ~np.isnan(values)
         rmse = np.where(data.is_census, 0.0, np.sqrt(np.where(is_measured, errors.mse[name], np.nan)))
-        return cls(values, rmse, *interval(name, values, rmse, errors.df, data.transform))
+        return cls(values, rmse, *interval(name, values, rmse, errors.df, transform))
 
     @property
     def cv(self) -> Floats:
@@ -48,12 +49,12 @@ def estimate_columns(
     study: Study, data: ModelData, figures: dict[str, Figure], report: ModelReport, errors: Errors
 ) -> dict[str, Any]:
     """Return the columns of the table of estimates, without its release flags."""
-    n = study.sample_sizes
+    n = study.respondents
     sizes = np.full(len(n), np.nan) if study.sizes is None else study.sizes
     columns: dict[str, Any] = {"area": list(study.areas), "n": n, "N": sizes}
     if study.sample.persons is not None:
         columns["persons"] = np.where(np.isfinite(data.population_mass), data.population_mass, np.nan)
-    columns["sampled"] = n > 0
+    columns["sampled"] = data.is_sampled
     impossible = np.zeros(len(n), bool)
     for name, figure in figures.items():
         columns[name] = figure.values

@@ -29,7 +29,8 @@ def _fit_best(runner: Runner, study: Study, given: Mapping[str, Any]) -> Fit:
     check_suits(study, AUTO, options)
     check_memory(study, AUTO, options)
     values = option_values(AUTO, options)
-    comparison = ModelComparison.of(study, list(MODELS), values, runner.step(0.0, 0.8, "Comparing the models"))
+    names = AUTO.candidates(study, options)
+    comparison = ModelComparison.of(study, names, values, runner.step(0.0, 0.8, "Comparing the models"))
     first = comparison.ranked()[0]
     if not first.is_scored:
         raise InputError(f"No model could be cross-validated ({first.note}). Name a model yourself.")

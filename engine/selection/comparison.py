@@ -4,28 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import isnan, nan
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Floats
 from engine.data.study import Study
 from engine.errors import InputError, counted, listing
 from engine.messages import Message, note
 from engine.models.options import FitOptions
-from engine.models.protocol import Model, PredictiveModel
+from engine.models.protocol import AreaLevelModel, Model, PredictiveModel
 from engine.models.registry import MODELS
 from engine.models.requirements import check_options_suit, checked_options, options_taken
 from engine.parallel.runner import Runner
 from engine.selection.area_errors import AreaMeanErrors, area_rmse
+from engine.selection.choices import models_for
 from engine.selection.validation_sample import ValidationSample
 
 
-def candidates(models: Iterable[str] | str | None) -> list[str]:
-    """Return the named models in the registry's order, or all of them."""
+def candidates(study: Study, models: Iterable[str] | str | None) -> list[str]:
+    """Return the named models in the registry's order, or all that take this kind of study."""
     if models is None:
-        return list(MODELS)
+        return models_for(study)
     given = models.split(",") if isinstance(models, str) else models
     names = [str(name).strip() for name in given] if isinstance(given, Iterable) else [str(given)]
     unknown = [name for name in names if name not in MODELS]
@@ -68,13 +71,14 @@ class ModelScore:
 
 @dataclass
 class ModelComparison:
-    sample: ValidationSample
+    study: Study
+    common: FitOptions
+    """The options that every model shares."""
     scores: dict[str, ModelScore] = field(default_factory=dict)
 
     @classmethod
     def of(cls, study: Study, names: Sequence[str], given: Mapping[str, Any], runner: Runner) -> ModelComparison:
-        common = options_taken(MODELS[names[0]], given)
-        comparison = cls(ValidationSample.of(study, common.seed, common.shortcuts))
+        comparison = cls(study, options_taken(MODELS[names[0]], given))
         for done, name in enumerate(names):
             model = MODELS[name]
             step = runner.step(done / len(names), (done + 1) / len(names), f"Cross-validating {model.acronym}")
@@ -82,8 +86,14 @@ class ModelComparison:
         runner.report(1.0)
         return comparison
 
+    @cached_property
+    def sample(self) -> ValidationSample:
+        return ValidationSample.of(self.study, self.common.seed, self.common.shortcuts)
+
     def _score(self, model: Model, options: FitOptions, runner: Runner) -> ModelScore:
         try:
+            if self.study.is_area_level:
+                return self._from_direct_estimates(model, options, runner)
             if isinstance(model, PredictiveModel):
                 return self._cross_validated(model, options, runner)
             return self._by_sampling_variance(model)
@@ -94,7 +104,28 @@ class ModelComparison:
 
     @property
     def _unsampled_areas(self) -> int:
-        return int(np.count_nonzero(self.sample.study.sample_sizes == 0))
+        return int(np.count_nonzero(self.study.sample_sizes == 0))
+
+    def _of_both_errors(self, model: Model, errors: tuple[Floats, Floats], messages: Sequence[Message]) -> ModelScore:
+        sampled, unsampled = (float(each.mean()) for each in errors)
+        score = sampled + (unsampled - sampled) * self._unsampled_areas / len(self.study.areas)
+        return ModelScore(model.name, sampled, unsampled, score, messages)
+
+    def _of_sampled_areas(self, model: Model, rmse: float, messages: Sequence[Message]) -> ModelScore:
+        if self._unsampled_areas:
+            gap = f"It gives no figure for {counted(self._unsampled_areas, 'unsampled area')}."
+            return replace(ModelScore.unscored(model, gap), sampled_rmse=rmse)
+        return ModelScore(model.name, rmse, score=rmse, messages=messages)
+
+    def _from_direct_estimates(self, model: Model, options: FitOptions, runner: Runner) -> ModelScore:
+        """With no units to leave out, a sampled area's error is the model's own, which allows for its parameters."""
+        if reason := model.unmet_requirement(self.study):
+            return ModelScore.unscored(model, reason)
+        if isinstance(model, AreaLevelModel):
+            return self._of_both_errors(model, model.area_rmse(self.study, options, runner), [])
+        fitted = model.fit(self.study, options, runner)
+        mse = fitted.errors([], fitted.estimates([], runner), runner).mse["mean"]
+        return self._of_sampled_areas(model, float(np.sqrt(mse[fitted.data.is_sampled]).mean()), [])
 
     def _by_sampling_variance(self, model: Model) -> ModelScore:
         """An estimator that predicts nothing has the error of the sample means, and no score if an area lacks one."""
@@ -104,10 +135,7 @@ class ModelComparison:
                 model, "No area has two sampled units, so the error of direct estimates cannot be told."
             )
         rmse = float(np.sqrt(AreaMeanErrors.of(data, self.sample.y).sampling_variances).mean())
-        if self._unsampled_areas:
-            gap = f"It gives no figure for {counted(self._unsampled_areas, 'unsampled area')}."
-            return replace(ModelScore.unscored(model, gap), sampled_rmse=rmse)
-        return ModelScore(model.name, rmse, score=rmse, messages=self.sample.messages())
+        return self._of_sampled_areas(model, rmse, self.sample.messages())
 
     def _cross_validated(self, model: PredictiveModel, options: FitOptions, runner: Runner) -> ModelScore:
         sample = self.sample
@@ -125,9 +153,7 @@ class ModelComparison:
         if not np.isfinite([by_unit, by_area]).all():
             return ModelScore.unscored(model, "A refit on part of the sample gave no prediction.")
         errors = area_rmse(sample.data, by_unit, by_area, sample.folds, tuned.adds_mean_residual)
-        sampled, unsampled = (float(each.mean()) for each in errors)
-        score = sampled + (unsampled - sampled) * self._unsampled_areas / sample.data.m
-        return ModelScore(model.name, sampled, unsampled, score, [*sample.messages(), *tuned.shortcuts])
+        return self._of_both_errors(model, errors, [*sample.messages(), *tuned.shortcuts])
 
     def ranked(self) -> list[ModelScore]:
         """Return the best first. Scores that differ only by rounding keep the registry's order."""

@@ -30,15 +30,17 @@ def interval(name: str, values: Floats, rmse: Floats, df: Floats, transform: Tra
 
 
 def exceedance(
-    name: str, limit: float, values: Floats, rmse: Floats, lower: Floats, upper: Floats, transform: Transform
+    name: str, limit: float | Floats, values: Floats, rmse: Floats, lower: Floats, upper: Floats, transform: Transform
 ) -> Floats:
     """Return the chance that each true figure is above the limit, by the Student's t that gives its interval."""
     scale = IDENTITY if name in FRACTIONS else transform
     with np.errstate(divide="ignore", invalid="ignore"):
         centre = scale.forward(values)
         error = rmse * scale.slope(values)
-        # A limit below every possible value has no image on the scale.
-        line = np.nan_to_num(scale.forward(np.array([limit])), nan=-np.inf, neginf=-np.inf, posinf=np.inf)
+        # A limit beyond every possible value has no image on the scale, and nothing exceeds the greatest value.
+        line = scale.forward(np.broadcast_to(limit, values.shape))
+        line = np.where(np.isnan(line), -np.inf, line)
+        line = np.where(limit >= scale.inverse(np.array(np.inf)), np.inf, line)
         critical = np.maximum(scale.forward(upper) - centre, centre - scale.forward(lower)) / error
         df = np.interp(critical, stdtrit(_TABULATED_DF, _UPPER_TAIL), _TABULATED_DF)
         return np.where(rmse == 0, values > limit, stdtr(df, (centre - line) / error))

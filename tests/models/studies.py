@@ -17,7 +17,8 @@ from engine.parallel.runner import Runner
 
 GRID = Path(__file__).parents[1] / "data" / "grid"
 EVERY_MODEL = list(MODELS)
-REGRESSIONS = [name for name in MODELS if MODELS[name].offers.borrowed_strength]
+WITH_DISTRIBUTIONS = [name for name in MODELS if MODELS[name].offers.distributions]
+REGRESSIONS = [name for name in WITH_DISTRIBUTIONS if MODELS[name].offers.borrowed_strength]
 LOCAL = [name for name in MODELS if MODELS[name].offers.local_coefficients]
 
 
@@ -116,6 +117,11 @@ def unsampled_rows(study, j):
 
 def gaussian(study, point, bandwidth):
     return np.exp(-0.5 * ((study.sample.coords - point) ** 2).sum(axis=1) / bandwidth**2)
+
+
+def offered(model, indicators):
+    """Those of the indicators that the model gives."""
+    return [name for name in indicators if name in ("mean", "total") or MODELS[model].offers.distributions]
 
 
 def without_figures(study, model):

@@ -13,6 +13,7 @@ from tests.models.studies import (
     area_means,
     close,
     close_with_gaps,
+    offered,
     small,
     with_sample,
     without_figures,
@@ -24,7 +25,8 @@ ROWS = len(UNITS.frame.area)
 
 
 def figures(study, model, **options):
-    table = engine.fit(study, model, **INDICATORS, **options).estimates
+    asked = INDICATORS | {"indicators": offered(model, INDICATORS["indicators"])}
+    table = engine.fit(study, model, **asked, **options).estimates
     return table.drop(columns=["n", "N", "persons", "theta"], errors="ignore").select_dtypes("number")
 
 

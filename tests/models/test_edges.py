@@ -8,6 +8,7 @@ import shapely
 
 import engine
 from engine.models import requirements
+from engine.models.registry import MODELS
 from engine.simulation.experiment import prepare
 from tests.models.studies import EVERY_MODEL, LOCAL, REGRESSIONS, area_means, close, small, with_sample
 
@@ -99,7 +100,7 @@ def test_an_island_is_named_and_borrows_nothing(model):
 def test_every_gap_in_the_published_error_is_explained(model):
     fit = engine.fit(STUDY, model, mse="published")
     gaps = fit.estimates["area"][fit.estimates["mean_rmse"].isna()]
-    assert len(gaps) == (0 if model.endswith("blup") else 3)
+    assert len(gaps) == (0 if model.endswith("blup") or not MODELS[model].offers.distributions else 3)
     assert all(any(area in text for text in fit.warnings) for area in gaps)
 
 

@@ -7,13 +7,13 @@ import pytest
 
 import engine
 from engine.data.study import Frame, Sample
-from tests.models.studies import EVERY_MODEL, close_with_gaps, small, with_sample, without_figures
+from tests.models.studies import EVERY_MODEL, close_with_gaps, offered, small, with_sample, without_figures
 
 COLUMNS = [name + end for name in ("mean", "median") for end in ("", "_rmse", "_lower", "_upper")]
 
 
 def figures(study, model):
-    return engine.fit(study, model, indicators=["median"]).estimates[COLUMNS].to_numpy()
+    return engine.fit(study, model, indicators=offered(model, ["median"])).estimates.filter(COLUMNS).to_numpy()
 
 
 def disguised(study, random):
@@ -55,7 +55,8 @@ def test_order_labels_units_and_origin_change_nothing_and_y_rescales(model, seed
 def test_threads_change_no_bit(model):
     study = small(0, counts=[25] * 11 + [0], size=150)
     one, three = (
-        engine.fit(study, model, mse="bootstrap", replicates=3, indicators=["gini"], threads=count) for count in (1, 3)
+        engine.fit(study, model, mse="bootstrap", replicates=3, indicators=offered(model, ["gini"]), threads=count)
+        for count in (1, 3)
     )
     assert one.estimates.equals(three.estimates)
 

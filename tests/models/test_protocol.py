@@ -15,10 +15,12 @@ from engine.models.protocol import PredictiveModel, SurfaceModel
 from engine.models.registry import MODELS
 from engine.models.requirements import checked_options
 from engine.parallel.runner import Runner
-from tests.models.studies import area_means, close, fitted_model, small, with_sample, without_figures
+from tests.models.area_level.area_studies import Lattice
+from tests.models.studies import area_means, close, fitted_model, offered, small, with_sample, without_figures
 
 STUDY = small(3)
 LACKING = {
+    "units": Lattice().study(),
     "population": replace(with_sample(STUDY, frame_row=None), frame=None, sizes=None),
     "coordinates": replace(with_sample(STUDY, coords=None), frame=replace(STUDY.frame, coords=None), centroids=None),
     "neighbours": replace(STUDY, polygons=None),
@@ -32,7 +34,9 @@ def of_kind(kind):
 
 @pytest.fixture(scope="module", params=list(MODELS))
 def fit(request):
-    return engine.fit(STUDY, request.param, indicators=["total", "median", "poverty_rate"], threshold=13)
+    return engine.fit(
+        STUDY, request.param, indicators=offered(request.param, ["total", "median", "poverty_rate"]), threshold=13
+    )
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -60,6 +64,10 @@ def test_it_gives_just_what_it_offers(fit):
     assert ("theta" in fit.estimates) == ("q" in fit.units) == offers.quantile_orders
     assert (fit.area_coefficients is not None) == offers.area_coefficients
     assert fit.estimates["mean"].notna().all() == offers.borrowed_strength
+    assert ("median" in fit.estimates) == offers.distributions
+    if not offers.distributions:
+        with pytest.raises(engine.InputError, match=f"median cannot be had from {fit.model}"):
+            engine.fit(STUDY, fit.model, indicators=["median"])
     if offers.local_coefficients:
         assert np.isfinite(fit.local_coefficients([[1.0, 1.0]]).to_numpy()).all()
     else:
@@ -87,9 +95,12 @@ def test_its_messages_are_data(fit):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_fully_sampled_area_gets_its_own_figures(name):
     study = small(3, counts=[40] + [8] * 11)
-    row = engine.fit(study, name, indicators=["median"]).estimates.iloc[0]
+    names = offered(name, ["mean", "median"])
+    row = engine.fit(study, name, indicators=names).estimates.iloc[0]
     own = study.frame.truth[:40]
-    close(row[["mean", "median", "mean_rmse", "median_rmse"]], [own.mean(), np.median(own), 0, 0], 1e-12)
+    expected = {"mean": own.mean(), "median": np.median(own)}
+    for each in names:
+        close(row[[each, f"{each}_rmse"]], [expected[each], 0], 1e-12)
 
 
 @of_kind(PredictiveModel)

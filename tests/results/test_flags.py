@@ -8,7 +8,7 @@ import pytest
 
 import engine
 from engine.messages import warning
-from tests.models.studies import EVERY_MODEL, LOCAL, REGRESSIONS, close, small, with_sample
+from tests.models.studies import EVERY_MODEL, LOCAL, REGRESSIONS, close, offered, small, with_sample
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 STUDY = small()
@@ -43,7 +43,8 @@ def test_the_cv_sets_the_flag_when_nothing_else_is_wrong():
 
 @pytest.mark.parametrize("model", EVERY_MODEL)
 def test_a_reason_is_given_just_when_a_figure_is_not_published(model):
-    fit = engine.fit(STUDY, model, indicators=["total", "poverty_rate", "gini"], threshold=11, mse="published")
+    names = offered(model, ["total", "poverty_rate", "gini"])
+    fit = engine.fit(STUDY, model, indicators=names, threshold=11, mse="published")
     for name in fit.indicators:
         assert ((fit.estimates[f"{name}_flag"] == "publish") == (fit.estimates[f"{name}_reason"] == "")).all()
     assert fit.with_limits(0.165, 0.333).estimates.equals(fit.estimates)

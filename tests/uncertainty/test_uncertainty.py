@@ -14,6 +14,7 @@ from tests.models.studies import (
     close,
     close_with_gaps,
     grid_study,
+    offered,
     small,
     with_sample,
     without_figures,
@@ -61,7 +62,7 @@ def test_the_parametric_bootstrap_agrees_with_prasad_rao():
 def test_every_bootstrap_is_near_the_corrected_error(model):
     study = small(1, counts=[15] * 11 + [0], size=100)
     drawn, formula = (
-        engine.fit(study, model, mse=mse, replicates=30, indicators=["median"]).estimates
+        engine.fit(study, model, mse=mse, replicates=30, indicators=offered(model, ["median"])).estimates
         for mse in ("bootstrap", "corrected")
     )
     close_with_gaps(drawn["mean"], formula["mean"], without_figures(study, model))

@@ -17,10 +17,12 @@ pytestmark = pytest.mark.slow
 @pytest.mark.parametrize("model", MODEL_CHOICES)
 def test_every_model_offers_all_its_options_and_gives_pythons_numbers(loaded, small, model):
     loaded.go("Fit").set("Model", model)
+    indicators = ["mean", "median"] if MODEL_CHOICES[model].offers.distributions else ["mean"]
+    loaded.set("Figures to estimate", indicators)
     for name in set(MODEL_CHOICES[model].options) - {"threshold", "replicates", "cv_limits"}:
         loaded.widget(OPTIONS[name].label)
     (fit,) = loaded.view(report="Model").press("Fit the model").work.fits.values()
-    expected = engine.fit(small, fit.model, indicators=["mean", "median"])
+    expected = engine.fit(small, fit.model, indicators=indicators)
     pd.testing.assert_frame_equal(fit.estimates, expected.estimates)
 
 
