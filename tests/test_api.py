@@ -40,6 +40,7 @@ def test_an_option_of_the_wrong_type_is_refused(name, wrong):
     takers = {
         "rho": "seblup",
         "method": "eblup",
+        "transform": "fh",
         "contiguity": "seblup",
         "variances": "gweblup",
         "synthetic": "gweblup",

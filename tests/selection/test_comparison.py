@@ -6,6 +6,7 @@ import pytest
 
 import engine
 from engine.models.mquantile import mqgwr
+from engine.models.protocol import AreaLevelModel
 from engine.models.registry import MODELS
 from engine.selection import validation_sample
 from engine.simulation.generators import Grid
@@ -22,10 +23,16 @@ def table(study):
     return engine.compare(study, threads=2)
 
 
+def of_units(table):
+    """The table without the area-level models."""
+    is_kept = [not isinstance(MODELS[name], AreaLevelModel) for name in table["model"]]
+    return table[is_kept].reset_index(drop=True)
+
+
 def test_every_model_is_ranked_by_its_error_over_sampled_and_unsampled_areas(table):
     assert set(table["model"]) == set(MODELS)
     scored, direct = table.iloc[:-1], table.iloc[-1]
-    assert scored["score"].is_monotonic_increasing and set(scored["model"][-2:]) == {"eblup", "mq"}
+    assert scored["score"].is_monotonic_increasing and set(of_units(scored)["model"][-2:]) == {"eblup", "mq"}
     np.testing.assert_allclose(scored["score"], 0.9 * scored["unit_rmse"] + 0.1 * scored["area_rmse"])
     assert direct["model"] == "direct" and np.isnan(direct["score"]) and "3 unsampled areas" in direct["note"]
 
@@ -45,7 +52,7 @@ def test_the_errors_are_those_that_theory_gives_for_area_means(between):
 
 def test_auto_fits_the_first_model(study, table):
     fit = engine.fit(study, "auto", threads=1)
-    pd.testing.assert_frame_equal(fit.comparison, table, check_exact=True)
+    pd.testing.assert_frame_equal(fit.comparison, of_units(table), check_exact=True)
     pd.testing.assert_frame_equal(fit.estimates, engine.fit(study, table["model"][0]).estimates)
 
 
@@ -83,7 +90,7 @@ def test_a_model_that_cannot_be_scored_says_why(study):
     notes = engine.compare(unplaced(study), models=["seblup", "mqgwr", "mq"]).set_index("model")["note"]
     assert list(notes.index) == ["mq", "seblup", "mqgwr"] and "polygons" in notes["seblup"]
     alone = engine.compare(replace(study, frame=None, sizes=None))
-    assert alone["score"].isna().all() and alone["note"].str.contains("needs a frame").sum() == 9
+    assert alone["score"].isna().all() and alone["note"].str.contains("needs a frame").sum() == len(MODELS) - 1
 
 
 def test_one_unit_an_area_gives_a_ranking():
@@ -98,7 +105,8 @@ def test_a_category_with_one_unit_does_not_upset_a_refit(study):
     frame = replace(study.frame, X=with_rare(study.frame.X))
     rare = replace(with_sample(study, X=with_rare(study.sample.X)), frame=frame, terms=(*study.terms, "kind[rare]"))
     found = engine.compare(rare).set_index("model")["score"].drop("direct")
-    assert found.notna().all() and found.max() < 1.2 * found["eblup"]
+    of_unit_models = found[[MODELS[name].needs.units for name in found.index]]
+    assert found.notna().all() and of_unit_models.max() < 1.2 * found["eblup"]
 
 
 def test_a_large_sample_is_compared_on_a_named_part(monkeypatch):
