@@ -19,6 +19,7 @@ from engine.models.options import (
     KernelShape,
     Likelihood,
     MseMethod,
+    RegressionWeights,
     Residuals,
     ResidualScale,
     Shortcuts,
@@ -47,6 +48,7 @@ def fit(
     benchmark: str | None = None,
     cv_limits: Sequence[float] | None = None,
     shortcuts: Shortcuts | None = None,
+    regression_weights: RegressionWeights | None = None,
     predictor: Predictor | None = None,
     huber: float | None = None,
     residuals: Residuals | None = None,
@@ -103,6 +105,9 @@ def fit(
         The CVs above which a figure is marked caution, and suppress.
     shortcuts : {"auto", "off", "on"}
         Whether local fits may be interpolated from a lattice.
+    regression_weights : {"auto", "on", "off"}
+        Unit-level models: whether the survey weights enter the regression. ``auto`` uses informative ones in a study
+        with clusters, strata or replicate weights.
     predictor : {"adjusted", "plugin", "robust"}
         M-quantile models: what an area's residuals add to its mean prediction.
     huber : float, default 1.345

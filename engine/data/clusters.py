@@ -76,6 +76,9 @@ class Segments:
     def area_sums(self, segment_values: Floats) -> Floats:
         return area_sums(segment_values, self.area_bounds)
 
+    def cluster_totals(self, unit_values: Floats) -> Floats:
+        return self.cluster_sums(self.sums(unit_values))
+
     def cluster_sums(self, segment_values: Floats) -> Floats:
         """Return sums along the first axis over the segments of each cluster."""
         if self.cluster_count == len(self):

@@ -59,6 +59,8 @@ class ModelData:
     """The outcome on the model's scale."""
     transform: Transform
     design: SurveyDesign
+    regression_weights: Floats | None = None
+    """The survey weights over their mean, if the regression is to use them."""
     study_row: Ints
     """Each sampled unit's row in the study."""
     standardisation: Standardisation
@@ -132,6 +134,7 @@ class ModelData:
             sample=self.sample[kept],
             y=self.y[kept],
             design=self.design.take(kept),
+            regression_weights=None if self.regression_weights is None else self.regression_weights[kept],
             study_row=self.study_row[kept],
             frame_row=None,
         )
@@ -175,6 +178,11 @@ class ModelData:
     @cached_property
     def segments(self) -> Segments:
         return Segments.of(self.sample.area, self.design.cluster, self.m)
+
+    @property
+    def clusters(self) -> Segments | None:
+        """The segments, if any units were drawn together."""
+        return self.segments if self.has_clusters else None
 
     @cached_property
     def cluster_population(self) -> ClusterPopulation:

@@ -52,6 +52,8 @@ class AreaPredictor:
     """The prediction for each sampled unit."""
     predicted: Floats
     """The prediction for each row of the frame."""
+    cluster_weights: Floats | None = None
+    """Each residual's further weight in its area's mean, through the predicted effect of its cluster."""
 
     @cached_property
     def shares(self) -> Floats:
@@ -70,8 +72,14 @@ class AreaPredictor:
         return self.data.frame_means(self.predicted)
 
     @cached_property
+    def cluster_adjustments(self) -> Floats:
+        if self.cluster_weights is None:
+            return np.zeros(self.data.m)
+        return self.data.area_sums(self.cluster_weights * self.residuals)
+
+    @cached_property
     def adjustments(self) -> Floats:
-        return residual_adjustments(self.data, self.residuals, self.predictor)
+        return residual_adjustments(self.data, self.residuals, self.predictor) + self.cluster_adjustments
 
     @property
     def means(self) -> Floats:

@@ -14,6 +14,7 @@ from engine.options import Kind, Option
 
 MseMethod = Literal["corrected", "published", "conditional", "bootstrap"]
 Shortcuts = Literal["auto", "off", "on"]
+RegressionWeights = Literal["auto", "on", "off"]
 Residuals = Literal["area", "population"]
 Crossing = Literal["report", "he"]
 Likelihood = Literal["reml", "ml"]
@@ -125,6 +126,12 @@ class FitOptions:
         "Shortcuts for large frames",
         "auto interpolates local fits from a lattice when the job is large. off fits at every location. on uses the "
         "lattice at any size.",
+    )
+    regression_weights: RegressionWeights = _choice(
+        RegressionWeights,
+        "Survey weights in the regression",
+        "on removes the bias of a sample whose weights tell of the outcome, at some cost in precision. auto uses them "
+        "when a test finds that they do, and the study has clusters, strata or replicate weights.",
     )
     predictor: Predictor = _choice(
         Predictor,

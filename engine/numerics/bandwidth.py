@@ -1,6 +1,7 @@
 """The bandwidth that minimises the least-squares cross-validation score, sum_i (y_i - x_i' beta_(-i)(u_i))^2.
 
-The fit for unit i leaves out all units at its location, or all in its area (Chandra et al. 2010, eq. 10).
+The fit for unit i leaves out all units at its location and in its cluster, or all in its area (Chandra et al. 2010,
+eq. 10). Where the regression is weighted, so is the score.
 """
 
 from dataclasses import dataclass
@@ -8,8 +9,9 @@ from typing import Literal
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData
+from engine.data.sorted_units import SortedUnits
 from engine.errors import InputError
 from engine.numerics import gwr
 from engine.numerics.kernels import GUARDED, UNGUARDED, Kernel, PackedSample
@@ -48,13 +50,21 @@ def _predict_left_out(shared: tuple[PackedSample, Kernel, bool], sites: Sites) -
     return np.einsum("sa,sa->s", fits.beta, sites.totals), float(fits.statistics[:, WIDENED].sum())
 
 
-def _sample_sites(data: ModelData, leave: LeaveOut) -> list[Sites]:
-    """Return a site at each sampled unit, cut into tasks."""
-    sample = data.sample
-    n = len(data.y)
-    sites = Sites.at(sample.coords, sample.area, sample.X)
+def _left_out_groups(data: ModelData, leave: LeaveOut) -> Ints | None:
+    """Return the number of each unit's area or cluster, if whole ones are left out."""
     if leave == "area":
-        sites = sites._replace(skip=np.column_stack([data.bounds[sample.area], data.bounds[sample.area + 1]]))
+        return data.sample.area
+    return data.segments.cluster_of_unit if data.has_clusters else None
+
+
+def _sample_sites(sample: SortedUnits, groups: Ints | None) -> list[Sites]:
+    """Return a site at each sampled unit, cut into tasks. The units are sorted by their groups."""
+    n = len(sample)
+    sites = Sites.at(sample.coords, sample.area, sample.X)
+    if groups is not None:
+        sites = sites._replace(
+            skip=np.column_stack([np.searchsorted(groups, groups, side) for side in ("left", "right")])
+        )
     size = max(64, min(n // 2 + 1, int(2e6 / n))) if n > 250 else n
     return [Sites._make(field[start : start + size] for field in sites) for start in range(0, n, size)]
 
@@ -63,13 +73,17 @@ class _CrossValidation:
     """The score as a function of the log bandwidth. Each unit's squared error is kept for every bandwidth tried."""
 
     def __init__(self, data: ModelData, kernel: Kernel, leave: LeaveOut, runner: Runner) -> None:
-        self.y = data.y
+        groups = _left_out_groups(data, leave)
+        self.order = np.arange(len(data.y)) if groups is None else np.argsort(groups, kind="stable")
+        sample = data.sample[self.order]
+        weights = None if data.regression_weights is None else data.regression_weights[self.order]
+        self.y = data.y[self.order]
         self.kernel = kernel
         self.leave = leave
         self.runner = runner
-        self.units = PackedSample.pack(data.sample.X, data.y, data.sample.coords)
-        self.tasks = _sample_sites(data, leave)
-        self.counted = np.ones(len(data.y))  # 0 for a unit that is set aside
+        self.units = PackedSample.pack(sample.X, self.y, sample.coords, weights)
+        self.tasks = _sample_sites(sample, None if groups is None else groups[self.order])
+        self.counted = np.ones(len(data.y)) if weights is None else weights.copy()  # 0 for a unit that is set aside
         self.squared_errors: dict[float, Floats] = {}
         self.share_widened: dict[float, float] = {}
 
@@ -124,11 +138,13 @@ def _widest_bandwidth(data: ModelData, kernel: Kernel) -> float:
 def select_bandwidth(data: ModelData, kernel: Kernel, leave: LeaveOut, runner: Runner) -> BandwidthSelection:
     """Descend from far above the region's size, then refine the best step. The kernel's own bandwidth is ignored.
 
-    ``leave`` omits all units at the location, or in the area, of the unit that is predicted. One unit with an
-    extreme covariate can hold the score's minimum at a global fit. Such a unit is set aside, and reported.
+    ``leave`` omits all units at the location and in the cluster, or in the area, of the unit that is predicted.
+    One unit with an extreme covariate can hold the score's minimum at a global fit. It is set aside, and reported.
     """
     if data.radius == 0 or (leave == "area" and np.count_nonzero(data.sample_sizes) < 2):
         raise InputError(f"Cross-validation needs sampled units in more than one {leave}. Give a bandwidth.")
+    if data.has_clusters and data.segments.cluster_count < 2:
+        raise InputError("Cross-validation needs sampled units in more than one cluster. Give a bandwidth.")
     validation = _CrossValidation(data, kernel, leave, runner)
     log_widest = float(np.log(_widest_bandwidth(data, kernel)))
     grid, scores = validation.descend(log_widest)
@@ -138,7 +154,7 @@ def select_bandwidth(data: ModelData, kernel: Kernel, leave: LeaveOut, runner: R
         unit = validation.dominant_unit(log_widest, grid[-1])
         if unit is None:
             break
-        set_aside.append(unit)
+        set_aside.append(int(validation.order[unit]))
         validation.counted[unit] = 0.0
         grid, scores = validation.descend(log_widest)
 

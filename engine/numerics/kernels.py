@@ -48,14 +48,19 @@ class PackedSample(NamedTuple):
     north: Floats
     present: Floats
     """1 for a sampled unit, and 0 for padding."""
+    case_weights: Floats
+    """What each unit's weight in a fit is multiplied by. It equals ``present`` unless the sample ``is_weighted``."""
+    is_weighted: bool
 
     @classmethod
-    def pack(cls, X: Floats, y: Floats, coords: Floats | None) -> "PackedSample":
+    def pack(cls, X: Floats, y: Floats, coords: Floats | None, case_weights: Floats | None = None) -> "PackedSample":
         """Copy an (n, p) design, the outcome and any coordinates into one aligned block."""
         n, p = X.shape
         padding = -n % _VECTOR_LENGTH
-        block = aligned_zeros(p + 4, n + padding)
-        units = cls(block[:p], *block[p:])
+        block = aligned_zeros(p + 5, n + padding)
+        y_row, east, north, present, weights = block[p:]
+        units = cls(block[:p], y_row, east, north, present, weights, case_weights is not None)
+        units.case_weights[:n] = 1.0 if case_weights is None else case_weights
         units.X[:, :n] = X.T
         units.y[:n] = y
         units.present[:n] = 1.0
@@ -112,7 +117,7 @@ def _exp_minus(t: float) -> float:
 
 
 @kernel_part
-def _try_bandwidth(X: Floats, kernel: Kernel, window: Window, b: float, nearest: float) -> bool:
+def _try_bandwidth(units: PackedSample, kernel: Kernel, window: Window, b: float, nearest: float) -> bool:
     """Fill in the weights at bandwidth b, and return whether they support a fit.
 
     Weights are relative to that of the nearest unit, at squared distance ``nearest``, so they cannot all underflow.
@@ -129,8 +134,11 @@ def _try_bandwidth(X: Floats, kernel: Kernel, window: Window, b: float, nearest:
         rate = 0.5 / (b * b)
         for i in range(len(k)):
             k[i] = _exp_minus((squared_distances[i] - nearest) * rate)
-    weighted_gram(X, k, window.factor)
-    return cholesky(window.factor) and inverse_trace(window.factor, window.vector) <= kernel.limit * len(X)
+    if units.is_weighted:
+        for i in range(len(k)):
+            k[i] *= units.case_weights[i]
+    weighted_gram(units.X, k, window.factor)
+    return cholesky(window.factor) and inverse_trace(window.factor, window.vector) <= kernel.limit * len(units.X)
 
 
 @kernel_part
@@ -198,7 +206,7 @@ def distance_weights(
     furthest = -1.0  # worked out only if the kernel must be widened
     step = 2.0
     while True:
-        supported = _try_bandwidth(units.X, kernel, window, b, nearest)
+        supported = _try_bandwidth(units, kernel, window, b, nearest)
         if b == sufficient or (supported and b == requested):
             break
         if furthest < 0.0:

@@ -1,7 +1,8 @@
 """The geographically weighted mixed model, V(u) = sigma2_u ZZ' + sigma2_e K(u)^-1 (Chandra et al. 2010, eqs. 7, 8).
 
 V(u) is block diagonal, so all follows from area sums. With k the distance weights of area j's units, its block of
-sigma2_e V(u)^-1 is diag(k) - c_j kk', where the shrinkage is c_j = ratio / (1 + ratio sum k).
+sigma2_e V(u)^-1 is diag(k) - c_j kk', where the shrinkage is c_j = ratio / (1 + ratio sum k). Cluster effects
+are taken out in the same way, before the area's.
 """
 
 from typing import NamedTuple
@@ -35,39 +36,68 @@ class AreaEffects(NamedTuple):
     """Whether the area's effect is added to the intercept."""
     targets: Floats
     """(m, p): the mean covariates of each area's unsampled units, at which M2 is taken."""
+    cluster_ratio: float
+    """sigma2_cluster / sigma2_e. A cluster that crosses areas has an effect of its own in each."""
+    segment_bounds: Ints
+    """Segment t, the part of a cluster in one area, has the units from segment_bounds[t] on."""
+    area_segments: Ints
+    """Area j has the segments from area_segments[j] on."""
 
 
 @kernel_part
-def _generalised_least_squares(
-    units: PackedSample, bounds: Ints, ratio: float, window: Window, beta: Floats, sums: Floats
-) -> None:
-    """Set beta to (X'V^-1 X)^-1 X'V^-1 y, and leave the factor of that matrix in the window.
+def _weighted_sums(units: PackedSample, k: Floats, first: int, last: int, row: Floats) -> None:
+    """Fill a row with some units' weighted sums of x (p columns) and of y (column p)."""
+    p = len(units.X)
+    weights = k[first:last]
+    row[0] = dot(weights, units.present[first:last])
+    for a in range(1, p):
+        row[a] = dot(weights, units.X[a, first:last]) if row[0] > 0.0 else 0.0
+    row[p] = dot(weights, units.y[first:last]) if row[0] > 0.0 else 0.0
 
-    Row j of ``sums`` gets the area's weighted sums of x (p columns) and of y (column p), then its shrinkage.
-    """
-    X = units.X
-    p = len(X)
-    information = window.factor
-    weighted_gram(X, window.k, information)
-    weighted_products(X, window.k, units.y, beta)
-    for area in range(len(sums)):
-        first, last = bounds[area], bounds[area + 1]
-        weights = window.k[first:last]
-        row = sums[area]
-        row[0] = dot(weights, units.present[first:last])
-        shrinkage = ratio / (1.0 + ratio * row[0])
-        row[p + 1] = shrinkage
-        if row[0] == 0.0:
-            for a in range(p + 1):
-                row[a] = 0.0
-            continue
-        for a in range(1, p):
-            row[a] = dot(weights, X[a, first:last])
-        row[p] = dot(weights, units.y[first:last])
+
+@kernel_part
+def _take_out_effect(ratio: float, row: Floats, information: Floats, beta: Floats) -> None:
+    """Take one group's random effect out of the normal equations, and put its shrinkage last in its row of sums."""
+    p = len(beta)
+    shrinkage = ratio / (1.0 + ratio * row[0])
+    row[p + 1] = shrinkage
+    if row[0] > 0.0:
         for a in range(p):
             beta[a] -= shrinkage * row[a] * row[p]
             for b in range(a + 1):
                 information[a, b] -= shrinkage * row[a] * row[b]
+
+
+@kernel_part
+def _generalised_least_squares(
+    units: PackedSample,
+    effects: AreaEffects,
+    peak: float,
+    window: Window,
+    beta: Floats,
+    sums: Floats,
+    segment_sums: Floats,
+) -> None:
+    """Set beta to (X'V^-1 X)^-1 X'V^-1 y, and leave the factor of that matrix in the window.
+
+    Row j of ``sums`` gets the area's weighted sums, net of its clusters' effects, then its shrinkage.
+    """
+    information = window.factor
+    weighted_gram(units.X, window.k, information)
+    weighted_products(units.X, window.k, units.y, beta)
+    for area in range(len(sums)):
+        row = sums[area]
+        _weighted_sums(units, window.k, effects.bounds[area], effects.bounds[area + 1], row)
+        if effects.cluster_ratio > 0.0 and row[0] > 0.0:
+            for segment in range(effects.area_segments[area], effects.area_segments[area + 1]):
+                part = segment_sums[segment]
+                _weighted_sums(
+                    units, window.k, effects.segment_bounds[segment], effects.segment_bounds[segment + 1], part
+                )
+                _take_out_effect(effects.cluster_ratio * peak, part, information, beta)
+                for a in range(len(beta) + 1):
+                    row[a] -= part[len(beta) + 1] * part[0] * part[a]
+        _take_out_effect(effects.ratio * peak, row, information, beta)
     cholesky(information)
     cholesky_solve(information, beta)
 
@@ -75,11 +105,12 @@ def _generalised_least_squares(
 @kernel_part
 def _add_site_weights(
     units: PackedSample,
-    bounds: Ints,
+    effects: AreaEffects,
     sites: Sites,
     s: int,
     shrinkage: float,
     sums: Floats,
+    segment_sums: Floats,
     window: Window,
     out: LocalFits,
 ) -> None:
@@ -102,8 +133,14 @@ def _add_site_weights(
             own_count = count if area == own_area else 0.0
             regression_weight = dot(solved, row)
             shift = own_count * shrinkage - row[p + 1] * regression_weight
-            for i in range(bounds[area], bounds[area + 1]):
+            for i in range(effects.bounds[area], effects.bounds[area + 1]):
                 direction[i] += shift
+            if effects.cluster_ratio > 0.0:
+                for segment in range(effects.area_segments[area], effects.area_segments[area + 1]):
+                    part = segment_sums[segment]
+                    taken = part[p + 1] * (dot(solved, part) + shift * part[0])
+                    for i in range(effects.segment_bounds[segment], effects.segment_bounds[segment + 1]):
+                        direction[i] -= taken
             if sites.own[s] >= 0:
                 weight_on_effect = regression_weight + shift * row[0] - own_count
                 out.statistics[s, AREA_SQUARES] += (weight_on_effect / count) ** 2
@@ -119,6 +156,7 @@ def _fit_sites(
     out: LocalFits,
     window: Window,
     sums: Floats,
+    segment_sums: Floats,
     d: Floats,
 ) -> None:
     p = len(units.X)
@@ -127,8 +165,8 @@ def _fit_sites(
         statistics = out.statistics[s]
         area = sites.area[s]
         peak = centre_window(units, kernel, window, sites.coords[s], sites.skip[s], KEEP_SAME_LOCATION, statistics)
-        # The window's weights are relative to the nearest unit's, and the ratio makes up for that.
-        _generalised_least_squares(units, effects.bounds, effects.ratio * peak, window, beta, sums)
+        # The window's weights are relative to the nearest unit's, and the ratios make up for that.
+        _generalised_least_squares(units, effects, peak, window, beta, sums, segment_sums)
 
         own_sums = sums[area]
         shrinkage = own_sums[p + 1] if effects.predicted else 0.0
@@ -146,7 +184,7 @@ def _fit_sites(
         statistics[M2] = dot(d, window.vector)
 
         if len(out.weights):
-            _add_site_weights(units, effects.bounds, sites, s, shrinkage, sums, window, out)
+            _add_site_weights(units, effects, sites, s, shrinkage, sums, segment_sums, window, out)
 
 
 def fit_sites(units: PackedSample, kernel: Kernel, effects: AreaEffects, sites: Sites, rows: int) -> LocalFits:
@@ -154,5 +192,7 @@ def fit_sites(units: PackedSample, kernel: Kernel, effects: AreaEffects, sites: 
     p = len(units.X)
     m = len(effects.bounds) - 1
     out = LocalFits.empty(sites, rows, len(units.y))
-    _fit_sites(units, kernel, effects, sites, out, Window.over(units), np.zeros((m, p + 2)), np.zeros(p))
+    sums = np.zeros((m, p + 2))
+    segment_sums = np.zeros((len(effects.segment_bounds) - 1, p + 2))
+    _fit_sites(units, kernel, effects, sites, out, Window.over(units), sums, segment_sums, np.zeros(p))
     return out

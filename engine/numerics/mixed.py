@@ -26,6 +26,18 @@ _RHO_GRID = (-RHO_BOUND, -0.8, -0.4, 0.0, 0.4, 0.7, 0.9, 0.98, RHO_BOUND)
 _AREAS_PER_BLOCK = 256
 
 
+@dataclass(frozen=True, kw_only=True)
+class VarianceComponents:
+    """The variance of the unit errors, and the others as ratios to it."""
+
+    sigma2_e: float
+    area_ratio: float
+    cluster_ratio: float = 0.0
+    spline_ratio: float = 0.0
+    rho: float = 0.0
+    loglik: float = np.nan
+
+
 @dataclass(frozen=True)
 class MixedModelFit:
     """A fitted model. Its basis is [X S]; with the ratios held fixed, every prediction is linear in y."""
@@ -51,6 +63,16 @@ class MixedModelFit:
     def sigma2_u(self) -> float:
         """The variance of the area effects, or of their innovations if they are SAR."""
         return 0.0 if is_zero(self.area_ratio) else self.sigma2_e * self.area_ratio
+
+    @property
+    def variances(self) -> VarianceComponents:
+        return VarianceComponents(
+            sigma2_e=self.sigma2_e,
+            area_ratio=0.0 if is_zero(self.area_ratio) else self.area_ratio,
+            spline_ratio=self.spline_ratio,
+            rho=self.rho,
+            loglik=self.loglik,
+        )
 
     def shrinkage(self, areas: Ints) -> Floats:
         """Return these areas' rows of area_ratio (Q + area_ratio Z'Z)^-1, which turns residual sums into effects."""
@@ -101,7 +123,7 @@ def fit_mixed(
 
     Returns
     -------
-    Mixed
+    MixedModelFit
         The fitted model.
     """
     likelihood = ProfileLikelihood(basis, y, bounds, splines, reml, Precision(len(bounds) - 1, W))

@@ -45,6 +45,7 @@ class ProfileLikelihood:
         self.y_mean = y.mean()
 
         columns = np.column_stack([basis[:, fixed:], basis[:, :fixed], y - self.y_mean])
+        self.columns = columns
         self.area_sums = area_sums(columns, bounds)
         self.products = columns.T @ columns
         # A little more on the diagonal keeps the matrix positive definite, also when the fit is exact.

@@ -19,25 +19,36 @@ class Precision:
     The areas are taken in ``order``, which keeps the band narrow. ``bands[k]`` is the coefficient of rho^k.
     """
 
-    def __init__(self, m: int, W: csr_array | None) -> None:
+    def __init__(self, m: int, W: csr_array | None, also_linked: csr_array | None = None) -> None:
+        """``also_linked`` is a symmetric matrix for which the band must have room too."""
         self.W = W
         self.order = np.arange(m)
-        self.bands = np.zeros((3, 1, m))
-        if W is not None:
+        terms = [] if W is None else [-(W + W.T), W.T @ W]
+        patterns = [abs(term) for term in (*terms, also_linked) if term is not None]
+        width = 0
+        if patterns:
             from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-            linear = (W + W.T).tocoo()
-            quadratic = (W.T @ W).tocoo()
-            self.order = reverse_cuthill_mckee((linear + quadratic).tocsr(), symmetric_mode=True)
+            pattern = sum(patterns[1:], patterns[0]).tocsr()
+            self.order = reverse_cuthill_mckee(pattern, symmetric_mode=True)
+            rows, columns = pattern.nonzero()
             position = np.argsort(self.order)
-            offsets = [position[term.row] - position[term.col] for term in (linear, quadratic)]
-            width = int(np.abs(np.concatenate(offsets)).max(initial=0))
-            self.bands = np.zeros((3, width + 1, m))
-            for power, term in ((1, -linear), (2, quadratic)):
-                row, column = position[term.row], position[term.col]
-                lower = row >= column
-                self.bands[power, (row - column)[lower], column[lower]] = term.data[lower]
+            width = int(np.abs(position[rows] - position[columns]).max(initial=0))
+        self.bands = np.zeros((3, width + 1, m))
         self.bands[0, 0] = 1.0
+        for power, term in enumerate(terms, 1):
+            self.bands[power] = self.band_of(term)
+
+    def band_of(self, matrix: csr_array) -> Floats:
+        """Return a symmetric matrix in the same banded form."""
+        entries = matrix.tocoo()
+        position = np.argsort(self.order)
+        row = position[entries.row]
+        column = position[entries.col]
+        lower = (row >= column) & (entries.data != 0)
+        band = np.zeros(self.bands.shape[1:])
+        band[(row - column)[lower], column[lower]] = entries.data[lower]
+        return band
 
     def at(self, rho: float) -> Floats:
         """Return the band of Q(rho)."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Flags, Floats
+from engine.data.clusters import Segments
 from engine.numerics.algebra import dot
 from engine.numerics.compiled import kernel
 from engine.numerics.huber import HuberSettings, Scratch, least_squares
@@ -71,13 +72,13 @@ def _fit_orders(
     if fan is None:
         fan = fan_for(units, rule)
     out = np.zeros((len(orders), p + 2))
-    _fit_lines(units, units.present, rule, orders, np.zeros(p), out, fan, Scratch.over(units))
+    _fit_lines(units, units.case_weights, rule, orders, np.zeros(p), out, fan, Scratch.over(units))
     return out
 
 
 def median_without(units: PackedSample, rule: HuberSettings, omitted: slice, start: Floats) -> tuple[Floats, float]:
     """Return the median line and its scale, with no weight on some units."""
-    k = units.present.copy()
+    k = units.case_weights.copy()
     k[omitted] = 0.0
     out = np.zeros((1, len(start) + 2))
     _fit_lines(units, k, rule, np.array([0.5]), start.copy(), out, fan_for(units, rule), Scratch.over(units))
@@ -146,18 +147,26 @@ def unit_orders(y: Floats, fitted: Floats, grid: Floats) -> tuple[Floats, Flags]
     return np.where(on_every_line, 0.5, q), crossed
 
 
-def sandwich_covariance(X: Floats, k: Floats, r: Floats, q: float, limit: Floats, ridge: Floats) -> Floats:
+def sandwich_covariance(
+    X: Floats, k: Floats, r: Floats, q: float, limit: Floats, ridge: Floats, clusters: Segments | None = None
+) -> Floats:
     """Return the covariance of M-quantile coefficients (Street, Carroll and Ruppert 1988) for each row of k and r.
 
     It is n / (n - p) A^-1 B A^-1, with A = X' diag(k psi_q'(r)) X + lambda G and B = X' diag(k psi_q(r))^2 X.
     Here n is the effective sample size (sum k)^2 / sum k^2, and p counts the unpenalised coefficients.
+    With ``clusters``, B sums each one's scores before it squares them, and n counts clusters (Liang and Zeger 1986).
     """
     tilted = k * np.where(r > 0, 2 * q, 2 * (1 - q))
     derivatives = tilted * (np.abs(r) <= limit)
     scores = tilted * np.clip(r, -limit, limit)
     jacobians = np.stack([(X.T * w) @ X for w in derivatives]) + np.diag(ridge)
     bread = np.linalg.pinv(jacobians, hermitian=True)
-    meat = np.stack([(X.T * w) @ X for w in scores**2])
+    if clusters is None:
+        meat = np.stack([(X.T * w) @ X for w in scores**2])
+    else:
+        totals = (clusters.cluster_totals(X * w[:, None]) for w in scores)
+        meat = np.stack([each.T @ each for each in totals])
+        k = clusters.cluster_totals(k.T).T
     effective_size = k.sum(axis=1) ** 2 / (k**2).sum(axis=1)
     correction = effective_size / np.maximum(effective_size - np.count_nonzero(ridge == 0), 1.0)
     return correction[:, None, None] * bread @ meat @ bread

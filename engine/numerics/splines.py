@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.data.model_data import SortedUnits
-from engine.numerics.search import Bound, bound_reached, minimise
+from engine.numerics.search import Bound, bound_reached, minimise, refine
 
 
 @dataclass(frozen=True)
@@ -134,3 +134,32 @@ def gcv_penalty(basis: Floats, y: Floats, w: Floats, penalised: int) -> tuple[fl
     grid = list(np.log(eigenvalues[0]) + np.arange(-18.0, 13.0))
     best = minimise(score, grid)
     return float(np.exp(best)), float(shrinkage(best).sum()), bound_reached(best, lower=grid[0], upper=grid[-1])
+
+
+def cross_validated_penalty(
+    basis: Floats, y: Floats, w: Floats, penalised: int, folds: Ints
+) -> tuple[float, float, Bound]:
+    """Return the same as ``gcv_penalty``, for the lambda that best predicts whole folds.
+
+    GCV takes the units as independent, and would bend the spline to each cluster.
+    """
+    columns = np.column_stack([basis, y - np.average(y, weights=w)])
+    by_fold = np.stack(
+        [(columns[folds == fold].T * w[folds == fold]) @ columns[folds == fold] for fold in np.unique(folds)]
+    )
+    whole = by_fold.sum(axis=0)
+    rest = whole - by_fold
+    is_penalised = np.arange(basis.shape[1]) >= basis.shape[1] - penalised
+
+    def penalty(log_penalty: float) -> Floats:
+        return np.diag(np.where(is_penalised, np.exp(log_penalty), 1e-9 * whole[0, 0]))
+
+    def score(log_penalty: float) -> float:
+        beta = np.linalg.solve(rest[:, :-1, :-1] + penalty(log_penalty), rest[:, :-1, -1:])[:, :, 0]
+        residual = np.column_stack([-beta, np.ones(len(beta))])
+        return float(np.einsum("fa,fab,fb->", residual, by_fold, residual))
+
+    grid = list(np.log(whole.diagonal()[:-1][is_penalised].sum()) + np.arange(-18.0, 9.0, 2.0))
+    best = refine(score, grid, [score(point) for point in grid], 1e-2)
+    influence = np.linalg.solve(whole[:-1, :-1] + penalty(best), whole[:-1, :-1]).diagonal()
+    return float(np.exp(best)), float(influence[is_penalised].sum()), bound_reached(best, lower=grid[0], upper=grid[-1])

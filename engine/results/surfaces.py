@@ -15,6 +15,7 @@ from engine.models.protocol import LocalCoefficients, SurfaceModel, SurfaceReque
 from engine.models.registry import MODELS
 from engine.models.requirements import check_suits, checked_options, no_local_coefficients
 from engine.parallel.runner import running
+from engine.spatial.external_files import names_a_file
 
 _CELLS_A_TASK = 2**18
 """Points times sampled units."""
@@ -86,6 +87,8 @@ def _transformed(coords: Floats, crs: Any, study: Study) -> Floats:
 
     if study.crs is None:
         raise InputError("The study is planar, with no place on Earth. Give points in its own x and y, without crs.")
+    if names_a_file(crs):
+        raise InputError("The points' system names a grid or another file, which is never opened. Give an EPSG code.")
     try:
         transformer = Transformer.from_crs(crs, study.crs, always_xy=True)
         return np.column_stack(transformer.transform(coords[:, 0], coords[:, 1], errcheck=True))

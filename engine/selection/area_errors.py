@@ -2,21 +2,41 @@
 
 A held-out unit's error is mostly its own noise, which an area's mean averages away. Judged on it, a model would win
 by explaining differences within areas, and would hardly pay for a noisy or biased area level. So errors are averaged
-over each area, and the noise that is left in that average is taken out.
+over each area, and the noise that is left in that average is taken out. In a clustered sample, an area's part of
+a cluster stands in for the unit.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import erfcx
 
 from engine.arrays import Floats, Ints
+from engine.data.design import SurveyDesign
 from engine.data.model_data import ModelData
 from engine.numerics.search import minimise
 
 _LOG_RATIOS = (-12.0, -6.0, -4.0, -2.0, 0.0, 2.0, 4.0, 12.0)
+
+
+def _segment_means(data: ModelData, values: Floats) -> Floats:
+    shares = data.shares(weighted=True)
+    return data.segments.sums(shares * values) / data.segments.sums(shares)
+
+
+def _one_row_a_segment(data: ModelData) -> ModelData:
+    """Return the data with each segment as one unit, at the same sampling fractions."""
+    segments = data.segments
+    first_units = segments.bounds[:-1]
+    return replace(
+        data,
+        sample=replace(data.sample[first_units], persons=None),
+        y=_segment_means(data, data.y),
+        design=SurveyDesign(survey_weights=segments.sums(data.shares(weighted=True))),
+        population_sizes=data.population_sizes * np.maximum(segments.per_area, 1) / np.maximum(data.sample_sizes, 1),
+    )
 
 
 @dataclass(frozen=True)
@@ -31,6 +51,8 @@ class AreaMeanErrors:
 
     @classmethod
     def of(cls, data: ModelData, errors: Floats) -> AreaMeanErrors:
+        if data.has_clusters:
+            return cls.of(_one_row_a_segment(data), _segment_means(data, errors))
         sampled = data.is_sampled
         n = data.sample_sizes[sampled]
         shares = data.shares(weighted=True)
@@ -84,6 +106,9 @@ def area_rmse(data: ModelData, by_unit: Floats, by_area: Floats, folds: Ints, ad
     sampling variance of the mean error of the units left out. The adjusted predictor has w = 1. Otherwise w is read
     from how much of an area's error goes when only some of its units are left out.
     """
+    if data.has_clusters:
+        of_segments = (_segment_means(data, by_unit), _segment_means(data, by_area), folds[data.segments.bounds[:-1]])
+        return area_rmse(_one_row_a_segment(data), *of_segments, adjusted)
     n = data.sample_sizes[data.is_sampled]
     kept = _units_kept(data, folds)
     units = AreaMeanErrors.of(data, by_unit)

@@ -43,9 +43,11 @@ def _patches(data: ModelData, streams: RandomStreams) -> Flags:
 
 
 def _folds(data: ModelData, streams: RandomStreams) -> Ints:
-    """Deal each area's units round the folds in a random order, so that every refit keeps most of them."""
+    """Deal each area's clusters, or units, round the folds in a random order, so that a refit keeps most of them."""
     order = np.lexsort((streams.shuffled(FOLDS), streams.areas[data.sample.area]))
-    return np.argsort(order) % FOLD_COUNT
+    cluster = data.segments.cluster_of_unit
+    first_place = np.unique(cluster[order], return_index=True)[1]
+    return np.argsort(np.argsort(first_place))[cluster] % FOLD_COUNT
 
 
 def _predict_fold(shared: tuple[TunedModel, RandomStreams], fold: Flags) -> Floats:
@@ -97,8 +99,9 @@ class ValidationSample:
             areas = counted(int(np.count_nonzero(data.sample_sizes)), "area")
             text = f"compared on a seeded {len(data.y):,} of the {n:,} sampled units, in {areas}."
             messages.append(shortcut("part_of_sample", text))
-        if data.sample_sizes.max() == 1:
-            text = "With one unit an area, the errors include a unit's own noise: read them as a ranking."
+        if data.segments.per_area.max() == 1:
+            drawn = "cluster" if data.has_clusters else "unit"
+            text = f"With one {drawn} an area, the errors include a {drawn}'s own noise: read them as a ranking."
             messages.append(note("one_unit_an_area", text))
         return messages
 

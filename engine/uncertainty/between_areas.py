@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats
+from engine.uncertainty.cluster_variance import ClusterVariance
 from engine.uncertainty.linear_weights import LinearWeights
 from engine.uncertainty.variance_function import VarianceFunction, moment_ratio
 
@@ -29,7 +30,9 @@ class BetweenAreaVariance:
         return len(self.standardised_errors)
 
     @classmethod
-    def of(cls, left_out: Floats, weights: LinearWeights, variance: VarianceFunction) -> BetweenAreaVariance:
+    def of(
+        cls, left_out: Floats, weights: LinearWeights, variance: VarianceFunction, clusters: ClusterVariance | None
+    ) -> BetweenAreaVariance:
         """Solve E(error_j**2) = noise_j + ratio exposure_j, where error_j is the area's mean left-out error.
 
         ``left_out`` predicts each sampled unit without its area, and ``weights`` are those of its area means.
@@ -40,7 +43,10 @@ class BetweenAreaVariance:
         errors = data.area_sums(shares * (data.y - left_out))[sampled]
         unit_variances = data.area_sums(shares * variance.at(left_out))
         own_noise = data.area_sums(shares**2 * variance.unit_variances)
-        noise = (weights.variance(variance.unit_variances) + own_noise)[sampled]
+        noise: Floats = weights.variance(variance.unit_variances) + own_noise
+        if clusters is not None and not clusters.is_confounded:
+            noise = clusters.sampling_variance(weights.with_own_units(-shares))
+        noise = noise[sampled]
         exposure = weights.area_effect_variance(unit_variances, own_effect=1.0)[sampled]
         ratio = moment_ratio(errors, noise, exposure)
         total = noise + ratio * exposure

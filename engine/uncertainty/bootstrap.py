@@ -49,6 +49,10 @@ class Noise(Protocol):
     @property
     def frame_deviations(self) -> Floats | float: ...
 
+    @property
+    def cluster_ratio(self) -> float:
+        """The variance of a cluster's effect, over that of its units' errors."""
+
     def standard_errors(self, random: np.random.Generator, count: int) -> Floats:
         """Draw unit errors with mean 0 and variance 1."""
 
@@ -92,7 +96,10 @@ class _SimulatedUnits:
 
 
 class BootstrapPopulation:
-    """The fitted model as the truth: y = expected value + area effect + unit error (González-Manteiga et al. 2008)."""
+    """The fitted model as the truth: y = expected value + the effects of area and cluster + unit error.
+
+    This is the parametric bootstrap of González-Manteiga et al. (2008), with the model's own noise.
+    """
 
     def __init__(self, data: ModelData, expected_sample: Floats, expected_frame: Floats, noise: Noise) -> None:
         self.data = data
@@ -110,6 +117,8 @@ class BootstrapPopulation:
         rows = self.units.frame_rows
         standard = self.noise.standard_errors(random, n + int(self.units.bounds[-1]))
         effects = self.noise.area_effects(random)
+        if self.noise.cluster_ratio > 0:
+            standard += np.sqrt(self.noise.cluster_ratio) * self._cluster_effects(random)
         sample_errors = standard[:n] * self.noise.sample_deviations
         errors = standard[n:] * np.broadcast_to(self.noise.frame_deviations, len(data.frame))[rows]
         y = self.expected_sample + effects[data.sample.area] + sample_errors
@@ -119,6 +128,18 @@ class BootstrapPopulation:
             return y, {"mean": expected + data.sampled_part(sample_errors) + nonsampled_part}
         errors[self.units.sample_rows] = sample_errors
         return y, self._true_figures(expected + errors, names, threshold)
+
+    def _cluster_effects(self, random: np.random.Generator) -> Floats:
+        """Draw a normal effect for the sampled and then the simulated units. One in no known cluster has its own."""
+        data = self.data
+        assert data.design.cluster is not None
+        in_frame = np.full(len(data.frame), -1) if data.frame.cluster is None else data.frame.cluster
+        cluster = np.concatenate([data.design.cluster, in_frame[self.units.frame_rows]])
+        # Clusters are numbered as they come in the sorted units, so that their labels change nothing.
+        _, first, same = np.unique(
+            np.where(cluster >= 0, cluster, -1 - np.arange(len(cluster))), return_index=True, return_inverse=True
+        )
+        return random.standard_normal(len(first))[np.argsort(np.argsort(first))][same]
 
     def _true_figures(self, values: Floats, names: Sequence[str], threshold: float | None) -> Figures:
         units = self.units

@@ -91,6 +91,11 @@ class ClusterVariance:
     def intracluster_correlation(self) -> float:
         return self.ratio / (self.ratio + self.within_share)
 
+    def sampling_variance(self, weights: LinearWeights, own_effect: Floats | None = None) -> Floats:
+        """Return the variance that unit errors and cluster effects bring to each area's weighted sum of y."""
+        from_clusters = weights.cluster_effect_variance(self.segment_deviations, own_effect)
+        return self.area_factors * (weights.variance(self.unit_variances) + from_clusters)
+
     def design_effects(self, data: ModelData, shares: Floats) -> Floats:
         """Return what clustering multiplies the variance of each area's weighted mean by (Kish 1965)."""
         by_cluster = data.segments.area_sums(data.segments.sums(shares) ** 2)
@@ -99,9 +104,14 @@ class ClusterVariance:
 
     @classmethod
     def of(
-        cls, contrasts: ClusterContrasts, residuals: Floats, variances: Floats, weights: LinearWeights | None = None
+        cls,
+        contrasts: ClusterContrasts,
+        observed: Floats,
+        residuals: Floats,
+        variances: Floats,
+        weights: LinearWeights | None = None,
     ) -> ClusterVariance:
-        """``weights`` are those of the residuals' contrasts. Without them, the residuals are taken as independent."""
+        """``weights`` are those of the ``observed`` contrasts on y. Without them, the contrasts are of y itself."""
         data = contrasts.data
         segments = data.segments
         within_share = _within_share(data, residuals, variances)
@@ -113,7 +123,6 @@ class ClusterVariance:
         else:
             noise = weights.variance(unit_variances)
             exposure = weights.cluster_effect_variance(np.sqrt(segment_variances))
-        observed = contrasts.of_values(residuals)
         usable = (contrasts.segment_shares < 1 - 1e-9) & (exposure > 0)
         ratio = moment_ratio(observed[usable], noise[usable], exposure[usable]) if usable.any() else 0.0
         scores = np.where(usable, observed**2 / np.maximum(noise + ratio * exposure, 1e-300), 0.0)

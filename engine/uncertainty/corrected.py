@@ -7,6 +7,8 @@ With a_ji the weights of the estimate less those of the true mean, and sigma_i**
     sampled area:    MSE_j = noise_j + model risk_j + centroid bias_j**2
     unsampled area:  MSE_j = noise_j + bias_j**2 + tau sum_h A_jh**2 v_h
 
+In a clustered sample, each cluster adds its variance times its squared sum of a_ji to the noise: see ClusterVariance.
+
 The model risk is the model's to give: see ``m_quantile`` and ``mixed``. A_jh is the sum of a_ji over area h, less
 1 - f_j where h = j. v_h is the variance function's mean in area h, and tau the ratio of BetweenAreaVariance.
 The noise and the bias follow Chandra et al. (2010), eqs. 13 to 17. The rest is our addition.
@@ -37,16 +39,18 @@ def m_quantile(fit: LinearPredictor) -> MeanErrors:
     return _corrected(fit, weights, risk)
 
 
-def mixed(fit: LinearPredictor, weights: LinearWeights, effect_error: Floats, g3: Floats) -> MeanErrors:
-    """The model risk is the error that the random effects bring, plus 2 (1 - f)**2 g3 for estimating their variance."""
-    risk = np.maximum(effect_error, 0.0) + 2 * (1 - fit.data.sampling_fraction) ** 2 * g3
+def mixed(
+    fit: LinearPredictor, weights: LinearWeights, effect_error: Floats, g3: Floats, bias: Floats | float
+) -> MeanErrors:
+    """The model risk is the random effects' error, plus 2 (1 - f)**2 g3, plus any squared smoothing bias."""
+    risk = np.maximum(effect_error, 0.0) + 2 * (1 - fit.data.sampling_fraction) ** 2 * g3 + bias**2
     return _corrected(fit, weights, risk)
 
 
 def _corrected(fit: LinearPredictor, weights: LinearWeights, model_risk: Floats) -> MeanErrors:
     noise = _noise(fit, weights)
     mse = noise + model_risk + _squared_centroid_bias(fit)
-    df = fit.df.area + fit.variance.prior_df
+    df = fit.df.area + fit.variance.prior_df if fit.clusters is None else fit.clusters.df
     if fit.between is None:
         return MeanErrors(np.where(fit.is_synthetic, np.nan, mse), df)
     synthetic = _synthetic(fit, fit.between, weights, noise + _squared_bias(fit, weights))
@@ -54,13 +58,18 @@ def _corrected(fit: LinearPredictor, weights: LinearWeights, model_risk: Floats)
 
 
 def _noise(fit: LinearPredictor, weights: LinearWeights) -> Floats:
+    """The robust predictor lets less of the sampled units' errors through, but not less of their clusters' effects."""
     predictions = fit.predictions
-    variance = fit.variance
-    if predictions.predictor == "robust":
-        passed = fit.passed(predictions.residuals)
-        variance = VarianceFunction.of(fit.data, predictions.fitted, passed, predictions.shares, fit.df)
-    nonsampled = fit.data.nonsampled_variance_factor * fit.area_variances
-    return weights.variance(variance.unit_variances) + nonsampled + fit.squared_clipping_bias
+    noise = fit.noise(weights)
+    if predictions.predictor != "robust":
+        return noise
+    passed = VarianceFunction.of(
+        fit.data, predictions.fitted, fit.passed(predictions.residuals), predictions.shares, fit.df
+    )
+    saved = weights.variance(fit.variance.unit_variances - passed.unit_variances)
+    if fit.clusters is not None:
+        saved *= fit.clusters.within_share * fit.clusters.area_factors
+    return noise - saved + fit.squared_clipping_bias
 
 
 def _squared_bias(fit: LinearPredictor, weights: LinearWeights) -> Floats:

@@ -53,9 +53,9 @@ class DirectErrors:
     def _clusters(self) -> ClusterVariance | None:
         if not self.data.has_clusters:
             return None
-        return ClusterVariance.of(
-            ClusterContrasts.of(self.data, self.shares), self.data.y, self._variance.unit_variances
-        )
+        contrasts = ClusterContrasts.of(self.data, self.shares)
+        y = self.data.y
+        return ClusterVariance.of(contrasts, contrasts.of_values(y), y, self._variance.unit_variances)
 
     @cached_property
     def pooled(self) -> MeanErrors:

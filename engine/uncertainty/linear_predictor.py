@@ -1,12 +1,16 @@
 """An area predictor whose weights on the sampled y are known, and the parts that its analytic errors share."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+
+import numpy as np
 
 from engine.arrays import Flags, Floats
 from engine.data.model_data import ModelData
 from engine.indicators.means import AreaPredictor, clipped
 from engine.uncertainty.between_areas import BetweenAreaVariance
+from engine.uncertainty.cluster_variance import ClusterVariance
 from engine.uncertainty.linear_weights import LinearWeights
 from engine.uncertainty.variance_function import ResidualDegreesOfFreedom, VarianceFunction
 
@@ -24,7 +28,10 @@ class LinearPredictor:
     variance: VarianceFunction
     pooled_area_variances: Floats
     """The variance function's mean over each area's frame, without the area's factor."""
+    clusters: ClusterVariance | None
     between: BetweenAreaVariance | None
+    cluster_fit_weights: Callable[[Floats], Floats]
+    """Gives the (m, n) weights of each area's sum of fitted values, times some weight for each unit."""
     is_synthetic: Flags
     """The areas whose figure takes nothing from a sample of their own, beyond its part in the regression."""
     fitted_at_centroids: Floats | None
@@ -43,9 +50,32 @@ class LinearPredictor:
         """Return a_ji: the weights of the estimate, less the 1 / N that a sampled unit has in its area's true mean."""
         data = self.data
         if not adjusted:
-            return LinearWeights(data, self.frame_weights - data.sampling_fraction[:, None] * self.sample_weights)
+            plugin = self.frame_weights - data.sampling_fraction[:, None] * self.sample_weights
+            through_clusters = self.predictions.cluster_weights
+            if through_clusters is None:
+                return LinearWeights(data, plugin)
+            return LinearWeights(data, plugin - self.cluster_fit_weights(through_clusters)).with_own_units(
+                through_clusters
+            )
         regression = LinearWeights(data, self.frame_weights - self.sample_weights)
         return regression.with_own_units(self.predictions.shares - data.weights_in_mean)
+
+    def noise(self, weights: LinearWeights) -> Floats:
+        """Return the variance that the errors of units and of clusters, sampled or not, bring to each area's error."""
+        data = self.data
+        nonsampled = data.nonsampled_variance_factor * self.area_variances
+        if self.clusters is None:
+            return weights.variance(self.variance.unit_variances) + nonsampled
+        population = data.cluster_population
+        other_clusters = self.clusters.ratio * population.other_squared_shares * self.area_variances
+        sampled = self.clusters.sampling_variance(weights, population.segment_shares)
+        return sampled + other_clusters + self.clusters.within_share * nonsampled
+
+    def cluster_excess(self, weights: LinearWeights) -> Floats | float:
+        """Return what clusters add to the noise that independent units would bring."""
+        if self.clusters is None:
+            return 0.0
+        return np.maximum(self.noise(weights) - replace(self, clusters=None).noise(weights), 0.0)
 
     def conditional_bias(self, weights: LinearWeights, expected: Floats, expected_means: Floats) -> Floats:
         """Return the estimate less the truth, were every y at its expected value (Chandra et al. 2010, eq. 17)."""

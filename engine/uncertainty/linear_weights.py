@@ -35,6 +35,10 @@ class LinearWeights:
         matrix[self.data.sample.area, np.arange(len(added))] += added
         return LinearWeights(self.data, matrix)
 
+    def area_loads(self) -> Floats:
+        """Return the sum of w_ji over each area."""
+        return self.data.area_sums(self.matrix.T).T
+
     def area_effect_variance(self, effect_variances: Floats, own_effect: Floats | float) -> Floats:
         """Return sum_h (sum of w_ji over area h - own_effect_j 1[h = j])**2 variance_h, which area effects bring.
 

@@ -1,4 +1,7 @@
-"""The errors of area means that the papers give. Their intervals are normal."""
+"""The errors of area means that the papers give. Their intervals are normal.
+
+The papers' samples have no clusters. In one that has, each error gains what the clusters add.
+"""
 
 from dataclasses import dataclass
 
@@ -7,6 +10,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.uncertainty.linear_predictor import LinearPredictor
+from engine.uncertainty.linear_weights import LinearWeights
 from engine.uncertainty.mean_errors import MeanErrors
 
 
@@ -28,6 +32,18 @@ def prasad_rao(data: ModelData, terms: PrasadRaoTerms, sigma2_e: float) -> MeanE
     return MeanErrors.normal(model_error + data.nonsampled_variance_factor * sigma2_e)
 
 
+def model_based(
+    weights: LinearWeights, effect_error: Floats, g3: Floats, sigma2_e: float, cluster_ratio: float
+) -> MeanErrors:
+    """Return the same as ``prasad_rao`` for any linear predictor, with its variance in place of the best one's."""
+    data = weights.data
+    population = data.cluster_population
+    from_units = weights.variance() + data.nonsampled_variance_factor
+    from_clusters = weights.cluster_effect_variance(np.ones(len(data.segments)), population.segment_shares)
+    noise = sigma2_e * (from_units + cluster_ratio * (from_clusters + population.other_squared_shares))
+    return MeanErrors.normal(noise + effect_error + 2 * (1 - data.sampling_fraction) ** 2 * g3)
+
+
 def m_quantile(fit: LinearPredictor, residuals: Floats) -> MeanErrors:
     """Return sum_i a_ji**2 r_i**2 + (N - n) / N**2 sum_j r_i**2 / (n - 1) (Salvati et al. 2009, eq. 18).
 
@@ -38,7 +54,7 @@ def m_quantile(fit: LinearPredictor, residuals: Floats) -> MeanErrors:
     is_plugin = predictions.predictor == "plugin"
     weights = fit.error_weights(adjusted=not is_plugin)
     squares = fit.passed(residuals) ** 2
-    mse = fit.squared_clipping_bias + weights.variance(squares)
+    mse = fit.squared_clipping_bias + weights.variance(squares) + fit.cluster_excess(weights)
     mse += data.nonsampled_variance_factor * data.area_sums(squares) / np.maximum(data.sample_sizes - 1, 1)
     if is_plugin:
         mse += fit.conditional_bias(weights, predictions.fitted, predictions.mean_predictions) ** 2
@@ -59,5 +75,6 @@ def conditional(fit: LinearPredictor, *, unshrinking: Floats, leverage: Floats, 
     squares = fit.passed(data.y - expected) ** 2
     variances = np.where(leverage > 1e-6, squares / np.maximum(leverage, 1e-6), fit.variance.unit_variances)
     mse = fit.squared_clipping_bias + weights.variance(variances) + data.nonsampled_variance_factor * variances.mean()
+    mse += fit.cluster_excess(weights)
     mse += fit.conditional_bias(weights, expected, predictions.mean_predictions + unshrinking) ** 2
     return MeanErrors.normal(mse + np.where(data.is_sampled, 0.0, effect_variances))

@@ -5,26 +5,12 @@ import numpy as np
 from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.errors import counted
-from engine.indicators.means import Predictor
 from engine.messages import Message, marked_areas, shortcut, warning
 from engine.models.linear.prediction import Prediction
 
 AT_CENTROIDS = warning(
     "frame_at_centroids", "The population's units have no coordinates, so each is predicted at its area's centroid."
 )
-
-
-def about_survey_weights(data: ModelData, predictor: Predictor) -> list[Message]:
-    if data.survey_weights is None:
-        return []
-    if predictor == "plugin":
-        text = (
-            "This model, with the plugin predictor, ignores the survey weights. The direct estimator and the adjusted "
-            "predictor of the M-quantile models use them."
-        )
-        return [warning("weights_ignored", text)]
-    text = "The survey weights enter each area's bias adjustment. The regression itself ignores them."
-    return [warning("weights_in_adjustment", text)]
 
 
 def about_lattice(data: ModelData, frame: Prediction, mse: Floats) -> list[Message]:

@@ -22,6 +22,10 @@ class Regression:
     coefficients: tuple[Floats, Floats] | None = None
     """Global coefficients of the whitened design, and their covariance."""
 
+    def cluster_weights(self, data: ModelData) -> Floats | None:
+        """Return each residual's weight in its area's mean through the predicted effect of its cluster, if any."""
+        return None
+
     def left_out_gain(self, data: ModelData) -> Floats | float:
         """Return what each sampled unit's left-out prediction gains beyond the smoother's, as from its neighbours."""
         return 0.0

@@ -28,6 +28,7 @@ from engine.numerics.sites import FAILED, SUPPORT
 from engine.parallel.runner import Runner
 from engine.uncertainty.between_areas import BetweenAreaVariance
 from engine.uncertainty.bootstrap import BootstrapPopulation, Noise, bootstrap_mse, where_defined
+from engine.uncertainty.cluster_variance import ClusterContrasts, ClusterVariance, about_lone_clusters
 from engine.uncertainty.linear_predictor import LinearPredictor
 from engine.uncertainty.linear_weights import LinearWeights
 from engine.uncertainty.linearised import SKETCHED_PREDICTIONS, AreaSketch, excess_slope_variance, sketched_residuals
@@ -66,6 +67,7 @@ class FittedRegression(ABC):
     frame: Prediction
     fitted_at_centroids: Floats | None
     df: ResidualDegreesOfFreedom
+    clusters: ClusterVariance | None = None
     between: BetweenAreaVariance | None = None
 
     @abstractmethod
@@ -81,7 +83,9 @@ class FittedRegression(ABC):
 
     def smearing_levels(self) -> Floats:
         """Return what an unsampled unit of each area adds, on average, to its prediction."""
-        return np.zeros(self.data.m) if self.options.predictor == "plugin" else self.predictions.adjustments
+        if self.options.predictor != "plugin":
+            return self.predictions.adjustments
+        return self.predictions.cluster_adjustments / np.maximum(1 - self.data.sampling_fraction, 1e-12)
 
     @classmethod
     def of(cls, setup: RegressionSetup, data: ModelData, runner: Runner, first: Self | None = None) -> Self:
@@ -109,7 +113,29 @@ class FittedRegression(ABC):
             fitted_at_centroids=at_centroids,
             df=ResidualDegreesOfFreedom.of_fit(LinearWeights(data, sample.linear_weights), sample.leverage, shares),
         )
-        return fitted._with_between_area_variance(runner)
+        return fitted._with_cluster_variance(runner.step(0.91, 0.95))._with_between_area_variance(runner)
+
+    def _with_cluster_variance(self, runner: Runner) -> Self:
+        data = self.data
+        if not data.has_clusters:
+            return self
+        contrasts = ClusterContrasts.of(data, self.predictions.shares)
+        left_out = predict(
+            self.regression.smoother,
+            data,
+            data.sample,
+            runner.step(0.0, 1.0, "Leaving out each cluster"),
+            mode="without_cluster",
+            with_weights=True,
+            shares=contrasts.unit_shares,
+            by_segment=True,
+        )
+        weights = contrasts.of_residuals(left_out.linear_weights)
+        observed = contrasts.of_values(data.y - left_out.values)
+        clusters = ClusterVariance.of(
+            contrasts, observed, self.predictions.residuals, self.variance.unit_variances, weights
+        )
+        return replace(self, clusters=clusters)
 
     def _with_between_area_variance(self, runner: Runner) -> Self:
         data = self.data
@@ -117,11 +143,11 @@ class FittedRegression(ABC):
         if not wanted or np.count_nonzero(data.sample_sizes) < 2:
             return self
         units = self.setup.sample_at_centroids or data.sample
-        step = runner.step(0.91, 1.0, "Leaving out each area")
+        step = runner.step(0.95, 1.0, "Leaving out each area")
         left_out = predict(self.regression.smoother, data, units, step, mode="left_out", with_weights=True)
         values = left_out.values + self.regression.left_out_gain(data)
         weights = LinearWeights(data, left_out.linear_weights)
-        return replace(self, between=BetweenAreaVariance.of(values, weights, self.variance))
+        return replace(self, between=BetweenAreaVariance.of(values, weights, self.variance, self.clusters))
 
     @property
     def options(self) -> FitOptions:
@@ -133,12 +159,20 @@ class FittedRegression(ABC):
 
     @cached_property
     def predictions(self) -> AreaPredictor:
-        return AreaPredictor(self.data, self.options.predictor, self.sample.values, self.frame.values)
+        cluster_weights = self.regression.cluster_weights(self.data)
+        return AreaPredictor(self.data, self.options.predictor, self.sample.values, self.frame.values, cluster_weights)
 
     @cached_property
     def variance(self) -> VarianceFunction:
         predictions = self.predictions
         return VarianceFunction.of(self.data, predictions.fitted, predictions.residuals, predictions.shares, self.df)
+
+    def _cluster_fit_weights(self, shares: Floats) -> Floats:
+        # A copy of the sample is predicted as any units are, with no leverage.
+        units = self.data.sample[:]
+        return predict(
+            self.regression.smoother, self.data, units, Runner(), with_weights=True, shares=shares
+        ).linear_weights
 
     @cached_property
     def linear(self) -> LinearPredictor:
@@ -151,7 +185,9 @@ class FittedRegression(ABC):
             df=self.df,
             variance=self.variance,
             pooled_area_variances=self.data.frame_means(self.variance.at(levels)),
+            clusters=self.clusters,
             between=self.between,
+            cluster_fit_weights=self._cluster_fit_weights,
             is_synthetic=self.is_synthetic,
             fitted_at_centroids=self.fitted_at_centroids,
         )
@@ -193,6 +229,8 @@ class FittedRegression(ABC):
         smearing = self.smearing
         residuals = sketched_residuals(self.variance)
         own_sizes = effective_sample_sizes(data, self.predictions.shares)
+        if self.clusters is not None:
+            own_sizes = own_sizes / self.clusters.design_effects(data, self.predictions.shares)
         shape_sizes = np.where(smearing.borrows, self.variance.prior_df + 1, own_sizes)
         excess_slope = excess_slope_variance(self.predictions, self.variance.unit_variances)
         # The noise in a local fit's level, over the variance of its predictions, is the noise in its slope.
@@ -248,7 +286,11 @@ class FittedRegression(ABC):
         parameters = self.setup.tuning.parameters | self.regression.parameters
         parameters["converged"] = parameters.get("converged", True) and not happened[:, FAILED].any()
         messages = [*self.setup.tuning.messages, *self.regression.messages]
-        messages += cautions.about_survey_weights(data, self.options.predictor)
+        if self.clusters is not None:
+            parameters["intracluster_correlation"] = self.clusters.intracluster_correlation
+            messages += about_lone_clusters(data)
+        if data.survey_weights is not None:
+            parameters["weighted"] = data.regression_weights is not None
         if self.fitted_at_centroids is not None:
             messages.append(cautions.AT_CENTROIDS)
         report = ModelReport(

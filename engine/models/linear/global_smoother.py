@@ -46,7 +46,8 @@ class GlobalSmoother(ABC):
         return []
 
     def predict(self, block: Block) -> Prediction:
-        areas, bounds = block.areas()
+        _, bounds = block.groups()
+        areas = block.units.area[bounds[:-1]]
         n = len(self.y)
         p = block.units.X.shape[1]
         out = Prediction.for_block(block, len(areas), n)

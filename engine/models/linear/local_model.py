@@ -62,9 +62,8 @@ class LocalModel(LinearModel, SurfaceModel):
         return kernel._replace(bandwidth=found.bandwidth), _about_search(data, found)
 
     def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedRegression:
-        kernel, _ = self._chosen_kernel(data, options, runner.step(0.0, 0.4, "Choosing the bandwidth"))
-        tuned = super().tune(study, data, options, runner.step(0.4, 1.0))
-        spans_region = kernel.bandwidth > _GLOBAL_REACH[options.kernel] * data.radius
+        tuned = super().tune(study, data, options, runner)
+        spans_region = tuned.parameters["bandwidth"] > _GLOBAL_REACH[options.kernel] * data.radius
         only_local = set(self.options) - {*self.global_form.options, "kernel", "guard"}
         if spans_region and all(getattr(options, name) == OPTIONS[name].default for name in only_local):
             return replace(tuned, equivalent=self.global_form.name)

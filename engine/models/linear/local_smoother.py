@@ -51,7 +51,7 @@ class LocalSmoother(ABC):
         return about_local_fits(data, self.sample, self.kernel, happened)
 
     def predict(self, block: Block) -> Prediction:
-        areas, bounds = block.areas()
+        areas, bounds = block.groups()
         out = Prediction.for_block(block, len(areas), self.n)
         row = np.repeat(np.arange(len(areas)), np.diff(bounds))
         if block.tolerance is None:
@@ -74,8 +74,8 @@ class LocalSmoother(ABC):
         sites = Sites.at(units.coords[starts], units.area[starts], totals, row[starts])
         if block.first_sampled is not None:
             sites = sites._replace(own=block.first_sampled + starts)
-        if block.mode == "left_out":
-            sites = sites._replace(skip=np.column_stack([self.bounds[sites.area], self.bounds[sites.area + 1]]))
+        if block.omitted is not None:
+            sites = sites._replace(skip=block.omitted[chosen][starts])
         areas = len(out.statistics)
         solved = self.solve(sites, block.mode, areas if block.with_weights else 0)
         out.values[chosen] = _row_products(units.X, solved.beta[np.cumsum(is_new_site) - 1])

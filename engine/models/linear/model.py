@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from engine.data.sorted_units import SortedUnits
 from engine.data.study import Study
 from engine.indicators.means import Predictor, residual_adjustments
 from engine.messages import Message
+from engine.models.informative_weights import with_regression_weights
 from engine.models.linear.estimator import Estimator, Regression, Tuning
 from engine.models.linear.fitted import FittedRegression, RegressionSetup
 from engine.models.linear.prediction import predict
@@ -29,6 +30,10 @@ class LinearModel(PredictiveModel):
     area_matrices: ClassVar[int] = 2
     """How many tables of areas by areas a fit holds at once."""
 
+    @property
+    def options(self) -> tuple[str, ...]:
+        return (*super().options, "regression_weights")
+
     @abstractmethod
     def choose_tuning(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> Tuning: ...
 
@@ -37,26 +42,30 @@ class LinearModel(PredictiveModel):
         return False
 
     def fit(self, study: Study, options: FitOptions, runner: Runner) -> FittedRegression:
-        data = ModelData.of(study)
+        data, about_weights = with_regression_weights(ModelData.of(study), options)
+        tuning = self.choose_tuning(study, data, options, runner.step(0.0, 0.2, "Fitting the model"))
         setup = RegressionSetup(
             options=options,
-            tuning=self.choose_tuning(study, data, options, runner.step(0.0, 0.2, "Fitting the model")),
+            tuning=replace(tuning, messages=[*tuning.messages, *about_weights]),
             is_local=self.offers.local_coefficients,
             sample_at_centroids=_at_centroids(study, data) if self.reads_locations(study, options) else None,
         )
         return self.fitted_class.of(setup, data, runner.step(0.2, 1.0))
 
     def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedRegression:
-        estimator = self.choose_tuning(study, data, options, runner.step(0.0, 0.4)).estimator
+        data, _ = with_regression_weights(data, options)
+        tuning = self.choose_tuning(study, data, options, runner.step(0.0, 0.4))
+        estimator = tuning.estimator
         regression = estimator.estimate(data, runner.step(0.4, 1.0))
-        return TunedRegression(data, options.predictor, regression, estimator.for_folds(regression))
+        return TunedRegression(data, options.predictor, regression, estimator.for_folds(regression), tuning.parameters)
 
     def memory_needed(self, study: Study, options: FitOptions) -> int:
         """A fit holds a sorted copy of the frame, and a few tables of areas by sampled units."""
         n, p = study.sample.X.shape
         m = len(study.areas)
         rows = 0 if study.frame is None else len(study.frame.area)
-        numbers = rows * (p + 10) + 6 * m * n + self.area_matrices * m * m
+        clusters = 0 if study.sample.cluster is None else int(study.sample.cluster.max()) + 1
+        numbers = rows * (p + 10) + 6 * (m + clusters) * n + self.area_matrices * m * m
         if options.mse == "bootstrap" and study.frame is not None and study.sizes is not None:
             numbers += 8 * int(study.sizes.sum()) * cores()
         return 8 * numbers + super().memory_needed(study, options)
@@ -76,6 +85,7 @@ class TunedRegression:
     predictor: Predictor
     regression: Regression
     estimator: Estimator
+    parameters: Mapping[str, Any]
     shortcuts: Sequence[Message] = ()
     equivalent: str | None = None
 

@@ -15,15 +15,20 @@ from engine.messages import Message
 from engine.numerics.sites import STATISTIC_COUNT
 from engine.parallel.runner import Runner
 
-Mode = Literal["fitted", "synthetic", "left_out"]
-"""With the area's own effect or quantile; without it; or as if the area had not been sampled."""
+Mode = Literal["fitted", "synthetic", "left_out", "without_cluster"]
+"""With the area's own effect or quantile; without it; as if the area had not been sampled; or synthetic, with a local
+fit leaving out the unit's own segment of a cluster, which it would otherwise follow."""
 
 
 @dataclass(frozen=True)
 class Block:
     units: SortedUnits
     shares: Floats
-    """Each unit's share of its area."""
+    """Each unit's share of its group."""
+    group: Ints
+    """Each unit's area, or its segment of a cluster."""
+    omitted: Ints | None
+    """(units, 2): the range of sampled units that each unit's local fit leaves out."""
     mode: Mode
     with_weights: bool
     first_sampled: int | None = None
@@ -31,16 +36,15 @@ class Block:
     tolerance: Floats | None = None
     """For each area, the error allowed to interpolation from a lattice. None forbids it."""
 
-    def areas(self) -> tuple[Ints, Ints]:
-        """Return the block's areas, and the bounds of their units."""
-        area = self.units.area
-        starts = np.flatnonzero(np.append(True, area[1:] != area[:-1]))
-        return area[starts], np.append(starts, len(area))
+    def groups(self) -> tuple[Ints, Ints]:
+        """Return the block's groups, and the bounds of their units."""
+        starts = np.flatnonzero(np.append(True, self.group[1:] != self.group[:-1]))
+        return self.group[starts], np.append(starts, len(self.group))
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """Results for some units. Those with one row an area are means over its units."""
+    """Results for some units. Those with one row a group are means over its units."""
 
     values: Floats
     leverage: Floats
@@ -102,25 +106,41 @@ def predict(
     with_weights: bool = False,
     shares: Floats | None = None,
     tolerance: Floats | None = None,
+    by_segment: bool = False,
 ) -> Prediction:
-    """Predict the units. Weights are summed by area as the fits go, so memory is areas × n, never units × n."""
+    """Predict the units. Weights are summed by area as the fits go, so memory is areas × n, never units × n.
+
+    ``by_segment`` groups the sample by its segments of clusters instead, and needs the ``shares`` in those.
+    """
     n = len(data.y)
-    with_leverage = with_weights and units is data.sample and mode != "left_out"
+    with_leverage = with_weights and units is data.sample and mode in ("fitted", "synthetic")
     if shares is None:
         shares = units.shares(data.m)
     largest_block = 16384 if tolerance is not None else max(256, int(2e7 / n))
     rows = _block_rows(units.bounds(data.m), int(np.clip(len(units) // 16, 150, largest_block)))
+    group = data.segments.of_unit if by_segment else units.area
+    bounds = data.segments.bounds if by_segment else data.bounds
+    omitted = None if mode in ("fitted", "synthetic") else np.column_stack([bounds[group], bounds[group + 1]])
     blocks = [
-        Block(units[part], shares[part], mode, with_weights, part.start if with_leverage else None, tolerance)
+        Block(
+            units=units[part],
+            shares=shares[part],
+            group=group[part],
+            omitted=None if omitted is None else omitted[part],
+            mode=mode,
+            with_weights=with_weights,
+            first_sampled=part.start if with_leverage else None,
+            tolerance=tolerance,
+        )
         for part in rows
     ]
-    whole = Prediction.zeros(units, data.m, n if with_weights else 0, with_leverage)
+    whole = Prediction.zeros(units, len(bounds) - 1, n if with_weights else 0, with_leverage)
     for piece, block, part in zip(runner.map(_predict_block, smoother, blocks), blocks, rows, strict=True):
-        areas = block.areas()[0]
+        groups = block.groups()[0]
         whole.values[part] = piece.values
         whole.leverage[part] = piece.leverage
-        whole.linear_weights[areas] += piece.linear_weights
-        whole.coefficients[areas] += piece.coefficients
-        whole.statistics[areas] += piece.statistics
-        whole.interpolation_error[areas] += piece.interpolation_error
+        whole.linear_weights[groups] += piece.linear_weights
+        whole.coefficients[groups] += piece.coefficients
+        whole.statistics[groups] += piece.statistics
+        whole.interpolation_error[groups] += piece.interpolation_error
     return whole

@@ -19,9 +19,11 @@ from engine.models.linear.fitted import FittedRegression
 from engine.models.linear.model import LinearModel
 from engine.models.linear.prediction import Prediction
 from engine.models.protocol import Errors, Needs
-from engine.numerics.mixed import RHO_BOUND
+from engine.numerics.mixed import RHO_BOUND, VarianceComponents
+from engine.numerics.weighted_mixed import effective_weights
 from engine.parallel.runner import Runner
 from engine.uncertainty import corrected, published
+from engine.uncertainty.linear_predictor import LinearPredictor
 from engine.uncertainty.linear_weights import LinearWeights
 from engine.uncertainty.mean_errors import MeanErrors
 from engine.uncertainty.published import PrasadRaoTerms
@@ -35,8 +37,31 @@ class ErrorTerms(PrasadRaoTerms):
 
 @dataclass(frozen=True, kw_only=True)
 class MixedRegression(Regression, ABC):
-    sigma2_u: float
-    sigma2_e: float
+    variances: VarianceComponents
+
+    @property
+    def sigma2_e(self) -> float:
+        return self.variances.sigma2_e
+
+    @property
+    def sigma2_u(self) -> float:
+        return self.variances.area_ratio * self.sigma2_e
+
+    def cluster_weights(self, data: ModelData) -> Floats | None:
+        """A sampled cluster's effect belongs to its own units, and so reaches the frame only if that names them."""
+        ratio = self.variances.cluster_ratio
+        if not ratio or data.frame.cluster is None:
+            return None
+        segments = data.segments
+        weights: Floats = np.ones(len(data.y))
+        if data.regression_weights is not None:
+            weights = effective_weights(data.regression_weights, data.sample.area)
+        shrinkage = ratio / (1 + ratio * segments.sums(weights))
+        return weights * (shrinkage * data.cluster_population.segment_shares)[segments.of_unit]
+
+    def smoothing_bias(self, fit: LinearPredictor, weights: LinearWeights, frame: Prediction) -> Floats | float:
+        """Return the bias from fitting coefficients that vary as if they were locally constant."""
+        return 0.0
 
     @abstractmethod
     def error_terms(self, data: ModelData, frame: Prediction) -> ErrorTerms:
@@ -50,12 +75,19 @@ class MixedRegression(Regression, ABC):
     def effect_error(self, terms: ErrorTerms, weights: LinearWeights) -> Floats:
         """Return the part of each area mean's MSE that the random effects bring."""
 
-    @abstractmethod
-    def draw_effects(self, random: np.random.Generator, m: int) -> Floats: ...
+    def draw_effects(self, random: np.random.Generator, m: int) -> Floats:
+        return random.normal(0.0, np.sqrt(self.sigma2_u), m)
 
     def published_columns(self, data: ModelData) -> Figures:
         """Return the columns that the published error adds to the table of estimates."""
         return {}
+
+
+def variance_parameters(data: ModelData, variances: VarianceComponents) -> dict[str, Any]:
+    parameters = {"sigma2_u": variances.area_ratio * variances.sigma2_e, "sigma2_e": variances.sigma2_e}
+    if data.has_clusters:
+        parameters["sigma2_cluster"] = variances.cluster_ratio * variances.sigma2_e
+    return parameters
 
 
 def about_bounds(sigma2_u: float, rho: float = 0.0) -> list[Message]:
@@ -88,6 +120,10 @@ class NormalNoise:
     def frame_deviations(self) -> float:
         return self.sample_deviations
 
+    @property
+    def cluster_ratio(self) -> float:
+        return self.regression.variances.cluster_ratio
+
     def standard_errors(self, random: np.random.Generator, count: int) -> Floats:
         return random.standard_normal(count)
 
@@ -110,7 +146,9 @@ class FittedMixed(FittedRegression):
         return NormalNoise(self.regression, self.data.m)
 
     def mean_errors(self, runner: Runner) -> MeanErrors:
-        if self.options.mse == "published":
+        data = self.data
+        regression = self.regression
+        if self.options.mse == "published" and not data.has_clusters and data.regression_weights is None:
             return published.prasad_rao(self.data, self.terms, self.regression.sigma2_e)
         if self.options.mse == "conditional":
             return published.conditional(
@@ -120,7 +158,13 @@ class FittedMixed(FittedRegression):
                 effect_variances=self.level_variances(),
             )
         weights = self.linear.error_weights(adjusted=False)
-        return corrected.mixed(self.linear, weights, self.regression.effect_error(self.terms, weights), self.terms.g3)
+        effect_error = regression.effect_error(self.terms, weights)
+        if self.options.mse == "published":
+            return published.model_based(
+                weights, effect_error, self.terms.g3, regression.sigma2_e, regression.variances.cluster_ratio
+            )
+        bias = regression.smoothing_bias(self.linear, weights, self.frame)
+        return corrected.mixed(self.linear, weights, effect_error, self.terms.g3, bias)
 
     def errors(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Errors:
         errors = replace(super().errors(names, estimates, runner), parameters=self.terms.parameters)

@@ -6,21 +6,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Floats, area_sums
+from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.messages import warning
+from engine.models.informative_weights import weighted_as_fitted
 from engine.models.linear.estimator import Estimator, Regression
 from engine.models.linear.local_model import LocalModel, kernel_for
-from engine.models.linear.prediction import Prediction
+from engine.models.linear.prediction import Prediction, predict
 from engine.models.mixed import eblup
-from engine.models.mixed.fitted import ErrorTerms, MixedModel, MixedRegression, about_bounds
-from engine.models.mixed.local_variances import MOST_ROUNDS, LocalMixedSmoother, Variances, estimate_variances
+from engine.models.mixed.fitted import ErrorTerms, MixedModel, MixedRegression, about_bounds, variance_parameters
+from engine.models.mixed.local_cluster_variances import estimate_cluster_variances
+from engine.models.mixed.local_variances import LocalMixedSmoother, estimate_variances
 from engine.models.options import KERNEL_OPTIONS, FitOptions
 from engine.models.protocol import Needs, Offers, SurfaceRequest
 from engine.numerics.kernels import Kernel
+from engine.numerics.mixed import VarianceComponents
 from engine.numerics.mixed_errors import ratio_variance
-from engine.numerics.sites import M1, M2, M3, SUPPORT
+from engine.numerics.sites import EFFECT, M1, M2, M3, SUPPORT
+from engine.numerics.weighted_mixed import g3_twofold
 from engine.parallel.runner import Runner
+from engine.uncertainty.linear_predictor import LinearPredictor
 from engine.uncertainty.linear_weights import LinearWeights
 
 
@@ -43,13 +48,22 @@ class Gweblup(MixedModel, LocalModel):
     surface_parameters = ("bandwidth", "sigma2_u", "sigma2_e")
 
     def estimator(self, kernel: Kernel, options: FitOptions) -> GweblupEstimator:
-        return GweblupEstimator(kernel, options.method == "reml", options.synthetic, options.variances)
+        variances = None
+        if options.variances is not None:
+            sigma2_u, sigma2_e = options.variances
+            variances = VarianceComponents(sigma2_e=sigma2_e, area_ratio=sigma2_u / sigma2_e)
+        return GweblupEstimator(kernel, options.method == "reml", options.synthetic, variances)
 
     def surface(self, request: SurfaceRequest) -> GweblupCoefficients:
-        sigma2_u = request.parameters["sigma2_u"]
-        sigma2_e = request.parameters["sigma2_e"]
-        smoother = LocalMixedSmoother.of(request.data, kernel_for(request.options), sigma2_u / sigma2_e, synthetic=True)
-        return GweblupCoefficients(smoother, request.data.unwhitening, sigma2_u, sigma2_e)
+        parameters = request.parameters
+        variances = VarianceComponents(
+            sigma2_e=parameters["sigma2_e"],
+            area_ratio=parameters["sigma2_u"] / parameters["sigma2_e"],
+            cluster_ratio=parameters.get("sigma2_cluster", 0.0) / parameters["sigma2_e"],
+        )
+        data = weighted_as_fitted(request.data, parameters)
+        smoother = LocalMixedSmoother.of(data, kernel_for(request.options), synthetic=True)
+        return GweblupCoefficients(smoother.with_ratios(variances.area_ratio, variances.cluster_ratio), data, variances)
 
 
 @dataclass(frozen=True)
@@ -57,30 +71,33 @@ class GweblupEstimator(Estimator):
     kernel: Kernel
     reml: bool
     synthetic: bool
-    variances: tuple[float, float] | None
+    variances: VarianceComponents | None
+    """Estimated, without the survey weights, unless they are given."""
 
     def estimate(self, data: ModelData, runner: Runner) -> GweblupRegression:
-        smoother = LocalMixedSmoother.of(data, self.kernel, 0.0, self.synthetic)
-        if self.variances is None:
-            found = estimate_variances(data, smoother, self.reml, runner.step(0.0, 1.0, "Estimating the variances"))
-            messages = about_bounds(found.ratio)
-        else:
-            found = Variances(self.variances[0] / self.variances[1], self.variances[1])
-            messages = []
-        if not found.converged:
-            text = f"The variances did not converge in {MOST_ROUNDS} rounds. Try a larger bandwidth."
-            messages.append(warning("not_converged", text))
-        sigma2_u = found.ratio * found.sigma2_e
+        variances = self.variances
+        converged = True
+        messages = []
+        if variances is None:
+            unweighted = LocalMixedSmoother.of(data, self.kernel, self.synthetic, weighted=False)
+            estimate = estimate_cluster_variances if data.has_clusters else estimate_variances
+            variances, converged = estimate(
+                data, unweighted, self.reml, runner.step(0.0, 1.0, "Estimating the variances")
+            )
+            messages = about_bounds(variances.area_ratio)
+        if not converged:
+            messages.append(warning("not_converged", "The variances did not converge. Try a larger bandwidth."))
+        smoother = LocalMixedSmoother.of(data, self.kernel, self.synthetic)
         return GweblupRegression(
-            smoother=smoother.with_ratio(found.ratio),
-            parameters={"sigma2_u": sigma2_u, "sigma2_e": found.sigma2_e, "converged": found.converged},
+            smoother=smoother.with_ratios(variances.area_ratio, variances.cluster_ratio),
+            parameters=variance_parameters(data, variances) | {"converged": converged},
             messages=messages,
-            sigma2_u=sigma2_u,
-            sigma2_e=found.sigma2_e,
+            variances=variances,
         )
 
     def for_folds(self, regression: Regression) -> Estimator:
-        return replace(self, variances=(regression.parameters["sigma2_u"], regression.parameters["sigma2_e"]))
+        assert isinstance(regression, GweblupRegression)
+        return replace(self, variances=regression.variances)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +105,10 @@ class GweblupRegression(MixedRegression):
     def error_terms(self, data: ModelData, frame: Prediction) -> ErrorTerms:
         """These are eqs. 18, 19 and 22, each averaged over the area's units, who share its effect."""
         g2 = self.sigma2_e * frame.statistics[:, M2]
-        g3 = self.sigma2_e * ratio_variance(self.sigma2_u / self.sigma2_e, data.sample_sizes) * frame.statistics[:, M3]
+        if data.has_clusters:
+            g3 = g3_twofold(data.segments, self.variances, data.regression_weights)
+        else:
+            g3 = self.sigma2_e * ratio_variance(self.variances.area_ratio, data.sample_sizes) * frame.statistics[:, M3]
         return ErrorTerms(self.effect_variances(frame), g2, g3)
 
     def effect_variances(self, frame: Prediction) -> Floats:
@@ -99,28 +119,31 @@ class GweblupRegression(MixedRegression):
         data = weights.data
         return weights.area_effect_variance(np.full(data.m, self.sigma2_u), own_effect=1 - data.sampling_fraction)
 
-    def draw_effects(self, random: np.random.Generator, m: int) -> Floats:
-        return random.normal(0.0, np.sqrt(self.sigma2_u), m)
+    def smoothing_bias(self, fit: LinearPredictor, weights: LinearWeights, frame: Prediction) -> Floats:
+        """Return the predictor's error on its own fitted surface, without the area effects (eq. 17)."""
+        surface = predict(self.smoother, fit.data, fit.data.sample, Runner(), mode="synthetic").values
+        return fit.conditional_bias(weights, surface, fit.predictions.mean_predictions - frame.statistics[:, EFFECT])
 
 
 @dataclass(frozen=True)
 class GweblupCoefficients:
-    """A coefficient with the weights w has the variance sigma2_e sum(w**2) + sigma2_u sum(area sums of w)**2."""
+    """A coefficient with the weights w has the variance w'Vw."""
 
     smoother: LocalMixedSmoother
-    unwhitening: Floats
-    sigma2_u: float
-    sigma2_e: float
+    data: ModelData
+    variances: VarianceComponents
 
     def _variances(self, coords: Floats, combination: Floats) -> Floats:
-        weights = self.smoother.coefficient_weights(coords, combination)
-        by_area = area_sums(weights.T, self.smoother.bounds)
-        return self.sigma2_e * (weights**2).sum(axis=1) + self.sigma2_u * (by_area**2).sum(axis=0)
+        weights = self.smoother.coefficient_weights(coords, combination).T
+        from_areas = self.variances.area_ratio * (self.data.area_sums(weights) ** 2).sum(axis=0)
+        from_clusters = self.variances.cluster_ratio * (self.data.segments.cluster_totals(weights) ** 2).sum(axis=0)
+        return self.variances.sigma2_e * ((weights**2).sum(axis=0) + from_areas + from_clusters)
 
     def at(self, coords: Floats) -> tuple[Floats, Floats, Floats]:
+        unwhitening = self.data.unwhitening
         solved = self.smoother.solve_at(coords)
-        variances = np.column_stack([self._variances(coords, term) for term in self.unwhitening.T])
-        return solved.beta @ self.unwhitening, variances, solved.statistics[:, SUPPORT]
+        variances = np.column_stack([self._variances(coords, term) for term in unwhitening.T])
+        return solved.beta @ unwhitening, variances, solved.statistics[:, SUPPORT]
 
 
 MODEL = Gweblup()

@@ -11,11 +11,13 @@ from engine.models.linear.local_smoother import LocalSmoother
 from engine.models.linear.prediction import Mode, predict
 from engine.numerics import local_mixed
 from engine.numerics.kernels import Kernel, PackedSample
+from engine.numerics.mixed import VarianceComponents
 from engine.numerics.sites import AREA_SQUARES, LocalFits, Sites
+from engine.numerics.weighted_mixed import effective_weights
 from engine.parallel.runner import Runner
 from engine.uncertainty.linear_weights import LinearWeights
 
-MOST_ROUNDS = 40
+_MOST_ROUNDS = 40
 _FIRST_RATIO = 0.1
 _LONGEST_SECANT_STEP = 20.0
 
@@ -25,28 +27,27 @@ class LocalMixedSmoother(LocalSmoother):
     effects: local_mixed.AreaEffects
 
     @classmethod
-    def of(cls, data: ModelData, kernel: Kernel, ratio: float, synthetic: bool) -> LocalMixedSmoother:
+    def of(cls, data: ModelData, kernel: Kernel, synthetic: bool, *, weighted: bool = True) -> LocalMixedSmoother:
+        """Its variance ratios start at 0."""
         targets = data.nonsampled_means(data.frame_means(data.frame.X), data.sample.X)
-        effects = local_mixed.AreaEffects(data.bounds, float(ratio), not synthetic, targets)
-        return cls(PackedSample.pack(data.sample.X, data.y, data.sample.coords), kernel, data.bounds, effects)
+        segments = data.segments
+        effects = local_mixed.AreaEffects(
+            data.bounds, 0.0, not synthetic, targets, 0.0, segments.bounds, segments.area_bounds
+        )
+        weights = None
+        if weighted and data.regression_weights is not None:
+            weights = effective_weights(data.regression_weights, data.sample.area)
+        return cls(PackedSample.pack(data.sample.X, data.y, data.sample.coords, weights), kernel, data.bounds, effects)
 
-    def with_ratio(self, ratio: float) -> LocalMixedSmoother:
-        return replace(self, effects=self.effects._replace(ratio=float(ratio)))
+    def with_ratios(self, area_ratio: float, cluster_ratio: float = 0.0) -> LocalMixedSmoother:
+        return replace(self, effects=self.effects._replace(ratio=float(area_ratio), cluster_ratio=float(cluster_ratio)))
 
     def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
         effects = self.effects._replace(predicted=self.effects.predicted and mode == "fitted")
         return local_mixed.fit_sites(self.sample, self.kernel, effects, sites, rows)
 
 
-@dataclass(frozen=True)
-class Variances:
-    ratio: float
-    """sigma2_u / sigma2_e."""
-    sigma2_e: float
-    converged: bool = True
-
-
-def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, runner: Runner) -> Variances:
+def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, runner: Runner) -> VarianceComponents:
     """Return the variances at which the likelihood's two quadratic forms in the residuals equal their means.
 
     ML takes those means as if the local coefficients were known. REML allows for their fit, through I - H.
@@ -72,26 +73,28 @@ def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, run
     sigma2_u, sigma2_e = np.linalg.lstsq(expected, observed, rcond=1e-12)[0]
     least = 1e-14 * data.y.var()
     if sigma2_u <= 0 or n.max() == 1:
-        return Variances(0.0, max(observed[1] / max(expected[1, 1], 1e-9), least))
+        return VarianceComponents(area_ratio=0.0, sigma2_e=max(observed[1] / max(expected[1, 1], 1e-9), least))
     sigma2_e = max(sigma2_e, 1e-8 * sigma2_u, least)
-    return Variances(sigma2_u / sigma2_e, sigma2_e)
+    return VarianceComponents(area_ratio=sigma2_u / sigma2_e, sigma2_e=sigma2_e)
 
 
-def estimate_variances(data: ModelData, smoother: LocalMixedSmoother, reml: bool, runner: Runner) -> Variances:
+def estimate_variances(
+    data: ModelData, smoother: LocalMixedSmoother, reml: bool, runner: Runner
+) -> tuple[VarianceComponents, bool]:
     """Alternate between local coefficients and variances, as the paper does, with secant steps to the fixed point."""
     ratio = _FIRST_RATIO
     last_ratio = last_move = 0.0
-    for done in range(MOST_ROUNDS):
+    for done in range(_MOST_ROUNDS):
         step = runner.step(1 - 0.75**done, 1 - 0.75 ** (done + 1))
-        found = _scoring_step(data, smoother.with_ratio(ratio), reml, step)
-        move = found.ratio - ratio
-        if abs(move) <= 1e-8 * (found.ratio + 1e-3):
-            return found
+        found = _scoring_step(data, smoother.with_ratios(ratio), reml, step)
+        move = found.area_ratio - ratio
+        if abs(move) <= 1e-8 * (found.area_ratio + 1e-3):
+            return found, True
         stride = 1.0
-        if done and last_move != move and found.ratio > 0:
+        if done and last_move != move and found.area_ratio > 0:
             secant = (ratio - last_ratio) / (last_move - move)
             stride = min(secant, _LONGEST_SECANT_STEP) if secant > 0 else 2.0
         last_ratio = ratio
         last_move = move
         ratio = float(max(ratio + move * stride, 0.0))
-    return replace(found, converged=False)
+    return found, False

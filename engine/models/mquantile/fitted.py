@@ -27,6 +27,7 @@ class ResampledNoise:
     residuals: Floats
     sample_deviations: Floats
     frame_deviations: Floats
+    cluster_ratio: float
     between: BetweenAreaVariance | None
     effect_deviations: Floats
 
@@ -81,10 +82,12 @@ class FittedMQuantile(FittedRegression):
     def bootstrap_noise(self) -> ResampledNoise:
         area = self.data.frame.area
         levels = self.frame.values + self.predictions.adjustments[area]
+        within_share = 1.0 if self.clusters is None else self.clusters.within_share
         return ResampledNoise(
             residuals=self.variance.standardised_residuals,
-            sample_deviations=np.sqrt(self.variance.unit_variances),
-            frame_deviations=np.sqrt(self.variance.at(levels) * self.variance.area_factors[area]),
+            sample_deviations=np.sqrt(within_share * self.variance.unit_variances),
+            frame_deviations=np.sqrt(within_share * self.variance.at(levels) * self.variance.area_factors[area]),
+            cluster_ratio=0.0 if self.clusters is None else self.clusters.ratio / within_share,
             between=self.between,
             effect_deviations=np.sqrt(self._effect_variances(if_unknown=0.0)),
         )

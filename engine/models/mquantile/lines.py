@@ -68,7 +68,7 @@ class MQuantileLines:
         cls, data: ModelData, options: FitOptions, basis: Basis = covariates, ridge: Floats | None = None
     ) -> MQuantileLines:
         design = basis(data.sample)
-        sample = PackedSample.pack(design, data.y, data.sample.coords)
+        sample = PackedSample.pack(design, data.y, data.sample.coords, data.regression_weights)
         rule = HuberSettings(
             c=float(options.huber),
             floor=0.0,
@@ -89,7 +89,11 @@ class MQuantileLines:
 
     def area_means(self, values: Floats) -> Floats:
         """Return the mean over each area's sample, or 0.5 where there is none. That of q is theta."""
-        return np.where(self.data.is_sampled, self.data.area_sums(values) / np.maximum(self.data.sample_sizes, 1), 0.5)
+        data = self.data
+        weights = self.sample.case_weights[: len(values)]
+        return np.where(
+            data.is_sampled, data.area_sums(weights * values) / np.maximum(data.area_sums(weights), 1e-300), 0.5
+        )
 
     def smoother(self, theta: Floats, runner: Runner) -> QuantileSmoother:
         lines = self.at(np.append(theta, 0.5), runner)
@@ -125,7 +129,10 @@ class MQuantileLines:
         p = self.data.sample.X.shape[1]
         residuals = (self.data.y - self.design @ beta)[None]
         limit = self.rule.c * lines.scale[MEDIAN]
-        covariance = sandwich_covariance(self.design, np.ones_like(residuals), residuals, 0.5, limit, self.rule.ridge)
+        weights = self.sample.case_weights[None, : len(self.design)]
+        covariance = sandwich_covariance(
+            self.design, weights, residuals, 0.5, limit, self.rule.ridge, self.data.clusters
+        )
         return beta[:p], covariance[0, :p, :p]
 
     def _messages(self, crossed: Flags, failed: Flags) -> list[Message]:

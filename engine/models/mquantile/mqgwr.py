@@ -10,6 +10,7 @@ from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.messages import shortcut
+from engine.models.informative_weights import weighted_as_fitted
 from engine.models.linear.estimator import Estimator
 from engine.models.linear.local_model import LocalModel, kernel_for
 from engine.models.linear.local_smoother import LocalSmoother
@@ -68,7 +69,7 @@ class Mqgwr(MQuantileModel, LocalModel):
         return replace(tuned, shortcuts=[coarse])
 
     def surface(self, request: SurfaceRequest) -> MqgwrCoefficients:
-        lines = MQuantileLines.of(request.data, request.options)
+        lines = MQuantileLines.of(weighted_as_fitted(request.data, request.parameters), request.options)
         smoother = LocalLines.of(lines, kernel_for(request.options), np.array([request.q]))
         return MqgwrCoefficients(smoother, request.data)
 
@@ -130,7 +131,9 @@ class MqgwrCoefficients:
         )
         residuals = self.data.y - solved.beta @ X.T
         limits = smoother.rule.c * solved.statistics[:, [SCALE]]
-        covariances = sandwich_covariance(X, K[:, : len(X)], residuals, smoother.theta[0], limits, np.zeros(X.shape[1]))
+        covariances = sandwich_covariance(
+            X, K[:, : len(X)], residuals, smoother.theta[0], limits, np.zeros(X.shape[1]), self.data.clusters
+        )
         variances = np.einsum("ab,sac,cb->sb", unwhitening, covariances, unwhitening)
         return solved.beta @ unwhitening, variances, solved.statistics[:, SUPPORT]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.arrays import Flags, Floats
 from engine.data.model_data import ModelData
+from engine.models.informative_weights import weighted_as_fitted
 from engine.models.linear.estimator import Estimator
 from engine.models.linear.global_smoother import HatRows, leverage
 from engine.models.linear.local_model import LocalModel, kernel_for
@@ -53,9 +54,9 @@ class MqgwrLi(MQuantileModel, LocalModel):
         return MqgwrLiEstimator(kernel, options)
 
     def surface(self, request: SurfaceRequest) -> MqgwrLiCoefficients:
-        lines = MQuantileLines.of(request.data, request.options)
+        lines = MQuantileLines.of(weighted_as_fitted(request.data, request.parameters), request.options)
         smoother = LocalIntercepts.of(lines, kernel_for(request.options), np.array([request.q]), Runner())
-        return MqgwrLiCoefficients(smoother, request.data.unwhitening, request.residuals)
+        return MqgwrLiCoefficients(smoother, request.data, request.residuals)
 
 
 def _restriction(lines: MQuantileLines) -> RestrictedLines | None:
@@ -173,18 +174,21 @@ class MqgwrLiEstimator(Estimator):
 
 @dataclass(frozen=True)
 class MqgwrLiCoefficients:
-    """A coefficient with the weights w has the variance sum(w**2 r**2)."""
+    """A coefficient with the weights w has the variance sum(t**2), where t is each cluster's total of w r."""
 
     smoother: LocalIntercepts
-    unwhitening: Floats
+    data: ModelData
     residuals: Floats
 
+    def _variances(self, coords: Floats, combination: Floats) -> Floats:
+        scores = self.smoother.coefficient_weights(coords, combination) * self.residuals
+        return (self.data.segments.cluster_totals(scores.T) ** 2).sum(axis=0)
+
     def at(self, coords: Floats) -> tuple[Floats, Floats, Floats]:
+        unwhitening = self.data.unwhitening
         solved = self.smoother.solve_at(coords)
-        variances = [
-            self.smoother.coefficient_weights(coords, term) ** 2 @ self.residuals**2 for term in self.unwhitening.T
-        ]
-        return solved.beta @ self.unwhitening, np.column_stack(variances), solved.statistics[:, SUPPORT]
+        variances = np.column_stack([self._variances(coords, term) for term in unwhitening.T])
+        return solved.beta @ unwhitening, variances, solved.statistics[:, SUPPORT]
 
 
 MODEL = MqgwrLi()

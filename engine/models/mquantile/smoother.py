@@ -43,6 +43,7 @@ class QuantileSmoother(GlobalSmoother):
         """Return x -> x'(X'WX + lambda G)^-1 X'W, with W the Huber weights at the line."""
         X = self.sample.X[:, : len(self.y)]
         w = huber_weights(self.y - line.beta @ X, line.q, self.rule.c * line.scale)
+        w *= self.sample.case_weights[: len(w)]
         w[line.omitted] = 0.0
         rooted = X * np.sqrt(w)
         inverse = np.linalg.inv(rooted @ rooted.T + np.diag(self.rule.ridge + 1e-9))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,16 +12,15 @@ from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.models.linear.estimator import Estimator, Tuning
-from engine.models.linear.global_smoother import covariates
 from engine.models.linear.prediction import predict
-from engine.models.mixed.fitted import about_bounds
-from engine.models.mixed.nested_error import MixedSmoother
+from engine.models.mixed.fitted import variance_parameters
+from engine.models.mixed.nested_error import NestedErrorEstimator
+from engine.models.mixed.smoother import MixedSmoother
 from engine.models.mquantile.fitted import M_QUANTILE_OPTIONS, MQuantileModel
 from engine.models.mquantile.lines import MQuantileLines, MQuantileRegression
 from engine.models.neighbours import neighbour_weights
 from engine.models.options import FitOptions
 from engine.models.protocol import Needs
-from engine.numerics.mixed import fit_mixed
 from engine.numerics.quantile_lines import QuantileLines
 from engine.parallel.runner import Runner
 
@@ -56,21 +55,20 @@ class SpatialMqEstimator(Estimator):
         lines = MQuantileLines.of(data, self.options)
         grid_lines = lines.at(lines.grid, runner.step(0.0, 0.2))
         orders = lines.place_units(grid_lines)
-        logits = logit(orders.q)
-        reml = self.options.method == "reml"
-        model = fit_mixed(data.sample.X, logits, data.bounds, reml=reml, W=self.W, runner=runner.step(0.2, 0.7))
-        levels = data.frame_means(data.frame.X) @ model.beta + model.effects
+        of_logits = NestedErrorEstimator(reml=self.options.method == "reml", W=self.W)
+        mixed = of_logits.estimate(replace(data, y=logit(orders.q)), runner.step(0.2, 0.7))
+        levels = data.frame_means(data.frame.X) @ mixed.smoother.beta + mixed.smoother.effects
         theta = np.clip(expit(levels), lines.grid[0], lines.grid[-1])
         plain = lines.global_regression(orders, theta, runner.step(0.7, 1.0))
         return SpatialMqRegression(
             smoother=plain.smoother,
-            parameters=plain.parameters | {"rho": model.rho, "sigma2_u": model.sigma2_u, "sigma2_e": model.sigma2_e},
-            messages=[*plain.messages, *about_bounds(model.sigma2_u, model.rho)],
+            parameters=plain.parameters | {"rho": mixed.variances.rho} | variance_parameters(data, mixed.variances),
+            messages=[*plain.messages, *mixed.messages],
             coefficients=plain.coefficients,
             theta=theta,
             unit_orders=orders.q,
             grid_lines=grid_lines,
-            logit_smoother=MixedSmoother(covariates, data.sample.X, logits, data.bounds, model),
+            logit_smoother=mixed.smoother,
         )
 
 
