@@ -21,6 +21,7 @@ from engine.loading.geography.regions import with_region
 from engine.loading.incomplete_rows import complete_frame, complete_sample
 from engine.loading.request import Request
 from engine.loading.survey_design import with_design
+from engine.loading.undeclared_design import note_undeclared_design
 from engine.loading.unit_ids import link_by_id
 from engine.loading.units import Units
 from engine.loading.unlocated import with_every_unit_located
@@ -67,6 +68,7 @@ def assemble_study(request: Request, read_options: ReadOptions) -> Study:
     elif layer is not None:
         study = _with_polygons_by_code(study, sample, other, layer, request, read_options)
     study = with_centroids(study, sample, other, read_options)
+    note_undeclared_design(study, sample_table, request, read_options)
     study = with_every_unit_located(study, sample.name, (other or sample).name, read_options)
     return with_region(study, sample, other, read_options)
 

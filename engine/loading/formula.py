@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -75,10 +75,11 @@ def quoted(name: str) -> str:
     return name if plain else "`" + name.replace("`", "``") + "`"
 
 
-def write_formula(outcome: str, covariates: Iterable[str], log: bool = False) -> str:
-    """Return the formula of a plain additive model, with odd names in backticks."""
+def write_formula(outcome: str, covariates: Iterable[str], log: bool = False, categories: Collection[str] = ()) -> str:
+    """Return the formula of a plain additive model, with odd names in backticks and ``categories`` in ``C()``."""
     left = f"log({quoted(outcome)})" if log else quoted(outcome)
-    return f"{left} ~ {' + '.join(map(quoted, covariates)) or '1'}"
+    terms = [f"C({quoted(name)})" if name in categories else quoted(name) for name in covariates]
+    return f"{left} ~ {' + '.join(terms) or '1'}"
 
 
 def parse_formula(text: str) -> Formula:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Ints
+from engine.arrays import Floats, Ints
 
 
-def numbered(groups: Ints) -> Ints:
+def numbered(groups: Ints | Floats) -> Ints:
     """Return the groups numbered from 0 without gaps, in their own order."""
     return np.asarray(pd.factorize(groups, sort=True)[0], dtype=np.int64)
 

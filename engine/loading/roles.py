@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from engine.loading import design_roles
 from engine.loading.cells import LIKE_AN_ID, count_column
 from engine.loading.location_roles import coordinate_pairs, guess_location, repeats_location
 from engine.readers.codes import column_key, loose, match
@@ -21,6 +22,8 @@ _AREA = re.compile(
 )
 _WEIGHT = re.compile(r"^(w|wt|pw)$|weights?$|wgt|(^|_)(wt|peso|poids|gewicht)$")
 _OUTCOME = re.compile(r"^y$|outcome|response|target|income|price|value|expend|consum|yield|wage")
+_SERIAL_NUMBER = re.compile(r"(num|number|_no|_nr|serial|key)$")
+_GROUP = re.compile(r"(^|_)(area|region|group|class|type|zone|state|province|stratum)$")
 _MOST_COVARIATES = 3
 
 
@@ -37,8 +40,10 @@ def guess_roles(sample: pd.DataFrame, frame: pd.DataFrame | None, polygons: gpd.
     Returns
     -------
     dict
-        ``outcome``, ``covariates``, ``area``, ``area_key``, ``coords``, ``crs``, ``unit_id``, ``weights`` and
-        ``count``, each empty where there is no guess.
+        ``outcome``, ``covariates``, ``area``, ``area_key``, ``coords``, ``crs``, ``unit_id``, ``weights``,
+        ``count``, ``cluster``, ``strata``, ``replicate_weights``, ``variance``, ``standard_error`` and
+        ``sample_size``, each empty where there is no guess. ``categories`` lists the covariates whose numbers are
+        codes, for ``write_formula``. The replicates' scale is never guessed.
     """
     keys = {str(name): column_key(str(name)) for name in sample.columns}
     frame_keys = set(keys.values()) if frame is None else {column_key(str(name)) for name in frame.columns}
@@ -48,12 +53,23 @@ def guess_roles(sample: pd.DataFrame, frame: pd.DataFrame | None, polygons: gpd.
     coords, crs = guess_location(sample, pairs, polygons)
     area, area_key = _area(sample, shared, polygons)
     ids = [name for name in keys if LIKE_AN_ID.search(keys[name]) and name != area]
-    weights = next((name for name in numeric if _WEIGHT.search(keys[name]) and sample[name].min() >= 0), None)
+    ids += [name for name in shared if _SERIAL_NUMBER.search(keys[name]) and name != area and sample[name].is_unique]
+    replicates = [name for series in design_roles.replicate_series(keys).values() for name in series]
+    weight_like = [name for name in numeric if _WEIGHT.search(keys[name]) and name not in replicates]
+    weights = next((name for name in weight_like if sample[name].min() >= 0), None)
+    errors = design_roles.guess_errors(sample, numeric, area)
+    design = design_roles.guess_design(sample, [area])
+    corrections = [name for name in keys if design_roles.LIKE_A_CORRECTION.fullmatch(keys[name])]
 
-    taken = {area, weights, *ids}
+    taken = {area, weights, *ids, *replicates, *corrections, *design.values(), *errors.values()}
     if coords:
         taken.update(coords, *(pair for pair in pairs if repeats_location(sample, pair, coords)))
     free = [name for name in numeric if name not in taken]
+    roles: dict[str, Any] = {"area": area, "area_key": area_key, "coords": coords, "crs": crs, **errors}
+    if area and any(errors.values()):
+        of_units = dict.fromkeys(("unit_id", "weights", *design))
+        error = str(errors["variance"] or errors["standard_error"])
+        return roles | of_units | _area_level_model(sample, frame, area, error, free)
     auxiliary = [name for name in free if {keys[name], f"{keys[name]}_mean", f"mean_{keys[name]}"} & frame_keys]
 
     def likeness_to_outcome(name: str) -> tuple[bool, bool]:
@@ -69,17 +85,46 @@ def guess_roles(sample: pd.DataFrame, frame: pd.DataFrame | None, polygons: gpd.
     unit_id = None
     if frame is not None and not count and "N" not in frame.columns:
         unit_id = next((name for name in ids if _links(name, area, sample, frame)), None)
+    if weights is None:
+        design["replicate_weights"] = None
     return {
+        **roles,
+        **design,
         "outcome": outcome,
         "covariates": covariates,
-        "area": area,
-        "area_key": area_key,
-        "coords": coords,
-        "crs": crs,
+        "categories": [],
         "unit_id": unit_id,
         "weights": weights if weights and (sample[weights] > 0).all() else None,
         "count": count,
     }
+
+
+def _area_level_model(
+    table: pd.DataFrame, means: pd.DataFrame | None, area: str, error: str, free: list[str]
+) -> dict[str, Any]:
+    """Return the outcome, covariates and population size of a table of direct estimates."""
+    errors = design_roles.error_names(map(str, table.columns))
+    free = [name for name in free if name not in errors and name != "N"]
+    outcome = errors[error][1] or max(free, key=design_roles.is_like_an_estimate, default=None)
+    # Other direct estimates have sampling errors of their own, and make poor covariates.
+    estimates = {outcome, *(estimate for _, estimate in errors.values())}
+    candidates = [name for name in free if name not in estimates]
+    count = "N" if "N" in table else None
+    if means is not None and area in means and means[area].is_unique:
+        numbers = means.select_dtypes("number").drop(columns=[area, "N", *table.columns], errors="ignore")
+        numbers.index = means[area].astype(str).map(loose)
+        numbers = numbers[~numbers.index.duplicated()]
+        table = table.set_axis(table[area].astype(str).map(loose)).join(numbers).reset_index(drop=True)
+        candidates += [name for name in numbers if not LIKE_AN_ID.search(column_key(name))]
+    categories = [name for name in candidates if _holds_group_codes(name, table[name])]
+    amounts = [name for name in candidates if name not in categories]
+    covariates = _covariates(table, outcome, amounts) if outcome else []
+    return {"outcome": outcome, "covariates": covariates + categories[:1], "categories": categories[:1], "count": count}
+
+
+def _holds_group_codes(name: str, values: pd.Series) -> bool:
+    """Return whether numbers are the codes of a few groups of areas, such as regions."""
+    return bool(_GROUP.search(column_key(name)) and (values % 1 == 0).all() and 1 < values.nunique() <= len(values) / 5)
 
 
 def _links(name: str, area: str | None, sample: pd.DataFrame, frame: pd.DataFrame) -> bool:

@@ -134,3 +134,9 @@ def test_sizes_must_be_positive_and_in_both_tables():
     refused("zero or negative", survey=survey, population=units.replace({"members": {1: 0}}), size="members")
     refused("the size in 48", survey=survey, population=units.replace({"members": {1: np.nan}}), size="members")
     assert len(load(survey.replace({"members": {1: np.nan}}), population=units, size="members").sample.y) == 40
+
+
+def test_a_faulty_location_is_named_by_its_row_in_the_file():
+    table = frame().assign(N=[0, 0, *[1] * 238])
+    table.loc[5, "x"] += 1e6
+    assert_noted(load(population=table, count="N"), "the first in data row 6")

@@ -34,9 +34,11 @@ def test_guessed_roles_load_the_study():
         "crs": CRS,
         "unit_id": "id",
         "weights": "weight",
-        "count": None,
+        "categories": [],
+        **dict.fromkeys(("count", "cluster", "strata", "replicate_weights")),
+        **dict.fromkeys(("variance", "standard_error", "sample_size")),
     }
-    formula = write_formula(roles.pop("outcome"), roles.pop("covariates"))
+    formula = write_formula(roles.pop("outcome"), roles.pop("covariates"), categories=roles.pop("categories"))
     assert load(survey, areas=layer, formula=formula, **roles).notes == ()
 
 
@@ -67,3 +69,8 @@ def test_an_example_loads_alike_each_time_with_unsampled_areas(name, areas, unsa
     np.testing.assert_array_equal(study.sample.y, again.sample.y)
     np.testing.assert_array_equal(study.frame.truth[study.sample.frame_row], study.sample.y)
     assert contiguity(study.polygons, "rook").sum(axis=1).min() > 0
+
+
+def test_a_geoparquet_system_keeps_its_code(tmp_path):
+    polygons().to_parquet(tmp_path / "areas.parquet")
+    assert load(areas=tmp_path / "areas.parquet", coords=None, crs=None).crs == CRS
