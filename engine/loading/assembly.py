@@ -18,6 +18,7 @@ from engine.loading.geography.attaching import polygon_fields, with_polygons
 from engine.loading.geography.centroids import with_centroids
 from engine.loading.geography.locating import locate
 from engine.loading.geography.regions import with_region
+from engine.loading.geography.systems import system_text
 from engine.loading.incomplete_rows import complete_frame, complete_sample
 from engine.loading.request import Request
 from engine.loading.survey_design import with_design
@@ -61,7 +62,7 @@ def assemble_study(request: Request, read_options: ReadOptions) -> Study:
     sample, other = _reconciled(sample, other, request, read_options)
     study = _numeric_study(sample, other, means_table, request, read_options)
     study = with_design(study, sample, other if request.has_frame else None, request, read_options)
-    study = replace(study, crs=system.srs if system else None, length_unit=length_unit(system))
+    study = replace(study, crs=system_text(system) if system else None, length_unit=length_unit(system))
 
     if polygons is not None:
         study = replace(study, **polygon_fields(study.areas, polygons, study.crs, read_options))

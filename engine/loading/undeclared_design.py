@@ -24,7 +24,7 @@ _FEWEST_LOCATED = 40
 _MOST_MEASURED = 2000
 _NEIGHBOUR = 2
 """Spacing is the distance to the second nearest sampled unit, so that chance pairs do not count."""
-_TIGHT_FOR_POLYGONS = 0.04
+_TIGHT_FOR_POLYGONS = 0.15
 """People live in a small part of most areas, so only spacing far below that of an even scatter shows clusters."""
 
 

@@ -55,6 +55,12 @@ def test_locations_show_clusters_but_not_a_clumped_population(against, spread):
     assert "undeclared_clusters" not in codes(engine.load_study(scattered, **arguments))
 
 
+def test_units_without_a_location_are_no_sign():
+    table = survey().drop(columns="block")
+    table.loc[table.index % 6 > 1, ["x", "y"]] = np.nan
+    assert "undeclared_clusters" not in codes(load_blocks(table))
+
+
 def test_units_at_their_areas_centroid_are_no_sign():
     table = survey().drop(columns="block")
     table[["x", "y"]] = table.groupby("area")[["x", "y"]].transform("mean")

@@ -32,6 +32,12 @@ def is_planar(crs: object) -> bool:
     return isinstance(crs, str) and crs.strip().lower() == "planar"
 
 
+def system_text(crs: CRS) -> str:
+    """Return a system as it was stated, but by its EPSG code in place of the JSON that GeoParquet holds."""
+    code = crs.to_epsg(min_confidence=100) if crs.srs.lstrip().startswith("{") else None
+    return f"EPSG:{code}" if code else crs.srs
+
+
 def given_system(name: object, setting: str) -> CRS | None:
     """Return the system that the user names in a setting, or None for no name or a plain plane."""
     if name is None or is_planar(name):

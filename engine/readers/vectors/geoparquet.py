@@ -66,9 +66,4 @@ def decode_shapes(column: pa.Array, encoding: str) -> Shapes:
 def stated_system(description: dict[str, Any]) -> str | None:
     """A column with no entry is in longitude and latitude. A null entry means that its system is unknown."""
     crs = description.get("crs", LON_LAT)
-    if not isinstance(crs, dict):
-        return crs
-    identifier = crs.get("id")
-    if isinstance(identifier, dict) and identifier.get("authority") == "EPSG" and str(identifier.get("code")).isdigit():
-        return f"EPSG:{identifier['code']}"
-    return json.dumps(crs)
+    return json.dumps(crs) if isinstance(crs, dict) else crs
