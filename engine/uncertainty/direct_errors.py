@@ -78,6 +78,19 @@ class DirectErrors:
         few_clusters = design_based.Strata.of(data).few_clusters_factor(self.shares)
         return variance * few_clusters * design_based.finite_population_factor(data)
 
+    @property
+    def unsmoothed(self) -> Floats:
+        """The variance of each area's mean from its own clusters or units alone. It is NaN with under two."""
+        return self._own_variance(self.data.y)
+
+    @property
+    def relative_variances(self) -> Floats:
+        """The variance of each area's mean over that of one unit, before any finite population correction."""
+        unclustered = self.data.area_sums(self.shares**2)
+        if self._clusters is None:
+            return unclustered
+        return unclustered * self._clusters.design_effects(self.data, self.shares)
+
     def moderated(self, own: Floats, pooled: Floats) -> Floats:
         return own if self._clusters is None else self._clusters.moderated(own, pooled)
 

@@ -3,6 +3,9 @@
 A second-order formula takes A at its estimate, and fails when that is near 0. Here A and rho are integrated out under
 the restricted likelihood (Datta, Rao and Smith 2005), with priors flat in log(A + median psi) and in rho. So is a
 factor c on all of V, whose inverse is chi-squared over the degrees of freedom behind the sampling variances.
+
+Areas at a high level often differ more than those at a low one, so the effects' spread may follow the level. That
+bears on the errors alone: the estimates stay those of the model with one A.
 """
 
 from itertools import product
@@ -12,6 +15,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.models.area_level.direct_estimates import DirectEstimates
 from engine.models.area_level.likelihood import LARGEST_RHO, AreaRegression, Blup
+from engine.models.area_level.smoothed_variances import normal_scores
 from engine.parallel.runner import Runner
 from engine.uncertainty.mean_errors import MeanErrors
 
@@ -57,13 +61,47 @@ def _posterior(regression: AreaRegression, total_df: float, runner: Runner) -> t
     return nodes[matters], weights / weights.sum()
 
 
+def effect_scales(fitted: Blup, direct: DirectEstimates) -> Floats:
+    """Return exp(k u / 2), with u the normal score of each area's regression value, at the posterior mode of k.
+
+    The prior of k is normal with variance 1, about the slope that the units' own variance has.
+    """
+    from scipy.optimize import minimize  # slow to import
+
+    regression = fitted.regression
+    scores = normal_scores(regression.X @ fitted.beta)
+    scores -= scores[regression.is_sampled].mean()  # The scales' Jacobian is then 1.
+
+    def misfit(point: Floats) -> float:
+        slope, root = point
+        scaled = regression.divided_by(np.exp(slope * scores / 2))
+        log_density = _log_density(scaled, np.array([root, fitted.rho]), direct.total_df)
+        return (slope - direct.variance_slope) ** 2 / 2 - log_density
+
+    bounds = [(direct.variance_slope - 3, direct.variance_slope + 3), (1e-3, np.sqrt(regression.largest_log_ratio))]
+    start = [direct.variance_slope, 1.0]
+    found = minimize(misfit, start, method="L-BFGS-B", jac="3-point", bounds=bounds, options={"ftol": 1e-13})
+    return np.exp(found.x[0] * scores / 2)
+
+
+def _from_own_variance(direct: DirectEstimates, gamma: Floats, g1: Floats) -> Floats:
+    """Return what an area's true sampling variance adds by differing from psi. gamma is its own estimate's weight.
+
+    A psi that is the area's own, on d degrees of freedom, adds 4 gamma (1 - gamma) g1 / d (Wang and Fuller 2003). A
+    smoothed one is set right in the part of g1 that is sampling error: gamma**2 psi = gamma g1.
+    """
+    if direct.own_factors is None:
+        return 4 * gamma * (1 - gamma) * g1 / direct.df
+    return (direct.own_factors - 1) * gamma * g1
+
+
 def corrected_errors(fitted: Blup, direct: DirectEstimates, runner: Runner) -> MeanErrors:
     """Return the mean of c (g1 + g2) + (prediction - the fitted one)**2, and what each area's own psi adds.
 
-    With gamma the weight of an area's own estimate and d the degrees of freedom of its psi, that is
-    4 gamma (1 - gamma) g1 / d (Wang and Fuller 2003). The interval's degrees of freedom are Satterthwaite's.
+    The interval's degrees of freedom are Satterthwaite's.
     """
-    regression = fitted.regression
+    scales = effect_scales(fitted, direct)
+    regression = fitted.regression.divided_by(scales)
     nodes, weights = _posterior(regression, direct.total_df, runner.step(0.0, 0.7))
     averaging = runner.step(0.7, 1.0)
     mse = np.zeros(len(fitted.values))
@@ -74,7 +112,8 @@ def corrected_errors(fitted: Blup, direct: DirectEstimates, runner: Runner) -> M
         excess = blup.sum_of_squares - regression.residual_df + 2
         factor = 1 + excess / (direct.total_df + regression.residual_df - 2)
         gamma = blup.g1 * regression.weights
-        from_own_variance = 4 * gamma * (1 - gamma) * blup.g1 / direct.df
-        mse += weight * (factor * (blup.g1 + blup.g2 + from_own_variance) + (blup.values - fitted.values) ** 2)
+        from_own_variance = _from_own_variance(direct, gamma, blup.g1)
+        variance = factor * scales**2 * (blup.g1 + blup.g2 + from_own_variance)
+        mse += weight * (variance + (scales * blup.values - fitted.values) ** 2)
         own_weights += weight * gamma
     return MeanErrors(mse, 1 / (own_weights**2 / direct.df + (1 - own_weights) ** 2 / regression.residual_df))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,14 @@ from engine.data.study import Study
 from engine.data.transform import Arcsin, Transform
 from engine.errors import InputError, listing
 from engine.messages import Message, area_warning, marked_areas, note
+from engine.models.area_level.smoothed_variances import SmoothedVariances
+from engine.uncertainty.design_based import finite_population_factor
 from engine.uncertainty.direct_errors import DirectErrors
 
+NO_VARIANCES = (
+    "No area has a sampling variance above 0, so the direct estimates cannot be weighed against the regression. Give "
+    "their variances, or a sample that varies within areas, or fit another model."
+)
 _ROUNDING = 1e-24
 """A variance under this share of its squared estimate is 0."""
 
@@ -29,6 +35,10 @@ class DirectEstimates:
     """The degrees of freedom of each variance. They are infinite where it is taken as known."""
     total_df: float
     """Those of the variances' common level."""
+    own_factors: Floats | None = None
+    """Where the variances are smoothed, what each area's own sample suggests that they be multiplied by."""
+    variance_slope: float = 0.0
+    """How the units' log variance rises with the normal score of an area's level, where that is known."""
     messages: Sequence[Message] = ()
 
     @property
@@ -67,61 +77,61 @@ def from_table(study: Study, transform: Transform) -> DirectEstimates:
 
 
 def from_units(data: ModelData, transform: Transform) -> DirectEstimates:
-    """Return the weighted means of a sample whose y is on the outcome's scale, with smoothed design variances.
-
-    A fully sampled area takes the variance that its size suggests, so that it does not pin the regression.
-    """
+    """Return the weighted means of a sample whose y is on the outcome's scale, with smoothed design variances."""
     errors = DirectErrors(data, data.shares(weighted=True))
-    values = np.where(data.is_sampled, errors.means, np.nan)
-    if isinstance(transform, Arcsin) and data.y.max() <= 1:
-        values = np.minimum(values, 1.0)  # The shares of an area of ones may sum to just over 1.
-    _check_range(values, transform, data.areas)
-    variances = _design_variances(errors)
-    if isinstance(transform, Arcsin):
-        variances = _arcsin_variances(errors, values, variances)
-    else:
-        variances = _carried(values, variances, transform)
+    # Rounding must not carry a mean beyond its units' range, as the mean of ones beyond 1.
+    means = np.where(data.is_sampled, np.clip(errors.means, data.y.min(), data.y.max()), np.nan)
+    _check_range(means, transform, data.areas)
+    smoothed = _smoothed(errors, means, transform)
+
+    def for_all_areas(values: Floats, unsampled: float) -> Floats:
+        column = np.full(data.m, unsampled)
+        column[data.is_sampled] = values
+        return column
+
     text = (
         "The model is fitted to each area's direct mean by the survey design, with the areas' population means as "
         "covariates. The sampling variances are smoothed by a variance function fitted across all areas."
     )
     about_design = [message for message in errors.messages() if message.code != "variance_shrunk"]
     return DirectEstimates(
-        values=transform.forward(values),
-        variances=_gaps_smoothed(variances, data.sample_sizes.astype(float), data.is_sampled),
-        df=np.where(data.is_sampled, np.maximum(errors.pooled.df, 1.0), np.inf),
-        total_df=max(float(np.sum(data.segments.per_area[data.is_sampled] - 1)), 1.0),
+        values=transform.forward(means),
+        variances=for_all_areas(smoothed.variances, np.nan),
+        df=for_all_areas(smoothed.df, np.inf),
+        total_df=smoothed.total_df,
+        own_factors=for_all_areas(smoothed.own_factors, 1.0),
+        variance_slope=smoothed.slope,
         messages=[note("direct_estimates_made", text), *about_design],
     )
 
 
-def _design_variances(errors: DirectErrors) -> Floats:
-    """Return each area's own variance shrunk towards the variance function, at the level that the design shows."""
+def _smoothed(errors: DirectErrors, means: Floats, transform: Transform) -> SmoothedVariances:
+    """A fully sampled area gets a variance as if from an endless population, so that it does not pin the regression."""
     data = errors.data
-    if data.has_clusters:
-        return errors.of_means.mse
-    pooled = errors.pooled.mse
-    has_own = (data.sample_sizes > 1) & (pooled > 0)
-    if not data.design.is_complex or not has_own.any():
-        return pooled
-    design_effects = errors.of_means.mse[has_own] / pooled[has_own]
-    return pooled * np.average(design_effects, weights=data.sample_sizes[has_own] - 1)
-
-
-def _arcsin_variances(errors: DirectErrors, values: Floats, variances: Floats) -> Floats:
-    """Return 1 / (4 n), with n Kish's effective sample size over a design effect that all areas share.
-
-    The design effect sets the variances against p (1 - p), whose estimate falls short by the variance itself.
-    """
-    data = errors.data
-    usable = variances > 0
-    if not usable.any():
-        return np.full(data.m, np.nan)
-    nominal = data.area_sums(errors.shares**2) * (1 - data.sample_sizes / data.population_sizes)
-    usable &= nominal > 0
-    unit_variances = values * (1 - values) + variances
-    design_effect = np.sum(variances[usable] / nominal[usable]) / np.sum(unit_variances[usable])
-    return np.where(usable, design_effect * nominal / 4, np.nan)
+    sampled = data.is_sampled
+    own = errors.unsmoothed
+    own_df = data.segments.per_area - 1.0
+    is_confounded = own_df.max() == 0
+    if is_confounded:
+        own = errors.of_means.mse
+        own_df = np.ones(data.m)
+    own = np.where(own < _ROUNDING * means**2, 0.0, own)
+    own_df = np.where(np.isnan(own) | data.is_census, 0.0, own_df)
+    if not (own[own_df > 0] > 0).any():
+        raise InputError(NO_VARIANCES)
+    relative = errors.relative_variances * np.where(data.is_census, 1.0, finite_population_factor(data))
+    if isinstance(transform, Arcsin):
+        # The scale makes the variance the same at every level. An estimate of p (1 - p) is short by p's variance.
+        told = own_df > 0
+        unit_variances = (means * (1 - means) + own)[told]
+        design_effect = (own_df[told] @ (own[told] / relative[told])) / (own_df[told] @ unit_variances)
+        own = design_effect * relative / 4
+    else:
+        own = own * transform.slope(means) ** 2
+    X = data.frame_means(data.frame.X)[sampled]
+    levels = X @ np.linalg.lstsq(X, transform.forward(means[sampled]))[0]
+    smoothed = SmoothedVariances.of(own[sampled], own_df[sampled], relative[sampled], levels)
+    return replace(smoothed, total_df=1.0) if is_confounded else smoothed
 
 
 def _check_range(values: Floats, transform: Transform, areas: Sequence[str]) -> None:

@@ -15,7 +15,7 @@ from engine.data.transform import IDENTITY, TRANSFORMS, Transform
 from engine.errors import InputError
 from engine.messages import Message
 from engine.models.area_level.corrected import corrected_errors
-from engine.models.area_level.direct_estimates import DirectEstimates, from_table, from_units
+from engine.models.area_level.direct_estimates import NO_VARIANCES, DirectEstimates, from_table, from_units
 from engine.models.area_level.fitted import FittedAreaModel, outcome_means
 from engine.models.area_level.likelihood import AreaRegression, Blup
 from engine.models.options import FitOptions
@@ -105,10 +105,7 @@ def _on_outcome_scale(data: ModelData) -> ModelData:
 def _regression(data: ModelData, direct: DirectEstimates, precision: Precision) -> AreaRegression:
     sampled = direct.is_sampled
     if np.isnan(direct.variances[sampled]).any():
-        raise InputError(
-            "No area has a sampling variance above 0, so the direct estimates cannot be weighed against the "
-            "regression. Give their variances, or a sample that varies within areas, or fit another model."
-        )
+        raise InputError(NO_VARIANCES)
     X = data.frame_means(data.frame.X)
     # The design is whitened over the sample's rows, so this is on the scale of each covariate's own spread.
     if np.linalg.matrix_rank(X[sampled] / np.sqrt(sampled.sum()), tol=1e-6) < X.shape[1]:

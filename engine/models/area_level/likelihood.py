@@ -74,6 +74,10 @@ class AreaRegression:
             self._log_determinants[rho] = banded_cholesky(self.precision.at(rho))[1]
         return self._log_determinants[rho]
 
+    def divided_by(self, scales: Floats) -> AreaRegression:
+        """Return the regression of z over the scales, which suits area effects that are in proportion to them."""
+        return AreaRegression(self.X / scales[:, None], self.z / scales, self.psi / scales**2, self.precision)
+
     def at(self, log_ratio: float, rho: float = 0.0) -> Blup:
         """Return the predictor at the A for which log(1 + A / median psi) has the given value."""
         return Blup(self, self._typical_psi * float(np.expm1(log_ratio)), rho)

@@ -156,10 +156,30 @@ def test_a_survey_is_fitted_as_the_table_of_its_direct_estimates():
     study = with_sample(study, weights=np.random.default_rng(0).uniform(1, 4, len(study.sample.y)))
     direct = engine.fit(study, "direct").estimates
     covariates = np.column_stack([area_means(study, x) for x in study.frame.X.T[1:]])
-    expected = engine.fit(area_study(direct["mean"], direct["mean_rmse"] ** 2, covariates), "fh", mse="published")
     fit = engine.fit(study, "fh", mse="published")
+    variances = fitted_model(fit).direct.variances
+    close(np.nanmean(variances), (direct["mean_rmse"] ** 2).mean(), relative=0.25)
+    expected = engine.fit(area_study(direct["mean"], variances, covariates), "fh", mse="published")
     close(fit.estimates[["mean", "mean_rmse"]], expected.estimates[["mean", "mean_rmse"]], 1e-6)
     assert areas_of(fit, "direct_estimates_made") == ()
+
+
+def test_a_skewed_outcome_does_not_pull_the_estimates_down():
+    """Weighted by their own variances, these means average a fifth too low."""
+    study = small(0, counts=[8] * 200)
+    y = np.random.default_rng(0).lognormal(size=1600)
+    study = with_sample(study, y=y, cluster=np.arange(1600) // 4)
+    close(engine.fit(study, "fh").estimates["mean"].mean(), y.mean(), relative=0.02)
+
+
+def test_errors_follow_area_effects_that_grow_with_the_level():
+    random = np.random.default_rng(0)
+    x = random.normal(size=600)
+    deviations = np.exp(x / 2)
+    direct = 5 * x + deviations * random.normal(size=600) + random.normal(0, 0.3, 600)
+    direct[:100] = np.nan
+    table = engine.fit(area_study(direct, np.full(600, 0.09), x), "fh").estimates
+    close(np.quantile(table["mean_rmse"][:100] / deviations[:100], [0.1, 0.9]), 1, 0.2)
 
 
 def test_a_yes_no_survey_keeps_the_arcsin_variance_of_its_sample_size():
@@ -192,3 +212,23 @@ def test_auto_tries_area_level_models_only_for_the_means_of_a_complex_survey():
     assert tried(clustered()) == set(MODELS)
     assert tried(clustered(), indicators=["median"]) == others
     assert tried(with_sample(clustered(), cluster=None)) == others
+
+
+@pytest.mark.parametrize("transform", ["none", "log"])
+@pytest.mark.parametrize("variant", ["one cluster an area", "strata", "replicate weights", "full area"])
+def test_every_design_gives_every_area_an_interval(variant, transform):
+    study = small(3, counts=[40] + [8] * 10 + [0])
+    rows = np.arange(len(study.sample.y))
+    designs = {
+        "one cluster an area": {"cluster": study.sample.area},
+        "strata": {"stratum": rows % 3},
+        "replicate weights": {
+            "replicate_weights": np.random.default_rng(0).exponential(size=(len(rows), 40)),
+            "replicate_scale": 1 / 40,
+        },
+        "full area": {},
+    }
+    table = engine.fit(with_sample(study, **designs[variant]), "fh", transform=transform).estimates
+    truth = area_means(study, study.frame.truth)
+    close(table.loc[0, ["mean", "mean_rmse"]], [truth[0], 0], 1e-12)
+    assert ((table["mean_lower"] < truth) & (truth < table["mean_upper"]))[1:].sum() >= 9

@@ -6,19 +6,20 @@ from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
 import engine
+from engine.models.area_level.corrected import effect_scales
 from engine.models.area_level.likelihood import AreaRegression, Blup
 from engine.numerics.precision import Precision
 from tests.models.area_level.area_studies import Lattice
-from tests.models.studies import close
+from tests.models.studies import close, fitted_model
 
 LATTICE = Lattice()
 
 
 class Dense:
-    def __init__(self, lattice, A, rho=0.0):
+    def __init__(self, lattice, A, rho=0.0, scales=1.0):
         sampled = lattice.sampled
         root = np.eye(len(sampled)) - rho * lattice.W
-        G = A * np.linalg.inv(root.T @ root)
+        G = A * np.linalg.inv(root.T @ root) * np.outer(scales, scales)
         X = lattice.X[sampled]
         y = lattice.direct[sampled]
         self.G = G
@@ -106,11 +107,14 @@ def test_the_published_spatial_error_is_g1_less_its_bias_plus_g2_and_g3():
 @pytest.mark.parametrize("model", ["fh", pytest.param("spatial-fh", marks=pytest.mark.slow)])
 def test_the_corrected_error_is_the_posterior_mean_of_the_squared_error(model, deviation):
     lattice = Lattice(seed=1, deviation=deviation)
-    table = engine.fit(lattice.study(), model).estimates
+    fit = engine.fit(lattice.study(), model)
+    table = fit.estimates
+    fitted = fitted_model(fit)
+    scales = effect_scales(fitted.blup, fitted.direct)
     rhos = np.linspace(-0.975, 0.975, 40) if model == "spatial-fh" else [0.0]
-    typical = np.median(lattice.psi[lattice.sampled])
+    typical = np.median((lattice.psi / scales**2)[lattice.sampled])
     variances = typical * np.expm1(np.arange(0.01, 3, 0.02))
-    nodes = [Dense(lattice, A, rho) for A in variances for rho in rhos]
+    nodes = [Dense(lattice, A, rho, scales) for A in variances for rho in rhos]
     squares = [node.g1 + node.g2 + (node.values - table["mean"].to_numpy()) ** 2 for node in nodes]
     expected = np.average(squares, axis=0, weights=[np.exp(-node.reml / 2) for node in nodes])
     close(table["mean_rmse"], np.sqrt(expected), relative=0.02)
