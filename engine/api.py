@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Never
 
 import pandas as pd
@@ -46,6 +46,7 @@ def fit(
     replicates: int | None = None,
     seed: int | None = None,
     benchmark: str | None = None,
+    benchmark_values: Mapping[str, float] | Mapping[str, Mapping[str, float]] | float | str | None = None,
     cv_limits: Sequence[float] | None = None,
     shortcuts: Shortcuts | None = None,
     regression_weights: RegressionWeights | None = None,
@@ -100,7 +101,11 @@ def fit(
     seed : int, default 0
         The same inputs and seed give the same output.
     benchmark : str
-        ``"all"``, or the column of each area's region. Means are made to add up to its direct estimate.
+        ``"all"``, or the column of each area's region. Means and poverty rates are made to add up to its direct
+        estimate.
+    benchmark_values : dict
+        Your own figures to add up to: each region's mean, or such a dict for each of ``mean``, ``total`` and
+        ``poverty_rate``. One number is the mean of the whole.
     cv_limits : pair of float, default (0.165, 0.333)
         The CVs above which a figure is marked caution, and suppress.
     shortcuts : {"auto", "off", "on"}

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from engine.errors import InputError, listing
+from engine.indicators.benchmarking import figures_as_text
 from engine.indicators.means import Predictor
 from engine.indicators.names import INDICATORS, is_indicator
 from engine.options import Kind, Option
@@ -110,8 +111,16 @@ class FitOptions:
         "text",
         None,
         "Add up to the direct estimate (benchmarking)",
-        "all for the whole study region, or the column that gives each area's larger region. Applies to means and "
-        "totals.",
+        "all for the whole study region, or the column that gives each area's larger region. Applies to means, totals "
+        "and poverty rates.",
+    )
+    benchmark_values: str | None = _option(
+        "text",
+        None,
+        "Your own regional figures to add up to",
+        "In place of the direct estimates: means as North=1200,South=900, and others as total:North=52000 or "
+        "poverty_rate:North=0.2. The whole study region is named all.",
+        parser=lambda option, value: figures_as_text(value),
     )
     cv_limits: tuple[float, float] = _option(
         "numbers",
@@ -241,6 +250,10 @@ class FitOptions:
         may_be_infinite=True,
     )
 
+    @property
+    def is_benchmarked(self) -> bool:
+        return self.benchmark is not None or self.benchmark_values is not None
+
     def __post_init__(self) -> None:
         if self.residuals == "population" and self.mse != "published":
             raise InputError("Population-level residuals belong to the published error. Set mse to published as well.")
@@ -248,6 +261,16 @@ class FitOptions:
 
 OPTIONS = {each.name: Option(each.name, default=each.default, **each.metadata) for each in fields(FitOptions)}
 
-COMMON_OPTIONS = ("indicators", "threshold", "mse", "replicates", "seed", "benchmark", "cv_limits", "shortcuts")
+COMMON_OPTIONS = (
+    "indicators",
+    "threshold",
+    "mse",
+    "replicates",
+    "seed",
+    "benchmark",
+    "benchmark_values",
+    "cv_limits",
+    "shortcuts",
+)
 KERNEL_OPTIONS = ("bandwidth", "kernel", "adaptive", "guard")
 SPLINE_OPTIONS = ("spline", "knots", "basis")

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.data.study import Study
 from engine.errors import InputError, listing
-from engine.indicators.benchmarking import regions_of
+from engine.indicators.benchmarking import Benchmarks
 from engine.indicators.names import POVERTY_MEASURES, distributional
 from engine.models.options import OPTIONS, FitOptions
 from engine.models.protocol import ModelChoice
@@ -72,8 +72,8 @@ def check_options_suit(study: Study, options: FitOptions) -> None:
         raise InputError(
             f"An adaptive bandwidth is a whole number of neighbours from 2 to {len(y)}, not {neighbours:g}."
         )
-    if options.benchmark is not None:
-        regions_of(study, options.benchmark)
+    if options.is_benchmarked:
+        Benchmarks.of(study, options.benchmark, options.benchmark_values, options.indicators)
 
 
 def _check_poverty_line(study: Study, options: FitOptions) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from engine.data.model_data import ModelData
 from engine.data.study import Study
-from engine.indicators.benchmarking import benchmarked
+from engine.indicators.benchmarking import Benchmarks
 from engine.indicators.names import PERCENTILES, Figures, distributional
 from engine.models.options import FitOptions
 from engine.models.protocol import Errors, FittedModel, Model
@@ -31,20 +32,21 @@ def fit_model(runner: Runner, study: Study, model: Model, given: Mapping[str, An
     estimating_share = 0.03 / (1 - fitting_share)
     estimates = fitted.estimates(with_percentiles, rest.step(0.0, estimating_share, "Estimating each area"))
     errors = fitted.errors(names, estimates, rest.step(estimating_share, 1.0, "Estimating errors"))
-    if options.benchmark is not None:
-        estimates, errors = _benchmarked(study, fitted, estimates, errors, options.benchmark)
+    if options.is_benchmarked:
+        estimates, errors = _benchmarked(study, fitted.data, estimates, errors, options)
     result = _assembled(study, model, options, fitted, estimates, errors)
     runner.report(1.0)
     return result
 
 
 def _benchmarked(
-    study: Study, fitted: FittedModel, estimates: Figures, errors: Errors, by: str
+    study: Study, data: ModelData, estimates: Figures, errors: Errors, options: FitOptions
 ) -> tuple[Figures, Errors]:
-    """The square of each mean's change is added to its MSE."""
-    means, messages = benchmarked(study, fitted.data, estimates["mean"], by)
-    mse = errors.mse | {"mean": errors.mse["mean"] + (means - estimates["mean"]) ** 2}
-    return estimates | {"mean": means}, replace(errors, mse=mse, messages=[*errors.messages, *messages])
+    """The square of each figure's change is added to its MSE."""
+    benchmarks = Benchmarks.of(study, options.benchmark, options.benchmark_values, options.indicators)
+    adjusted, messages = benchmarks.applied(study, data, estimates, options.threshold)
+    mse = {name: errors.mse[name] + (values - estimates[name]) ** 2 for name, values in adjusted.items()}
+    return estimates | adjusted, replace(errors, mse=errors.mse | mse, messages=[*errors.messages, *messages])
 
 
 def _assembled(

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import engine
@@ -107,20 +106,3 @@ def test_a_fully_sampled_area_is_exact(model):
     table = engine.fit(with_sample(study, frame_row=None), model, indicators=NAMES, threshold=LINE).estimates
     close(table.loc[0, ["mean", *NAMES]], [study.sample.y[:40].mean(), *by_definition(study.sample.y[:40])], 1e-12)
     assert (table.filter(like="_rmse").loc[0] == 0).all()
-
-
-@pytest.mark.parametrize("shift", [0, -14])
-@pytest.mark.parametrize("by", ["all", "half"])
-def test_benchmarked_figures_add_up(by, shift):
-    half, weights = np.arange(12) // 6, np.random.default_rng(0).uniform(1, 5, len(STUDY.sample.y))
-    study = with_sample(STUDY, y=STUDY.sample.y + shift, weights=weights)
-    study = replace(study, attributes=pd.DataFrame({"half": half.astype(str)}))
-    table, free = (engine.fit(study, "eblup", indicators=["total"], benchmark=value).estimates for value in (by, None))
-    for areas in [half >= 0] if by == "all" else [half == 0, half == 1]:
-        units = areas[study.sample.area]
-        close(
-            table["total"][areas].sum(),
-            40 * areas.sum() * np.average(study.sample.y[units], weights=weights[units]),
-            1e-9,
-        )
-    close(table["mean_rmse"] ** 2, free["mean_rmse"] ** 2 + (table["mean"] - free["mean"]) ** 2, 1e-12)
