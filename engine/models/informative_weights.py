@@ -34,14 +34,16 @@ class WeightTest:
 def weight_test(data: ModelData) -> WeightTest | None:
     """Test the log weight as a further covariate of the mixed model (DuMouchel and Duncan 1983).
 
-    Its error is a sandwich estimate, so that unequal spread is not taken for information. There is no test where the
-    weights are equal, or follow from the covariates.
+    Only its variation within areas counts, since the area effects allow for the rest. Its error is a sandwich estimate,
+    so that unequal spread is not taken for information. There is no test where the weights are equal within areas, or
+    follow from the covariates.
     """
     if data.survey_weights is None:
         return None
     X = data.sample.X
-    log_weights = np.log(data.survey_weights)
-    news = log_weights - X @ np.linalg.lstsq(X, log_weights)[0]
+    log_weights = _within_areas(data, np.log(data.survey_weights))
+    covariates = _within_areas(data, X[:, 1:])
+    news = log_weights - covariates @ np.linalg.lstsq(covariates, log_weights)[0]
     if news.std() < 1e-6 or len(data.y) < X.shape[1] + 4:
         return None
     design = np.column_stack([X, news / news.std()])
@@ -58,6 +60,11 @@ def weight_test(data: ModelData) -> WeightTest | None:
         return None
     statistic = float(beta_weights[-1] @ centred / error)
     return WeightTest(statistic, df, float(2 * stdtr(df, -abs(statistic))))
+
+
+def _within_areas(data: ModelData, values: Floats) -> Floats:
+    means = (data.area_sums(values).T / np.maximum(data.sample_sizes, 1)).T
+    return values - means[data.sample.area]
 
 
 def _independent_totals(data: ModelData, values: Floats) -> Floats:
@@ -98,8 +105,8 @@ def weighted_as_fitted(data: ModelData, parameters: Mapping[str, Any]) -> ModelD
 
 def _finding(test: WeightTest | None) -> str:
     if test is None:
-        return "The survey weights are equal, follow from the covariates, or are too few to test."
+        return "The survey weights are equal within areas, follow from the covariates, or are too few to test."
     p = "p < 0.001" if test.p < 0.001 else f"p = {test.p:.2g}"
     if test.is_informative:
-        return f"The survey weights tell of the outcome beyond the covariates ({p})."
-    return f"The survey weights show no bearing on the outcome beyond the covariates ({p})."
+        return f"The survey weights tell of the outcome beyond the covariates and the area ({p})."
+    return f"The survey weights show no bearing on the outcome beyond the covariates and the area ({p})."

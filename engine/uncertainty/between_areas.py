@@ -36,6 +36,7 @@ class BetweenAreaVariance:
         """Solve E(error_j**2) = noise_j + ratio exposure_j, where error_j is the area's mean left-out error.
 
         ``left_out`` predicts each sampled unit without its area, and ``weights`` are those of its area means.
+        Cluster effects count as noise only where the frame shows how many an area has, and so how far they average out.
         """
         data = weights.data
         sampled = data.is_sampled
@@ -44,7 +45,7 @@ class BetweenAreaVariance:
         unit_variances = data.area_sums(shares * variance.at(left_out))
         own_noise = data.area_sums(shares**2 * variance.unit_variances)
         noise: Floats = weights.variance(variance.unit_variances) + own_noise
-        if clusters is not None and not clusters.is_confounded:
+        if clusters is not None and not clusters.is_confounded and data.frame.cluster is not None:
             noise = clusters.sampling_variance(weights.with_own_units(-shares))
         noise = noise[sampled]
         exposure = weights.area_effect_variance(unit_variances, own_effect=1.0)[sampled]

@@ -1,7 +1,8 @@
 """The variance that clusters add, from the differences between the clusters of one area.
 
 With sigma_i**2 the variance function's value, a unit varies about its cluster by alpha sigma_i**2, and a cluster about
-its area by tau times the mean sigma_i**2 of its units. An area's own clusters then scale both, as far as their few
+its area by tau times its units' mean pooled variance: that they are alike says little of how their cluster differs
+from others. An area's own clusters then scale both, as far as their few
 degrees of freedom warrant.
 """
 
@@ -15,7 +16,7 @@ from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData
 from engine.messages import Message, area_warning, warning
 from engine.uncertainty.linear_weights import LinearWeights
-from engine.uncertainty.variance_function import moment_ratio, prior_degrees_of_freedom
+from engine.uncertainty.variance_function import VarianceFunction, moment_ratio, prior_degrees_of_freedom
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,15 +109,16 @@ class ClusterVariance:
         contrasts: ClusterContrasts,
         observed: Floats,
         residuals: Floats,
-        variances: Floats,
+        variance: VarianceFunction,
         weights: LinearWeights | None = None,
     ) -> ClusterVariance:
         """``weights`` are those of the ``observed`` contrasts on y. Without them, the contrasts are of y itself."""
         data = contrasts.data
         segments = data.segments
+        variances = variance.unit_variances
         within_share = _within_share(data, residuals, variances)
         unit_variances = within_share * variances
-        segment_variances = segments.means(variances)
+        segment_variances = segments.means(variances) / variance.area_factors[segments.area]
         if weights is None:
             noise = contrasts.variances(segments.sums(contrasts.unit_shares**2 * unit_variances))
             exposure = contrasts.variances(segment_variances)

@@ -55,7 +55,7 @@ class DirectErrors:
             return None
         contrasts = ClusterContrasts.of(self.data, self.shares)
         y = self.data.y
-        return ClusterVariance.of(contrasts, contrasts.of_values(y), y, self._variance.unit_variances)
+        return ClusterVariance.of(contrasts, contrasts.of_values(y), y, self._variance)
 
     @cached_property
     def pooled(self) -> MeanErrors:

@@ -67,7 +67,7 @@ class LinearPredictor:
         if self.clusters is None:
             return weights.variance(self.variance.unit_variances) + nonsampled
         population = data.cluster_population
-        other_clusters = self.clusters.ratio * population.other_squared_shares * self.area_variances
+        other_clusters = self.clusters.ratio * population.other_squared_shares * self.pooled_area_variances
         sampled = self.clusters.sampling_variance(weights, population.segment_shares)
         return sampled + other_clusters + self.clusters.within_share * nonsampled
 

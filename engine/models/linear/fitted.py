@@ -133,7 +133,7 @@ class FittedRegression(ABC):
         weights = contrasts.of_residuals(left_out.linear_weights)
         observed = contrasts.of_values(data.y - left_out.values)
         clusters = ClusterVariance.of(
-            contrasts, observed, self.predictions.residuals, self.variance.unit_variances, weights
+            contrasts, observed, self.predictions.residuals, self.variance, weights
         )
         return replace(self, clusters=clusters)
 
