@@ -77,12 +77,20 @@ class ClusterVariance:
     is_confounded: bool
     """Whether no area has two clusters, so that tau holds the differences between areas too."""
 
-    @property
-    def df(self) -> Floats:
-        return self.own_df + self.prior_df
-
     def moderated(self, own: Floats, pooled: Floats | float) -> Floats:
-        return (self.own_df * np.where(self.own_df > 0, own, 0.0) + self.prior_df * pooled) / self.df
+        known = np.where(self.own_df > 0, own, 0.0)
+        return (self.own_df * known + self.prior_df * pooled) / (self.own_df + self.prior_df)
+
+    def degrees_of_freedom(self, data: ModelData, shares: Floats, unit_df: Floats) -> Floats:
+        """Return Satterthwaite's (1946), from those of the area's factor and of its units' part in the variance."""
+        from_units, from_clusters = self.variances_of_mean(data, shares)
+        unit_part = from_units / np.maximum(from_units + from_clusters, 1e-300)
+        return 1 / (1 / (self.own_df + self.prior_df) + unit_part**2 / unit_df)
+
+    def variances_of_mean(self, data: ModelData, shares: Floats) -> tuple[Floats, Floats]:
+        """Return what units and what clusters add to the variance of each area's weighted sample mean."""
+        from_clusters = data.segments.area_sums((data.segments.sums(shares) * self.segment_deviations) ** 2)
+        return data.area_sums(shares**2 * self.unit_variances), from_clusters
 
     @property
     def area_factors(self) -> Floats:

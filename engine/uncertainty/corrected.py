@@ -50,7 +50,9 @@ def mixed(
 def _corrected(fit: LinearPredictor, weights: LinearWeights, model_risk: Floats) -> MeanErrors:
     noise = _noise(fit, weights)
     mse = noise + model_risk + _squared_centroid_bias(fit)
-    df = fit.df.area + fit.variance.prior_df if fit.clusters is None else fit.clusters.df
+    df = fit.df.area + fit.variance.prior_df
+    if fit.clusters is not None:
+        df = fit.clusters.degrees_of_freedom(fit.data, fit.predictions.shares, df)
     if fit.between is None:
         return MeanErrors(np.where(fit.is_synthetic, np.nan, mse), df)
     synthetic = _synthetic(fit, fit.between, weights, noise + _squared_bias(fit, weights))

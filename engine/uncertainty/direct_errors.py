@@ -64,10 +64,10 @@ class DirectErrors:
         clusters = self._clusters
         if clusters is None:
             return design_based.pooled_variance(data, self.shares, self._variance, self._df)
-        from_units = data.area_sums(self.shares**2 * clusters.unit_variances)
-        from_clusters = data.segments.area_sums((data.segments.sums(self.shares) * clusters.segment_deviations) ** 2)
+        from_units, from_clusters = clusters.variances_of_mean(data, self.shares)
+        df = clusters.degrees_of_freedom(data, self.shares, self._df.area + self._variance.prior_df)
         variance = design_based.finite_population_factor(data) * (from_units + from_clusters)
-        return MeanErrors(np.where(data.is_sampled & self._df.centred, variance, np.nan), clusters.df)
+        return MeanErrors(np.where(data.is_sampled & self._df.centred, variance, np.nan), df)
 
     def _own_variance(self, influences: Floats) -> Floats:
         data = self.data

@@ -132,9 +132,7 @@ class FittedRegression(ABC):
         )
         weights = contrasts.of_residuals(left_out.linear_weights)
         observed = contrasts.of_values(data.y - left_out.values)
-        clusters = ClusterVariance.of(
-            contrasts, observed, self.predictions.residuals, self.variance, weights
-        )
+        clusters = ClusterVariance.of(contrasts, observed, self.predictions.residuals, self.variance, weights)
         return replace(self, clusters=clusters)
 
     def _with_between_area_variance(self, runner: Runner) -> Self:
