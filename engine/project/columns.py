@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Flags, Floats, Ints
 from engine.project.archive import require
 
 COORDINATES = ("east", "north")
@@ -30,6 +30,11 @@ def read_positive(table: pd.DataFrame, name: str) -> Floats:
 
 def read_integers(table: pd.DataFrame, name: str) -> Ints:
     require(name in table and table[name].dtype == np.int64, f"the column {name} is missing or not whole numbers")
+    return table[name].to_numpy(copy=True)
+
+
+def read_flags(table: pd.DataFrame, name: str) -> Flags:
+    require(name in table and table[name].dtype == np.bool_, f"the column {name} is missing or not true and false")
     return table[name].to_numpy(copy=True)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from engine.project.archive import Damaged, Reader, Writer, entry, require
 from engine.project.message_record import read_messages, write_messages
 from engine.results.fit import Fit
 
-_OPTIONAL_TABLES = ("coefficients", "area_coefficients", "distribution", "units", "comparison")
+_OPTIONAL_TABLES = tuple(field.name for field in fields(Fit) if field.type == "pd.DataFrame | None")
 _FLAGS = ("publish", "caution", "suppress")
+_LEAST_VALUES = {"bandwidth": math.ulp(0), "sigma2_e": math.ulp(0), "sigma2_u": 0.0}
 
 
 def write_fit(writer: Writer, fit: Fit, folder: str) -> dict[str, Any]:
@@ -57,17 +59,19 @@ def _options(study: Study, name: str, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check_parameters(fit: Fit) -> None:
-    """Those that local coefficients are computed from."""
+    """Parameters may be any JSON values. Only those that local coefficients are computed from must be there."""
     model = MODELS[fit.model]
     needed = model.surface_parameters if isinstance(model, SurfaceModel) else ()
     for name in needed:
-        value = fit.parameters.get(name)
-        sound = (
-            isinstance(value, int | float) and math.isfinite(value) and (value > 0 or (name, value) == ("sigma2_u", 0))
-        )
-        require(sound, f"a fit's {name} is missing or wrong")
-    if needed:
+        require(_is_sound(name, fit.parameters.get(name)), f"a fit's {name} is missing or wrong")
+    if "bandwidth" in needed:
         _options(fit.study, fit.model, {**fit.options, "bandwidth": fit.parameters["bandwidth"]})
+
+
+def _is_sound(name: str, value: Any) -> bool:
+    if name not in _LEAST_VALUES:
+        return value is not None
+    return isinstance(value, int | float) and math.isfinite(value) and value >= _LEAST_VALUES[name]
 
 
 def _check_tables(fit: Fit) -> None:

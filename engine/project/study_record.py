@@ -1,12 +1,10 @@
-"""A Study in a project. Compiled code indexes with its arrays unchecked, so each is checked against the others here."""
+"""A Study in a project. Plain values and simple arrays are placed by their annotations; the rest is spelt out."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats
@@ -15,61 +13,64 @@ from engine.project.archive import Reader, Writer, entry, require, texts
 from engine.project.columns import (
     COORDINATES,
     matrix_columns,
-    read_floats,
     read_integers,
     read_matrix,
     read_numbers,
     read_positive,
     read_texts,
 )
+from engine.project.layout import Column, Layout
 from engine.project.message_record import read_messages, write_messages
 from engine.project.polygon_record import read_polygons, vertex_columns
+from engine.project.study_checks import check_study
+from engine.spatial.external_files import names_a_file
 
-
-class OptionalArray(NamedTuple):
-    """An attribute with one value for each row of a table, or None. A line below saves, restores and checks it."""
-
-    attribute: str
-    column: str
-    read: Callable[[pd.DataFrame, str], Any]
-
-
-_SAMPLE_ARRAYS = (
-    OptionalArray("weights", "weight", read_positive),
-    OptionalArray("frame_row", "row", read_integers),
-    OptionalArray("persons", "persons", read_positive),
+_SAMPLE = Layout.of(
+    Sample,
+    apart=("X", "area", "coords", "replicate_weights"),
+    columns={
+        "weights": Column("weight", read_positive),
+        "frame_row": Column("row", read_integers),
+        "persons": Column("persons", read_positive),
+    },
 )
-_FRAME_ARRAYS = (
-    OptionalArray("truth", "truth", read_floats),
-    OptionalArray("counts", "count", read_positive),
-    OptionalArray("persons", "persons", read_positive),
+_FRAME = Layout.of(
+    Frame,
+    apart=("X", "area", "coords"),
+    columns={"counts": Column("count", read_positive), "persons": Column("persons", read_positive)},
 )
-_AREA_ARRAYS = (
-    OptionalArray("names", "name", read_texts),
-    OptionalArray("sizes", "size", read_numbers),
+_STUDY = Layout.of(
+    Study,
+    apart=("sample", "frame", "means", "centroids", "polygons", "spare_polygons", "attributes", "messages", "notes"),
+    columns={
+        "areas": Column("code", read_texts),
+        "names": Column("name", read_texts),
+        "sizes": Column("size", read_numbers),
+    },
 )
-_OUTSIDE_FILE = re.compile(r"\b(init|file)\s*=|grids\s*=\s*\S*[/\\]|PARAMETERFILE\[[^\]]*[/\\]", re.IGNORECASE)
 
 
 def write_study(writer: Writer, study: Study, folder: str) -> dict[str, Any]:
     """Store the study's tables under a folder of the archive, and return its record for the manifest."""
     design = _design_columns(study.terms)
-    sample = {"y": study.sample.y, **_unit_columns(study.sample, design, _SAMPLE_ARRAYS)}
-    frame = None if study.frame is None else _unit_columns(study.frame, design, _FRAME_ARRAYS)
+    frame = study.frame
+    frame_columns = None if frame is None else _unit_columns(frame, design, _FRAME)
+    replicates = _replicate_columns(study.sample.replicate_weights)
     areas = {
-        "code": study.areas,
-        **_optional_columns(study, _AREA_ARRAYS),
+        **_STUDY.columns_of(study),
         **matrix_columns(study.means, design),
         **matrix_columns(study.centroids, COORDINATES),
     }
     spare = study.spare_polygons
     return {
-        **{key: getattr(study, key) for key in ("formula", "outcome", "log_outcome", "terms", "crs", "length_unit")},
+        **_STUDY.values_of(study),
         "notes": study.notes,
         "messages": write_messages(study.messages),
-        "source": study.source,
-        "sample": writer.table(f"{folder}/sample", sample),
-        "frame": writer.table(f"{folder}/frame", frame),
+        "sample": writer.table(f"{folder}/sample", _unit_columns(study.sample, design, _SAMPLE)),
+        "sample_values": _SAMPLE.values_of(study.sample),
+        "replicate_weights": writer.table(f"{folder}/replicate_weights", replicates),
+        "frame": writer.table(f"{folder}/frame", frame_columns),
+        "frame_values": {} if frame is None else _FRAME.values_of(frame),
         "areas": writer.table(f"{folder}/areas", areas),
         "attributes": writer.table(f"{folder}/attributes", study.attributes),
         "polygons": writer.table(f"{folder}/polygons", vertex_columns(study.polygons)),
@@ -84,32 +85,22 @@ def read_study(reader: Reader, record: Any) -> Study:
     design = _design_columns(terms)
     crs = _crs(record)
     areas = reader.table(record, "areas")
-    codes = read_texts(areas, "code")
-    require(codes and len(set(codes)) == len(codes), "its area codes are not distinct")
+    plain = _STUDY.read(record, areas)
+    m = len(areas)
+    require(m and len(set(plain["areas"])) == m, "its area codes are not distinct")
     spare_codes = texts(record, "spare_codes")
-    sample = reader.table(record, "sample")
-    frame = reader.optional(record, "frame")
     study = Study(
-        sample=Sample(y=read_floats(sample, "y"), **_read_units(sample, design, len(codes), _SAMPLE_ARRAYS)),
-        frame=None if frame is None else Frame(**_read_units(frame, design, len(codes), _FRAME_ARRAYS)),
-        areas=codes,
-        terms=terms,
-        crs=crs,
-        outcome=entry(record, "outcome", str),
-        formula=entry(record, "formula", str),
-        length_unit=entry(record, "length_unit", str),
-        log_outcome=entry(record, "log_outcome", bool),
+        sample=_read_sample(reader, record, design, m),
+        frame=_read_frame(reader, record, design, m),
         messages=read_messages(record),
-        source=entry(record, "source", dict),
         means=read_matrix(areas, design),
         centroids=read_matrix(areas, COORDINATES),
-        attributes=_attributes(reader.optional(record, "attributes"), len(codes)),
-        polygons=read_polygons(reader.optional(record, "polygons"), pd.RangeIndex(len(codes)), crs),
+        attributes=_attributes(reader.optional(record, "attributes"), m),
+        polygons=read_polygons(reader.optional(record, "polygons"), pd.RangeIndex(m), crs),
         spare_polygons=read_polygons(reader.optional(record, "spare_polygons"), pd.Index(spare_codes), crs),
-        **_read_optional(areas, _AREA_ARRAYS),
+        **plain,
     )
-    _check_sample(study)
-    _check_population(study)
+    check_study(study)
     return study
 
 
@@ -117,30 +108,47 @@ def _design_columns(terms: Sequence[str]) -> tuple[str, ...]:
     return tuple(f"x{place}" for place in range(len(terms)))
 
 
-def _optional_columns(owner: Sample | Frame | Study, arrays: Sequence[OptionalArray]) -> dict[str, Any]:
-    columns = {array.column: getattr(owner, array.attribute) for array in arrays}
-    return {name: values for name, values in columns.items() if values is not None}
+def _replicate_names(count: int) -> tuple[str, ...]:
+    return tuple(f"r{place}" for place in range(count))
 
 
-def _read_optional(table: pd.DataFrame, arrays: Sequence[OptionalArray]) -> dict[str, Any]:
-    return {array.attribute: array.read(table, array.column) for array in arrays if array.column in table}
+def _replicate_columns(replicates: Floats | None) -> dict[str, Floats] | None:
+    return None if replicates is None else matrix_columns(replicates, _replicate_names(replicates.shape[1]))
 
 
-def _unit_columns(units: Sample | Frame, design: Sequence[str], arrays: Sequence[OptionalArray]) -> dict[str, Any]:
+def _unit_columns(units: Sample | Frame, design: Sequence[str], layout: Layout) -> dict[str, Any]:
     return {
         "area": units.area,
         **matrix_columns(units.X, design),
         **matrix_columns(units.coords, COORDINATES),
-        **_optional_columns(units, arrays),
+        **layout.columns_of(units),
     }
 
 
-def _read_units(table: pd.DataFrame, design: Sequence[str], m: int, arrays: Sequence[OptionalArray]) -> dict[str, Any]:
+def _read_sample(reader: Reader, record: Any, design: Sequence[str], m: int) -> Sample:
+    table = reader.table(record, "sample")
+    replicates = reader.optional(record, "replicate_weights")
+    weights = None
+    if replicates is not None:
+        require(len(replicates) == len(table), "its replicate weights are wrong")
+        weights = read_matrix(replicates, _replicate_names(len(replicates.columns)))
+    plain = _SAMPLE.read(record.get("sample_values", {}), table)
+    return Sample(**_read_units(table, design, m), replicate_weights=weights, **plain)
+
+
+def _read_frame(reader: Reader, record: Any, design: Sequence[str], m: int) -> Frame | None:
+    table = reader.optional(record, "frame")
+    if table is None:
+        return None
+    return Frame(**_read_units(table, design, m), **_FRAME.read(record.get("frame_values", {}), table))
+
+
+def _read_units(table: pd.DataFrame, design: Sequence[str], m: int) -> dict[str, Any]:
     area = read_integers(table, "area")
     require(len(area) and area.min() >= 0 and area.max() < m, "a unit lies in no area")
     X = read_matrix(table, design)
     require(X is not None and (X[:, 0] == 1).all(), "its intercept is not 1")
-    return {"X": X, "area": area, "coords": read_matrix(table, COORDINATES), **_read_optional(table, arrays)}
+    return {"X": X, "area": area, "coords": read_matrix(table, COORDINATES)}
 
 
 def _attributes(table: pd.DataFrame | None, m: int) -> pd.DataFrame | None:
@@ -156,41 +164,6 @@ def _crs(record: Any) -> str | None:
     import pyproj
 
     crs = entry(record, "crs", str)
-    require(not _OUTSIDE_FILE.search(crs), "its coordinate system names another file")
+    require(not names_a_file(crs), "its coordinate system names another file")
     require(not pyproj.CRS.from_user_input(crs).is_geographic, "its coordinate system is not projected")
     return crs
-
-
-def _check_sample(study: Study) -> None:
-    sample = study.sample
-    require(len(sample.X) >= len(study.terms), "its sample is smaller than its formula")
-    require(_full_rank(sample.X[:, 1:]), "its terms are collinear")
-    require(not study.log_outcome or (sample.y > 0).all(), "it takes the logarithm of a value that is not positive")
-
-
-def _full_rank(covariates: Floats) -> bool:
-    if covariates.shape[1] == 0:
-        return True
-    centred = covariates - covariates.mean(axis=0)
-    scale = np.abs(centred).max(axis=0)
-    return bool(np.isfinite(scale).all() and scale.all() and np.linalg.matrix_rank(centred / scale) == len(scale))
-
-
-def _check_population(study: Study) -> None:
-    frame = study.frame
-    rows = study.sample.frame_row
-    require(rows is None or frame is not None, "its sample and frame disagree")
-    if study.sizes is None:
-        require(frame is None and study.means is None, "it lacks the areas' sizes")
-        return
-    require((study.sizes >= np.maximum(study.sample_sizes, 1)).all(), "an area is smaller than its sample")
-    require(study.means is None or (study.means[:, 0] == 1).all(), "its intercept is not 1")
-    if frame is None:
-        return
-    frame_sizes = np.bincount(frame.area, weights=frame.counts, minlength=len(study.areas))
-    rounding = 0.0 if frame.counts is None else 1e-9
-    require(np.allclose(frame_sizes, study.sizes, rtol=rounding, atol=0), "its frame does not match the areas' sizes")
-    require((frame.persons is None) == (study.sample.persons is None), "only one of its sample and frame has persons")
-    if rows is not None:
-        in_range = rows.min() >= 0 and rows.max() < len(frame.area)
-        require(in_range and np.array_equal(frame.area[rows], study.sample.area), "its sample and frame disagree")

@@ -3,6 +3,7 @@
 Run it whenever a field joins version 2. Once a release has written that version, the file is never rewritten.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -54,9 +55,43 @@ def study_of_cells():
     )
 
 
+def clustered_study():
+    """Return the same sample in twenty clusters and two strata. The frame knows all but one row's cluster."""
+    study = study_of_cells()
+    cluster = np.arange(48) // 2
+    sample = replace(study.sample, weights=study.frame.counts[:40], cluster=cluster[:40], stratum=cluster[:40] % 2)
+    return replace(study, sample=sample, frame=replace(study.frame, cluster=np.append(cluster[:-1], -1)))
+
+
+def replicated_study():
+    """Return the clustered sample with jackknife weights, each of which leaves out one cluster."""
+    study = clustered_study()
+    kept = study.sample.cluster[:, None] != np.arange(20)
+    replicates = study.sample.weights[:, None] * kept * 20 / 19
+    sample = replace(study.sample, stratum=None, replicate_weights=replicates, replicate_scale=19 / 20)
+    return replace(study, sample=sample)
+
+
+def area_level_study(respondents=(8, 12, 9, 20, 15)):
+    """Return direct estimates for five of the six areas, whose sizes are not known."""
+    means = np.column_stack([np.ones(6), [2.1, 2.9, 2.4, 3.3, 1.8, 2.6]])
+    sample = Sample(
+        y=np.array([27.9, 27.1, 28.8, 31.0, 23.2]),
+        X=means[:5],
+        area=np.arange(5),
+        variances=np.array([0.9, 0.5, 0.8, 0.3, 0.4]),
+        respondents=None if respondents is None else np.array(respondents),
+    )
+    source = {"sample": "direct.csv", "formula": "income ~ rooms", "area": "county", "variance": "variance"}
+    return replace(study_of_cells(), sample=sample, frame=None, sizes=None, means=means, source=source)
+
+
 def project():
     study = study_of_cells()
     fits = {"Direct": engine.fit(study, "direct"), "Mixed": engine.fit(study, "eblup", cv_limits=(0.03, 0.05))}
+    fits["Clustered"] = engine.fit(clustered_study(), "eblup", regression_weights="on")
+    fits["Replicated"] = engine.fit(replicated_study(), "direct", mse="published")
+    fits["Area-level"] = engine.fit(area_level_study(), "fh", transform="log")
     return Project(study, fits, engine.diagnose(study), {"fit": "Mixed", "credit": "Simulated data"})
 
 

@@ -40,11 +40,21 @@ def test_its_fits_hold_persons_reasons_and_messages(project):
     assert codes and "unclassified" not in codes
 
 
+def test_its_other_studies_keep_their_designs(project):
+    clustered, replicated, direct = (project.fits[name].study for name in ("Clustered", "Replicated", "Area-level"))
+    assert clustered.sample.cluster[:5].tolist() == clustered.frame.cluster[:5].tolist() == [0, 0, 1, 1, 2]
+    assert (clustered.sample.stratum[:5].tolist(), clustered.frame.cluster[-1]) == ([0, 0, 1, 1, 0], -1)
+    assert (replicated.sample.replicate_weights.shape, replicated.sample.replicate_scale) == ((40, 20), 0.95)
+    assert direct.sample.variances.tolist() == [0.9, 0.5, 0.8, 0.3, 0.4]
+    assert (direct.respondents.tolist(), direct.sizes) == ([8, 12, 9, 20, 15, 0], None)
+
+
 @pytest.mark.slow
-def test_its_study_can_be_fitted_again(project):
-    saved = project.fits["Mixed"]
-    again = engine.fit(project.study, saved.model, **saved.options)
-    assert again.estimates["mean"].tolist() == pytest.approx(saved.estimates["mean"].tolist(), rel=1e-5)
+@pytest.mark.parametrize("name", ["Mixed", "Clustered", "Replicated", "Area-level"])
+def test_its_studies_can_be_fitted_again(project, name):
+    saved = project.fits[name]
+    again = engine.fit(saved.study, saved.model, **saved.options)
+    assert again.estimates["mean"].tolist() == pytest.approx(saved.estimates["mean"].tolist(), rel=1e-5, nan_ok=True)
 
 
 @pytest.mark.slow
