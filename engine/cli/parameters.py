@@ -28,7 +28,7 @@ Flags = Mapping[str, Iterable[Option]]
 
 _DATA = (
     Option("sample", "text", None, "", "The surveyed units: outcome, covariates, area and coordinates."),
-    Option("formula", "text", None, "", 'Such as "y ~ a + b". log(y) ~ ... models the logarithm.'),
+    Option("formula", "text", None, "", 'Such as "y ~ a + b". log(y) ~ ... or log(y + c) ~ ... models the logarithm.'),
     Option(
         "population",
         "text",
@@ -55,13 +55,13 @@ _READY = (
     Option("project", "text", None, "", "A .areawise file whose data to use."),
     Option("example", "text", None, "", "A built-in example: simulated, clustered or berlin."),
 )
-_POPULATION_COLUMNS = ("count", "size")
+_DATA_SETTINGS = ("count", "size", "event", "exposure")
 INPUTS: Flags = {
-    "Data": (*_DATA, *(option for option in READ_OPTIONS if option.name in _POPULATION_COLUMNS)),
+    "Data": (*_DATA, *(option for option in READ_OPTIONS if option.name in _DATA_SETTINGS)),
     "The survey's design": (_WEIGHTS, *DESIGN_OPTIONS),
     "Direct estimates in place of units": AREA_LEVEL_OPTIONS,
     "In place of data files": _READY,
-    "Where a file is ambiguous": [option for option in READ_OPTIONS if option.name not in _POPULATION_COLUMNS],
+    "Where a file is ambiguous": [option for option in READ_OPTIONS if option.name not in _DATA_SETTINGS],
 }
 WORKERS: Flags = {
     "Where the work runs": (

@@ -12,6 +12,7 @@ from engine.arrays import Floats, Ints
 from engine.data.design import SurveyDesign
 from engine.data.family import GAUSSIAN, Family
 from engine.data.transform import IDENTITY, Log, Transform
+from engine.errors import InputError
 from engine.messages import Message, Sentences, sentences, with_sentences
 from engine.notebook import summary_html
 
@@ -25,7 +26,7 @@ class Sample:
     """The n surveyed units, in the order of their file. Every number is finite."""
 
     y: Floats
-    """The outcome on its own scale, also when the formula models its logarithm."""
+    """The outcome on its own scale, also when the formula models its logarithm. A yes or no is 1 or 0."""
     X: Floats
     """(n, p) design matrix of full rank; column 0 is the intercept."""
     area: Ints
@@ -38,6 +39,8 @@ class Sample:
     """Each unit's row in the frame, when every unit is linked."""
     persons: Floats | None = None
     """The positive number of persons in each unit, when figures are per person."""
+    exposure: Floats | None = None
+    """Each unit's exposure, when the outcome is a count with one. It is positive, or 0 where the count is 0."""
     cluster: Ints | None = None
     """Each unit's primary sampling unit, numbered from 0. No number is used in two strata. It may cross areas."""
     stratum: Ints | None = None
@@ -76,6 +79,8 @@ class Frame:
     """The positive number of units that each row stands for, not always whole. None when every row is one unit."""
     persons: Floats | None = None
     """The positive number of persons in each unit of a row. It is given for the sample too, or for neither."""
+    exposure: Floats | None = None
+    """The exposure of one unit of each row, 0 or more. It is given for the sample too, or for neither."""
     cluster: Ints | None = None
     """Each row's cluster, by the sample's numbers and with higher ones for unsampled clusters. -1 where unknown."""
 
@@ -93,12 +98,19 @@ class Study:
     formula: str
     log_outcome: bool = False
     """Whether the formula reads ``log(y) ~``. Models ask ``transform``."""
+    event: str | None = None
+    """The counted answer in words, such as ``"yes"`` or ``"1"``, exactly when the outcome is a yes or no. A study
+    with exposures has none."""
+    outcome_label: str | None = None
+    """What the sample's file says of the outcome's column, as a variable label or in a row of labels."""
     frame: Frame | None = None
     sizes: Ints | Floats | None = None
     """Units in each area, at least 1 and at least its sample size; whole unless the frame's counts are not. None with
     only a sample."""
     means: Floats | None = None
     """(m, p) population means of ``X``, given in place of a frame."""
+    mean_exposures: Floats | None = None
+    """The mean exposure of each area's units, where the sample has exposures and ``means`` stand for a frame."""
     centroids: Floats | None = None
     """(m, 2), finite. None when neither polygons nor coordinates place every area."""
     polygons: gpd.GeoSeries | None = None
@@ -119,6 +131,8 @@ class Study:
     """The ``load_study`` arguments as JSON values, files by name, to reproduce the study."""
     messages: tuple[Message, ...] = ()
     """Every repair and caution from loading."""
+    log_shift: float = 0.0
+    """The c of a formula that reads ``log(y + c) ~``."""
 
     def __post_init__(self) -> None:
         messages = with_sentences(self.messages, self.notes, "note")
@@ -128,6 +142,8 @@ class Study:
     @property
     def transform(self) -> Transform:
         """The scale that the formula names."""
+        if self.log_shift:
+            raise InputError("No model fits log(y + c). Add c to the outcome's column, and write log(y).")
         return Log() if self.log_outcome else IDENTITY
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from engine.data.study import Frame, Sample, Study
-from engine.loading import area_level, cells, design_matrix, linking, unsampled_frame
+from engine.loading import area_level, cells, design_matrix, exposure, linking, unsampled_frame
 from engine.loading.area_columns import joined_area
 from engine.loading.area_means import read_means
 from engine.loading.columns import read_units
@@ -20,6 +20,7 @@ from engine.loading.geography.locating import locate
 from engine.loading.geography.regions import with_region
 from engine.loading.geography.systems import system_text
 from engine.loading.incomplete_rows import complete_frame, complete_sample
+from engine.loading.outcome import check_outcome
 from engine.loading.request import Request
 from engine.loading.survey_design import with_design
 from engine.loading.undeclared_design import note_undeclared_design
@@ -50,6 +51,7 @@ def assemble_study(request: Request, read_options: ReadOptions) -> Study:
         other = cells.without_empty_cells(other, read_options)
     for units in _present(sample, other):
         cells.check_persons(units)
+    exposure.check_exposures(sample, other, request.formula.outcome, read_options)
     layer = _read_layer(request, other or sample, read_options)
 
     system, shapes = locate(_present(sample, other), layer, request.crs, request.coords, read_options)
@@ -167,17 +169,28 @@ def _numeric_study(
     known_areas = (other or sample).area
     assert sample.area is not None and sample.y is not None and known_areas is not None
     area = sample.area.positions(sample.area.levels, known_areas.levels).astype(np.int64)
-    design_matrix.check_outcome(sample, request.formula)
+    check_outcome(sample, request.formula)
     design = Design.of(request.formula, sample)
     X = design.matrix(sample)
     design_matrix.check_rank(sample.name, X, list(design.columns))
     study = Study(
-        sample=Sample(y=sample.y, X=X, area=area, coords=sample.coords, weights=sample.weights, persons=sample.persons),
+        sample=Sample(
+            y=sample.y,
+            X=X,
+            area=area,
+            coords=sample.coords,
+            weights=sample.weights,
+            persons=sample.persons,
+            exposure=sample.exposure,
+        ),
         areas=known_areas.levels,
         outcome=request.formula.outcome,
         terms=tuple(design.columns),
         formula=request.formula_text.strip(),
         log_outcome=request.formula.log,
+        log_shift=request.formula.log_shift,
+        event=sample.event,
+        outcome_label=sample.outcome_label,
     )
     if other is None:
         return study
@@ -188,7 +201,7 @@ def _numeric_study(
     sizes, means = read_means(means_table, other, design, sample, request.coords)
     linking.check_sizes(sample, other, study.areas, study.sample_sizes, sizes, is_frame=False)
     design_matrix.compare_means(X, means, study.terms, read_options)
-    return replace(study, sizes=sizes, means=means)
+    return replace(study, sizes=sizes, means=means, mean_exposures=exposure.mean_exposures(other))
 
 
 def _with_frame(study: Study, sample: Units, frame: Units, design: Design, read_options: ReadOptions) -> Study:
@@ -213,6 +226,7 @@ def _with_frame(study: Study, sample: Units, frame: Units, design: Design, read_
         truth=frame.y if has_truth else None,
         counts=None if rows_are_units else frame.counts,
         persons=frame.persons,
+        exposure=frame.exposure,
     )
     return replace(study, sample=replace(study.sample, frame_row=frame_row), frame=checked, sizes=sizes)
 

@@ -76,6 +76,9 @@ def other_positions(table: Table, sample: Table, sample_area: Sequence[Column], 
     if request.has_frame:
         positions |= _unit_positions(table, request)
         positions["outcome"] = optional_position(table, request.formula.outcome)
+    elif exposure := table.read_options.exposure:
+        names = (name for name in (f"{exposure}_mean", f"mean_{exposure}") if table.find(name) is not None)
+        positions["exposure"] = table.require(next(names, exposure), "the mean exposure of each area's units")
     if request.has_frame and request.cluster:
         positions |= _numbered("cluster", positions_in_frame(table, column_names(sample, request.cluster)))
         positions |= _numbered("stratum", positions_in_frame(table, column_names(sample, request.strata)))
@@ -98,6 +101,8 @@ def _unit_positions(table: Table, request: Request, elsewhere: Collection[str] =
         positions |= _numbered("id", _required(table, request.unit_id, "the unit id"))
     if read_options.size:
         positions["persons"] = table.require(read_options.size, "the number of persons in each unit")
+    if read_options.exposure:
+        positions["exposure"] = table.require(read_options.exposure, "the exposure")
     if request.area and not read_options.areas_cross_borders:
         area = column_names(table, request.area)
         positions |= _numbered("larger", larger_places(table, area, used_columns(request, read_options)))

@@ -25,6 +25,7 @@ from engine.loading.design_codes import read_design_codes
 from engine.loading.formula import Formula, quoted
 from engine.loading.geography.systems import given_system
 from engine.loading.nested_areas import refuse_spanning_codes
+from engine.loading.outcome import read_outcome
 from engine.loading.request import Request
 from engine.loading.sentinels import refuse_sentinels
 from engine.loading.unit_ids import joined_ids
@@ -87,7 +88,7 @@ def read_units(sample_table: Table, other_table: Table | None, request: Request)
         _read_counts(other, sample_table, request)
     for reader in readers:
         _read_coordinates(reader, request)
-        _read_ids_region_and_persons(reader)
+        _read_ids_region_and_sizes(reader)
     if request.area:
         _read_areas(readers, request)
     _read_design(sample, other)
@@ -97,11 +98,9 @@ def read_units(sample_table: Table, other_table: Table | None, request: Request)
         _read_covariates(readers, request.formula, None)
     else:
         _read_covariates([sample], request.formula, other_table)
-    sample.units.y = sample.numbers("outcome")
+    _read_outcome(sample, other, request)
     if request.weights:
         sample.units.weights = sample.numbers("weights")
-    if other:
-        other.units.y = _truth(other)
     pa.default_memory_pool().release_unused()
     return sample.units, other.units if other else None
 
@@ -165,7 +164,7 @@ def _system_text(crs: object) -> str | None:
     return given.srs if given else None
 
 
-def _read_ids_region_and_persons(reader: _Reader) -> None:
+def _read_ids_region_and_sizes(reader: _Reader) -> None:
     if reader.several("id"):
         reader.units.ids = joined_ids(reader.several("id"))
         reader.release("id")
@@ -174,6 +173,8 @@ def _read_ids_region_and_persons(reader: _Reader) -> None:
         reader.units.region = region.labelled() or region.codes()
     if "persons" in reader.columns:
         reader.units.persons = reader.numbers("persons")
+    if "exposure" in reader.columns:
+        reader.units.exposure = reader.numbers("exposure")
 
 
 def _read_areas(readers: list[_Reader], request: Request) -> None:
@@ -215,16 +216,14 @@ def _read_direct_estimates(sample: _Reader, readers: list[_Reader], request: Req
             reader.units.counts = reader.numbers("count")
 
 
-def _truth(frame: _Reader) -> Floats | None:
-    """Return the frame's outcome, if it can be read. Nothing about it is reported, as no fit uses it."""
-    if "outcome" not in frame.columns:
-        return None
-    column = frame.columns["outcome"]
-    column.table = replace(column.table, read_options=replace(column.table.read_options, messages=[]))
-    try:
-        return frame.numbers("outcome")
-    except InputError:
-        return None
+def _read_outcome(sample: _Reader, other: _Reader | None, request: Request) -> None:
+    column = sample.columns.pop("outcome")
+    outcome = read_outcome(column, request)
+    sample.units.y = outcome.y
+    sample.units.event = outcome.event
+    sample.units.outcome_label = sample.table.column_labels.get(column.name)
+    if other and "outcome" in other.columns:
+        other.units.y = outcome.in_frame(other.columns.pop("outcome"))
 
 
 def _read_covariates(readers: list[_Reader], formula: Formula, means_table: Table | None) -> None:

@@ -118,23 +118,6 @@ def check_categories(sample: Units, frame: Units, read_options: ReadOptions) -> 
             )
 
 
-def check_outcome(sample: Units, formula: Formula) -> None:
-    """Refuse an outcome that is constant, or that has no logarithm where the formula takes one."""
-    assert sample.y is not None
-    name = formula.outcome
-    count = int((sample.y <= 0).sum())
-    if formula.log and count:
-        advice = ": the M-quantile models resist skewness and outliers" if sample.variances is None else ""
-        raise InputError(
-            f"log({quoted(name)}) needs a positive outcome, but '{name}' is zero or negative in "
-            f"{counted(count, 'row')} of {sample.name}. Model {quoted(name)} itself{advice}."
-        )
-    if sample.size > 1 and _constant(sample.y):
-        raise InputError(
-            f"{sample.name}: the outcome '{name}' is constant, {sample.y[0]:g} in every row. Choose another."
-        )
-
-
 def _constant(values: Floats) -> bool:
     return bool(np.ptp(values) <= 1e-13 * np.abs(values).max())
 

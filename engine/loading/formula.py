@@ -59,6 +59,8 @@ class Formula:
     outcome: str
     log: bool
     terms: tuple[Term, ...]
+    log_shift: float = 0.0
+    """The c of ``log(y + c) ~``."""
 
     @property
     def factors(self) -> list[Factor]:
@@ -129,6 +131,20 @@ def _applied(text: str, function: Any, *parts: Factor) -> Factor:
     return Factor(text, columns, "number", lambda values: function(*(part.compute(values) for part in parts)))
 
 
+def _log_shift(text: str, name: str) -> float | None:
+    """Return the c of a parsed text that means log(name + c), or None if it means something else."""
+    if text in (f"log({name})", f"log1p({name})"):
+        return float(text.startswith("log1p"))
+    y = re.escape(name)
+    parts = re.fullmatch(rf"log\((?:{y} ([-+]) (-?{_NUMBER})|(-?{_NUMBER}) \+ {y})\)", text)
+    if parts is None:
+        return None
+    shift = float(parts[2] or parts[3])
+    if abs(shift) > 1e100:
+        return None
+    return 0.0 - shift if parts[1] == "-" else shift
+
+
 class _Parser:
     """Recursive descent over Wilkinson's notation, with arithmetic inside a function's brackets."""
 
@@ -162,12 +178,16 @@ class _Parser:
     def formula(self) -> Formula:
         left = self.operand()
         outcome = left.columns[0] if left.columns else ""
-        if not outcome or left.text not in (quoted(outcome), f"log({quoted(outcome)})") or not self.take("~"):
-            raise InputError("The formula's left side must be one column or its logarithm: y ~ ... or log(y) ~ ...")
+        shift = _log_shift(left.text, quoted(outcome)) if left.kind == "number" else 0.0
+        if not outcome or shift is None or not self.take("~"):
+            raise InputError(
+                "The formula's left side must be one column or its logarithm: y ~ ..., log(y) ~ ... or, with a number "
+                "c, log(y + c) ~ ..."
+            )
         terms = self.terms()
         if self.tokens[-1][0] != "end":
             raise self.unexpected()
-        return Formula(outcome, left.kind == "number", tuple(sorted(filter(None, terms), key=len)))
+        return Formula(outcome, left.kind == "number", tuple(sorted(filter(None, terms), key=len)), shift)
 
     def distinct(self, terms: list[Term]) -> list[Term]:
         first: dict[frozenset[Factor], Term] = {}

@@ -39,6 +39,8 @@ def load_study(
     sample_size: str | None = None,
     count: str | None = None,
     size: str | None = None,
+    event: str | float | bool | None = None,
+    exposure: str | None = None,
     encoding: str | None = None,
     decimal: Literal["auto", "point", "comma"] = "auto",
     missing: str | float | Sequence[str | float] | Mapping[str, str | float | Sequence[str | float]] | None = None,
@@ -71,7 +73,7 @@ def load_study(
     areas : path, GeoDataFrame or list of a shapefile's parts, optional
         The polygons, for maps and neighbours.
     formula : str
-        Such as ``"log(price) ~ size + C(grade)"``. It is never run as code.
+        Such as ``"log(price) ~ size + C(grade)"``, or ``"log(income + 500) ~ age"``. It is never run as code.
     area : str or list of str, optional
         The column of area codes, or several that name an area together, as ``["state", "county"]``.
         Without it, units are placed in the polygons by location.
@@ -106,6 +108,12 @@ def load_study(
         With direct estimates, the column of the areas' population sizes.
     size : str, optional
         The column, in both tables, that gives the number of persons in each unit. Figures are then per person.
+    event : str, number or bool, optional
+        The value of the outcome that a proportion counts, by its label or its code. An outcome of 0 and 1, yes and no,
+        or two labels is recognised without it.
+    exposure : str, optional
+        For an outcome that is a count, the column in both tables that gives one unit's exposure. Area means give its
+        mean.
     encoding : str, optional
         The code page of files that are not Unicode, such as ``"cp1250"``.
     decimal : {"auto", "point", "comma"}

@@ -76,6 +76,7 @@ class Request:
         if request.is_area_level:
             request._check_area_level(read_options)
         request._check_design(read_options)
+        request._check_exposure(read_options)
         request._check_consistent(read_options)
         return request
 
@@ -96,8 +97,7 @@ class Request:
         names = [*self.formula.covariates, *self.coords]
         for name in (*self.area, *self.unit_id) if self.has_frame else self.area:
             names += [name, *map(str.strip, name.split(","))]
-        if read_options.size:
-            names.append(read_options.size)
+        names += [read_options.size or "", read_options.exposure or ""]
         return list(dict.fromkeys(filter(None, names)))
 
     def as_json(self) -> dict[str, Any]:
@@ -135,6 +135,8 @@ class Request:
             "strata": self.strata,
             "replicate_weights": self.replicate_weights,
             "size": read_options.size,
+            "event": read_options.event,
+            "exposure": read_options.exposure,
             "frame_missing": read_options.frame_missing == "fill",
         }
         given = [named(name) for name, value in of_units.items() if value]
@@ -157,6 +159,23 @@ class Request:
             raise InputError(f"{named('replicate_scale')} applies only to {named('replicate_weights')}. Leave it out.")
         if read_options.repeated_clusters != "refuse" and not self.cluster:
             raise InputError(f"{named('repeated_clusters')} applies only with {named('cluster')}. Leave it out.")
+
+    def _check_exposure(self, read_options: ReadOptions) -> None:
+        exposure = read_options.exposure
+        if not exposure:
+            return
+        if exposure in (self.formula.outcome, read_options.count_column):
+            raise InputError(
+                f"{named('exposure')} names '{exposure}', which is the outcome or the count of a cell's units. Choose "
+                "the column that gives the exposure of one unit."
+            )
+        unsuited = {named("event"): read_options.event, named("size"): read_options.size, "log()": self.formula.log}
+        given = [name for name, value in unsuited.items() if value]
+        if given:
+            raise InputError(
+                f"With {named('exposure')}, the outcome is a plain count, and its rate is per unit of exposure. Leave "
+                f"out {listing(given)}, or the exposure."
+            )
 
     def _check_consistent(self, read_options: ReadOptions) -> None:
         if self.has_frame and self.has_means:

@@ -51,12 +51,12 @@ def refuse_sentinels(column: Column, numbers: Floats) -> None:
     raise ambiguous(
         f"{column} holds {listing(found)}, {cause}.",
         "missing",
-        f"to {_extended(column, codes)} to read that as missing, or to {_extended(column, [ALL_REAL])} to take the "
-        "numbers as they are",
+        f"to {missing_with(column, codes)} to read that as missing, or to {missing_with(column, [ALL_REAL])} to take "
+        "the numbers as they are",
     )
 
 
-def _extended(column: Column, codes: list[str]) -> str:
+def missing_with(column: Column, codes: list[str]) -> str:
     """Return the user's ``missing`` option with more codes for one column."""
     given = column.table.read_options.missing
     added = write_missing(column.name, codes)
@@ -81,7 +81,7 @@ def _refuse_numbers_as_labels(column: Column, labels: dict[float, str], present:
         raise ambiguous(
             f"{column} has other numbers as its labels, such as '{label}' for {value:g}. Store the amounts themselves.",
             "missing",
-            f"to {_extended(column, [ALL_REAL])} to take the numbers behind the labels as they are",
+            f"to {missing_with(column, [ALL_REAL])} to take the numbers behind the labels as they are",
         )
 
 

@@ -24,6 +24,10 @@ class Units:
     area: Coded | None = None
     coords: Floats | None = None
     y: Floats | None = None
+    event: str | None = None
+    """The answer that ``y`` codes as 1, where the outcome is a yes or no."""
+    outcome_label: str | None = None
+    exposure: Floats | None = None
     weights: Floats | None = None
     counts: Floats | None = None
     """The number of units that each row stands for."""

@@ -68,6 +68,7 @@ def _stacked(frame: Units, sample: Units) -> Units:
         y=_joined(frame.y, sample.y),
         counts=_joined(frame.counts, np.ones(sample.size)),
         persons=_joined(frame.persons, sample.persons),
+        exposure=_joined(frame.exposure, sample.exposure),
         cluster=_joined(frame.cluster, sample.cluster),
         stratum=_joined(frame.stratum, sample.stratum),
         added_units=sample.size,

@@ -42,6 +42,7 @@ def open_delimited(file: File, wanted: Collection[str], read_options: ReadOption
         read=read,
         read_options=read_options,
         delimiter=layout.delimiter,
+        column_labels=layout.column_labels,
     )
 
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from engine.errors import counted, listing
 from engine.readers.header import Row, count_filled
 from engine.readers.read_options import ReadOptions
+from engine.readers.table import labels_by_column
 
 _MOST_LABEL_ROWS = 3
 _ROWS_COMPARED = 200
@@ -46,6 +47,11 @@ def note_label_rows(name: str, rows: Sequence[Row], read_options: ReadOptions) -
             f"{name}: skipped {counted(count, 'row')} of labels or units under the header: {listing(words, 4)}.",
             code="label_rows_skipped",
         )
+
+
+def labels_of_columns(header: Row, label_rows: Sequence[Row]) -> dict[str, str]:
+    """Return what the first row of labels says of each column."""
+    return labels_by_column(header, next(filter(count_filled, label_rows), ()))
 
 
 def _down_to_data(rows: Sequence[Row]) -> Sequence[Row]:

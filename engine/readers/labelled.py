@@ -19,7 +19,7 @@ from engine.readers import limits
 from engine.readers.encodings import TextDecoder
 from engine.readers.read_options import ReadOptions
 from engine.readers.sources import File, companions, reading
-from engine.readers.table import HEAD, Table, as_arrow, clean_name
+from engine.readers.table import HEAD, Table, as_arrow, clean_name, labels_by_column
 
 ValueLabels = dict[Any, str]
 
@@ -52,6 +52,7 @@ class _Contents:
     names: list[str]
     columns: list[pa.ChunkedArray]
     labels: list[ValueLabels]
+    column_labels: list[str]
     display_formats: list[str]
     rows: int
     """The rows of the whole file, or 0 where it does not state them."""
@@ -88,6 +89,7 @@ def open_labelled(file: File, suffix: str, bundle: Sequence[File], read_options:
         read=read,
         read_options=read_options,
         labels={clean_name(name): found for name, found in zip(first.names, labels, strict=True) if found},
+        column_labels=labels_by_column(first.names, first.column_labels),
     )
 
 
@@ -142,6 +144,7 @@ def _parse(
         names=names,
         columns=[_as_stored(frame[name], about.readstat_variable_types[name]) for name in names],
         labels=[about.variable_value_labels.get(name, {}) for name in names],
+        column_labels=[about.column_names_to_labels.get(name) or "" for name in names],
         display_formats=[about.original_variable_types.get(name) or "" for name in names],
         rows=rows,
     )
@@ -181,6 +184,7 @@ def _decoded(contents: _Contents, decoder: TextDecoder) -> _Contents:
     return replace(
         contents,
         names=[_decoded_value(name, decoder) for name in contents.names],
+        column_labels=[_decoded_column_label(label, decoder) for label in contents.column_labels],
         columns=[decode_column(column) for column in contents.columns],
         labels=[_decoded_labels(labels, decoder) for labels in contents.labels],
     )
@@ -188,6 +192,16 @@ def _decoded(contents: _Contents, decoder: TextDecoder) -> _Contents:
 
 def _decoded_value(value: Any, decoder: TextDecoder) -> Any:
     return decoder.text(value.encode(_BYTE_FOR_BYTE)) if isinstance(value, str) else value
+
+
+def _decoded_column_label(label: str, decoder: TextDecoder) -> str:
+    """Decode a variable label in silence, and without giving it a say in the encoding of the data."""
+    apart = replace(decoder, read_options=replace(decoder.read_options, messages=[]))
+    try:
+        apart.learn([label.encode(_BYTE_FOR_BYTE)])
+    except InputError:
+        return ""
+    return apart.text(label.encode(_BYTE_FOR_BYTE))
 
 
 def _decoded_labels(labels: ValueLabels, decoder: TextDecoder) -> ValueLabels:

@@ -20,7 +20,7 @@ from engine.readers.header import count_named
 from engine.readers.read_options import ReadOptions
 from engine.readers.sheets import choose_sheet
 from engine.readers.sources import File, reading
-from engine.readers.table import Table, clean_name, in_memory
+from engine.readers.table import Table, clean_name, in_memory, labels_by_column
 
 _VECTOR_TYPES = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR)
 _MISSING_INTEGER64 = np.iinfo(np.int64).min
@@ -171,7 +171,11 @@ def _as_table(name: str, frame: RObject, decoder: TextDecoder, read_options: Rea
 
     table = in_memory(name, [column_name for column_name, _ in columns], column, read_options)
     labels = {clean_name(column_name): _value_labels(vector, decoder) for column_name, vector in columns}
-    return replace(table, labels={column_name: found for column_name, found in labels.items() if found})
+    return replace(
+        table,
+        labels={column_name: found for column_name, found in labels.items() if found},
+        column_labels=labels_by_column(table.columns, (_column_label(vector, decoder) for _, vector in columns)),
+    )
 
 
 def _row_count(row_names: RObject) -> int:
@@ -211,6 +215,14 @@ def _column(vector: RObject, some_rows: slice, decoder: TextDecoder) -> pa.Array
         lowest, highest = _plain_values(bounds, slice(None), decoder)
         values = pc.if_else(pc.and_(pc.greater_equal(values, lowest), pc.less_equal(values, highest)), None, values)
     return values
+
+
+def _column_label(vector: RObject, decoder: TextDecoder) -> str | None:
+    """Return the variable label that the packages haven and Hmisc keep with a vector."""
+    label = _attribute(vector, "label")
+    if label is None or label.info.type is not RObjectType.STR:
+        return None
+    return next(iter(_texts(label.value, decoder)), None)
 
 
 def _value_labels(vector: RObject, decoder: TextDecoder) -> dict[Any, str]:

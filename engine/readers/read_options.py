@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from engine.errors import InputError, listing
-from engine.messages import UNCLASSIFIED, Message, sentences
+from engine.messages import Message, sentences
 from engine.options import Option
 from engine.readers.missing_codes import write_missing
 
@@ -34,6 +34,22 @@ READ_OPTIONS = (
         label="Size column",
         help="The column, in both tables, that gives the number of persons in each unit. Figures are then per "
         "person, and the weights stay those of the units.",
+    ),
+    Option(
+        name="event",
+        kind="text",
+        default=None,
+        label="Value to count",
+        help="The value of the outcome that a proportion counts, by its label or its code. By default it is 1, true "
+        "or yes.",
+    ),
+    Option(
+        name="exposure",
+        kind="text",
+        default=None,
+        label="Exposure column",
+        help="For an outcome that is a count: the column, in both tables, that gives one unit's exposure, such as its "
+        "years at risk.",
     ),
     Option(
         name="encoding",
@@ -198,6 +214,8 @@ class ReadOptions:
 
     count: str | None = None
     size: str | None = None
+    event: str | None = None
+    exposure: str | None = None
     encoding: str | None = None
     decimal: str = "auto"
     missing: str | None = None
@@ -227,7 +245,7 @@ class ReadOptions:
         values = {name: _checked(known[name], value) for name, value in given.items() if not _is_blank(value)}
         return cls(**values)
 
-    def note(self, sentence: str, *, code: str = UNCLASSIFIED, areas: Iterable[str] = ()) -> None:
+    def note(self, sentence: str, *, code: str, areas: Iterable[str] = ()) -> None:
         """Record a repair or a caution, unless the same sentence is there already."""
         if sentence not in self.notes:
             self.messages.append(Message(code, "note", sentence, tuple(areas)))
@@ -275,6 +293,8 @@ def _checked(option: Option, value: Any) -> Any:
 def _as_text(setting: str, value: Any) -> str:
     if setting == "areas_crs" and hasattr(value, "to_wkt"):
         return str(value)
+    if setting == "event" and isinstance(value, bool | np.bool_):
+        return str(value).lower()
     if setting == "rename" and isinstance(value, Mapping):
         return ",".join(f"{_word(setting, theirs)}={_word(setting, ours)}" for theirs, ours in value.items())
     if setting == "missing" and isinstance(value, Mapping):

@@ -46,6 +46,8 @@ class Table:
     """The system of a point layer."""
     labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     """For each labelled column of a Stata, SPSS, SAS or R file, its values' labels. Labels may repeat."""
+    column_labels: Mapping[str, str] = field(default_factory=dict)
+    """What the file says of each column that it describes: a variable label, or its cell in a row of labels."""
     renamed: dict[str, str] | None = None
     """In a frame or area means, this table's name for each of the study's."""
     claimed: Collection[str] = ()
@@ -95,6 +97,12 @@ class Table:
 def clean_name(name: object) -> str:
     """Return a column's name without stray spaces and invisible characters."""
     return " ".join(unicodedata.normalize("NFC", str(name)).replace("\ufeff", "").replace("\u200b", "").split())
+
+
+def labels_by_column(names: Iterable[object], labels: Iterable[object]) -> dict[str, str]:
+    """Return the columns' labels that say more than their names do."""
+    pairs = ((clean_name(name), clean_name(label or "")) for name, label in zip(names, labels, strict=False))
+    return {name: label for name, label in pairs if label not in ("", name)}
 
 
 def in_memory(

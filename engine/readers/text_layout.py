@@ -11,7 +11,7 @@ from itertools import islice
 from engine.errors import InputError, counted
 from engine.readers import limits
 from engine.readers.header import SEARCHED_ROWS, Row, count_filled, count_named, find_header, note_titles
-from engine.readers.label_rows import count_label_rows, note_label_rows
+from engine.readers.label_rows import count_label_rows, labels_of_columns, note_label_rows
 from engine.readers.read_options import ReadOptions
 from engine.readers.sources import CHUNK, File
 from engine.readers.table import HEAD
@@ -28,6 +28,7 @@ class TextLayout:
     encoding: str
     delimiter: str
     header: list[str]
+    column_labels: dict[str, str]
     rows_above_data: int
     first_rows: Sequence[Row]
     """The first rows of data that are not blank."""
@@ -50,6 +51,7 @@ def find_layout(file: File, encoding: str, wanted: Collection[str], read_options
     header = list(rows[top])
     rows_above_data = top + 1 + count_label_rows(rows[top + 1 :])
     note_label_rows(file.name, rows[top + 1 : rows_above_data], read_options)
+    column_labels = labels_of_columns(header, rows[top + 1 : rows_above_data])
     body = [row for row in rows[rows_above_data:] if count_filled(row)]
     if _has_row_names(header, body):
         header.insert(0, "")
@@ -71,6 +73,7 @@ def find_layout(file: File, encoding: str, wanted: Collection[str], read_options
         encoding=encoding,
         delimiter=delimiter,
         header=header,
+        column_labels=column_labels,
         rows_above_data=rows_above_data,
         first_rows=body,
         suits_arrow=not (spaces_matter or quoted_titles or broken_heading),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from python_calamine import CalamineWorkbook
 from engine.errors import InputError
 from engine.readers import limits
 from engine.readers.header import SEARCHED_ROWS, count_filled, count_named, data_rows, find_header, note_titles
-from engine.readers.label_rows import count_label_rows, note_label_rows
+from engine.readers.label_rows import count_label_rows, labels_of_columns, note_label_rows
 from engine.readers.read_options import ReadOptions
 from engine.readers.sheets import choose_sheet
 from engine.readers.sources import CHUNK, File, reading
@@ -49,7 +50,8 @@ def open_sheet(
     def column(position: int, some_rows: slice) -> list[Any]:
         return [None if row[position] == "" else row[position] for row in body[some_rows]]
 
-    return in_memory(name, header, column, read_options)
+    table = in_memory(name, header, column, read_options)
+    return replace(table, column_labels=labels_of_columns(header, below_header[:label_rows]))
 
 
 def _check_extent(name: str, member: File) -> None:

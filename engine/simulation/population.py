@@ -64,6 +64,7 @@ class Population:
             weights=survey_weights,
             frame_row=rows,
             persons=None if frame.persons is None else frame.persons[rows],
+            exposure=None if frame.exposure is None else frame.exposure[rows],
         )
         if frame.cluster is not None:
             cluster = _sampled_first(frame.cluster, rows)

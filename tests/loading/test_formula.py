@@ -89,7 +89,10 @@ def test_a_formula_never_runs_code(right, tmp_path):
         ("income ~ size + (1 | area)", "'|' is not allowed"),
         ("income ~ log(income)", "both sides"),
         ("sqrt(income) ~ size", "left side"),
-        ("log(income + 1) ~ size", "left side"),
+        ("log(2 * income) ~ size", "left side"),
+        ("log(1 - income) ~ size", "left side"),
+        ("log(income + rate) ~ size", "left side"),
+        ("log(income + 1e999) ~ size", "left side"),
         ("income ~ log(kind)", "'kind' must be numeric"),
         ("income ~ log(rate - 2)", "log(rate - 2) is undefined"),
         ("income ~ I(size**9**9**9)", "undefined or infinite"),
@@ -107,7 +110,7 @@ def test_a_bad_formula_is_refused_with_its_cause(formula, words):
 def test_the_logarithm_of_an_outcome_that_is_not_positive_is_refused_with_an_alternative():
     survey = sample()
     survey.loc[:1, "income"] = [0, -5]
-    refused("zero or negative in 2 rows", "Model income itself", survey=survey, formula="log(income) ~ size")
+    refused("zero or negative in 2 rows", "log(income + c)", survey=survey, formula="log(income) ~ size")
 
 
 def test_a_sample_that_cannot_support_the_model_is_refused():
