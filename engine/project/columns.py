@@ -28,6 +28,12 @@ def read_positive(table: pd.DataFrame, name: str) -> Floats:
     return values
 
 
+def read_not_negative(table: pd.DataFrame, name: str) -> Floats:
+    values = read_floats(table, name)
+    require((values >= 0).all(), f"the column {name} has a negative number")
+    return values
+
+
 def read_integers(table: pd.DataFrame, name: str) -> Ints:
     require(name in table and table[name].dtype == np.int64, f"the column {name} is missing or not whole numbers")
     return table[name].to_numpy(copy=True)

@@ -21,7 +21,9 @@ def _check_sample(study: Study) -> None:
     sample = study.sample
     require(len(sample.X) >= len(study.terms), "its sample is smaller than its formula")
     require(_full_rank(sample.X[:, 1:]), "its terms are collinear")
-    require(study.transform.accepts(sample.y).all(), "it takes the logarithm of a value that is not positive")
+    has_logarithm = (sample.y + study.log_shift > 0).all()
+    require(has_logarithm or not study.log_outcome, "it takes the logarithm of a value that is not positive")
+    require(study.event is None or np.isin(sample.y, (0, 1)).all(), "its yes or no is neither 1 nor 0")
 
 
 def _full_rank(covariates: Floats) -> bool:
@@ -81,6 +83,7 @@ def _check_population(study: Study) -> None:
     rounding = 0.0 if frame.counts is None else 1e-9
     require(np.allclose(frame_sizes, study.sizes, rtol=rounding, atol=0), "its frame does not match the areas' sizes")
     require((frame.persons is None) == (study.sample.persons is None), "only one of its sample and frame has persons")
+    require((frame.exposure is None) == (study.sample.exposure is None), "only one of its tables has exposures")
     if rows is not None:
         in_range = rows.min() >= 0 and rows.max() < len(frame.area)
         require(in_range and np.array_equal(frame.area[rows], study.sample.area), "its sample and frame disagree")

@@ -15,6 +15,7 @@ from engine.project.columns import (
     matrix_columns,
     read_integers,
     read_matrix,
+    read_not_negative,
     read_numbers,
     read_positive,
     read_texts,
@@ -32,12 +33,17 @@ _SAMPLE = Layout.of(
         "weights": Column("weight", read_positive),
         "frame_row": Column("row", read_integers),
         "persons": Column("persons", read_positive),
+        "exposure": Column("exposure", read_not_negative),
     },
 )
 _FRAME = Layout.of(
     Frame,
     apart=("X", "area", "coords"),
-    columns={"counts": Column("count", read_positive), "persons": Column("persons", read_positive)},
+    columns={
+        "counts": Column("count", read_positive),
+        "persons": Column("persons", read_positive),
+        "exposure": Column("exposure", read_not_negative),
+    },
 )
 _STUDY = Layout.of(
     Study,
@@ -46,6 +52,7 @@ _STUDY = Layout.of(
         "areas": Column("code", read_texts),
         "names": Column("name", read_texts),
         "sizes": Column("size", read_numbers),
+        "mean_exposures": Column("mean_exposure", read_not_negative),
     },
 )
 

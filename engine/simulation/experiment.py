@@ -111,8 +111,8 @@ def _from_study(
         messages.append(warning("truth_imputed", text))
     elif frame.truth is None:
         raise InputError(f"The frame does not hold {study.outcome} for every unit. Add it, or let it be imputed.")
-    elif study.log_outcome and (frame.truth <= 0).any():
-        bad = frame.truth <= 0
+    elif study.log_outcome and (frame.truth + study.log_shift <= 0).any():
+        bad = frame.truth + study.log_shift <= 0
         where = listing(study.areas[index] for index in np.unique(frame.area[bad]))
         raise InputError(
             f"{study.outcome} is zero or negative for {counted(int(bad.sum()), 'frame unit')} (areas {where}), so a "
