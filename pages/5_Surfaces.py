@@ -17,10 +17,17 @@ with right:
     fit_choice.mark_stale(work, fit.study)
 
 if not MODELS[fit.model].offers.local_coefficients and (fit.area_coefficients is None or fit.study.polygons is None):
-    local = ", ".join(model.acronym for model in MODELS.values() if model.offers.local_coefficients)
+    local = [model for model in MODELS.values() if model.offers.local_coefficients]
+    acronyms = ", ".join(model.acronym for model in local)
+    message = f"{MODELS[fit.model].acronym} has no coefficients that vary over the map."
     with right:
-        message = f"{MODELS[fit.model].acronym} has no coefficients that vary over the map. Fit one of {local} first."
-        shell.stop_and_point_to(message, "Fit", "Go to Fit")
+        if any(model.unmet_requirement(fit.study) is None for model in local):
+            shell.stop_and_point_to(f"{message} Fit one of {acronyms} first.", "Fit", "Go to Fit")
+        message += (
+            f" The models that do ({acronyms}) need a sample of units with locations, and their population. Load "
+            "those on the Data page, or see this fit's coefficients under Model on the Fit page."
+        )
+        shell.stop_and_point_to(message, "Data", "Go to Data")
 
 with left:
     choice = surfaces.controls(work, name)

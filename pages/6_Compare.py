@@ -26,14 +26,14 @@ if tab != "Cross-validation":
             against_direct.gains(work)
     st.stop()
 
-text.heading(
-    "Which model predicts best?",
-    "Each model is refitted with part of the sample held back, and scored on that part. Lower is better.",
-)
+method = "Each model is refitted with part of the sample held back, and scored on that part."
+if study.is_area_level:
+    method = "Each model is scored on its own errors, and on how well it predicts each area from the others."
+text.heading("Which model predicts best?", f"{method} Lower is better.")
 shell.show_failure(work, "compare")
 if work.comparison is not None:
     fit_choice.mark_stale(work, work.comparison.study, "This table")
-    tables.comparison(work.comparison.value)
+    tables.comparison(work.comparison.value, work.comparison.study)
 scores = result_for(work.comparison, study)
 with st.container(horizontal=True):
     if scores is None:

@@ -11,7 +11,7 @@ import streamlit as st
 
 from engine.home import dashboard_folder
 from engine.selection.choices import MODEL_CHOICES
-from pages.components.state import actions, map_files, startup
+from pages.components.state import actions, fit_presets, map_files, startup
 from pages.components.state.workspace import Workspace, workspace
 from pages.components.widgets import progress, screen, text
 
@@ -123,7 +123,6 @@ def fit_button(study: Study, model: str, label: str, options: Mapping[str, Any] 
     if not st.button(f"{label}: {MODEL_CHOICES[model].acronym}", type="primary", disabled="fit" in workspace().jobs):
         return
     options = options or {}
-    for name, value in {"model": model, **options}.items():
-        st.session_state[f"fit_{name}"] = value  # so that the Fit page's form shows what was fitted
-    actions.fit(study, model, {"indicators": actions.default_indicators(study), **options})
+    fit_presets.preset(workspace(), model, options)
+    actions.fit(study, model, {"indicators": actions.default_indicators(study, model), **options})
     st.switch_page(PAGES["Fit"])

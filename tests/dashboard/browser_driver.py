@@ -194,7 +194,9 @@ class Tab:
     def use_example(self, name="simulated"):
         self.go("Data").switch("Examples")
         self.page.locator(f".st-key-example_{name} button").click()
-        return self.see("Loaded: " + {"simulated": "Simulated", "berlin": "Rental"}[name])
+        return self.see(
+            "Loaded: " + {"simulated": "Simulated", "clustered": "Simulated clustered", "berlin": "Rental"}[name]
+        )
 
     def open_project(self, path):
         self.open("Data").switch("Saved project").upload("project", path)

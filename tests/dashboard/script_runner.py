@@ -16,6 +16,11 @@ def unmarked(markdown):
     return re.sub(r"\\(.)", r"\1", markdown).replace("\u2060", "")
 
 
+def _is_warm_up_notice(element):
+    """It goes when a background thread ends, so two runs of one page can differ by it."""
+    return element.proto.body.startswith('<div class="aw-warming"')
+
+
 class App:
     def __init__(self):
         self.test = AppTest.from_file(str(dashboard_folder() / "app.py"), default_timeout=PATIENCE)
@@ -77,7 +82,7 @@ class App:
 
     @property
     def html(self):
-        return " ".join(element.proto.body for element in self.test.get("html"))
+        return " ".join(element.proto.body for element in self.test.get("html") if not _is_warm_up_notice(element))
 
     @property
     def text(self):

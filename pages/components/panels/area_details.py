@@ -11,6 +11,7 @@ import streamlit as st
 from engine.cartography.layers import figure_format, figure_name, flag_reasons
 from engine.errors import counted
 from engine.exporting.summary import MARKS
+from engine.models.registry import MODELS
 from pages.components.state import actions
 from pages.components.state.workspace import workspace
 from pages.components.widgets import charts, formatting, tables, text, view_controls
@@ -56,7 +57,8 @@ def show(fit: Fit, view: View, height: int) -> None:
     with st.container(key="area_card", gap="xsmall"):
         if row is not None:
             _card(fit, view, row)
-            _distribution(fit, row)
+            if not fit.study.is_area_level:
+                _distribution(fit, row)
             height -= _CARD_HEIGHT
     height = max(height, 240)
     if tab == "Table":
@@ -87,17 +89,18 @@ def _card(fit: Fit, view: View, row: int) -> None:
         return f"95%: {style(lower)} to {style(upper)}" if np.isfinite(lower) else "No interval"
 
     direct_note = interval(direct)
-    if not area["n"]:
+    if not area["sampled"]:
         direct_note = "No sample here"
     elif direct[f"{name}_flag"] == "suppress":
         direct_note = flag_with_reason("suppress", flag_reasons(direct_fit, name)[row])
     place = f"{rank:,.0f} of {ranks.count():,}" if np.isfinite(rank) else "–"
     of_all = f" of {area['N']:,.0f}" if pd.notna(area["N"]) else ""
+    sample_note = "Sample size not given" if pd.isna(area["n"]) else f"{area['n']:,.0f}{of_all} units sampled"
     text.cards(
         [
             (tables.estimate_heading(fit, name), style(area[name]), interval(area)),
             ("Survey alone (direct)", style(direct[name]), direct_note),
-            ("Rank, highest first", place, f"{int(area['n']):,}{of_all} units sampled"),
+            ("Rank, highest first", place, sample_note),
         ]
     )
     flag = area[f"{name}_flag"]
@@ -118,10 +121,10 @@ def _distribution(fit: Fit, row: int) -> None:
         charts.show(charts.distribution(quantiles, sampled, None), 50, "Distribution in the chosen area")
     among = " among persons" if "persons" in fit.estimates else ""
     sentences = [f"Distribution of {fit.study.outcome}{among}."]
-    if quantiles is None:
-        sentences.append("Fit with the median to see the whole distribution.")
-    else:
+    if quantiles is not None:
         sentences.append("Box: middle half. Line: middle 90%.")
+    elif MODELS[fit.model].why_no_distributions(fit.study) is None:
+        sentences.append("Fit with the median to see the whole distribution.")
     if len(sampled):
         sentences.append("Dots: sample.")
     st.caption(text.plain(" ".join(sentences)))

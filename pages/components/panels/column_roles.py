@@ -10,10 +10,13 @@ import streamlit as st
 
 from engine.errors import InputError
 from engine.loading import preview
+from engine.loading.design_options import AREA_LEVEL_OPTIONS, DESIGN_OPTIONS, NO_CLUSTERS
 from engine.loading.formula import write_formula
 from engine.readers.read_options import ROWS_ARE_UNITS, AmbiguousInput
+from engine.readers.read_options import named as setting_name
 from pages.components.state.workspace import Workspace
-from pages.components.widgets import text, view_controls
+from pages.components.widgets import text
+from pages.components.widgets.role_controls import RoleControls
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -21,7 +24,10 @@ if TYPE_CHECKING:
 
 _KIND_LABEL = "A population row is"
 _POPULATION_KINDS = {"population": "A unit or a cell", "area_means": "An area's means"}
-_SETTING_OF_ROLE = {"x": "coords", "y": "coords", "kind": "area_means"}
+_LEVEL_LABEL = "A survey row is"
+_SURVEY_LEVELS = {"unit": "A sampled unit", "area": "An area's estimate"}
+_OPTIONS = {option.name: option for option in (*DESIGN_OPTIONS, *AREA_LEVEL_OPTIONS)}
+_ERROR_ROLES = ("variance", "standard_error")
 _LONGEST_CRS = 30
 """A guessed system with a longer name is a whole definition. It is left for the files to state."""
 
@@ -60,7 +66,7 @@ def _polygon_preview(source: Any, read_options: dict[str, Any]) -> gpd.GeoDataFr
 def ask(work: Workspace, previews: FilePreviews, named: set[str]) -> dict[str, Any]:
     """Draw the form, and return the roles as they stand: the user's choices, or else the guesses.
 
-    The controls of the ``named`` settings, which an error asks about, are outlined.
+    The controls of the ``named`` settings, which an error or a caution asks about, are outlined.
     """
     columns = [str(name) for name in previews.sample.columns]
     _forget_choices_for_another_survey(work, columns)
@@ -69,8 +75,12 @@ def ask(work: Workspace, previews: FilePreviews, named: set[str]) -> dict[str, A
     form.outcome_and_covariates()
     form.area_and_location()
     form.boundaries_and_population()
-    form.optional_roles()
-    form.cells_and_logarithm()
+    form.level_and_logarithm()
+    if form.is_area_level:
+        form.sampling_errors()
+    else:
+        form.unit_roles()
+        form.survey_design()
     form.formula()
     return form.roles
 
@@ -85,25 +95,32 @@ def _forget_choices_for_another_survey(work: Workspace, columns: list[str]) -> N
     work.roles["columns"] = columns
 
 
-class _RoleForm:
+class _RoleForm(RoleControls):
     """The rows of the form. Each draws its controls and adds their values to ``roles``."""
 
     def __init__(self, work: Workspace, previews: FilePreviews, columns: list[str], named: set[str]) -> None:
-        self.chosen = work.roles
-        self.named = named
+        super().__init__(work.roles, dict(previews.guess), columns, named)
         self.previews = previews
-        self.columns = columns
-        self.guess = dict(previews.guess)
         if self.guess.get("coords"):
             self.guess["x"], self.guess["y"] = self.guess["coords"]
         # Loading finds the polygons' key with checks that it spares a key which is given.
         self.guess["area_key"] = None
-        self.roles: dict[str, Any] = {}
+        has_errors = any(self.guess.get(role) for role in _ERROR_ROLES)
+        self.level = self.chosen.get("level", "area" if has_errors else "unit")
+        self.is_area_level = self.level == "area"
+        if named.intersection(_ERROR_ROLES) and not self.is_area_level:
+            self.named = named | {"level"}
+
+    def _frame_columns(self) -> list[str]:
+        return [] if self.previews.frame is None else list(map(str, self.previews.frame.columns))
 
     def outcome_and_covariates(self) -> None:
         left, right = st.columns([1, 2.06])
         self._column(left, "outcome", "Outcome", "What the survey measured, and you want by area.", empty="Choose")
-        candidates = [name for name in self.columns if name != self.roles["outcome"]]
+        columns = self.columns
+        if self.is_area_level:
+            columns = list(dict.fromkeys([*columns, *self._frame_columns()]))
+        candidates = [name for name in columns if name != self.roles["outcome"]]
         wanted = self.chosen.get("covariates", self.guess.get("covariates") or [])
         covariates = [name for name in wanted if name in candidates]
         hint = "Known for the sample and the population alike, and related to the outcome. Text columns are categories."
@@ -136,12 +153,14 @@ class _RoleForm:
         )
 
         kind = self.chosen.get("kind", _guess_population_kind(self.previews.frame, self.roles["area"]))
+        if self.is_area_level:
+            kind = "area_means"
         self._outlined(right, "kind").selectbox(
             _KIND_LABEL,
             list(_POPULATION_KINDS),
             format_func=_POPULATION_KINDS.__getitem__,
             help="A cell is a group of like units with a count. An area's row holds its N and the covariates' means.",
-            disabled=self.previews.frame is None,
+            disabled=self.previews.frame is None or self.is_area_level,
             **self._bind("kind", kind),
         )
 
@@ -150,7 +169,7 @@ class _RoleForm:
         coordinates_as_guessed = all(self.roles[axis] == self.guess.get(axis) for axis in ("x", "y"))
         return crs if coordinates_as_guessed and len(crs) <= _LONGEST_CRS else ""
 
-    def optional_roles(self) -> None:
+    def unit_roles(self) -> None:
         left, middle, right = st.columns(3)
         hint = "The column, or columns, that link each sampled unit to its row in the population."
         self._columns(left, "unit_id", "Unit id (optional)", hint, self.columns)
@@ -164,72 +183,70 @@ class _RoleForm:
         if self.roles["size"] and self.roles["weights"]:
             text.cautions([f"'{self.roles['weights']}' must weight units. Person weights count the size twice."])
 
-    def cells_and_logarithm(self) -> None:
-        """Draw the choice of a count, which only a frame can have, beside that of the logarithm."""
-        left, right = st.columns([1, 2.06], vertical_alignment="bottom")
-        frame = self.previews.frame
+    def survey_design(self) -> None:
+        left, middle, right = st.columns(3)
+        hint = (
+            "The primary sampling units, such as villages or blocks, in one column or several. "
+            f"Choose {NO_CLUSTERS} to confirm that units were drawn one by one."
+        )
+        self._columns(left, "cluster", _optional("cluster"), hint, [*self.columns, NO_CLUSTERS], empty="Not chosen")
+        self._columns(middle, "strata", _optional("strata"), _OPTIONS["strata"].help, self.columns)
+        self._typed(right, "replicate_weights", "Such as repwt")
+        if self.roles["replicate_weights"].strip():
+            self._typed(right, "replicate_scale", "Such as 39/40")
+
+    def _typed(self, place: Any, role: str, example: str) -> None:
+        option = _OPTIONS[role]
+        value = self.chosen.get(role, self.guess.get(role) or "")
+        self._outlined(place, role).text_input(
+            option.label, help=text.plain(option.help), placeholder=example, **self._bind(role, value)
+        )
+
+    def sampling_errors(self) -> None:
+        for place, option in zip(st.columns(3), AREA_LEVEL_OPTIONS, strict=True):
+            label = option.label if option.name in _ERROR_ROLES else _optional(option.name)
+            self._column(place, option.name, label, option.help)
+
+    def level_and_logarithm(self) -> None:
+        left, middle, right = st.columns(3, vertical_alignment="bottom")
+        self._outlined(left, "level").selectbox(
+            _LEVEL_LABEL,
+            list(_SURVEY_LEVELS),
+            format_func=_SURVEY_LEVELS.__getitem__,
+            help="A table of direct estimates has one row an area, with the estimate's variance or standard error.",
+            **self._bind("level", self.level),
+        )
+        self._count(middle)
+        hint = "Suits skewed, positive outcomes such as incomes and prices. Results stay in the outcome's own units."
+        right.checkbox("Model the logarithm", help=hint, **self._bind("log", self.chosen.get("log", False)))
+
+    def _count(self, place: Any) -> None:
+        """Draw the choice of a count, which a frame or a table of direct estimates can have."""
         choices = []
-        if frame is not None and self.roles["kind"] == "population":
-            choices = [ROWS_ARE_UNITS, *map(str, frame.columns)]
         hint = (
             "The population's column with the number of units in each row, as in a census table. "
             f"Choose {ROWS_ARE_UNITS} to confirm that each row is one unit."
         )
-        self._column(left, "count", "Count column (optional)", hint, choices=choices, empty="Not chosen")
-        hint = "Suits skewed, positive outcomes such as incomes and prices. Results stay in the outcome's own units."
-        right.checkbox("Model the logarithm", help=hint, **self._bind("log", self.chosen.get("log", False)))
+        if self.is_area_level:
+            choices = self.columns
+            hint = "The number of units in each area's population. Totals and benchmarking need it."
+        elif self.previews.frame is not None and self.roles["kind"] == "population":
+            choices = [ROWS_ARE_UNITS, *self._frame_columns()]
+        self._column(place, "count", "Count column (optional)", hint, choices=choices, empty="Not chosen")
 
     def formula(self) -> None:
         written = ""
         if self.roles["outcome"]:
-            written = write_formula(self.roles["outcome"], self.roles["covariates"], self.roles["log"])
+            categories = self.guess["categories"]
+            written = write_formula(self.roles["outcome"], self.roles["covariates"], self.roles["log"], categories)
         typed = self.chosen.get("formula", "")
         hint = "Written from your choices. Type your own to use terms such as log(size) or size:grade."
         st.text_input("Formula", placeholder=written, help=hint, **self._bind("formula", typed))
         self.roles["formula"] = typed.strip() or written
 
-    def _column(
-        self, place: Any, role: str, label: str, hint: str, *, choices: list[str] | None = None, empty: str = "None"
-    ) -> None:
-        """Draw the choice of one column. A choice that these files lack gives way to the guess."""
-        if choices is None:
-            choices = self.columns
-        guess = self.guess.get(role)
-        value = self.chosen.get(role, guess)
-        if value is not None and value not in choices:
-            value = guess if guess in choices else None
-        self._outlined(place, role).selectbox(
-            label, choices, None, help=hint, placeholder=empty, disabled=not choices, **self._bind(role, value)
-        )
 
-    def _columns(self, place: Any, role: str, label: str, hint: str, choices: list[str], empty: str = "None") -> None:
-        """Draw the choice of columns that make one code together. Half a code is none, so it gives way to the guess."""
-        guess = [self.guess[role]] if self.guess.get(role) in choices else []
-        value = self.chosen.get(role, guess)
-        if not set(value) <= set(choices):
-            value = guess
-        self._outlined(place, role).multiselect(
-            label,
-            choices,
-            help=hint,
-            placeholder=empty,
-            select_all=False,
-            wrap=True,
-            disabled=not choices,
-            **self._bind(role, value),
-        )
-
-    def _outlined(self, place: Any, role: str) -> Any:
-        """Return where to draw a role's control: in an outline if the error on the page names it."""
-        if _SETTING_OF_ROLE.get(role, role) in self.named:
-            return place.container(key=f"asked_{role}")
-        return place
-
-    def _bind(self, role: str, value: Any) -> dict[str, Any]:
-        """Record a role's value, and return the keywords that make its control show it and store the next."""
-        self.roles[role] = value
-        st.session_state[f"roles_{role}"] = st.session_state.get(f"roles_{role}", value)
-        return view_controls.bind(role, value, "roles")
+def _optional(role: str) -> str:
+    return f"{_OPTIONS[role].label} (optional)"
 
 
 def _guess_population_kind(frame: pd.DataFrame | None, area: list[str]) -> str:
@@ -252,9 +269,14 @@ def load_arguments(roles: dict[str, Any]) -> dict[str, Any]:
         raise InputError("No outcome is chosen. Choose the column that you want estimates of.")
     if (roles["x"] is None) != (roles["y"] is None):
         raise InputError("Only one coordinate is chosen. Choose both East and North, or neither.")
-    arguments = {
-        name: roles[name] or None for name in ("formula", "area", "area_key", "unit_id", "weights", "count", "size")
-    }
+    if roles["level"] == "area" and not any(roles[name] for name in _ERROR_ROLES):
+        raise InputError(
+            f"Direct estimates need their sampling errors. Choose {setting_name('variance')} or {setting_name('standard_error')}."
+        )
+    names = ("formula", "area", "area_key", "unit_id", "weights", "count", "size", *_OPTIONS)
+    arguments = {name: roles.get(name) or None for name in names}
+    for name in ("replicate_weights", "replicate_scale"):
+        arguments[name] = roles.get(name, "").strip() or None
     arguments["coords"] = None if roles["x"] is None else (roles["x"], roles["y"])
     arguments["crs"] = roles["crs"].strip() or None
     return arguments

@@ -12,7 +12,7 @@ import engine
 from engine.errors import InputError
 from engine.readers.formats import COMPANION_SUFFIXES, TABLE_SUFFIXES
 from engine.readers.vectors import POLYGON_SUFFIXES
-from pages.components.panels import column_roles
+from pages.components.panels import column_roles, data_preview
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import reading_controls, text, uploads
@@ -24,7 +24,8 @@ _TABLE_FORMATS = (
 _FILES = {
     "sample": (
         "Survey sample",
-        f"One row a surveyed unit: the outcome, covariates, and its area or location.\n\n{_TABLE_FORMATS}",
+        "One row a surveyed unit: the outcome, covariates, and its area or location. Or one row an area, with its "
+        f"direct estimate and that estimate's variance.\n\n{_TABLE_FORMATS}",
     ),
     "population": (
         "Population (frame)",
@@ -52,7 +53,7 @@ def show(work: Workspace, beside: DeltaGenerator) -> None:
         except Exception as failure:
             message = reading_controls.record_failure(work, failure)
     named = text.named_settings(message)
-    roles = column_roles.ask(work, previews, named) if previews else {}
+    roles = column_roles.ask(work, previews, named or _undeclared_settings(work, files)) if previews else {}
     below_roles = st.container()
     with beside if message else below_roles:
         if message:
@@ -72,6 +73,13 @@ def show(work: Workspace, beside: DeltaGenerator) -> None:
             for table in (previews.sample, previews.frame):
                 if table is not None:
                     st.dataframe(table.iloc[:5, :60], hide_index=True)
+
+
+def _undeclared_settings(work: Workspace, files: dict[str, Any]) -> set[str]:
+    """Return the settings that would declare a design which the open study, if it is of this file, seems to have."""
+    if work.study is None or work.title != uploads.file_name(files["sample"]):
+        return set()
+    return text.named_settings(" ".join(data_preview.undeclared_design(work.study)))
 
 
 def _ask_for_files(work: Workspace) -> dict[str, Any]:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 
-from engine.indicators.names import INDICATORS, indicator_label
+from engine.indicators.names import INDICATORS, distributional, indicator_label
 from engine.models.options import OPTIONS
 from engine.options import Option
 from engine.selection.choices import MODEL_CHOICES
-from pages.components.state import actions
+from pages.components.state import actions, fit_presets
 from pages.components.state.workspace import Workspace, result_for
 from pages.components.widgets import formatting, option_inputs, release_limits, text
 
@@ -18,23 +18,13 @@ if TYPE_CHECKING:
     from engine.data.study import Study
 
 
-_DEFAULT_MODELS = ("mqgwr", "eblup", "direct")
-
-
 def choose_model(work: Workspace, study: Study) -> tuple[str, str | None]:
     """The model, and the reason why it cannot be fitted, if there is one."""
-    unmet = {name: choice.unmet_requirement(study) for name, choice in MODEL_CHOICES.items()}
+    fit_presets.start_on_advice(work)
     checks = result_for(work.checks, study)
     advised = checks.advised if checks else None
-    default = advised or next((name for name in _DEFAULT_MODELS if unmet[name] is None), "direct")
-    names = list(MODEL_CHOICES)
     model = st.selectbox(
-        "Model",
-        names,
-        names.index(default),
-        format_func=formatting.model_label,
-        key="fit_model",
-        persist_state="session",
+        "Model", list(MODEL_CHOICES), format_func=formatting.model_label, key="fit_model", persist_state="session"
     )
     caption = MODEL_CHOICES[model].summary
     if advised == model:
@@ -42,13 +32,13 @@ def choose_model(work: Workspace, study: Study) -> tuple[str, str | None]:
     elif advised:
         caption += f" Diagnose advises {MODEL_CHOICES[advised].acronym}."
     st.caption(text.plain(caption))
-    return model, unmet[model]
+    return model, MODEL_CHOICES[model].unmet_requirement(study)
 
 
 def main_options(study: Study, model: str) -> dict[str, Any]:
     """What was chosen, with None for each default. Lists are still text: pass the result to ``for_engine``."""
     options = [OPTIONS[name] for name in MODEL_CHOICES[model].options]
-    values: dict[str, Any] = {"indicators": _indicators(study)}
+    values: dict[str, Any] = {"indicators": _indicators(study, model)}
     poverty = any(name.startswith("poverty") for name in values["indicators"] or ())
     for option in options:
         if option.advanced or option.name == "indicators":
@@ -83,17 +73,26 @@ def for_engine(values: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _indicators(study: Study) -> list[str] | None:
+def _indicators(study: Study, model: str) -> list[str] | None:
     option = OPTIONS["indicators"]
+    default = actions.default_indicators(study, model)
+    offered = list(INDICATORS)
+    hints = ["For another percentile, type q and its number, as in q5 or q97.5."]
+    why_not = MODEL_CHOICES[model].why_no_distributions(study)
+    if why_not is not None:
+        offered = [name for name in offered if not distributional([name])]
+        hints = [f"Percentiles, poverty measures and the Gini cannot be had {why_not}"]
+    if study.is_area_level and study.sizes is None:
+        offered.remove("total")
+        hints.append("A total needs each area's number of units: choose a Count column on the Data page.")
     keywords = option_inputs.widget_keywords(option, "fit")
-    if study.frame is not None:
-        keywords["key"] += "_frame"  # the default differs with a frame, so the widget does too
-    keywords["help"] = "For another percentile, type q and its number, as in q5 or q97.5."
+    keywords["key"] += f"_{len(offered)}_{len(default)}"  # a widget with other choices or defaults is another widget
+    keywords["help"] = text.plain(" ".join(hints))
     chosen = st.multiselect(
         option.label,
-        list(INDICATORS),
-        actions.default_indicators(study),
-        accept_new_options=True,
+        offered,
+        default,
+        accept_new_options=why_not is None,
         select_all=False,
         format_func=lambda name: indicator_label(name) if name in INDICATORS else name,
         **keywords,
@@ -108,6 +107,8 @@ def _widget(option: Option, study: Study) -> Any:
     if option.name == "benchmark":
         regions = [] if study.attributes is None else list(study.attributes.columns)
         choices = {"": "No", "all": "Of the whole region"} | {name: f"Of each {name}" for name in regions}
+    elif option.name == "benchmark_values":
+        return option_inputs.widget(option, "fit", "Such as all=1200")
     elif option.name == "spline":
         surface = {"coordinates": "A surface over the map"} if study.sample.coords is not None else {}
         choices = {"": "Automatic"} | surface | {term: f"A curve in {term}" for term in study.terms[1:]}

@@ -9,6 +9,7 @@ import streamlit as st
 
 from engine.cartography.layers import figure_name, flag_reasons, shared_reasons
 from engine.errors import counted
+from engine.messages import sentences
 from engine.models.options import OPTIONS
 from engine.models.registry import MODELS
 from pages.components import shell
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
 _PARAMETERS = {
     "bandwidth": "Reach (bandwidth)",
     "sigma2_u": "Variance between areas",
+    "sigma2_cluster": "Variance between clusters",
+    "intracluster_correlation": "Likeness within a cluster (intracluster correlation)",
+    "weighted": "Survey weights used in the regression",
+    "transform": "Scale of the model",
     "sigma2_e": "Variance between units",
     "rho": "Spatial correlation (ρ)",
     "rho_se": "Standard error of ρ",
@@ -54,6 +59,7 @@ def show(work: Workspace) -> None:
     fit_choice.mark_stale(work, fit.study)
     _summary(fit, indicator)
     text.cautions(fit.warnings)
+    text.notes(sentences(fit.messages, "note"))
     if fit.study in work.rezoned:
         st.info(text.bullets(map(text.with_control_labels, fit.study.notes)))
     tab = view_controls.tabs("report", _tabs(fit))
@@ -68,7 +74,7 @@ def show(work: Workspace) -> None:
         elif tab == "Model":
             _model(fit)
         else:
-            tables.comparison(fit.comparison)
+            tables.comparison(fit.comparison, fit.study)
 
 
 def _tabs(fit: Fit) -> list[str]:

@@ -13,6 +13,7 @@ from engine.simulation import DESIGNS
 from engine.simulation.monte_carlo import STUDY_MODELS
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import formatting, option_inputs, text, view_controls
+from pages.components.widgets.sampling_options import SAMPLING_OPTIONS
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -24,7 +25,13 @@ _QUICK_REPLICATES = 50
 def choose(work: Workspace) -> tuple[str | Study | None, dict[str, Any]]:
     """The design or study to sample from, if there is one, and the keywords for ``engine.simulate``."""
     design: str | Study
-    if view_controls.tabs("population", ["A paper's design", "My data"]) == "My data":
+    if view_controls.tabs("population", ["A built-in design", "My data"]) == "My data":
+        if work.study is not None and work.study.is_area_level:
+            st.info(
+                "A simulation draws samples of units, and a table of direct estimates has none. Choose a built-in "
+                "design, or load a population that lists every unit."
+            )
+            return None, {}
         if work.study is None or work.study.frame is None:
             st.info("Load data first, with a population that lists every unit. The Data page has examples too.")
             return None, {}
@@ -39,7 +46,7 @@ def choose(work: Workspace) -> tuple[str | Study | None, dict[str, Any]]:
             "neighbour donors). Samples are then drawn from it again and again."
         )
     else:
-        titles = {name: published.title for name, published in DESIGNS.items()}
+        titles = {name: built_in.title for name, built_in in DESIGNS.items()}
         name = view_controls.selectbox("Design", "design", titles)
         design = name
         default = list(DESIGNS[name].models)
@@ -52,7 +59,10 @@ def choose(work: Workspace) -> tuple[str | Study | None, dict[str, Any]]:
         formatting.variant_label,
         accept_new_options=True,
         select_all=False,
-        help=text.plain("To give a model options of its own, type them after it: mq:predictor=plugin"),
+        help=text.plain(
+            "To give a model options of its own, type them after it: mq:predictor=plugin. To see what ignoring the "
+            "design costs, add eblup:ignore=clusters or eblup:ignore=weights."
+        ),
         key=f"simulate_models_{name}",
         persist_state="session",
         wrap=True,
@@ -63,6 +73,10 @@ def choose(work: Workspace) -> tuple[str | Study | None, dict[str, Any]]:
         left, "replicates", "Samples (replicates)", 2, "More gives steadier scores." + advice, _QUICK_REPLICATES
     )
     options["per_area"] = _count(right, "per_area", "Units per area", 1, "One sample size for every area.")
+    with st.expander("Clusters and weights"):
+        options |= option_inputs.in_pairs(
+            SAMPLING_OPTIONS, lambda option: option_inputs.widget(option, "simulate", "As it is")
+        )
     with st.expander("Advanced options"):
         options |= _advanced()
     return design, {key: value for key, value in options.items() if value is not None}
@@ -88,6 +102,15 @@ def _advanced() -> dict[str, Any]:
         "skip_every": _count(left, "skip_every", "Leave out one area in", 2, "5 leaves every fifth area unsampled."),
         "at_least": _count(right, "at_least", "Least units per area", 1, "Raises the samples that are smaller."),
     }
+    rotate = st.checkbox(
+        "Leave out other areas in each sample",
+        help="Every area is then scored both with a sample and without.",
+        disabled=options["skip_every"] is None,
+        key="simulate_rotate",
+        persist_state="session",
+    )
+    if rotate and options["skip_every"] is not None:
+        options["rotate"] = True
     figures = OPTIONS["indicators"]
     chosen = st.multiselect(
         figures.label,

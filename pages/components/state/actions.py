@@ -41,12 +41,14 @@ def _ready_to_draw(study: Study) -> Study:
 def diagnose(study: Study, **options: Any) -> None:
     def deliver(work: Workspace, checks: Any) -> None:
         work.checks = JobResult(study, checks)
+        work.form_is_preset = False
 
     workspace().start("diagnose", "Diagnosing", lambda **run: engine.diagnose(study, **options, **run), deliver)
 
 
-def default_indicators(study: Study) -> list[str]:
-    return ["mean", "median"] if study.frame is not None else ["mean"]
+def default_indicators(study: Study, model: str) -> list[str]:
+    gives_median = study.frame is not None and MODEL_CHOICES[model].why_no_distributions(study) is None
+    return ["mean", "median"] if gives_median else ["mean"]
 
 
 def fit(study: Study, model: str, options: dict[str, Any]) -> None:

@@ -72,6 +72,10 @@ class Workspace:
     """The column roles that the user has set. The others are guessed."""
     requested_options: set[str] = field(default_factory=set)
     """The reading options that an error has asked for."""
+    form_is_preset: bool = False
+    """Whether the Fit page's form has been set for the open study and its latest advice."""
+    preset_options: tuple[str, ...] = ()
+    """The options that were set with it."""
     jobs: dict[str, RunningJob] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
     """Why the last job of each kind failed."""
@@ -85,6 +89,7 @@ class Workspace:
         self.study = study
         self.title = title
         self.rezoned.clear()
+        self.form_is_preset = False
         self.view = {name: value for name, value in self.view.items() if not name.startswith(_SETTINGS_OF_ONE_STUDY)}
         self.view["credit"] = credit
         self.errors.clear()

@@ -32,6 +32,13 @@ def p_value(p: float | None) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
+def sampled_units(n: float) -> str:
+    """An area's sample size in words. A table of direct estimates need not give it."""
+    if math.isnan(n):
+        return "Sample size not given"
+    return f"{n:,.0f} sampled" if n else "No sample"
+
+
 def model_label(name: str) -> str:
     return f"{MODEL_CHOICES[name].label} ({MODEL_CHOICES[name].acronym})" if name in MODEL_CHOICES else name
 

@@ -60,7 +60,9 @@ def tooltip_details(fit: Fit, view: View) -> tuple[str, ...]:
         columns = [table[name + part].tolist() for part in ("", "_lower", "_upper", "_cv", "_flag")]
         reasons = flag_reasons(fit, name)
         tips = []
-        for value, lower, upper, cv, flag, reason, n in zip(*columns, reasons, table["n"].tolist(), strict=True):
+        for value, lower, upper, cv, flag, reason, n in zip(
+            *columns, reasons, fit.study.respondents.tolist(), strict=True
+        ):
             lines = []
             withheld = view.withhold and flag == "suppress"
             if np.isfinite(value) and not withheld:
@@ -71,7 +73,7 @@ def tooltip_details(fit: Fit, view: View) -> tuple[str, ...]:
             if np.isfinite(cv):
                 lines.append(f"CV {formatting.percent(cv)}")
             lines.append(flag_with_reason(flag, reason))
-            lines.append(f"{n:,} sampled" if n else "No sample")
+            lines.append(formatting.sampled_units(n))
             tips.append("\n".join(lines))
         return tuple(tips)
 

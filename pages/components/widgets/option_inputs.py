@@ -20,6 +20,7 @@ def widget(option: Option, prefix: str, example: str = "") -> Any:
     label = option.label
     default = option.default
     keywords = widget_keywords(option, prefix)
+    placeholder = example or "Automatic"
     value: Any
     if option.kind == "flag":
         value = st.checkbox(label, bool(default), **keywords)
@@ -29,11 +30,11 @@ def widget(option: Option, prefix: str, example: str = "") -> Any:
     elif option.kind == "integer":
         low = None if option.low is None else int(option.low)
         high = None if option.high is None else int(option.high)
-        value = st.number_input(label, low, high, default, step=1, placeholder="Automatic", **keywords)
+        value = st.number_input(label, low, high, default, step=1, placeholder=placeholder, **keywords)
     elif option.kind == "number":
-        value = st.number_input(label, value=default, step=0.1, format="%g", placeholder="Automatic", **keywords)
+        value = st.number_input(label, value=default, step=0.1, format="%g", placeholder=placeholder, **keywords)
     else:
-        value = st.text_input(label, placeholder=example or "Automatic", **keywords).strip() or None
+        value = st.text_input(label, placeholder=placeholder, **keywords).strip() or None
     return None if value == default else value
 
 

@@ -15,6 +15,7 @@ from engine.exporting.summary import MARKS
 from pages.components.widgets import formatting, text
 
 if TYPE_CHECKING:
+    from engine.data.study import Study
     from engine.results.fit import Fit
 
 _ROW_HEIGHT = 30
@@ -83,6 +84,9 @@ def estimates(fit: Fit, indicator: str, height: int, **keywords: Any) -> Any:
         "n": "Sampled",
         "N": "Units",
         "persons": "Persons",
+        "clusters": "Clusters",
+        "design_effect": "Design effect",
+        "effective_n": "Effective sample",
         "marks": "Marks",
     }
     if fit.study.names:
@@ -95,12 +99,18 @@ def estimates(fit: Fit, indicator: str, height: int, **keywords: Any) -> Any:
     table = fit.estimates.assign(name=area_labels(fit), marks=words, reason=flag_reasons(fit, indicator))
     if not table["reason"].any():
         del headings["reason"]
+    table["n"] = table["n"].astype("Int64")
+    for name in ("n", "N"):
+        if table[name].isna().all():
+            del headings[name]
     if "persons" in table:
         table["persons"] = table["persons"].round().astype("Int64")
     shares = [f"{indicator}_cv"]
     if indicator.startswith("poverty"):
         shares += [indicator, f"{indicator}_lower", f"{indicator}_upper", f"{indicator}_rmse"]
     hints = {
+        "design_effect": "The variance of the mean, over that of a simple random sample of the same size.",
+        "effective_n": "The size of a simple random sample that would give the mean as precisely.",
         "reason": "Why the figure is not flagged publish.",
         f"{indicator}_cv": "The error as a share of the estimate.",
         f"{indicator}_rmse": "Root mean squared error: how far the estimate typically lies from the truth.",
@@ -108,7 +118,7 @@ def estimates(fit: Fit, indicator: str, height: int, **keywords: Any) -> Any:
     return show(table, headings, shares=shares, hints=hints, height=height, **keywords)
 
 
-def comparison(table: pd.DataFrame) -> None:
+def comparison(table: pd.DataFrame, study: Study | None) -> None:
     """The cross-validation table, best first."""
     headings = {
         "model": "Model",
@@ -121,6 +131,10 @@ def comparison(table: pd.DataFrame) -> None:
         "area_rmse": "The same, found by holding whole areas back.",
         "score": "Both errors together. Lower is better.",
     }
+    if study is not None and study.is_area_level:
+        headings["unit_rmse"] = "Sampled areas (estimated error)"
+        hints["unit_rmse"] = "The mean of the model's own errors, as there are no units to hold back."
+        hints["area_rmse"] = "The error of an area that is predicted from the others."
     show(table.assign(model=table["model"].map(formatting.model_label)), headings, hints=hints, width=960)
     with_notes = table[table["note"].fillna("") != ""]
     for note, rows in with_notes.groupby("note", sort=False):

@@ -9,21 +9,26 @@ from html import escape
 
 import streamlit as st
 
+from engine.loading.design_options import AREA_LEVEL_OPTIONS, DESIGN_OPTIONS
 from engine.models.options import OPTIONS
 from engine.readers.read_options import READ_OPTIONS
 from pages.components.state.jobs import explain
+from pages.components.widgets.sampling_options import SAMPLING_OPTIONS
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 _SHORTCODE = re.compile(r":(?=[\w/+-]+[:\[]|//)|@|(?<=www)\.")
 _JOINER = "\u2060"
 _SETTING = re.compile(r"(\w+) \(--[\w-]+\)")
-_CONTROLS = {option.name: option.label for option in (*READ_OPTIONS, *OPTIONS.values())} | {
+_OPTIONS = (*READ_OPTIONS, *DESIGN_OPTIONS, *AREA_LEVEL_OPTIONS, *OPTIONS.values(), *SAMPLING_OPTIONS)
+_CONTROLS = {option.name: option.label for option in _OPTIONS} | {
     "area": "Area code",
     "area_key": "Code in the boundaries",
     "areas": "Boundaries",
     "area_means": "A population row is",
     "coords": "East and North",
     "crs": "Coordinate system",
+    "at_least": "Least units per area",
+    "per_area": "Units per area",
     "population": "Population (frame)",
     "unit_id": "Unit id",
     "weights": "Weights",
@@ -64,6 +69,13 @@ def cautions(lines: Iterable[str]) -> None:
     shown = [with_control_labels(line) for line in lines]
     if shown:
         st.warning(plain(shown[0]) if len(shown) == 1 else bullets(shown))
+
+
+def notes(lines: Iterable[str]) -> None:
+    """Show the lines, if there are any, in small print."""
+    shown = " ".join(map(with_control_labels, lines))
+    if shown:
+        st.caption(plain(shown))
 
 
 @contextmanager
