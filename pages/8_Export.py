@@ -45,7 +45,10 @@ for column, (title, note, files) in zip(columns, GROUPS, strict=True):
                 downloads.estimates_button(work, name, suffix, label)
             if title == "GIS layers" and MODELS[fit.model].offers.local_coefficients:
                 downloads.contour_buttons(name, fit)
-        for suffix in files.values():
+        possible = [suffix for suffix in files.values() if downloads.can_export(fit, suffix)]
+        if len(possible) < len(files):
+            st.caption("Layers and maps need boundaries. Add them on the Data page, and fit again.")
+        for suffix in possible:
             for line in cautions(fit, suffix):
                 st.caption(text.plain(line))
 with last:

@@ -36,6 +36,15 @@ def same_means(table, fit):
     assert table["mean"].tolist() == pytest.approx(fit.estimates["mean"].tolist(), rel=1e-9)
 
 
+def exports_the_advised_fit(tab, study):
+    checks = engine.diagnose(study)
+    fit = engine.fit(study, checks.advised, **checks.results["advised_options"])
+    tab.press("Next: Diagnose").see("Verdict").go("Fit").press("Fit the model").see("Areas estimated")
+    table = pd.read_csv(tab.go("Export").download("CSV").path())
+    same_means(table, fit)
+    assert table["mean_rmse"].tolist() == pytest.approx(fit.estimates["mean_rmse"].tolist(), rel=1e-9)
+
+
 def test_a_cold_deep_link_works_and_the_server_keeps_to_loopback(browser, mqgwr, tmp_path):
     with serving(tmp_path) as server:
         tab = Tab(browser, server.address).open("Maps").see("Load data first")
@@ -74,6 +83,30 @@ def test_king_county_from_upload_to_slope_contours(tabs, shared):
     tab.press("Next: Diagnose").see("Verdict").fit("MQGWR").see("70 of 70").go("Maps").drawn(5)
     assert pd.read_csv(tab.download("CSV").path())["mean"].notna().sum() == 70
     tab.go("Surfaces").see("Slope of sqft_living").drawn(4)
+
+
+def test_a_clustered_survey_from_the_guesses_to_an_exported_table(tabs, shared):
+    folder = shared / "reference" / "design"
+    tab = tabs().open("Data").upload("sample", folder / "apiclus2.csv").upload("population", folder / "apipop.csv")
+    tab.press("Use these data").see("40 clusters")
+    study = engine.load_study(
+        folder / "apiclus2.csv",
+        population=folder / "apipop.csv",
+        formula=tab.field("Formula").get_attribute("placeholder"),
+        area="county",
+        unit_id="snum",
+        weights="weight",
+        cluster="dnum",
+    )
+    assert study.outcome == "api00"
+    exports_the_advised_fit(tab, study)
+
+
+def test_direct_estimates_alone_from_the_guesses_to_an_exported_table(tabs, shared):
+    path = shared / "reference" / "fay_herriot" / "milk.csv"
+    tab = tabs().open("Data").upload("sample", path).press("Use these data").see("Direct estimates by area")
+    study = engine.load_study(path, formula="direct ~ C(major_area)", area="area", variance="variance", sample_size="n")
+    exports_the_advised_fit(tab, study)
 
 
 def test_a_fit_survives_a_page_change_and_can_be_cancelled(tabs):

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from engine.results.fit import Fit
 
 
-_CARD_HEIGHT = 235
+_CARD_HEIGHT = 140
+_DISTRIBUTION_HEIGHT = 95
 _FLAG_COLOURS = {"publish": "green", "caution": "orange", "suppress": "red"}
 
 
@@ -48,7 +49,7 @@ def show(fit: Fit, view: View, height: int) -> None:
             None,
             format_func=labels.__getitem__,
             icon=":material/search:",
-            placeholder="Click an area, or search by name",
+            placeholder="Search by name" if fit.study.polygons is None else "Click an area, or search by name",
             label_visibility="collapsed",
             filter_mode="contains",
             **view_controls.bind("area", code),
@@ -57,9 +58,10 @@ def show(fit: Fit, view: View, height: int) -> None:
     with st.container(key="area_card", gap="xsmall"):
         if row is not None:
             _card(fit, view, row)
-            if not fit.study.is_area_level:
-                _distribution(fit, row)
             height -= _CARD_HEIGHT
+        if row is not None and not fit.study.is_area_level:
+            _distribution(fit, row)
+            height -= _DISTRIBUTION_HEIGHT
     height = max(height, 240)
     if tab == "Table":
         _table(fit, view, height)

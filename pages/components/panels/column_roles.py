@@ -13,7 +13,6 @@ from engine.loading import preview
 from engine.loading.design_options import AREA_LEVEL_OPTIONS, DESIGN_OPTIONS, NO_CLUSTERS
 from engine.loading.formula import write_formula
 from engine.readers.read_options import ROWS_ARE_UNITS, AmbiguousInput
-from engine.readers.read_options import named as setting_name
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import text
 from pages.components.widgets.role_controls import RoleControls
@@ -270,9 +269,7 @@ def load_arguments(roles: dict[str, Any]) -> dict[str, Any]:
     if (roles["x"] is None) != (roles["y"] is None):
         raise InputError("Only one coordinate is chosen. Choose both East and North, or neither.")
     if roles["level"] == "area" and not any(roles[name] for name in _ERROR_ROLES):
-        raise InputError(
-            f"Direct estimates need their sampling errors. Choose {setting_name('variance')} or {setting_name('standard_error')}."
-        )
+        raise InputError("Direct estimates need their sampling errors. Choose the Variance or the Standard error.")
     names = ("formula", "area", "area_key", "unit_id", "weights", "count", "size", *_OPTIONS)
     arguments = {name: roles.get(name) or None for name in names}
     for name in ("replicate_weights", "replicate_scale"):

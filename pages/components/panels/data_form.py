@@ -59,7 +59,7 @@ def show(work: Workspace, beside: DeltaGenerator) -> None:
         if message:
             text.error(message + column_roles.advice_on_kind(roles, named))
         other_options = reading_controls.show_needed(work, "read", named)
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with st.container(key="load", horizontal=True, vertical_alignment="center"):
         ready = previews is not None and "load" not in work.jobs
         if st.button("Use these data", type="primary", disabled=not ready):
             _load(work, files, roles, read_options)

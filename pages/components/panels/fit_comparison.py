@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import pandas as pd
 import streamlit as st
 
 from engine.cartography.classes import classify
@@ -92,9 +93,25 @@ def side_by_side(work: Workspace) -> None:
         st.info(reason)
         return
     if any(fit.study.polygons is None for fit in chosen):
-        st.info("Maps need boundaries. Add them on the Data page. The other comparisons work without them.")
-        return
-    _maps_on_one_legend(chosen, [labels[name] for name in names], indicator, measure)
+        st.info("Maps need boundaries, so the fits are shown as a table. Add boundaries on the Data page.")
+        _one_table(chosen, [labels[name] for name in names], indicator, measure)
+    else:
+        _maps_on_one_legend(chosen, [labels[name] for name in names], indicator, measure)
+
+
+def _one_table(fits: list[Fit], labels: list[str], indicator: str, measure: str) -> None:
+    view = View(indicator, measure=measure, withhold=False)
+    layers = [map_settings.layer_of(fit, view) for fit in fits]
+    columns = {
+        label: pd.Series(layer.values[: len(fit.study.areas)], index=tables.area_labels(fit))
+        for label, fit, layer in zip(labels, fits, layers, strict=True)
+    }
+    table = pd.concat(columns, axis=1).reset_index(names="area")
+    in_percent = map_settings.display_factor(fits[0], indicator) == 100
+    shares = labels if measure == "cv" or in_percent else ()
+    headings = {"area": "Area"} | {label: label for label in labels}
+    text.heading(layers[0].title, "Suppressed figures are shown too.")
+    tables.show(table, headings, shares=shares, one_scale=labels, height=screen.height(340), width=200 * len(headings))
 
 
 def _maps_on_one_legend(fits: list[Fit], labels: list[str], indicator: str, measure: str) -> None:

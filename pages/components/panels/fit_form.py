@@ -82,9 +82,11 @@ def _indicators(study: Study, model: str) -> list[str] | None:
     if why_not is not None:
         offered = [name for name in offered if not distributional([name])]
         hints = [f"Percentiles, poverty measures and the Gini cannot be had {why_not}"]
-    if study.is_area_level and study.sizes is None:
+    if study.sizes is None:
         offered.remove("total")
-        hints.append("A total needs each area's number of units: choose a Count column on the Data page.")
+        hints.append(
+            "A total needs each area's number of units. Give the population, or a Count column, on the Data page."
+        )
     keywords = option_inputs.widget_keywords(option, "fit")
     keywords["key"] += f"_{len(offered)}_{len(default)}"  # a widget with other choices or defaults is another widget
     keywords["help"] = text.plain(" ".join(hints))

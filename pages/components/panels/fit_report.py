@@ -101,7 +101,7 @@ def _summary(fit: Fit, indicator: str) -> None:
     unsampled = (known & ~table["sampled"]).sum()
     text.cards(
         [
-            ("Areas estimated", f"{known.sum():,} of {len(table):,}", f"{unsampled:,} with no sample"),
+            ("Areas estimated", f"{known.sum():,} of {len(table):,}", f"{unsampled:,} of them with no sample"),
             ("Typical error (CV)", formatting.percent(table[f"{indicator}_cv"].median()), figure_name(fit, indicator)),
             ("Publish", f"{published:,}", f"CV up to {caution_limit}, and no other objection"),
             _flag_card(fit, indicator, "caution"),

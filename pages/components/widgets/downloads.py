@@ -37,11 +37,13 @@ def button(label: str, name: str, suffix: str, make: Callable[[], bytes], *, why
     )
 
 
+def can_export(fit: Fit, suffix: str) -> bool:
+    return fit.study.polygons is not None or not FORMATS[suffix].needs_polygons
+
+
 def estimates_button(work: Workspace, name: str, suffix: str, label: str) -> None:
     fit = work.fits[name]
-    why_not = None
-    if FORMATS[suffix].needs_polygons and fit.study.polygons is None:
-        why_not = "The data have no boundaries."
+    why_not = None if can_export(fit, suffix) else "The data have no boundaries."
     checks = result_for(work.checks, fit.study)
     make = partial(export_bytes, fit, suffix, checks=checks, view=map_settings.current_view(fit))
     button(label, file_stem(fit.study.outcome, name), suffix, make, why_not=why_not)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,11 +26,15 @@ def show(
     headings: Mapping[str, str],
     *,
     shares: Collection[str] = (),
+    one_scale: Sequence[str] = (),
     hints: Mapping[str, str] | None = None,
     height: int = 420,
     **keywords: Any,
 ) -> Any:
-    """The columns in ``headings`` that the table has. ``shares`` are fractions, shown in per cent."""
+    """The columns in ``headings`` that the table has.
+
+    ``shares`` are fractions, shown in per cent. The columns of ``one_scale`` get the decimals of the first of them.
+    """
     shown = table[[name for name in headings if name in table]].copy()
     config: dict[str, Any] = {}
     for name in shown:
@@ -40,7 +44,8 @@ def show(
             shown[name] = 100 * shown[name].astype(float)
             config[name] = st.column_config.NumberColumn(label, help=hint, format="%.1f%%")
         elif pd.api.types.is_float_dtype(shown[name]):
-            config[name] = st.column_config.NumberColumn(label, help=hint, format=_float_format(shown[name]))
+            values = table[one_scale[0] if name in one_scale else name]
+            config[name] = st.column_config.NumberColumn(label, help=hint, format=_float_format(values))
         elif pd.api.types.is_integer_dtype(shown[name]):
             config[name] = st.column_config.NumberColumn(label, help=hint, format="%,d")
         else:
@@ -86,7 +91,7 @@ def estimates(fit: Fit, indicator: str, height: int, **keywords: Any) -> Any:
         "persons": "Persons",
         "clusters": "Clusters",
         "design_effect": "Design effect",
-        "effective_n": "Effective sample",
+        "effective_n": "Effective n",
         "marks": "Marks",
     }
     if fit.study.names:
@@ -115,7 +120,8 @@ def estimates(fit: Fit, indicator: str, height: int, **keywords: Any) -> Any:
         f"{indicator}_cv": "The error as a share of the estimate.",
         f"{indicator}_rmse": "Root mean squared error: how far the estimate typically lies from the truth.",
     }
-    return show(table, headings, shares=shares, hints=hints, height=height, **keywords)
+    figures = [indicator, f"{indicator}_lower", f"{indicator}_upper"]
+    return show(table, headings, shares=shares, one_scale=figures, hints=hints, height=height, **keywords)
 
 
 def comparison(table: pd.DataFrame, study: Study | None) -> None:
