@@ -30,7 +30,7 @@ def gain_table(fit: Fit) -> pd.DataFrame:
     joint_rmse = np.hypot(table["direct_rmse"], table["model_rmse"])
     table["gain"] = table["direct_rmse"] / table["model_rmse"].mask(table["model_rmse"] == 0)
     table["z"] = (table["direct"] - table["model"]) / joint_rmse.mask(joint_rmse == 0)
-    return table[table["n"] > 0].reset_index(drop=True)
+    return table[fit.estimates["sampled"]].reset_index(drop=True)
 
 
 def _bias_regression(model: Floats, direct: Floats) -> dict[str, float | None]:
