@@ -36,10 +36,8 @@ def same_means(table, fit):
     assert table["mean"].tolist() == pytest.approx(fit.estimates["mean"].tolist(), rel=1e-9)
 
 
-def exports_the_advised_fit(tab, study):
-    checks = engine.diagnose(study)
-    fit = engine.fit(study, checks.advised, **checks.results["advised_options"])
-    tab.press("Next: Diagnose").see("Verdict").go("Fit").press("Fit the model").see("Areas estimated")
+def fits_and_exports(tab, fit):
+    tab.go("Fit").press("Fit the model").see("Areas estimated")
     table = pd.read_csv(tab.go("Export").download("CSV").path())
     same_means(table, fit)
     assert table["mean_rmse"].tolist() == pytest.approx(fit.estimates["mean_rmse"].tolist(), rel=1e-9)
@@ -99,14 +97,16 @@ def test_a_clustered_survey_from_the_guesses_to_an_exported_table(tabs, shared):
         cluster="dnum",
     )
     assert study.outcome == "api00"
-    exports_the_advised_fit(tab, study)
+    checks = engine.diagnose(study)
+    tab.press("Next: Diagnose").see("Verdict")
+    fits_and_exports(tab, engine.fit(study, checks.advised, **checks.results["advised_options"]))
 
 
 def test_direct_estimates_alone_from_the_guesses_to_an_exported_table(tabs, shared):
     path = shared / "reference" / "fay_herriot" / "milk.csv"
     tab = tabs().open("Data").upload("sample", path).press("Use these data").see("Direct estimates by area")
     study = engine.load_study(path, formula="direct ~ C(major_area)", area="area", variance="variance", sample_size="n")
-    exports_the_advised_fit(tab, study)
+    fits_and_exports(tab, engine.fit(study, "fh"))
 
 
 def test_a_fit_survives_a_page_change_and_can_be_cancelled(tabs):
