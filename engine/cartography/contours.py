@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -52,6 +53,8 @@ class Surface:
     support: Floats
     region: shapely.Geometry
     inside: Flags
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """The fit's, which name the scale of the coefficients."""
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -116,7 +119,7 @@ def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) -> Surf
 
     inside = shapely.contains_xy(region, *np.meshgrid(fine_x, fine_y))
     values = {term: refined(term) for term in fit.study.terms}
-    return Surface(fit.study, fine_x, fine_y, values, refined("support"), region, inside)
+    return Surface(fit.study, fine_x, fine_y, values, refined("support"), region, inside, fit.parameters)
 
 
 def contours(surface: Surface, term: str, *, count: int = 8, palette: str | None = None, unit: str = "") -> Contours:
@@ -134,7 +137,7 @@ def contours(surface: Surface, term: str, *, count: int = 8, palette: str | None
     if any(band.support != "good" for band in bands):
         middle = classes.colours[len(classes.colours) // 2]
         keys.append(Key("Faded: little sample nearby", _faded(middle, _SUPPORT["little"].fading)))
-    legend = Legend(*coefficient_words(surface.study, term, unit), classes, tuple(keys))
+    legend = Legend(*coefficient_words(surface.study, term, unit, surface.parameters), classes, tuple(keys))
     return Contours(bands, lines, _labels(lines, surface), legend)
 
 

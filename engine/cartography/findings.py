@@ -27,9 +27,11 @@ def headline(fit: Fit, indicator: str = "mean") -> str:
 def source_line(fit: Fit, credit: str = "") -> str:
     study = fit.study
     model = MODELS[fit.model]
-    units = counted(len(study.sample.y), "sampled unit")
-    if study.sizes is not None:
+    units = counted(len(study.sample.y), "direct estimate" if study.is_area_level else "sampled unit")
+    if study.sizes is not None and not study.is_area_level:
         units += f" of {study.sizes.sum():,.0f}"
+    if study.sample.cluster is not None and study.sample.design.has_clusters:
+        units += f", in {counted(len(np.unique(study.sample.cluster)), 'cluster')}"
     method = f"{model.acronym} estimates"
     if model.offers.borrowed_strength:
         method += f" for {study.formula}"

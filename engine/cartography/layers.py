@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,6 +30,15 @@ MEASURES = {
 _COEFFICIENT = "coefficient:"
 _SHARES = ("poverty_rate", "poverty_gap")
 _LONGEST_REASONS = 80
+_SCALES = {
+    "binomial": "the log odds of {}",
+    "poisson": "the log rate of {}",
+    "log": "log({})",
+    "log-shift": "the shifted log of {}",
+    "box-cox": "the Box-Cox transform of {}",
+    "arcsin": "arcsin(√{})",
+}
+"""What a coefficient changes, by the model's family or transform."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,7 +66,8 @@ class Layer:
 
 def measures(fit: Fit) -> dict[str, str]:
     """Return each measure that ``layer`` can make from this fit, with its label."""
-    found = {name: label for name, label in MEASURES.items() if name != "theta" or name in fit.estimates}
+    lacks = {"theta": "theta" not in fit.estimates, "n": fit.estimates["n"].isna().any()}
+    found = {name: label for name, label in MEASURES.items() if not lacks.get(name)}
     if fit.area_coefficients is not None:
         terms = fit.area_coefficients.columns[1:]
         found |= {_COEFFICIENT + term: coefficient_words(fit.study, term)[0] for term in terms}
@@ -107,14 +117,22 @@ def figure_format(fit: Fit, indicator: str, unit: str = "") -> NumberFormat:
     if indicator not in fit.indicators:
         raise InputError(f"This fit has no {indicator!r}. Choose one of {listing(fit.indicators)}, or fit it again.")
     values = fit.estimates[indicator].to_numpy(float)
-    unitless = indicator in (*_SHARES, "gini")
+    unitless = indicator in (*_SHARES, "gini", "quintile_share")
     return NumberFormat.suited(values, percent=indicator in _SHARES, unit="" if unitless else unit.strip())
 
 
-def coefficient_words(study: Study, term: str, unit: str = "") -> tuple[str, str]:
-    """Return the title and caption for a map of one coefficient."""
-    outcome = f"log({study.outcome})" if study.log_outcome else study.outcome
-    if unit and not study.log_outcome:
+def coefficient_words(
+    study: Study, term: str, unit: str = "", parameters: Mapping[str, Any] | None = None
+) -> tuple[str, str]:
+    """Return the title and caption for a map of one coefficient, on the scale that a fit's parameters name."""
+    parameters = parameters or {}
+    scale = _SCALES.get(str(parameters.get("family"))) or _SCALES.get(str(parameters.get("transform")))
+    if scale is None and study.log_outcome:
+        scale = _SCALES["log"]
+    outcome = study.outcome
+    if scale:
+        outcome = scale.format(outcome)
+    elif unit:
         outcome += f" ({unit})"
     if term == "Intercept":
         return "Intercept", f"Level of {outcome} with every covariate at zero"
@@ -163,7 +181,9 @@ def layer(
     if fit.area_coefficients is not None and measure.startswith(_COEFFICIENT):
         term = measure.removeprefix(_COEFFICIENT)
         values = fit.area_coefficients.iloc[:, 1:][term]
-        return replace(plain_layer(study, values, *coefficient_words(study, term, unit)), palette="purple")
+        return replace(
+            plain_layer(study, values, *coefficient_words(study, term, unit, fit.parameters)), palette="purple"
+        )
     style = figure_format(fit, indicator, unit)
     name = figure_name(fit, indicator)
     if measure == "estimate":
@@ -206,8 +226,11 @@ def _units(fit: Fit, indicator: str, unit: str) -> str:
     style = NumberFormat(unit=unit.strip())
     if indicator == "gini":
         return "0 is equality, 1 the greatest inequality"
+    if indicator == "quintile_share":
+        return "The top fifth's total over the bottom fifth's"
     if indicator in _SHARES:
-        line = style.exact(fit.options["threshold"])
+        threshold = fit.options["threshold"]
+        line = f"{threshold} of the sample's median" if isinstance(threshold, str) else style.exact(threshold)
         if indicator == "poverty_rate":
             members = "units" if fit.study.sample.persons is None else "persons"
             return f"Share of {members} with {outcome} below {line}"

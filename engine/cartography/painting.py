@@ -60,7 +60,9 @@ def paint(layer: Layer, classes: Classes | None = None, *, reliability: bool = F
         "cross": suppressed,
     }
 
-    reliable_label = f"Reliable: CV up to {100 * layer.cv_limits[0]:.4g}%" if layer.cv_limits else "Reliable"
+    reliable_label = "Reliable"
+    if layer.cv_limits:
+        reliable_label += f": CV up to {100 * layer.cv_limits[0]:.4g}%, and no other concern"
     example = rgba(classes.colours[min(1, len(classes.colours) - 1)])
     shapes_by_key = {
         Key(reliable_label, example): reliable,

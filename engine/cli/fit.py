@@ -14,6 +14,8 @@ from engine.cli.parameters import INPUTS, WORKERS, input_files, load, with_optio
 from engine.cli.terminal import progress_bar, say, share, warn
 from engine.errors import InputError, counted
 from engine.exporting.formats import CONTOUR_FORMATS, FORMATS, cautions, check_exportable, contour_bytes, export_bytes
+from engine.exporting.method import design_sentence
+from engine.messages import sentences
 from engine.models.options import OPTIONS
 from engine.models.protocol import ModelChoice
 from engine.models.requirements import checked_options, no_local_coefficients
@@ -92,11 +94,14 @@ def fit(
             files[contours] = contour_bytes(result, contours.suffix.lower())
         write_files(files)
 
-    warn([*study.notes, *(sentence for suffix in suffixes.values() for sentence in cautions(result, suffix))], "Note")
+    about_files = [sentence for suffix in suffixes.values() for sentence in cautions(result, suffix)]
+    warn([*study.notes, *sentences(result.messages, "note"), *about_files], "Note")
     warn(result.shortcuts, "Shortcut")
     warn([sentence for sentence in (*result.warnings, *diagnosis_warnings) if sentence not in study.notes])
     if map_style and not {".png", ".pdf", ".html"} & set(suffixes.values()):
         warn(["The --map flags had no effect, as they style only .png, .pdf and .html files."])
+    if study.sample.design.is_complex or study.is_area_level:
+        say(design_sentence(result))
     chosen = f"{result.model}, chosen by cross-validation," if result.comparison is not None else result.model
     say(f"Fitted {chosen} to {counted(len(result.estimates), 'area')}. Wrote {', '.join(map(str, files))}.")
 
@@ -110,7 +115,7 @@ def _view(map_style: dict[str, Any], model: ModelChoice, indicators: tuple[str, 
     if view.measure == "theta" and not model.offers.quantile_orders:
         raise InputError(f"Only M-quantile models have a theta to map. Fit mq or mqgwr in place of {model.name}.")
     if view.measure.startswith("coefficient:") and not model.offers.area_coefficients:
-        raise InputError("Direct estimates have no coefficients to map. Choose another --map-measure or --model.")
+        raise InputError(f"{model.name} has no coefficients by area to map. Choose another --map-measure or --model.")
     return view
 
 

@@ -13,11 +13,12 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.cartography.contours import contours, surface
 from engine.cartography.findings import findings, headline, source_line
-from engine.cartography.layers import figure_format, figure_name, flag_reasons, layer
+from engine.cartography.layers import figure_format, figure_name, flag_reasons, layer, measures
 from engine.cartography.numbers import NO_VALUE, NumberFormat, significant
 from engine.cartography.shapes import shapes
 from engine.cartography.view import View
 from engine.exporting import reproduce, summary
+from engine.exporting.method import design_sentence
 from engine.exporting.web_maps import WebMaps, leaflet
 from engine.home import dashboard_folder
 from engine.models.registry import MODELS
@@ -25,6 +26,16 @@ from engine.models.registry import MODELS
 if TYPE_CHECKING:
     from engine.diagnostics import Checks
     from engine.results.fit import Fit
+
+_SIZES = {
+    "n": ("Sample", 0),
+    "N": ("Population", 0),
+    "persons": ("Persons", 0),
+    "clusters": ("Clusters", 0),
+    "design_effect": ("Design effect", 2),
+    "effective_n": ("Effective sample", 1),
+}
+"""The columns that describe an area's sample and population, with their headings and decimals."""
 
 
 def report_html(fit: Fit, checks: Checks | None, view: View) -> str:
@@ -50,7 +61,9 @@ def report_html(fit: Fit, checks: Checks | None, view: View) -> str:
         agreement=summary.agreement_sentence(fit),
         fit=fit,
         model=MODELS[fit.model],
-        settings=summary.settings(fit),
+        design=design_sentence(fit),
+        settings=summary.choices(fit),
+        parameters=summary.parameter_table(fit),
         remarks=summary.remarks(fit, checks),
         command=reproduce.command(fit),
         python=reproduce.python(fit),
@@ -75,7 +88,8 @@ def _maps(fit: Fit, indicators: list[str], view: View) -> dict[str, Any]:
     first, *rest = (web_maps.areas(one.painting(fit), _details(fit, one)) for one in estimates)
     panels = [*(web_maps.areas(one.painting(fit)) for one in others), *rest]
     if len(panels) % 2:
-        panels.append(web_maps.areas(View(measure="n").painting(fit)))
+        filler = View(measure="n") if "n" in measures(fit) else replace(others[-1], measure="rmse")
+        panels.append(web_maps.areas(filler.painting(fit)))
     surfaces = []
     if MODELS[fit.model].offers.local_coefficients:
         grid = surface(fit)
@@ -90,7 +104,7 @@ def _details(fit: Fit, view: View) -> list[str]:
     """Return the last line of each area's tooltip."""
     lines = []
     for row in _rows(fit, view.figure(fit), view):
-        line = f"{row['n']:,} sampled"
+        line = "has a direct estimate" if pd.isna(row["n"]) else f"{row['n']:,.0f} sampled"
         if row["interval"]:
             line = f"95% interval {row['interval']}; {line}"
         if row["reason"]:
@@ -102,7 +116,15 @@ def _details(fit: Fit, view: View) -> list[str]:
 def _table(fit: Fit, indicator: str, view: View) -> dict[str, Any]:
     rows = _rows(fit, indicator, view)
     rows.sort(key=lambda row: np.inf if row["value"] is None else -row["value"])
-    return {"title": figure_name(fit, indicator), "rows": rows}
+    sizes = [_SIZES[column][0] for column in _size_columns(fit, indicator)]
+    return {"title": figure_name(fit, indicator), "sizes": sizes, "rows": rows}
+
+
+def _size_columns(fit: Fit, indicator: str) -> list[str]:
+    """Return those that are known for some sampled area. The design effect is that of means and totals alone."""
+    sampled = fit.estimates[fit.estimates["sampled"]]
+    unrelated = () if indicator in ("mean", "total") else ("design_effect", "effective_n")
+    return [name for name in _SIZES if name in sampled and name not in unrelated and sampled[name].notna().any()]
 
 
 def _rows(fit: Fit, indicator: str, view: View) -> list[dict[str, Any]]:
@@ -115,6 +137,7 @@ def _rows(fit: Fit, indicator: str, view: View) -> list[dict[str, Any]]:
     lower, upper = (np.where(np.isnan(values), np.nan, table[f"{indicator}_{end}"]) for end in ("lower", "upper"))
     places = _bar_positions(lower, values, upper)
     reasons = flag_reasons(fit, indicator)
+    sizes = _size_columns(fit, indicator)
     rows = []
     for row, record in enumerate(table.to_dict("records")):
         known = np.isfinite(values[row])
@@ -125,8 +148,8 @@ def _rows(fit: Fit, indicator: str, view: View) -> list[dict[str, Any]]:
                 "area": record["area"],
                 "name": study.names[row] if study.names and study.names[row] != record["area"] else "",
                 "n": record["n"],
-                "N": _whole(record["N"]),
-                "persons": _whole(record.get("persons")),
+                "sampled": record["sampled"],
+                "sizes": [_rounded(record[column], _SIZES[column][1]) for column in sizes],
                 "value": float(values[row]) if known else None,
                 "text": style(values[row]),
                 "interval": f"{style.bare(lower[row])} to {style.bare(upper[row])}" if bounded else "",
@@ -147,5 +170,5 @@ def _bar_positions(lower: Floats, values: Floats, upper: Floats) -> Floats:
     return (100 * (ends - ends.min()) / span).round(1).to_numpy().reshape(3, -1).T
 
 
-def _whole(count: float | None) -> str:
-    return NO_VALUE if pd.isna(count) else f"{count:,.0f}"
+def _rounded(value: float, decimals: int) -> str:
+    return NO_VALUE if pd.isna(value) else f"{value:,.{decimals}f}"

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import os
 import re
 import shlex
 from typing import TYPE_CHECKING, Any
 
-from engine.loading.design_options import AREA_LEVEL_OPTIONS, DESIGN_OPTIONS
-from engine.models.options import OPTIONS
-from engine.readers.read_options import READ_OPTIONS
+from engine.models.registry import MODELS
+from engine.models.requirements import checked_options, option_values
 
 if TYPE_CHECKING:
     from engine.data.study import Study
     from engine.results.fit import Fit
 
 FILES = ("sample", "population", "area_means", "areas")
-_ROLES = ("formula", "area", "area_key", "coords", "crs", "unit_id", "weights")
-_SETTINGS = (*DESIGN_OPTIONS, *AREA_LEVEL_OPTIONS, *READ_OPTIONS)
-_DEFAULTS = dict.fromkeys(FILES + _ROLES) | {option.name: option.default for option in _SETTINGS}
 _PROJECT = "study.areawise"
 _SAVE_FIRST = f"# These data cannot be named as files. Save this fit as the project {_PROJECT} first."
 
@@ -62,21 +59,27 @@ def python(fit: Fit) -> str:
 
 
 def changed_options(fit: Fit) -> dict[str, Any]:
+    """Return the options that differ from those which this model takes when none is given."""
+    model = MODELS[fit.model]
+    defaults = option_values(model, checked_options(model, {}))
     values = {name: _plain(value) for name, value in fit.options.items()}
-    return {name: value for name, value in values.items() if value != _plain(OPTIONS[name].default)}
+    return {name: value for name, value in values.items() if value != _plain(defaults.get(name))}
 
 
 def _inputs(study: Study) -> dict[str, Any]:
+    """Return every argument of ``load_study`` that the study was given, or the project that must stand for them."""
+    from engine.loading.load import load_study  # pandas is slow to load
+
     source = dict(study.source)
     if set(source) == {"example"}:
         return source
     items = [item for value in source.values() for item in (value if isinstance(value, list | tuple) else [value])]
-    named = all(isinstance(item, str | bool | float) and item != "<data frame>" for item in items)
-    if not source.get("sample") or set(source) - set(_DEFAULTS) or not named:
+    named = all(isinstance(item, str | int | float | None) and item != "<data frame>" for item in items)
+    keywords = inspect.signature(load_study).parameters
+    if not source.get("sample") or set(source) - set(keywords) or not named:
         return {"project": _PROJECT}
-    return {
-        name: _plain(source[name]) for name, usual in _DEFAULTS.items() if source.get(name) and source[name] != usual
-    }
+    given = {name: _plain(source[name]) for name in keywords if name in source}
+    return {name: value for name, value in given.items() if value not in (None, "", [], keywords[name].default)}
 
 
 def _plain(value: Any) -> Any:

@@ -12,7 +12,9 @@ import pandas as pd
 from engine.cartography.layers import coefficient_words, figure_name, mid_sentence
 from engine.cartography.numbers import significant
 from engine.errors import InputError
+from engine.exporting.method import design_rows, design_sentence, parameter_meaning
 from engine.exporting.reproduce import FILES
+from engine.messages import sentences
 from engine.models.options import OPTIONS
 from engine.models.registry import MODELS
 
@@ -40,10 +42,17 @@ _MEANINGS = {
     "synthetic": "The figure rests on the model alone",
     "extrapolated": "The area's covariates or location lie beyond those of the sample",
     "out_of_range": "The figure lies outside the outcome's possible range",
+    "clusters": "The sampled clusters that reach into the area",
+    "design_effect": "The mean's variance over that of a simple random sample of the same size",
+    "effective_n": "The size of a simple random sample that is as precise: n over the design effect",
     "g1": "Part of the mean squared error that comes from predicting the area effect",
     "g2": "Part that comes from estimating the coefficients",
     "g3": "Part that comes from estimating the variances",
     "theta": "The area's M-quantile coefficient: above 0.5, it is higher than its covariates predict",
+}
+_AREA_LEVEL_MEANINGS = {
+    "n": "Sampled units behind the area's direct estimate; empty where they are not known",
+    "sampled": "Whether the area has a direct estimate",
 }
 _PARTS = {
     "": "",
@@ -65,34 +74,48 @@ def named_estimates(fit: Fit) -> pd.DataFrame:
 
 def column_meanings(fit: Fit) -> list[tuple[str, str]]:
     figures = {name + part: figure_name(fit, name) + words for name in fit.indicators for part, words in _PARTS.items()}
-    meanings = _MEANINGS | figures
+    meanings = _MEANINGS | (_AREA_LEVEL_MEANINGS if fit.study.is_area_level else {}) | figures
     return [(column, meanings[column]) for column in named_estimates(fit) if column in meanings]
 
 
 def settings(fit: Fit) -> list[tuple[str, Any]]:
-    """Return the inputs, every option, and what the fit estimated or chose."""
+    """Return the inputs, the design, every option, and what the fit estimated or chose."""
+    fitted = [(f"Fitted: {name}", value) for name, value in flattened(fit.parameters)]
+    return [*choices(fit), ("Design", design_sentence(fit)), *fitted, ("Areawise version", version("areawise"))]
+
+
+def choices(fit: Fit) -> list[tuple[str, Any]]:
+    """Return the inputs, the size of the sample, and every option."""
     study = fit.study
     model = MODELS[fit.model]
     rows: list[tuple[str, Any]] = [("Model", f"{model.acronym} ({fit.model})"), ("Formula", study.formula)]
     given = [(name, value) for name, value in flattened(study.source) if name != "formula"]
     rows += [(f"Input: {name}", PurePath(str(value)).name if name in FILES else value) for name, value in given]
-    rows += [("Sampled units", len(study.sample.y)), ("Areas", len(study.areas))]
+    rows += [*design_rows(fit), ("Areas", len(study.areas))]
     if study.sample.coords is not None:
         rows.append(("Unit of distance", study.length_unit))
     unused = () if fit.options["mse"] == "bootstrap" else ("replicates",)
-    rows += [(OPTIONS[name].label, value) for name, value in flattened(fit.options) if name not in unused]
-    rows += [(f"Fitted: {name}", value) for name, value in flattened(fit.parameters)]
-    return [*rows, ("Areawise version", version("areawise"))]
+    return rows + flattened({OPTIONS[name].label: value for name, value in fit.options.items() if name not in unused})
+
+
+def parameter_table(fit: Fit) -> pd.DataFrame:
+    rows = [(name, value, parameter_meaning(name)) for name, value in flattened(fit.parameters)]
+    return pd.DataFrame(rows, columns=["parameter", "value", "meaning"], dtype=object)
 
 
 def remarks(fit: Fit, checks: Checks | None) -> list[tuple[str, str]]:
-    """Return each warning, repair and shortcut once, with its kind."""
-    kinds = {"Data": fit.study.notes, "Warning": fit.warnings, "Shortcut": fit.shortcuts}
+    """Return each repair, warning, note and shortcut once, with its kind."""
+    kinds = {
+        "Data": fit.study.notes,
+        "Warning": fit.warnings,
+        "Note": sentences(fit.messages, "note"),
+        "Shortcut": fit.shortcuts,
+    }
     said: dict[str, str] = {}
     if checks is not None:
         kinds["Diagnostics"] = (*checks.warnings, *(checks.results.get("shortcuts") or ()))
-    for kind, sentences in kinds.items():
-        said |= {sentence: kind for sentence in sentences if sentence not in said}
+    for kind, texts in kinds.items():
+        said |= {sentence: kind for sentence in texts if sentence not in said}
     return [(kind, sentence) for sentence, kind in said.items()]
 
 
@@ -102,8 +125,11 @@ def flattened(record: Mapping[str, Any], prefix: str = "") -> list[tuple[str, An
     for key, value in record.items():
         if isinstance(value, Mapping):
             rows += flattened(value, f"{prefix}{key}.")
+        elif isinstance(value, list | tuple) and any(isinstance(item, Mapping) for item in value):
+            rows += flattened({str(place): item for place, item in enumerate(value, 1)}, f"{prefix}{key}.")
         elif isinstance(value, list | tuple):
-            rows += [(prefix + key, ", ".join(map(str, value)))] if value else []
+            texts = [f"{item:.7g}" if isinstance(item, float) else str(item) for item in value]
+            rows += [(prefix + key, ", ".join(texts))] if value else []
         elif value is not None:
             rows.append((prefix + key, value))
     return rows

@@ -34,6 +34,7 @@ def workbook_bytes(fit: Fit, checks: Checks | None) -> bytes:
         "Area coefficients": fit.area_coefficients,
         "Distribution": fit.distribution,
         "Comparison": fit.comparison,
+        "Parameters": summary.parameter_table(fit),
         "Notes": pd.DataFrame(summary.remarks(fit, checks), columns=["kind", "note"]),
         "Columns": pd.DataFrame(summary.column_meanings(fit), columns=["column", "meaning"]),
     }
