@@ -24,7 +24,9 @@ shell.need_fits(work)
 with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
     name, fit = fit_choice.choose_fit(work, width=180)
     map_controls.figure_controls(fit)
-    map_controls.style_controls(fit)
+    has_map = fit.study.polygons is not None
+    if has_map:
+        map_controls.style_controls(fit)
     with st.popover("Release", icon=":material/verified:"):
         fit = release_limits.change(work, name)
         view_controls.toggle("Hide suppressed figures on maps", "withhold", True)
@@ -33,11 +35,12 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
     if fit.warnings:
         with st.popover(f"Notes ({len(fit.warnings)})", icon=":material/warning:"):
             st.markdown(text.bullets(map(text.with_control_labels, fit.warnings)))
-    view_controls.toggle("Show reliability", "reliability", help="Dots mark the figures to use with caution.")
+    if has_map:
+        view_controls.toggle("Show reliability", "reliability", help="Dots mark the figures to use with caution.")
 with st.container():
     fit_choice.mark_stale(work, fit.study)
 
-if fit.study.polygons is None:
+if not has_map:
     st.info("There is no map, because the data have no boundaries. Add them on the Data page.", icon=":material/info:")
     area_details.show(fit, view, screen.height(290))
     st.stop()

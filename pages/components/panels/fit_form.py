@@ -11,11 +11,17 @@ from engine.models.options import OPTIONS
 from engine.options import Option
 from engine.selection.choices import MODEL_CHOICES
 from pages.components.state import actions, fit_presets
-from pages.components.state.workspace import Workspace, result_for
+from pages.components.state.workspace import Workspace, result_for, workspace
 from pages.components.widgets import formatting, option_inputs, release_limits, text
 
 if TYPE_CHECKING:
     from engine.data.study import Study
+
+_REGIONS_HINT = (
+    "Makes means, totals and poverty rates add up to each region's figure: the survey's, or your own if you type it. "
+    "Any column of the boundaries can give the regions. For a column of the population, set Region column under How "
+    "the files are read, on the Data page."
+)
 
 
 def choose_model(work: Workspace, study: Study) -> tuple[str, str | None]:
@@ -109,8 +115,11 @@ def _widget(option: Option, study: Study) -> Any:
     if option.name == "benchmark":
         regions = [] if study.attributes is None else list(study.attributes.columns)
         choices = {"": "No", "all": "Of the whole region"} | {name: f"Of each {name}" for name in regions}
+        keywords["help"] = _REGIONS_HINT
     elif option.name == "benchmark_values":
-        return option_inputs.widget(option, "fit", "Such as all=1200")
+        # The figures are those of one survey's outcome. They must not be imposed on the next one that is loaded.
+        keywords["key"] += f"_{workspace().title}_{study.outcome}"
+        return st.text_input(option.label, placeholder=_example_figures(study), **keywords).strip() or None
     elif option.name == "spline":
         surface = {"coordinates": "A surface over the map"} if study.sample.coords is not None else {}
         choices = {"": "Automatic"} | surface | {term: f"A curve in {term}" for term in study.terms[1:]}
@@ -130,6 +139,14 @@ def _widget(option: Option, study: Study) -> Any:
     else:
         return option_inputs.widget(option, "fit")
     return st.selectbox(option.label, list(choices), format_func=choices.__getitem__, **keywords) or None
+
+
+def _example_figures(study: Study) -> str:
+    """Return how to type a regional figure, with the name of one of the chosen regions."""
+    column = st.session_state.get("fit_benchmark")
+    if study.attributes is None or column not in study.attributes:
+        return "Such as all=1200"
+    return f"Such as {study.attributes[column].iloc[0]}=1200"
 
 
 def guide() -> None:

@@ -20,6 +20,9 @@ _READ_OPTIONS = ("layer", "areas_crs", "outside", "unmatched", "encoding")
 def choose(work: Workspace, study: Study) -> Callable[[], Study] | None:
     """How to make the study in the other boundaries, once the user has given some."""
     with st.expander("Other boundaries", expanded="other" in work.files):
+        if study.is_area_level:
+            st.caption("Direct estimates belong to their own areas. Other boundaries need a sample of units.")
+            return None
         if study.frame is None or study.frame.coords is None:
             st.caption("Units are placed in other boundaries by location, so the population needs coordinates.")
             return None

@@ -116,7 +116,7 @@ def ranking(data: pd.DataFrame, title: str, footing: str, chosen: str | None) ->
         "rank:Q",
         title=footing,
         scale=alt.Scale(domain=[0, len(data) + 1], nice=False),
-        axis=alt.Axis(tickMinStep=1, grid=False),
+        axis=alt.Axis(tickMinStep=1, tickCount=5, grid=False),  # a tick at every rank would read as area codes
     )
     tips = [
         alt.Tooltip("name:N", title="Area"),

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 def figure_controls(fit: Fit) -> None:
     indicator = view_controls.selectbox("Figure", "indicator", map_settings.indicators(fit), width=160)
+    if fit.study.polygons is None:
+        return
     measure = view_controls.selectbox("Map of", "measure", measures(fit), width=230)
     if measure == "exceedance":
         in_percent = map_settings.display_factor(fit, indicator) == 100

@@ -31,7 +31,7 @@ def indicators(fit: Fit) -> dict[str, str]:
 def current_view(fit: Fit) -> View:
     """The view that the user has set, as far as it suits this fit."""
     indicator = view_settings.stored_choice("indicator", indicators(fit))
-    measure = view_settings.stored_choice("measure", measures(fit))
+    measure = "estimate" if fit.study.polygons is None else view_settings.stored_choice("measure", measures(fit))
     scheme = view_settings.stored_choice("scheme", SCHEMES)
     breaks = None
     if scheme == "custom":

@@ -60,6 +60,11 @@ def test_every_page_takes_direct_estimates_with_no_sample_sizes(app, grid, tmp_p
     for tab in ("Side by side", "Difference", "Gain in precision"):
         assert not app.view(comparison=tab).go("Compare").errors
     assert len(app.test.dataframe[1].value) == len(table) - 1
+    app.view(comparison="Cross-validation").go("Compare")
+    if fit.comparison is None:
+        app.press("Test all models")
+    scores = app.test.dataframe[0].value
+    assert scores["area_rmse"].dropna().tolist() == engine.compare(study)["area_rmse"].dropna().tolist()
     for page in ("Surfaces", "Present", "Export"):
         assert not app.go(page).errors
     assert "has none" in app.view(population="My data").go("Simulate").text
@@ -79,6 +84,21 @@ def test_fit_starts_on_the_advice_and_says_what_it_did_with_the_weights(app, sma
     assert app.set("Model", "fh").widget("Figures to estimate").options == ["Mean", "Total"]
     app.set("Model", "eblup").work.use(small, "Grid")
     assert app.run().widget("Survey weights in the regression").value == "auto"
+
+
+def test_means_add_up_to_the_users_regional_figures_which_other_data_do_not_inherit(app, grid, small, tmp_path):
+    frame = pd.read_csv(grid / "population.csv")
+    frame["side"] = np.where(frame["area"].isin(frame["area"].unique()[:10]), "North", "South")
+    frame.to_csv(tmp_path / "frame.csv", index=False)
+    app.give(sample=grid / "sample.csv", population=tmp_path / "frame.csv").set("Coordinate system", "planar")
+    app.set("Region column", "side").press("Use these data").go("Fit").set("Model", "eblup").set("Add up to", "side")
+    assert app.widget("Your own regional figures").placeholder == "Such as North=1200"
+    (fit,) = app.set("Your own regional figures", "North=5,South=7").press("Fit the model").work.fits.values()
+    unit_means = frame["area"].astype(str).map(fit.estimates.set_index("area")["mean"])
+    assert unit_means.groupby(frame["side"]).mean().tolist() == pytest.approx([5, 7])
+    assert "benchmarked to your own figures" in app.text
+    app.work.use(small, "Grid")
+    assert app.run().widget("Your own regional figures").value == ""
 
 
 def test_fits_with_no_boundaries_stand_side_by_side_in_a_table(app, grid):
