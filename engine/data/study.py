@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Flags, Floats, Ints
 from engine.data.design import SurveyDesign
 from engine.data.family import GAUSSIAN, Family
 from engine.data.transform import IDENTITY, Log, Transform
@@ -46,7 +46,7 @@ class Sample:
     stratum: Ints | None = None
     """Each unit's design stratum, numbered from 0."""
     replicate_weights: Floats | None = None
-    """(n, R) full weights, none negative."""
+    """(n, R) full weights. Calibration can make some negative."""
     replicate_scale: float | None = None
     """The variance is this times the replicates' sum of squares about the estimate. It comes with those weights."""
     variances: Floats | None = None
@@ -107,6 +107,9 @@ class Study:
     sizes: Ints | Floats | None = None
     """Units in each area, at least 1 and at least its sample size; whole unless the frame's counts are not. None with
     only a sample."""
+    uncovered_areas: tuple[str, ...] = ()
+    """The sampled areas that a frame of unsampled units lacks. Their units inform the fit, but ``frame`` and ``sizes``
+    hold only those units, so their figures are withheld."""
     means: Floats | None = None
     """(m, p) population means of ``X``, given in place of a frame."""
     mean_exposures: Floats | None = None
@@ -160,6 +163,10 @@ class Study:
         return self.frame is not None and self.frame.coords is not None
 
     @property
+    def is_uncovered(self) -> Flags:
+        return np.isin(self.areas, self.uncovered_areas)
+
+    @property
     def sample_sizes(self) -> Ints:
         return np.bincount(self.sample.area, minlength=len(self.areas))
 
@@ -174,16 +181,27 @@ class Study:
         return counts
 
     def __repr__(self) -> str:
-        return f"Study({self.formula!r}, {len(self.sample.y):,} sampled units, {len(self.areas):,} areas)"
+        return f"Study({self.formula!r}, {len(self.sample.y):,} {self._rows}, {len(self.areas):,} areas)"
+
+    @property
+    def _rows(self) -> str:
+        return "direct estimates" if self.is_area_level else "sampled units"
 
     def _repr_html_(self) -> str:
+        sample = f"{len(self.sample.y):,} {self._rows.removeprefix('sampled ')}"
+        if self.sample.respondents is not None:
+            sample += f", from {self.sample.respondents.sum():,} units"
         population = "Unknown"
         if self.sizes is not None:
-            population = f"{self.sizes.sum():,.0f} units, known by {'area means' if self.frame is None else 'a frame'}"
+            population = f"{self.sizes[~self.is_uncovered].sum():,.0f} units"
+            if not self.is_area_level:
+                population += f", known by {'area means' if self.frame is None else 'a frame'}"
         facts = {
-            "Sample": f"{len(self.sample.y):,} units",
+            "Sample": sample,
             "Population": population,
             "Areas": f"{len(self.areas):,}, of which {np.count_nonzero(self.sample_sizes):,} are sampled",
             "Polygons": "No" if self.polygons is None else "Yes",
         }
+        if self.event is not None:
+            facts["Counted"] = f"{self.outcome} is {self.event}"
         return summary_html(f"Study: {self.formula}", facts, self.notes)

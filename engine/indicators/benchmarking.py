@@ -73,6 +73,11 @@ class Benchmarks:
     def of(cls, study: Study, by: str | None, values: str | None, indicators: tuple[str, ...]) -> Benchmarks:
         if study.sizes is None:
             raise InputError("Benchmarking needs each area's number of units. Give a frame or area means.")
+        if study.uncovered_areas:
+            raise InputError(
+                f"Benchmarking needs each area's number of units, and the frame lacks "
+                f"{listing(study.uncovered_areas)}. Add their units, or set unmatched (--unmatched) to drop."
+            )
         region, names = _regions(study, by or "all")
         given = {} if values is None else _entries(values)
         if unknown := [name for _, name in given if name not in names]:

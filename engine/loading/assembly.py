@@ -21,6 +21,7 @@ from engine.loading.geography.regions import with_region
 from engine.loading.geography.systems import system_text
 from engine.loading.incomplete_rows import complete_frame, complete_sample
 from engine.loading.outcome import check_outcome
+from engine.loading.person_weights import with_unit_weights
 from engine.loading.request import Request
 from engine.loading.survey_design import with_design
 from engine.loading.undeclared_design import note_undeclared_design
@@ -64,6 +65,7 @@ def assemble_study(request: Request, read_options: ReadOptions) -> Study:
     sample, other = _reconciled(sample, other, request, read_options)
     study = _numeric_study(sample, other, means_table, request, read_options)
     study = with_design(study, sample, other if request.has_frame else None, request, read_options)
+    study = with_unit_weights(study, sample.name, read_options)
     study = replace(study, crs=system_text(system) if system else None, length_unit=length_unit(system))
 
     if polygons is not None:
@@ -228,7 +230,10 @@ def _with_frame(study: Study, sample: Units, frame: Units, design: Design, read_
         persons=frame.persons,
         exposure=frame.exposure,
     )
-    return replace(study, sample=replace(study.sample, frame_row=frame_row), frame=checked, sizes=sizes)
+    uncovered = tuple(code for code in sample.uncovered_areas if code in frame.area.levels)
+    return replace(
+        study, sample=replace(study.sample, frame_row=frame_row), frame=checked, sizes=sizes, uncovered_areas=uncovered
+    )
 
 
 def _with_polygons_by_code(

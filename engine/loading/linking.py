@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from engine.errors import InputError, counted, listing
 from engine.loading.geography.attaching import note_respelt
 from engine.loading.geography.centroids import mean_locations
 from engine.loading.units import Units
+from engine.loading.value_labels import is_respelling
 from engine.readers.codes import extra_prefix, listed_groups, look_alikes, loose, match
 from engine.readers.read_options import AmbiguousInput, ReadOptions, ambiguous, named
 
+_MOST_COMPARED = 50
 DECLARE_UNSAMPLED = f"If the frame holds only the unsampled units, set {named('frame_excludes_sample')}."
 
 
@@ -104,13 +107,32 @@ def within_areas(sample: Units, other: Units, read_options: ReadOptions) -> Unit
     if read_options.unmatched == "drop" and not outside.all():
         read_options.note(f"{sample.name}: dropped {found}", code="unmatched_areas_dropped", areas=absent)
         return sample.kept(~outside)
-    nearest = difflib.get_close_matches(absent[0], known - set(sample.area.levels), 1, 0.8)
-    if nearest:
-        found += f" Its nearest code to '{absent[0]}' is '{nearest[0]}'."
-    remedy = "to drop to leave them out, or correct the codes"
+    misspelt = _misspelt(absent, known - set(sample.area.levels))
+    if read_options.frame_excludes_sample and (read_options.unmatched == "withhold" or not misspelt):
+        read_options.note(
+            f"{sample.name} has {found} They inform the fit, but the figures of those areas are withheld. If every "
+            f"unit there is sampled, set {named('unmatched')} to enumerated.",
+            code="areas_not_in_frame",
+            areas=absent,
+        )
+        return replace(sample, uncovered_areas=tuple(absent))
+    cause = f"{sample.name} has {found}"
+    if misspelt:
+        cause = f"In {other.name}, the nearest code to '{misspelt[0]}' is '{misspelt[1]}'. If they are one area, spell "
+        cause += f"them alike. As it is, {sample.name} has {found}"
+    remedy = "to drop to leave them out" if misspelt else "to drop to leave them out, or correct the codes"
     if read_options.frame_excludes_sample:
-        remedy = "to drop to leave them out, or to enumerated if every unit of those areas is sampled"
-    raise ambiguous(f"{sample.name} has {found}", "unmatched", remedy)
+        remedy += ", to withhold to fit them but give no figures, or to enumerated if all their units are sampled"
+    raise ambiguous(cause, "unmatched", remedy)
+
+
+def _misspelt(absent: Sequence[str], unsampled: Collection[str]) -> tuple[str, str] | None:
+    """Return the first absent code that seems to be another spelling of an unsampled area's, with that one."""
+    for code in [code for code in absent if not code.isdigit()][:_MOST_COMPARED]:
+        for near in difflib.get_close_matches(code, unsampled, 5, 0.4):
+            if is_respelling(code, near):
+                return code, near
+    return None
 
 
 def compare_locations(sample: Units, frame: Units, read_options: ReadOptions) -> None:

@@ -51,10 +51,11 @@ def load_study(
     areas_crs: str | int | CRS | None = None,
     frame_missing: Literal["refuse", "drop", "fill"] = "refuse",
     frame_excludes_sample: bool = False,
-    unmatched: Literal["refuse", "drop", "enumerated"] = "refuse",
+    unmatched: Literal["refuse", "drop", "enumerated", "withhold"] = "refuse",
     join_by_number: bool = False,
     areas_cross_borders: bool = False,
     repeated_clusters: Literal["refuse", "nest", "cross"] = "refuse",
+    weights_of: Literal["auto", "units", "persons"] = "auto",
     merge_codes: bool = False,
     outside: Literal["refuse", "nearest", "drop"] = "refuse",
     region: str | None = None,
@@ -136,15 +137,19 @@ def load_study(
         What to do with frame rows that lack a value. ``"fill"`` gives the area's mean or commonest category.
     frame_excludes_sample : bool
         Whether the frame holds only the unsampled units. The sampled ones are then added to it.
-    unmatched : {"refuse", "drop", "enumerated"}
-        What to do with sampled areas that the frame lacks. With ``frame_excludes_sample``, ``"enumerated"`` says that
-        all their units are sampled.
+    unmatched : {"refuse", "drop", "enumerated", "withhold"}
+        What to do with sampled areas that the frame lacks. With ``frame_excludes_sample`` they stay in the fit and
+        their figures are withheld, unless ``"enumerated"`` says that all their units are sampled. ``"withhold"`` does
+        so even where a code looks misspelt.
     join_by_number : bool
         Whether the numbers of labelled columns mean the same in both tables, though their labels differ.
     areas_cross_borders : bool
         Whether an area code with units in several states or provinces is one area all the same.
     repeated_clusters : {"refuse", "nest", "cross"}
         What cluster codes that recur in many areas mean: a numbering that restarts in each, or clusters that cross.
+    weights_of : {"auto", "units", "persons"}
+        With ``size``, what the weights count. Those of persons are divided by the size. ``"auto"`` takes them for
+        those of units, and refuses them if they look like those of persons.
     merge_codes : bool
         Whether codes in one file that differ only in letter case, spacing or leading zeros are one area.
     outside : {"refuse", "nearest", "drop"}

@@ -6,12 +6,13 @@ import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
+import pandas as pd
 
 from engine.errors import counted, listing
 from engine.loading.units import Units
 from engine.readers.codes import Coded, column_key
-from engine.readers.read_options import ambiguous, named
-from engine.readers.table import Table
+from engine.readers.read_options import ReadOptions, ambiguous, named
+from engine.readers.table import Table, from_frame
 
 _LEVELS = (
     ("state", "province", "prov", "provincia", "governorate", "oblast", "region"),
@@ -29,20 +30,21 @@ def _kind(name: str) -> str:
     return _SUFFIX.sub("", column_key(name), count=1)
 
 
-def _level(name: str) -> int | None:
+def place_level(name: str) -> int | None:
+    """Return 0 for a column that is named like the largest kind of place, and more for smaller kinds."""
     return next((level for level, kinds in enumerate(_LEVELS) if _kind(name) in kinds), None)
 
 
 def larger_places(table: Table, area: Sequence[str], used: Collection[str]) -> list[int]:
     """Return the columns that are named like a larger place than the area's columns are."""
-    own_level = _level(area[-1])
+    own_level = place_level(area[-1])
     if own_level is None:
         return []
     own = {column_key(name) for name in area}
     taken = {column_key(name) for name in used}
     larger = {}
     for i, name in enumerate(table.columns):
-        level = _level(name)
+        level = place_level(name)
         if level is None or level >= own_level or column_key(name) in own:
             continue
         # A region that the formula uses may be meant to vary within areas. A state cannot vary within a county.
@@ -66,10 +68,24 @@ def refuse_spanning_codes(units: Units, area: Sequence[str], larger: dict[str, C
     codes = spanned[names[0]]
     raise ambiguous(
         f"{units.name}: {counted(len(codes), 'area code')} with units in more than one '{names[0]}' would merge "
-        f"different places: {listing(codes)}. If the areas do cross those borders, set {named('areas_cross_borders')}.",
+        f"different places: {listing(codes)}.",
         "area",
-        f"to {','.join([*names, *area])} to keep the places apart",
+        f"to {','.join([*names, *area])} to keep the places apart. If the areas do cross those borders, set "
+        f"{named('areas_cross_borders')}",
     )
+
+
+def places_spanned(rows: pd.DataFrame, area: str) -> list[str]:
+    """Return the columns of larger places, among a table's first rows, that an area column's codes plainly span."""
+    table = from_frame("", rows, ReadOptions())
+    larger = [table.columns[i] for i in larger_places(table, [area], ())]
+    units = Units(name="", size=len(rows), area=_coded(rows[area]))
+    return [name for name in larger if name in rows and _spanning_codes(units, _coded(rows[name]), name, area)]
+
+
+def _coded(values: pd.Series) -> Coded:
+    index, levels = pd.factorize(values, sort=True)
+    return Coded(tuple(map(str, levels)), index)
 
 
 def _spanning_codes(units: Units, places: Coded, place_name: str, area_name: str) -> list[str]:

@@ -14,9 +14,11 @@ from engine.errors import InputError, counted, listing
 from engine.loading.groupings import crossed, numbered, one_row_each
 from engine.loading.units import Units
 from engine.readers.codes import column_key, folded
+from engine.readers.missing_codes import ALL_REAL, parse_missing
 from engine.readers.read_options import ReadOptions, ambiguous, named
 from engine.readers.table import Table
 
+_MISSING_CODES = (-1, -7, -8, -9, -99, -999, -9999, -99999)
 _REDUCED_BELOW = (0.05, 0.65, 0.85)
 """Shares of the full weight that mark a unit as left out: plainly, or by Fay's method with k up to 0.5 or to 0.7."""
 
@@ -80,13 +82,7 @@ def full_replicate_weights(sample: Units, read_options: ReadOptions) -> Floats:
     """
     assert sample.replicate_weights is not None and sample.weights is not None
     replicates = sample.replicate_weights
-    for fault, cells in (("missing", np.isnan(replicates)), ("negative", replicates < 0)):
-        rows = np.asarray(cells.any(axis=1))
-        if rows.any():
-            raise InputError(
-                f"{sample.name}: a replicate weight is {fault} in {counted(int(rows.sum()), 'row')}, first in data row "
-                f"{sample.first_data_row(rows):,}. Correct it: a unit that a replicate leaves out has the weight 0."
-            )
+    _check_cells(sample, replicates, read_options)
     unit_means = replicates.mean(axis=1)
     if np.abs(unit_means - 1).sum() < np.abs(unit_means - sample.weights).sum():
         replicates = replicates * sample.weights[:, None]
@@ -107,6 +103,29 @@ def full_replicate_weights(sample: Units, read_options: ReadOptions) -> Floats:
         cause = f"{sample.name}: every replicate weight equals the survey weight, which would make all errors 0."
         raise ambiguous(cause, "replicate_weights", "to other columns")
     return replicates
+
+
+def _check_cells(sample: Units, replicates: Floats, read_options: ReadOptions) -> None:
+    """Refuse missing replicate weights. Calibration can make some negative, but hardly all of them -1 or -9."""
+    negative = replicates < 0
+    only_codes = np.isin(replicates[negative], _MISSING_CODES).all()
+    are_real = ALL_REAL in map(str.lower, parse_missing(read_options.missing)[None])
+    faults = {"missing": np.isnan(replicates), "negative": negative & (only_codes and not are_real)}
+    for fault, cells in faults.items():
+        rows = np.asarray(cells.any(axis=1))
+        if rows.any():
+            advice = f" If it is real, and no code, add {ALL_REAL} to {named('missing')}." * (fault == "negative")
+            raise InputError(
+                f"{sample.name}: a replicate weight is {fault} in {counted(int(rows.sum()), 'row')}, first in data row "
+                f"{sample.first_data_row(rows):,}. Correct it: a unit that a replicate leaves out has the weight 0."
+                f"{advice}"
+            )
+    if negative.any():
+        read_options.note(
+            f"{sample.name}: {counted(int(negative.sum()), 'replicate weight')} below 0, which calibration can give, "
+            "went into the errors unchanged.",
+            code="negative_replicate_weights",
+        )
 
 
 def clusters_of_replicates(sample: Sample, name: str, read_options: ReadOptions) -> Ints | None:

@@ -185,11 +185,13 @@ class Request:
             raise ambiguous("The units' areas are not known.", "area", remedy)
         if read_options.frame_excludes_sample and not self.has_frame:
             raise InputError(f"{named('frame_excludes_sample')} applies only to a frame. Leave it out.")
-        if read_options.unmatched == "enumerated" and not read_options.frame_excludes_sample:
+        if read_options.unmatched in ("enumerated", "withhold") and not read_options.frame_excludes_sample:
             raise InputError(
-                f"{named('unmatched')} can be enumerated only with {named('frame_excludes_sample')}. A frame of all "
-                "units must list those of every sampled area."
+                f"{named('unmatched')} can be {read_options.unmatched} only with {named('frame_excludes_sample')}. A "
+                "frame of all units must list those of every sampled area."
             )
+        if read_options.weights_of == "persons" and not (self.weights and read_options.size):
+            raise InputError(f"{named('weights_of')} can be persons only with {named('weights')} and {named('size')}.")
         if read_options.count_column and not self.has_frame and not self.is_area_level:
             raise InputError(
                 f"{named('count')} applies only to a frame. Give the table of cells as {named('population')}, or "

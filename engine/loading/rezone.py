@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.data.study import Frame, Sample, Study
-from engine.errors import InputError
+from engine.errors import InputError, listing
 from engine.loading.design_matrix import check_rank
 from engine.loading.geography.attaching import polygon_fields
 from engine.loading.geography.centroids import polygon_centroids
@@ -62,6 +62,11 @@ def rezone(study: Study, areas: object, *, area_key: ColumnNames = None, **given
         raise InputError(
             "Other boundaries need a sample and a frame in which units have their own locations, not only their area's "
             f"centroid. Load them with {named('population')} and {named('coords')}."
+        )
+    if study.uncovered_areas:
+        raise InputError(
+            f"Other boundaries need a whole frame, and this one lacks {listing(study.uncovered_areas)}. Add their "
+            f"units, or load the study with {named('unmatched')} set to drop."
         )
     assert study.sample.coords is not None and study.frame.coords is not None
     polygons = _read_in_system(areas, area_key, study.frame.coords, study.crs, read_options)

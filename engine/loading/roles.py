@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from engine.loading import design_roles
 from engine.loading.cells import LIKE_AN_ID, count_column
 from engine.loading.location_roles import coordinate_pairs, guess_location, repeats_location
+from engine.loading.model_roles import guess_covariates, guess_outcome, is_category
+from engine.loading.nested_areas import place_level, places_spanned
 from engine.readers.codes import column_key, loose, match
 
 if TYPE_CHECKING:
@@ -18,13 +19,11 @@ if TYPE_CHECKING:
 
 _AREA = re.compile(
     r"^area$|(^|_)(area_?(code|id|key)|domain|district|county|municipality|tract|zip|zipcode|postcode|"
-    r"fips|geoid|ward|region|province|zone|state)($|_)"
+    r"fips|geo_?id|ward|region|province|zone|state)($|_)"
 )
 _WEIGHT = re.compile(r"^(w|wt|pw)$|weights?$|wgt|(^|_)(wt|peso|poids|gewicht)$")
-_OUTCOME = re.compile(r"^y$|outcome|response|target|income|price|value|expend|consum|yield|wage")
 _SERIAL_NUMBER = re.compile(r"(num|number|_no|_nr|serial|key)$")
 _GROUP = re.compile(r"(^|_)(area|region|group|class|type|zone|state|province|stratum)$")
-_MOST_COVARIATES = 3
 
 
 def guess_roles(sample: pd.DataFrame, frame: pd.DataFrame | None, polygons: gpd.GeoDataFrame | None) -> dict[str, Any]:
@@ -40,10 +39,11 @@ def guess_roles(sample: pd.DataFrame, frame: pd.DataFrame | None, polygons: gpd.
     Returns
     -------
     dict
-        ``outcome``, ``covariates``, ``area``, ``area_key``, ``coords``, ``crs``, ``unit_id``, ``weights``,
+        ``outcome``, ``covariates``, ``area``, ``coords``, ``crs``, ``unit_id``, ``weights``,
         ``count``, ``cluster``, ``strata``, ``replicate_weights``, ``variance``, ``standard_error`` and
-        ``sample_size``, each empty where there is no guess. ``categories`` lists the covariates whose numbers are
-        codes, for ``write_formula``. The replicates' scale is never guessed.
+        ``sample_size``, each empty where there is no guess. ``area`` is a list where it takes several columns.
+        ``categories`` lists the covariates whose numbers are codes, for ``write_formula``. The replicates' scale is
+        never guessed, and nor is the polygons' key, which loading finds with checks that it spares a given one.
     """
     keys = {str(name): column_key(str(name)) for name in sample.columns}
     frame_keys = set(keys.values()) if frame is None else {column_key(str(name)) for name in frame.columns}
@@ -51,37 +51,43 @@ def guess_roles(sample: pd.DataFrame, frame: pd.DataFrame | None, polygons: gpd.
     numeric = [name for name in keys if pd.api.types.is_numeric_dtype(sample[name]) and sample[name].nunique() > 1]
     pairs = coordinate_pairs([name for name in numeric if name in shared]) + coordinate_pairs(numeric)
     coords, crs = guess_location(sample, pairs, polygons)
-    area, area_key = _area(sample, shared, polygons)
-    ids = [name for name in keys if LIKE_AN_ID.search(keys[name]) and name != area]
-    ids += [name for name in shared if _SERIAL_NUMBER.search(keys[name]) and name != area and sample[name].is_unique]
+    area = _area_columns(sample, shared, polygons)
+    ids = [name for name in keys if LIKE_AN_ID.search(keys[name]) and name not in area]
+    ids += [
+        name for name in shared if _SERIAL_NUMBER.search(keys[name]) and name not in area and sample[name].is_unique
+    ]
     replicates = [name for series in design_roles.replicate_series(keys).values() for name in series]
     weight_like = [name for name in numeric if _WEIGHT.search(keys[name]) and name not in replicates]
     weights = next((name for name in weight_like if sample[name].min() >= 0), None)
-    errors = design_roles.guess_errors(sample, numeric, area)
-    design = design_roles.guess_design(sample, [area])
+    errors = design_roles.guess_errors(sample, numeric, area[0] if len(area) == 1 else None)
+    design = design_roles.guess_design(sample, area)
     corrections = [name for name in keys if design_roles.LIKE_A_CORRECTION.fullmatch(keys[name])]
 
-    taken = {area, weights, *ids, *replicates, *corrections, *design.values(), *errors.values()}
+    taken = {*area, weights, *ids, *replicates, *corrections, *design.values(), *errors.values()}
     if coords:
         taken.update(coords, *(pair for pair in pairs if repeats_location(sample, pair, coords)))
     free = [name for name in numeric if name not in taken]
-    roles: dict[str, Any] = {"area": area, "area_key": area_key, "coords": coords, "crs": crs, **errors}
+    roles: dict[str, Any] = {
+        "area": area if len(area) > 1 else next(iter(area), None),
+        "coords": coords,
+        "crs": crs,
+        **errors,
+    }
     if area and any(errors.values()):
         of_units = dict.fromkeys(("unit_id", "weights", *design))
         error = str(errors["variance"] or errors["standard_error"])
-        return roles | of_units | _area_level_model(sample, frame, area, error, free)
+        return roles | of_units | _area_level_model(sample, frame, area[0], error, free)
+    free += [name for name in keys if name not in taken and is_category(sample[name]) and not _likeness_to_area(name)]
     auxiliary = [name for name in free if {keys[name], f"{keys[name]}_mean", f"mean_{keys[name]}"} & frame_keys]
-
-    def likeness_to_outcome(name: str) -> tuple[bool, bool]:
-        only_surveyed = name not in auxiliary and sample[name].nunique() > 5
-        return only_surveyed, bool(_OUTCOME.search(keys[name]))
-
-    outcome = max(free, key=likeness_to_outcome, default=None)
+    outcome = guess_outcome(sample, free, auxiliary)
+    in_frame = frame is not None and bool(area) and all(name in frame for name in area)
+    has_units = frame is None or not in_frame or bool(frame.duplicated(area).any())
     candidates = [name for name in auxiliary if name != outcome]
-    covariates = _covariates(sample, outcome, candidates) if outcome else []
+    candidates = [name for name in candidates if name in numeric or (has_units and _levels_agree(name, sample, frame))]
+    covariates = guess_covariates(sample, outcome, candidates) if outcome else []
     count = None
-    if frame is not None and area and area in frame and frame[area].duplicated().any():
-        count = count_column(frame, [area], [area, *covariates], list(keys))
+    if frame is not None and in_frame and has_units:
+        count = count_column(frame, area, [*area, *covariates], list(keys))
     unit_id = None
     if frame is not None and not count and "N" not in frame.columns:
         unit_id = next((name for name in ids if _links(name, area, sample, frame)), None)
@@ -118,7 +124,7 @@ def _area_level_model(
         candidates += [name for name in numbers if not LIKE_AN_ID.search(column_key(name))]
     categories = [name for name in candidates if _holds_group_codes(name, table[name])]
     amounts = [name for name in candidates if name not in categories]
-    covariates = _covariates(table, outcome, amounts) if outcome else []
+    covariates = guess_covariates(table, outcome, amounts) if outcome else []
     return {"outcome": outcome, "covariates": covariates + categories[:1], "categories": categories[:1], "count": count}
 
 
@@ -127,14 +133,18 @@ def _holds_group_codes(name: str, values: pd.Series) -> bool:
     return bool(_GROUP.search(column_key(name)) and (values % 1 == 0).all() and 1 < values.nunique() <= len(values) / 5)
 
 
-def _links(name: str, area: str | None, sample: pd.DataFrame, frame: pd.DataFrame) -> bool:
+def _levels_agree(name: str, sample: pd.DataFrame, frame: pd.DataFrame | None) -> bool:
+    """Return whether, as far as the first rows show, the sample has every category that the frame has."""
+    return frame is None or (name in frame and set(_distinct_codes(frame[name])) <= set(_distinct_codes(sample[name])))
+
+
+def _links(name: str, area: list[str], sample: pd.DataFrame, frame: pd.DataFrame) -> bool:
     """Return whether an id is unique and, as far as the first rows show, stands for the same unit in both tables."""
     if name not in frame or not sample[name].is_unique:
         return False
-    if area not in frame:
-        return True
-    both = sample[[name, area]].astype(str).merge(frame[[name, area]].astype(str), on=name)
-    return bool((both.iloc[:, 1].map(loose) == both.iloc[:, 2].map(loose)).all())
+    places = [column for column in area if column in frame]
+    both = sample[[name, *places]].astype(str).merge(frame[[name, *places]].astype(str), on=name, suffixes=("", "'"))
+    return all((both[column].map(loose) == both[f"{column}'"].map(loose)).all() for column in places)
 
 
 def _distinct_codes(values: pd.Series) -> list[str]:
@@ -147,18 +157,29 @@ def _likeness_to_area(name: str) -> int:
     return 1 if _AREA.search(column_key(name)) else 0
 
 
-def _area(sample: pd.DataFrame, shared: list[str], polygons: gpd.GeoDataFrame | None) -> tuple[str | None, str | None]:
-    """Return the sample's column whose codes the polygons hold and their key, or else one named like an area."""
+def _area_columns(sample: pd.DataFrame, shared: list[str], polygons: gpd.GeoDataFrame | None) -> list[str]:
+    """Return the likely area column, after any larger places in which its codes restart."""
+    # Loading finds the other table's area column by its values, so the names need not agree.
+    area = _area(sample, shared, polygons) or _area(sample, [str(name) for name in sample.columns], None)
+    return [*places_spanned(sample, area), area] if area else []
+
+
+def _area(sample: pd.DataFrame, names: list[str], polygons: gpd.GeoDataFrame | None) -> str | None:
+    """Return the column whose codes the polygons hold, or else the smallest kind of place that is named like one."""
     codes = {}
-    for name in shared:
+    for name in names:
         distinct = _distinct_codes(sample[name])
         measured = any(re.fullmatch(r"-?\d+\.\d+", code) for code in distinct)
         if len(distinct) > 1 and not measured:
             codes[name] = distinct
     keyed = None if polygons is None else _area_and_key(codes, polygons)
     if keyed:
-        return keyed
-    return max(filter(_likeness_to_area, codes), key=_likeness_to_area, default=None), None
+        return keyed[0]
+
+    def rank(name: str) -> tuple[int, bool]:
+        return _likeness_to_area(name), place_level(name) != 0
+
+    return max(filter(_likeness_to_area, codes), key=rank, default=None)
 
 
 def _area_and_key(codes: dict[str, list[str]], polygons: gpd.GeoDataFrame) -> tuple[str, str] | None:
@@ -174,32 +195,3 @@ def _area_and_key(codes: dict[str, list[str]], polygons: gpd.GeoDataFrame) -> tu
             if found > len(ours) / 2 and convincing:
                 ranks[name, key] = (found > 0.3 * len(theirs), found, _likeness_to_area(name), namesakes, name, key)
     return max(ranks, key=ranks.__getitem__, default=None)
-
-
-def _covariates(sample: pd.DataFrame, outcome: str, names: list[str]) -> list[str]:
-    """Choose up to three covariates forwards, by the Bayesian information criterion.
-
-    A covariate lowers the criterion when it explains more than 1 - n ** (-1 / n) of the residual sum of squares.
-    Copies of the outcome, and covariates that the chosen ones nearly determine, are left out.
-    """
-    table = sample[sample[outcome].notna()]
-    n = len(table)
-    usable = [name for name in names if table[name].notna().all() and table[name].nunique() > 1]
-    ranks = table[[outcome, *usable]].rank()
-    columns = {name: table[name].to_numpy(float) for name in usable if abs(ranks[name].corr(ranks[outcome])) < 0.9999}
-    candidates = {name: (values - values.mean()) / values.std() for name, values in columns.items()}
-    y = table[outcome].to_numpy(float)
-    residual = y - y.mean()
-    chosen: list[str] = []
-    while candidates and len(chosen) < min(_MOST_COVARIATES, n - 3):
-        explained = {name: (values @ residual) ** 2 / (values @ values) for name, values in candidates.items()}
-        best = max(explained, key=explained.__getitem__)
-        if chosen and explained[best] <= (residual @ residual) * (1 - n ** (-1 / n)):
-            break
-        chosen.append(best)
-        direction = candidates.pop(best)
-        direction = direction / np.linalg.norm(direction)
-        residual = residual - direction * (direction @ residual)
-        remainders = {name: values - direction * (direction @ values) for name, values in candidates.items()}
-        candidates = {name: values for name, values in remainders.items() if values.std() > 0.1}
-    return chosen

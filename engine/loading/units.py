@@ -50,6 +50,8 @@ class Units:
     """Each row's position in its file, where that is not its own."""
     added_units: int = 0
     """How many of a frame's last rows are sampled units that its file did not list."""
+    uncovered_areas: tuple[str, ...] = ()
+    """The areas of a sample that a frame of unsampled units lacks."""
 
     def kept(self, rows: Flags) -> Units:
         """Return the marked rows alone."""

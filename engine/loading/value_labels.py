@@ -70,7 +70,7 @@ def _labels_meet_labels(sample: Column, other: Column, *, merge_repeats: bool) -
         theirs = other.labels.get(value)
         if theirs == found.get(label):
             continue
-        if label not in found and theirs and _is_respelling(label, theirs):
+        if label not in found and theirs and is_respelling(label, theirs):
             respelt.append(value)
         else:
             renumbered.append(value)
@@ -88,7 +88,7 @@ def _labels_meet_labels(sample: Column, other: Column, *, merge_repeats: bool) -
     return sample.labelled() is not None and other.labelled() is not None
 
 
-def _is_respelling(first: str, second: str) -> bool:
+def is_respelling(first: str, second: str) -> bool:
     """Return whether two labels differ only by a slip, by accents or by added words, as Oak and Oak town do."""
     words = [re.findall(r"\w+", _without_accents(label)) for label in (first, second)]
     if re.findall(r"\d+", first) != re.findall(r"\d+", second) or not all(words):

@@ -53,7 +53,7 @@ def _check_replicates(sample: Sample) -> None:
     scale = sample.replicate_scale
     require((replicates is None) == (scale is None), "it has only one of the replicate weights and their scale")
     if replicates is not None and scale is not None:
-        sound = sample.weights is not None and replicates.shape[1] > 1 and replicates.min() >= 0 and scale > 0
+        sound = sample.weights is not None and replicates.shape[1] > 1 and scale > 0
         require(sound, "its replicate weights are wrong")
 
 

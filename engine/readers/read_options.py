@@ -132,9 +132,10 @@ READ_OPTIONS = (
         kind="choice",
         default="refuse",
         label="Sampled areas that the frame lacks",
-        help="drop leaves their units out of the sample. enumerated, for a frame of only the unsampled units, says "
-        "that all their units are sampled.",
-        choices=("refuse", "drop", "enumerated"),
+        help="drop leaves their units out of the sample. With a frame of only the unsampled units, they stay in the "
+        "fit and their figures are withheld, unless enumerated says that all their units are sampled. withhold does so "
+        "even where a code looks misspelt.",
+        choices=("refuse", "drop", "enumerated", "withhold"),
     ),
     Option(
         name="join_by_number",
@@ -157,6 +158,15 @@ READ_OPTIONS = (
         label="Cluster codes that recur in many areas",
         help="nest says that the numbering restarts in each area. cross says that each code is one cluster.",
         choices=("refuse", "nest", "cross"),
+    ),
+    Option(
+        name="weights_of",
+        kind="choice",
+        default="auto",
+        label="What the weights count",
+        help="With a size column: persons says that the weights already count each unit's persons, and divides them "
+        "by the size. auto takes them for those of units, and refuses them if they look like those of persons.",
+        choices=("auto", "units", "persons"),
     ),
     Option(
         name="merge_codes",
@@ -230,6 +240,7 @@ class ReadOptions:
     join_by_number: bool = False
     areas_cross_borders: bool = False
     repeated_clusters: str = "refuse"
+    weights_of: str = "auto"
     merge_codes: bool = False
     outside: str = "refuse"
     region: str | None = None

@@ -35,7 +35,8 @@ def about_inputs(study: Study, data: ModelData) -> list[Message]:
     if study.sizes is None and not study.is_area_level:
         text = "With no frame, N is unknown, and the errors have no finite population correction."
         messages.append(warning("population_size_unknown", text))
-    return messages
+    text = "The frame lacks {areas}, whose figures are withheld."
+    return messages + area_warning("not_in_frame", text, study.areas, study.is_uncovered)
 
 
 def about_mean_errors(data: ModelData, means: Floats, rmse: Floats, df: Floats, method: str) -> list[Message]:
@@ -86,4 +87,4 @@ def about_disclosure(study: Study, data: ModelData, is_direct: bool) -> list[Mes
         f"The figures of {{areas}} are the values of fewer than {FEWEST_DIRECT_UNITS} respondents, and are marked "
         "suppress. Merge them with a neighbour, or estimate them with a model."
     )
-    return area_warning("too_few_respondents", text, data.areas, few)
+    return area_warning("too_few_respondents", text, data.areas, few & ~study.is_uncovered)

@@ -56,7 +56,8 @@ def _assembled(
     report = fitted.report()
     transform = model.transform(study, options)
     figures = {name: tables.Figure.of(name, data, estimates, errors, transform) for name in options.indicators}
-    has_figures = data.is_sampled | model.offers.borrowed_strength
+    figures = {name: figure.withheld(study.is_uncovered) for name, figure in figures.items()}
+    has_figures = (data.is_sampled | model.offers.borrowed_strength) & ~study.is_uncovered
     messages = [*report.messages, *cautions.about_inputs(study, data), *errors.messages]
     messages += cautions.about_mean_errors(data, figures["mean"].values, figures["mean"].rmse, errors.df, options.mse)
     for name, figure in figures.items():

@@ -72,7 +72,8 @@ class ReleaseRules:
         is_wild = far_beyond_sample(study, name, values) | far_beyond_sample(study, "mean", np.asarray(table["mean"]))
         caution, suppress = self.options.cv_limits
         return [
-            Objection("suppress", "no estimate", is_missing),
+            Objection("suppress", "not in the frame", study.is_uncovered),
+            Objection("suppress", "no estimate", is_missing & ~study.is_uncovered),
             Objection("suppress", f"direct from fewer than {FEWEST_DIRECT_UNITS} units", has_few_units),
             Objection("suppress", "outside the possible range", out_of_range(study, name, values)),
             Objection("suppress", "wildly extrapolated", is_wild),

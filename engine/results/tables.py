@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.data.transform import Transform
@@ -38,6 +38,10 @@ class Figure:
         rmse = np.where(data.is_census, 0.0, np.sqrt(np.where(is_measured, errors.mse[name], np.nan)))
         return cls(values, rmse, *interval(name, values, rmse, errors.df, transform))
 
+    def withheld(self, areas: Flags) -> Figure:
+        """Return the figure, empty in the marked areas."""
+        return Figure(*(np.where(areas, np.nan, getattr(self, part.name)) for part in fields(self)))
+
     @property
     def cv(self) -> Floats:
         """It is 0 for a figure with no error, and NaN for an uncertain figure of 0."""
@@ -54,6 +58,9 @@ def estimate_columns(
     columns: dict[str, Any] = {"area": list(study.areas), "n": n, "N": sizes}
     if study.sample.persons is not None:
         columns["persons"] = np.where(np.isfinite(data.population_mass), data.population_mass, np.nan)
+    if study.uncovered_areas:
+        for name in {"N", "persons"} & set(columns):
+            columns[name] = np.where(study.is_uncovered, np.nan, columns[name])
     columns["sampled"] = data.is_sampled
     impossible = np.zeros(len(n), bool)
     for name, figure in figures.items():
@@ -86,7 +93,8 @@ def area_coefficients_table(study: Study, report: ModelReport) -> pd.DataFrame |
 def distribution_table(study: Study, estimates: Figures) -> pd.DataFrame | None:
     if not set(PERCENTILES) <= set(estimates):
         return None
-    return _by_area(study, PERCENTILES, np.column_stack([estimates[name] for name in PERCENTILES]))
+    percentiles = np.column_stack([estimates[name] for name in PERCENTILES])
+    return _by_area(study, PERCENTILES, np.where(study.is_uncovered[:, None], np.nan, percentiles))
 
 
 def units_table(data: ModelData, report: ModelReport) -> pd.DataFrame:

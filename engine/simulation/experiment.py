@@ -89,6 +89,8 @@ def _from_study(
             "A simulation draws samples from a frame of all units, and this study has none. Give a population file, "
             "or choose a built-in design."
         )
+    if study.uncovered_areas:
+        raise InputError(f"A simulation needs a whole frame. Add the units of {listing(study.uncovered_areas)}.")
     if frame.counts is not None:
         raise InputError(
             "A simulation draws single units, and each row of this frame stands for a count of them. Give a frame "

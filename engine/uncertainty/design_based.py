@@ -57,7 +57,7 @@ def _by_replicates(data: ModelData, shares: Floats, z: Floats) -> Floats:
     if design.survey_weights is not None:
         factors = factors / design.survey_weights[:, None]
     weight = data.area_sums(factors * shares[:, None])
-    changes = data.area_sums(factors * z[:, None]) / np.where(weight > 0, weight, np.inf)
+    changes = data.area_sums(factors * z[:, None]) / np.where(np.abs(weight) > 1e-9, weight, np.inf)
     return design.replicate_scale * (changes**2).sum(axis=1)
 
 

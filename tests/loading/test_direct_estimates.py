@@ -114,3 +114,9 @@ def test_the_keyword_is_hinted_at_and_guessed():
     assert_estimates(engine.load_study(estimates(), formula=formula, **roles))
     apart = guess_roles(estimates()[["area", "direct", "var"]], estimates()[["area", "lights", "N"]], None)
     assert (apart["outcome"], apart["covariates"]) == ("direct", ["lights"])
+
+
+def test_the_summary_speaks_of_direct_estimates():
+    study = engine.load_study(estimates(), formula="direct ~ lights", area="area", variance="var", count="N")
+    for summary in (repr(study), study._repr_html_()):
+        assert f"{len(study.sample.y)} direct estimates" in summary and "area means" not in summary

@@ -29,7 +29,6 @@ def test_guessed_roles_load_the_study():
         "outcome": "income",
         "covariates": ["size"],
         "area": "area",
-        "area_key": "code",
         "coords": ("x", "y"),
         "crs": CRS,
         "unit_id": "id",
@@ -39,7 +38,8 @@ def test_guessed_roles_load_the_study():
         **dict.fromkeys(("variance", "standard_error", "sample_size")),
     }
     formula = write_formula(roles.pop("outcome"), roles.pop("covariates"), categories=roles.pop("categories"))
-    assert load(survey, areas=layer, formula=formula, **roles).notes == ()
+    (note,) = load(survey, areas=layer, formula=formula, **roles).notes
+    assert "'code' was taken for the key" in note
 
 
 def test_degrees_and_false_ids_are_recognised():
@@ -54,6 +54,12 @@ def test_x_and_y_can_be_the_models_own_columns(grid):
     tables = table_preview(grid / "sample.csv"), table_preview(grid / "population.csv", role="frame")
     roles = guess_roles(*tables, polygon_preview(grid / "areas.geojson"))
     assert [roles[key] for key in ("outcome", "covariates", "coords", "crs")] == ["y", ["x"], ("lon", "lat"), "planar"]
+
+
+def test_a_yes_or_no_that_only_the_survey_has_is_the_outcome():
+    survey = sample().assign(income=np.where(sample()["income"] < 17000, "yes", "no")).rename(columns={"income": "q7"})
+    roles = guess_roles(survey, frame().drop(columns="income"), None)
+    assert (roles["outcome"], roles["covariates"][0]) == ("q7", "size")
 
 
 def test_a_table_without_numbers_has_no_guesses():

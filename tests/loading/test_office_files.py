@@ -8,6 +8,7 @@ import pyproj
 import pytest
 
 import engine
+from engine.loading.preview import guess_roles, table_preview
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 MEANS = [1901.9, 1641.6, 2089.6, 1940.9, 1936.5, 1883.9]
@@ -68,12 +69,38 @@ def test_degrees_minutes_and_seconds_are_read(crs):
 
 def test_areas_that_a_frame_of_unsampled_units_lacks_are_named():
     arguments = {"population": "frame.csv", "frame_excludes_sample": True}
-    assert "4 areas that frame.csv lacks: C, D, E, F" in refusal("frame-covers-some-areas", **arguments)
+    assert (
+        "4 areas that frame.csv lacks: C, D, E, F"
+        in note(load("frame-covers-some-areas", **arguments), "areas_not_in_frame").text
+    )
     dropped = load("frame-covers-some-areas", **arguments, unmatched="drop")
     assert (dropped.areas, list(dropped.sizes)) == (("A", "B"), [20, 20])
     enumerated = load("frame-covers-some-areas", **arguments, unmatched="enumerated")
     assert note(enumerated, "areas_fully_enumerated").areas == ("C", "D", "E", "F")
     assert_estimates(enumerated, N=[20, 20, 6, 6, 6, 6], mean=[1901.9, 1641.6, 2039.3, 1804.5, 1911.3, 1853.7])
+
+
+@pytest.mark.parametrize("model", ["eblup", "mq", "direct"])
+def test_areas_that_the_frame_lacks_inform_the_fit_and_get_no_figures(model):
+    study = load("frame-covers-some-areas", population="frame.csv", frame_excludes_sample=True)
+    assert study.uncovered_areas == ("C", "D", "E", "F")
+    fit = engine.fit(study, model, threads=1, indicators="mean,total,median")
+    whole = engine.fit(load("other-formats", population="frame.csv"), model, threads=1).estimates
+    np.testing.assert_allclose(fit.estimates["mean"][:2], whole["mean"][:2])
+    lacking = fit.estimates[2:]
+    assert lacking.filter(regex="^(N|(mean|total|median)(_rmse|_cv|_lower|_upper)?)$").isna().all(axis=None)
+    assert fit.distribution[2:].drop(columns="area").isna().all(axis=None)
+    assert set(lacking["total_flag"]) == {"suppress"} and set(lacking["mean_reason"]) == {"not in the frame"}
+    if model == "eblup":
+        assert_estimates(study, mean=[*MEANS[:2], *[np.nan] * 4], mean_rmse=[47.8, 58.8, *[np.nan] * 4])
+        with pytest.raises(engine.InputError, match="frame lacks C, D, E, F"):
+            engine.fit(study, model, benchmark="all")
+
+
+def test_a_misspelt_area_is_not_withheld_unasked():
+    arguments = {"sample": "sample.dta", "population": "frame.dta", "frame_excludes_sample": True}
+    assert "nearest code to 'Oak town' is 'Oak'" in refusal("stata-labels-disagree", **arguments)
+    assert load("stata-labels-disagree", **arguments, unmatched="withhold").uncovered_areas == ("Oak town",)
 
 
 def test_a_table_of_cells_is_refused_until_its_count_is_declared():
@@ -102,6 +129,35 @@ def test_households_give_figures_for_persons():
     np.testing.assert_array_equal(study.sample.persons, survey["members"])
     totals = survey.assign(inc=survey["inc"] * survey["members"]).groupby("area").sum()
     assert_estimates(study, "direct", mean=totals["inc"] / totals["members"])
+
+
+HOUSEHOLDS = {"population": "frame.csv", "formula": "inc ~ age + members", "weights": "person_weight"}
+
+
+def test_weights_of_persons_do_not_count_the_size_twice():
+    assert "weights_of (--weights-of) to persons" in refusal("household-size", **HOUSEHOLDS, size="members")
+    assert "--weights-of" in refusal("household-size", weights="person_weight", size="members")
+    assert "size (--size)" in note(load("household-size", **HOUSEHOLDS), "weights_exceed_frame").text
+    assert load("household-size", **HOUSEHOLDS, size="members", weights_of="units").sample.weights[0] == 13.33
+    study = load("household-size", **HOUSEHOLDS, size="members", weights_of="persons")
+    survey = pd.read_csv(CASES / "household-size" / "sample.csv")
+    poor = survey["person_weight"].where(survey["inc"] < 1800, 0)
+    rates = poor.groupby(survey["area"]).sum() / survey.groupby("area")["person_weight"].sum()
+    direct = engine.fit(study, "direct", indicators="mean,poverty_rate", threshold=1800)
+    np.testing.assert_allclose(direct.estimates["poverty_rate"], rates)
+
+
+@pytest.mark.parametrize("model", ["eblup", "mq"])
+def test_the_poverty_of_persons_is_nearer_its_truth_than_that_of_households(model):
+    def rates(**arguments):
+        study = load("household-size", **HOUSEHOLDS | arguments)
+        return engine.fit(study, model, threads=1, indicators="mean,poverty_rate", threshold=1800).estimates
+
+    truth = np.array([0.605, 0.838, 0.254, 0.509, 0.418, 0.750])
+    persons = rates(size="members", weights_of="persons")
+    households = rates(weights=None)
+    assert np.abs(persons["poverty_rate"] - truth).mean() < np.abs(households["poverty_rate"] - truth).mean()
+    assert (np.abs(persons["poverty_rate"] - truth) < 2 * persons["poverty_rate_rmse"]).all()
 
 
 @pytest.mark.parametrize(
@@ -135,7 +191,8 @@ def test_a_missing_code_does_not_delete_the_area_with_that_code(missing):
 
 
 def test_areas_that_two_files_number_differently_are_joined_by_label():
-    assert "Oak town" in refusal("stata-labels-disagree", "sample.dta", population="frame.dta")
+    message = refusal("stata-labels-disagree", "sample.dta", population="frame.dta")
+    assert message.startswith("In frame.dta, the nearest code to 'Oak town' is 'Oak'")
     study = load("stata-labels-disagree", "sample_respelt.dta", population="frame.dta")
     assert study.areas == ("Ash", "Birch", "Cedar", "Elm", "Fir", "Oak")
     assert_estimates(study, n=[6, 0, 6, 6, 6, 6], mean=[1909.0, 1781.3, 2094.8, 1944.7, 1940.6, 1888.1])
@@ -158,5 +215,24 @@ def test_two_columns_name_an_area(area):
 
 def test_a_county_number_that_restarts_in_each_state_is_refused():
     for tables in ({"population": "frame.csv"}, {}):
-        assert "area (--area) to state,county" in refusal("two-column-area", area="county", **tables)
+        message = refusal("two-column-area", area="county", **tables)
+        assert message.index("area (--area) to state,county") < message.index("--areas-cross-borders")
     assert len(load("two-column-area", population="frame.csv", area="county", areas_cross_borders=True).areas) == 3
+
+
+@pytest.mark.parametrize(
+    ("case", "sample", "frame", "area", "covariates"),
+    [
+        ("two-column-area", "sample.csv", "frame.csv", ["state", "county"], ["age"]),
+        ("two-column-area", "sample.csv", None, ["state", "county"], ["age"]),
+        ("census-download", "sample.csv", "two_headers.csv", "area", []),
+        ("census-download", "same_names.csv", "two_headers.csv", "GEO_ID", ["T2_001E"]),
+        ("census-download", "sample.csv", "prefixed.csv", "area", ["age"]),
+        ("frame-of-cells", "sample.csv", "cells.csv", "area", ["band", "sex"]),
+        ("stata-labels-disagree", "cat_sample.dta", "cat_frame_respelt.dta", "area", ["age", "place"]),
+    ],
+)
+def test_roles_are_guessed(case, sample, frame, area, covariates):
+    other = frame and table_preview(CASES / case / frame, role="frame")
+    roles = guess_roles(table_preview(CASES / case / sample), other, None)
+    assert (roles["outcome"], roles["area"], sorted(roles["covariates"])) == ("inc", area, covariates)

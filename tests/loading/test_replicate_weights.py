@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy.linalg import hadamard
 
+import engine
 from engine import InputError
 from tests.loading.clustered_survey import assert_same_groups, codes, load_blocks, survey
 
@@ -37,6 +38,18 @@ def test_full_weights_and_clusters_come_from_either_form(method, as_multipliers)
 def test_weights_that_average_one_are_not_taken_for_multipliers():
     study = load_replicates(FULL / WEIGHTS.mean(), survey().assign(weight=WEIGHTS / WEIGHTS.mean()))
     np.testing.assert_allclose(study.sample.replicate_weights, FULL / WEIGHTS.mean())
+
+
+def test_negative_replicate_weights_enter_the_variance_as_they_are():
+    weights = FACTORS["fay"] * WEIGHTS
+    weights[[0, 5], [1, 2]] = [-0.5, -2.25]
+    study = load_replicates(weights, cluster="none")
+    assert "negative_replicate_weights" in codes(study)
+    rows = study.sample.area == 0
+    y, own = study.sample.y[rows], weights[rows]
+    variance = 23 / 24 * ((y @ own / own.sum(axis=0) - np.average(y, weights=WEIGHTS[rows, 0])) ** 2).sum()
+    assert engine.fit(study, "direct", mse="published").estimates["mean_rmse"][0] == pytest.approx(variance**0.5)
+    assert load_replicates(np.where(weights < 0, -1, weights), missing="none").sample.replicate_weights.min() == -1
 
 
 def test_random_groups_are_no_clusters():

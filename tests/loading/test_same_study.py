@@ -98,8 +98,9 @@ def saved(table, labelling, path, rng):
 
 def estimates(sample, population, **arguments):
     study = engine.load_study(sample, population=population, formula="income ~ rooms + tenure", **arguments)
-    fit = engine.fit(study, "eblup", threads=1, indicators="mean,total")
-    return fit.estimates[["n", "N", "mean", "mean_rmse", "total"]].to_numpy(float)
+    fits = [engine.fit(study, model, threads=1, indicators="mean,total") for model in ("eblup", "mq", "direct")]
+    table = pd.concat([fit.estimates for fit in fits[:2]] + [fits[2].estimates.query("sampled")])
+    return table[["n", "N", "mean", "mean_rmse", "total"]].to_numpy(float)
 
 
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow), pytest.param(2, marks=pytest.mark.slow)])

@@ -114,7 +114,7 @@ def test_parameters_of_any_shape_come_back():
         (clustered_study, "sample", first_cell("stratum", 1), "two strata"),
         (clustered_study, "sample", lambda table: table.drop(columns="cluster"), "only its frame"),
         (clustered_study, "frame", first_cell("cluster", -2), "out of range"),
-        (replicated_study, "replicate_weights", first_cell("r3", -1.0), "replicate weights"),
+        (replicated_study, "replicate_weights", first_cell("r3", np.inf), "r3"),
         (replicated_study, "replicate_weights", lambda table: table[1:], "replicate weights"),
         (area_level_study, "sample", first_cell("variances", -1.0), "variances"),
         (area_level_study, "sample", first_cell("area", 1), "two direct estimates"),

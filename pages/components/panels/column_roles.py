@@ -102,8 +102,6 @@ class _RoleForm(RoleControls):
         self.previews = previews
         if self.guess.get("coords"):
             self.guess["x"], self.guess["y"] = self.guess["coords"]
-        # Loading finds the polygons' key with checks that it spares a key which is given.
-        self.guess["area_key"] = None
         has_errors = any(self.guess.get(role) for role in _ERROR_ROLES)
         self.level = self.chosen.get("level", "area" if has_errors else "unit")
         self.is_area_level = self.level == "area"

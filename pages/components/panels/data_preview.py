@@ -102,7 +102,7 @@ def _sample_table(study: Study) -> None:
     if study.is_area_level:
         table = table.join(_direct_estimates(study))
     if study.sizes is not None:
-        table["N"] = study.sizes
+        table["N"] = pd.Series(study.sizes).mask(study.is_uncovered)
     headings = {"area": "Area", "direct": "Direct estimate", "se": "Standard error", "n": "Sampled", "N": "Units"}
     tables.show(table, headings, height=screen.height(410))
 

@@ -37,7 +37,8 @@ class RoleControls:
 
     def _columns(self, place: Any, role: str, label: str, hint: str, choices: list[str], empty: str = "None") -> None:
         """Draw the choice of columns that make one code together. Half a code is none, so it gives way to the guess."""
-        guess = [self.guess[role]] if self.guess.get(role) in choices else []
+        guessed = self.guess.get(role)
+        guess = [name for name in (guessed if isinstance(guessed, list) else [guessed]) if name in choices]
         value = self.chosen.get(role, guess)
         if not set(value) <= set(choices):
             value = guess

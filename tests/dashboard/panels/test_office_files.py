@@ -78,9 +78,10 @@ def test_degrees_minutes_and_seconds_are_guessed_as_coordinates(app):
 
 def test_areas_that_a_frame_of_unsampled_units_lacks_are_named(app):
     give(app, "frame-covers-some-areas").set("The frame holds only unsampled units", True)
-    assert "C, D, E, F" in refusal(app)
-    assert in_view(app, "Sampled areas that the frame lacks")
-    assert fit(app.set("Sampled areas that the frame lacks", "drop")).estimates["N"].tolist() == [20, 20]
+    assert "C, D, E, F" in app.press("Use these data").text
+    assert fit(app).estimates["mean"].isna().tolist() == [False] * 2 + [True] * 4
+    assert shown_table(app)["reason"].tolist()[2:] == ["not in the frame"] * 4
+    assert app.go("Maps").errors == []
 
 
 def test_a_count_is_guessed_and_cannot_be_cleared_in_silence(app):
