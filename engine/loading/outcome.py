@@ -106,7 +106,7 @@ def _of_words(answers: Answers, formula: Formula) -> Outcome:
     if usual:
         return _counted(answers, *usual, formula)
     if len(levels) < 2:
-        raise InputError(f"{column}, the outcome, is constant: {_quoted(levels)} in every row. Choose another.")
+        raise InputError(f"{column} must be numeric or a yes or no, but holds only {_quoted(levels)}. Choose another.")
     raise ambiguous(
         f"{column} must be numeric or a yes or no, but holds {counted(len(levels), 'different value')}: "
         f"{_quoted(levels)}. For an amount, write plain numbers.",

@@ -61,9 +61,10 @@ def _rise_with_size(sample: Sample) -> bool:
     df = len(size) - len(np.unique(sample.area)) - 1
     if df < 1 or size @ size < 1e-9:
         return False
-    slope = size @ weight / (size @ size)
+    slope = float(size @ weight / (size @ size))
     residuals = weight - slope * size
-    return bool(slope > max(0.5, 3 * np.sqrt(residuals @ residuals / df / (size @ size))))
+    standard_error = float(np.sqrt(residuals @ residuals / df / (size @ size)))
+    return slope > max(0.5, 3 * standard_error)
 
 
 def _within_areas(values: Floats, area: Ints) -> Floats:

@@ -51,7 +51,7 @@ def note_label_rows(name: str, rows: Sequence[Row], read_options: ReadOptions) -
 
 def labels_of_columns(header: Row, label_rows: Sequence[Row]) -> dict[str, str]:
     """Return what the first row of labels says of each column."""
-    return labels_by_column(header, next(filter(count_filled, label_rows), ()))
+    return labels_by_column(header, next((row for row in label_rows if count_filled(row)), ()))
 
 
 def _down_to_data(rows: Sequence[Row]) -> Sequence[Row]:

@@ -85,7 +85,7 @@ class ReleaseRules:
             Objection("suppress", f"CV above {100 * suppress:.4g}%", cv > suppress),
             Objection("caution", f"CV above {100 * caution:.4g}%", (cv > caution) & (cv <= suppress)),
             Objection("caution", "extrapolated", np.asarray(table["extrapolated"]) & ~is_wild),
-            Objection("caution", "error estimated as 0", (rmse == 0) & ~is_census),
+            Objection("caution", "error estimated as 0", (rmse <= 1e-14 * np.abs(values)) & ~is_census),
         ]
 
     def applied(self, columns: Columns) -> dict[str, Any]:

@@ -176,6 +176,20 @@ def test_values_labelled_as_non_answers_are_named(sample, outcome, codes, means)
         assert_estimates(load("labelled-missing-codes", **arguments, missing=missing), mean=means)
 
 
+def test_incomes_with_zeros_are_told_of_the_shift():
+    assert "log(inc + c)" in refusal("log-with-zeros", population="frame.csv", formula="log(inc) ~ age")
+
+
+@pytest.mark.xfail(raises=engine.InputError, strict=True, reason="No model fits log(y + c).")
+def test_a_shifted_logarithm_gives_the_estimates_of_a_shifted_column():
+    study = load("log-with-zeros", population="frame.csv", formula="log(inc + 500) ~ age")
+    folder = CASES / "log-with-zeros"
+    survey = pd.read_csv(folder / "sample.csv").eval("inc = inc + 500")
+    shifted = engine.load_study(survey, population=folder / "frame.csv", formula="log(inc) ~ age", area="area")
+    expected = engine.fit(shifted, "eblup", threads=1).estimates
+    assert_estimates(study, mean=expected["mean"] - 500, mean_rmse=expected["mean_rmse"])
+
+
 def test_naming_one_missing_code_does_not_hide_another():
     assert "'inc' holds -999" in refusal("missing-flag-side-effects", population="frame.csv", missing=9999)
     for missing in ("-999,9999", "9999,inc=-999", {"inc": [-999], "age": 9999}):

@@ -166,6 +166,11 @@ def test_a_sample_with_one_answer_loads(value, y):
     np.testing.assert_array_equal(study.frame.truth, IS_LARGE)
 
 
+def test_a_sample_of_ones_is_not_published_as_certain():
+    table = engine.fit(load(sample().assign(income=1)), "mq", threads=1).estimates
+    assert not ((table["mean_flag"] == "publish") & (table["mean_rmse"] < 1e-9)).any()
+
+
 def test_a_yes_or_no_has_no_logarithm():
     refused("no logarithm", survey=tables(answers(0, 1))[0], formula="log1p(income) ~ size")
 
