@@ -8,22 +8,23 @@ from pages.components.widgets import fit_choice, text, view_controls
 
 work = shell.begin("Diagnose")
 study = shell.need_study(work)
+panels = {} if work.checks is None else diagnostics.panels_for(work.checks.value, work.checks.study or study)
 
 with st.container(horizontal=True, vertical_alignment="center"):
     shell.intro("Diagnose", "What the survey says about which model to fit.")
-    tab = view_controls.tabs("checks", list(diagnostics.PANELS)) if work.checks is not None else None
+    tab = view_controls.tabs("checks", list(panels)) if panels else None
     diagnostics.run_controls(work, study)
 shell.show_failure(work, "diagnose")
 
 if work.checks is None or tab is None:
-    diagnostics.guide()
+    diagnostics.guide(study)
     st.stop()
 
 checks = work.checks.value
 checked_study = work.checks.study or study
 fit_choice.mark_stale(work, checked_study, "These checks")
 with st.container(), text.errors_shown():
-    diagnostics.PANELS[tab](checks, checked_study)
+    panels[tab](checks, checked_study)
 
 with st.container(key="verdict", border=True, horizontal=True, vertical_alignment="center", gap="medium"):
     text.heading("Verdict", " ".join(checks.verdict), "verdict")

@@ -17,8 +17,9 @@ from engine.results.fitting import fit_model
 def gain_table(fit: Fit) -> pd.DataFrame:
     """Return one row for each sampled area, with its direct and its model mean.
 
-    The columns are ``area`` and ``n``; ``direct`` and ``model``, each with ``_rmse`` and ``_cv``; ``gain``, the direct
-    error over the model's; and ``z``, the direct mean less the model's, over the root of their summed MSEs.
+    The columns are ``area``; ``n``, which a table of direct estimates may leave empty; ``direct`` and ``model``, each
+    with ``_rmse`` and ``_cv``; ``gain``, the direct error over the model's; and ``z``, the direct mean less the
+    model's, over the root of their summed MSEs.
     """
     if not MODELS[fit.model].offers.borrowed_strength:
         raise InputError("These are the direct estimates. Fit a model to compare with them.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -111,10 +112,39 @@ def local_moran(values: Floats, W: csr_array, random: np.random.Generator, runne
     )
 
 
-def _linked_areas(
-    checks: ChecksBuilder, study: Study, rule: str, streams: RandomStreams
-) -> tuple[Ints, csr_array] | None:
-    """Return the sampled areas that have a sampled neighbour, and the weights among them."""
+def _without_shared_clusters(checks: ChecksBuilder, study: Study, links: csr_array) -> csr_array:
+    """Part the neighbours that one cluster reaches into, since its effect alone would make their samples alike."""
+    from scipy.sparse import csr_array  # slow to import
+
+    sample = study.sample
+    if sample.cluster is None:
+        return links
+    shape = (len(study.areas), sample.cluster.max() + 1)
+    reached = csr_array((np.ones(len(sample.area)), (sample.area, sample.cluster)), shape)
+    shared = links.multiply(reached @ reached.T > 0).tocsr()
+    names = marked_areas(study.areas, shared.sum(axis=1) > 0)
+    if not names:
+        return links
+    checks.warn(
+        "autocorrelation_shared_clusters",
+        "Moran's I, Geary's C and clusters do not compare two neighbours that share a sampled cluster, which would "
+        f"make them alike by itself. This concerns {counted(len(names), 'area')}: {listing(names)}.",
+        names,
+    )
+    return links - shared
+
+
+@dataclass(frozen=True)
+class LinkedAreas:
+    """The sampled areas that have a sampled neighbour, and the weights among them."""
+
+    areas: Ints
+    W: csr_array
+    rule: str
+
+
+def linked_areas(checks: ChecksBuilder, study: Study, rule: str, streams: RandomStreams) -> LinkedAreas | None:
+    """Return the areas that can be compared with their neighbours, and warn of the others."""
     if study.polygons is None:
         checks.warn(
             "autocorrelation_needs_polygons",
@@ -126,10 +156,13 @@ def _linked_areas(
     has_polygon = study.polygons.notna().to_numpy()
     has_neighbour = links.sum(axis=1) > 0
     has_sampled_neighbour = links @ sampled > 0
+    links = _without_shared_clusters(checks, study, links)
+    is_comparable = links @ sampled > 0
     for code, marked, reason in (
         ("autocorrelation_no_polygon", ~has_polygon, "no polygon"),
         ("autocorrelation_no_neighbour", has_polygon & ~has_neighbour, "no neighbour"),
         ("autocorrelation_unsampled_neighbours", has_neighbour & ~has_sampled_neighbour, "only unsampled neighbours"),
+        ("autocorrelation_no_separate_neighbour", has_sampled_neighbour & ~is_comparable, "no neighbour sampled apart"),
     ):
         names = marked_areas(study.areas, marked & sampled)
         if names:
@@ -139,7 +172,7 @@ def _linked_areas(
                 f"{listing(names)}.",
                 names,
             )
-    areas = np.flatnonzero(sampled & has_sampled_neighbour)
+    areas = np.flatnonzero(sampled & is_comparable)
     if len(areas) < _FEWEST_AREAS:
         checks.warn(
             "autocorrelation_too_few_areas",
@@ -148,40 +181,47 @@ def _linked_areas(
         )
         return None
     areas = areas[np.argsort(streams.areas[areas])]
-    return areas, standardised(links[areas][:, areas])
+    return LinkedAreas(areas, standardised(links[areas][:, areas]), rule)
+
+
+def check_autocorrelation(
+    checks: ChecksBuilder, linked: LinkedAreas | None, values: Floats, prefix: str, description: str
+) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
+    """Return Moran's and Geary's tests of one value an area. ``prefix`` starts the code of any warning."""
+    if linked is None:
+        return None, None
+    values = values[linked.areas]
+    varied = np.ptp(values) > 1e-12 * np.abs(values).max()
+    moran, geary = moran_and_geary(values, linked.W) if varied else (None, None)
+    if moran is None or geary is None:
+        checks.warn(
+            f"{prefix}autocorrelation_untestable",
+            f"Moran's I and Geary's C of the {description} cannot be tested: they would be the same in any "
+            "arrangement of these areas.",
+        )
+        return None, None
+    return moran | {"contiguity": linked.rule}, geary | {"contiguity": linked.rule}
 
 
 def check_neighbours(
     checks: ChecksBuilder,
     study: Study,
+    linked: LinkedAreas | None,
     direct: Floats,
     residuals: Floats | None,
-    rule: str,
     streams: RandomStreams,
     runner: Runner,
 ) -> None:
     """Test the areas' direct means and mean residuals for autocorrelation, and find clusters of the direct means."""
-    linked = _linked_areas(checks, study, rule, streams)
-    if linked is None:
-        return
-    areas, W = linked
     for prefix, means, description in (("", direct, "direct means"), ("residual_", residuals, "mean residuals")):
-        if means is None:
-            continue
-        varied = np.ptp(means[areas]) > 1e-12 * np.abs(means[areas]).max()
-        moran, geary = moran_and_geary(means[areas], W) if varied else (None, None)
-        if moran is None or geary is None:
-            checks.warn(
-                f"{prefix}autocorrelation_untestable",
-                f"Moran's I and Geary's C of the {description} cannot be tested: they would be the same in any "
-                "arrangement of these areas.",
-            )
-        else:
-            checks.results[f"{prefix}moran"] = moran | {"contiguity": rule}
-            checks.results[f"{prefix}geary"] = geary | {"contiguity": rule}
-    if checks.results["moran"] is None:
+        if means is not None:
+            moran, geary = check_autocorrelation(checks, linked, means, prefix, description)
+            checks.results |= {f"{prefix}moran": moran, f"{prefix}geary": geary}
+    if linked is None or checks.results["moran"] is None:
         return
 
+    areas = linked.areas
+    W = linked.W
     values = direct[areas]
     scatter = pd.DataFrame({"value": values, "lag": W @ values})
     clusters = local_moran(values, W, streams.stream(CLUSTERS), runner)

@@ -10,8 +10,9 @@ from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Frame, Study
 from engine.diagnostics.checks import ChecksBuilder
-from engine.diagnostics.null_model import NullModel, score_statistic, simulated_p
+from engine.diagnostics.null_model import NullModel
 from engine.diagnostics.random_streams import RandomStreams
+from engine.diagnostics.simulated_tests import score_statistic, simulated_p
 
 _FEWEST_VALUES = 5
 _KNOT_QUANTILES = (0.05, 0.275, 0.5, 0.725, 0.95)
@@ -51,18 +52,24 @@ def _spline_basis(x: Floats, X: Floats) -> Floats:
     return basis[:, singular_values > 1e-7]
 
 
+def spline_bases(terms: tuple[str, ...], columns: Floats, X: Floats) -> dict[str, Floats]:
+    """Return the spline basis of each term that has enough distinct values, and whose curve X does not hold."""
+    bases = {}
+    for term, x in zip(terms, columns.T, strict=True):
+        if len(np.unique(x)) >= _FEWEST_VALUES:
+            basis = _spline_basis(x, X)
+            if basis.size:
+                bases[term] = basis
+    return bases
+
+
 def check_curvature(checks: ChecksBuilder, study: Study, null_model: NullModel, streams: RandomStreams) -> None:
     """Test each covariate's spline basis B by its scores s = B'Py, against samples simulated from the null model.
 
     The share of the unit variance that the spline would explain is s'(B'PB)^-1 s / y'Py.
     """
     data = null_model.data
-    bases = {}
-    for term, x in zip(study.terms, study.sample.X[data.study_row].T, strict=True):
-        if len(np.unique(x)) >= _FEWEST_VALUES:
-            basis = _spline_basis(x, data.sample.X)
-            if basis.size:
-                bases[term] = basis
+    bases = spline_bases(study.terms, study.sample.X[data.study_row], data.sample.X)
     if not bases:
         checks.warn(
             "curvature_not_tested", f"Curvature is not tested: no covariate has {_FEWEST_VALUES} distinct values."
@@ -128,7 +135,8 @@ def _within_area_test(study: Study, data: ModelData, X: Floats, means: Floats) -
     """Return each covariate's mean gap d = sum a_i (x_i - its area's population mean), and the p of its t test.
 
     The a_i are the direct shares times n_j / n. As in stratified sampling without replacement, the variance is
-    n / (n - 1) sum a_i^2 (1 - n_j / N_j) (gap_i - d)^2.
+    n / (n - 1) sum a_i^2 (1 - n_j / N_j) (gap_i - d)^2. In a clustered sample the terms are totalled by cluster
+    before they are squared, and the count of clusters takes the place of n.
     """
     n = len(X)
     area = data.sample.area
@@ -137,9 +145,15 @@ def _within_area_test(study: Study, data: ModelData, X: Floats, means: Floats) -
     shares = direct_shares(study, data) * data.sample_sizes[area] / n
     mean_gap = shares @ gaps
     finite_population_correction = (1 - data.sample_sizes / data.population_sizes)[area]
-    error = np.sqrt((shares**2 * finite_population_correction) @ (gaps - mean_gap) ** 2 * n / (n - 1))
+    if data.has_clusters:
+        terms = (shares * np.sqrt(finite_population_correction))[:, None] * (gaps - mean_gap)
+        squares = np.sum(data.segments.cluster_totals(terms) ** 2, axis=0)
+    else:
+        squares = (shares**2 * finite_population_correction) @ (gaps - mean_gap) ** 2
+    draws = data.segments.cluster_count
+    error = np.sqrt(squares * draws / (draws - 1))
     t = np.abs(mean_gap) / np.where(error > 0, error, np.inf)
-    return mean_gap, 2 * stdtr(n - 1, -t)
+    return mean_gap, 2 * stdtr(draws - 1, -t)
 
 
 def check_balance(checks: ChecksBuilder, study: Study, data: ModelData) -> None:
@@ -153,6 +167,9 @@ def check_balance(checks: ChecksBuilder, study: Study, data: ModelData) -> None:
             "balance_needs_population",
             "The sample cannot be compared with its population: there is no frame or area means.",
         )
+        return
+    if data.segments.cluster_count < 2:
+        checks.warn("balance_needs_clusters", "The sample cannot be tested against its population: it is one cluster.")
         return
     X = study.sample.X[data.study_row, 1:]
     sample_mean = np.average(X, axis=0, weights=_sample_weights(study, data))

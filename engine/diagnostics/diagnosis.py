@@ -7,10 +7,13 @@ import numpy as np
 from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Study
-from engine.diagnostics.autocorrelation import check_neighbours
+from engine.data.transform import IDENTITY
+from engine.diagnostics.area_level import check_area_level
+from engine.diagnostics.autocorrelation import check_neighbours, linked_areas
 from engine.diagnostics.checks import Checks, ChecksBuilder
 from engine.diagnostics.covariates import check_balance, check_collinearity, check_curvature, direct_shares
-from engine.diagnostics.null_model import NullModel
+from engine.diagnostics.design import check_design
+from engine.diagnostics.null_model import FEWEST_CLUSTERS, NullModel
 from engine.diagnostics.random_streams import PART, RandomStreams, with_full_rank
 from engine.diagnostics.residuals import check_residuals
 from engine.diagnostics.spatial_variation import check_spatial_variation
@@ -32,6 +35,8 @@ _CHECKS = (
     "collinearity",
     "curvature",
     "balance",
+    "design",
+    "area_level",
 )
 MOST_UNITS = 10_000
 """A larger sample is thinned to this size for the checks that smooth or simulate."""
@@ -57,7 +62,7 @@ def diagnose(
     Parameters
     ----------
     study : Study
-        From ``load_study``. A sample alone will do.
+        From ``load_study``. A sample alone will do, and so will a table of direct estimates.
     bandwidth : float, optional
         Replaces the cross-validated search. Both stationarity tests are then made at it alone.
     kernel : {"gaussian", "bisquare"}
@@ -100,13 +105,37 @@ def diagnose(
     given = {"bandwidth": bandwidth, "kernel": kernel, "contiguity": contiguity, "seed": seed, "shortcuts": shortcuts}
     options = FitOptions(**{name: OPTIONS[name].checked(value) for name, value in given.items() if value is not None})
     with running(threads=threads, scheduler=scheduler, progress=progress, cancel=cancel) as runner:
-        checks = _run_checks(study, options, runner)
+        run_checks = _check_direct_estimates if study.is_area_level else _check_units
+        checks = run_checks(study, options, runner)
         advised, advised_options, verdict = advise(study, checks)
         runner.report(1.0)
     return checks.build(advised, advised_options, verdict)
 
 
-def _run_checks(study: Study, options: FitOptions, runner: Runner) -> ChecksBuilder:
+def _check_direct_estimates(study: Study, options: FitOptions, runner: Runner) -> ChecksBuilder:
+    checks = ChecksBuilder(dict.fromkeys(_CHECKS))
+
+    step = runner.step(0.0, 0.5, "Comparing neighbours")
+    data = ModelData.of(study, with_frame=False, transform=IDENTITY)
+    streams = RandomStreams.of(study, data, options.seed)
+    linked = linked_areas(checks, study, options.contiguity, streams)
+    check_neighbours(checks, study, linked, data.area_sums(data.y), None, streams, step)
+
+    step = runner.step(0.5, 1.0, "Checking residuals and covariates")
+    if len(study.terms) > 1:
+        check_collinearity(checks, study)
+    else:
+        checks.warn("no_covariates", "The formula has no covariate to check for collinearity or curvature.")
+    check_area_level(checks, study, linked, step)
+    checks.warn(
+        "checks_need_units",
+        "The bandwidth, the stationarity tests, and the checks of units' residuals, balance and design are not made: "
+        "they need a sample of units, and this study holds direct estimates.",
+    )
+    return checks
+
+
+def _check_units(study: Study, options: FitOptions, runner: Runner) -> ChecksBuilder:
     checks = ChecksBuilder(dict.fromkeys(_CHECKS))
     has_covariates = len(study.terms) > 1
 
@@ -116,9 +145,10 @@ def _run_checks(study: Study, options: FitOptions, runner: Runner) -> ChecksBuil
     null_model = _fit_null_model(checks, data)
     direct = data.area_sums(direct_shares(study, data) * study.sample.y[data.study_row])
     residuals = None if null_model is None else _mean_residuals(null_model)
-    check_neighbours(checks, study, direct, residuals, options.contiguity, streams, step)
+    linked = linked_areas(checks, study, options.contiguity, streams)
+    check_neighbours(checks, study, linked, direct, residuals, streams, step)
 
-    runner.step(0.1, 0.15, "Checking residuals and covariates")
+    step = runner.step(0.1, 0.15, "Checking residuals and covariates")
     if has_covariates:
         check_collinearity(checks, study)
         check_balance(checks, study, data)
@@ -127,12 +157,9 @@ def _run_checks(study: Study, options: FitOptions, runner: Runner) -> ChecksBuil
     if null_model is None:
         return checks
     check_residuals(checks, study, null_model)
-    if data.survey_weights is not None:
-        checks.warn(
-            "checks_ignore_weights",
-            "The survey weights enter the direct means and the comparison with the frame. The regressions behind the "
-            "other checks ignore them.",
-        )
+    check_design(checks, study, null_model)
+    if study.means is not None:
+        check_area_level(checks, study, linked, step)
 
     if len(data.y) > MOST_UNITS and options.shortcuts != "off":
         data = data.keeping(with_full_rank(data, streams, streams.subsample(MOST_UNITS, PART)))
@@ -143,6 +170,13 @@ def _run_checks(study: Study, options: FitOptions, runner: Runner) -> ChecksBuil
             f"The bandwidth, curvature and both stationarity tests use a seeded {len(data.y):,} of the "
             f"{len(study.sample.y):,} sampled units. The whole sample may suit a smaller bandwidth.",
         )
+    if null_model.has_too_few_clusters:
+        checks.warn(
+            "too_few_clusters_to_check",
+            "No checks of curvature, bandwidth or stationarity are made: they resample whole clusters, and need "
+            f"{FEWEST_CLUSTERS} at separate places.",
+        )
+        return checks
     if has_covariates:
         check_curvature(checks, study, null_model, streams)
     check_spatial_variation(checks, study, null_model, options, streams, runner)
@@ -150,7 +184,7 @@ def _run_checks(study: Study, options: FitOptions, runner: Runner) -> ChecksBuil
 
 
 def _fit_null_model(checks: ChecksBuilder, data: ModelData) -> NullModel | None:
-    """Fit the random-intercept model, or warn that the regression leaves no residuals to check."""
+    """Fit the mixed model, or warn that the regression leaves no residuals to check."""
     X = data.sample.X
     y = data.y
     fewest_units = X.shape[1] + _SPARE_UNITS

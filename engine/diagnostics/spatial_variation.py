@@ -14,7 +14,6 @@ from engine.errors import counted, listing
 from engine.models.neighbours import neighbour_weights
 from engine.models.options import FitOptions
 from engine.numerics.bandwidth import kernel_of, select_bandwidth
-from engine.numerics.mixed import fit_mixed
 from engine.parallel.runner import Runner
 
 SUMMED_UNITS = 1000
@@ -79,7 +78,7 @@ def check_spatial_variation(
 def _choose_bandwidth(
     checks: ChecksBuilder, study: Study, data: ModelData, options: FitOptions, runner: Runner
 ) -> float:
-    """Return the given bandwidth, or the one with the least error when each location is left out in turn."""
+    """Return the given bandwidth, or the one with the least error on left-out locations and clusters."""
     result = {"value": options.bandwidth, "unit": study.length_unit, "kernel": options.kernel, "chosen": False}
     checks.results["bandwidth"] = result
     if options.bandwidth is not None:
@@ -137,5 +136,4 @@ def _neighbours_gain(
         )
         return None
     W = neighbour_weights(study, options.contiguity)[0]
-    correlated = fit_mixed(data.sample.X, data.y, data.bounds, W=W, runner=runner)
-    return correlated.loglik - null_model.fitted.loglik
+    return null_model.loglik_with_neighbours(W, runner) - null_model.variances.loglik

@@ -1,8 +1,8 @@
-"""Whether coefficients vary over space by more than independent area effects explain.
+"""Whether coefficients vary over space by more than independent effects of areas and clusters explain.
 
 Three kinds of statistic are taken at each bandwidth of a ladder that the locations alone decide:
 
-- RSS_OLS / RSS_GWR, against the random-intercept model;
+- RSS_OLS / RSS_GWR, against the null model, which has those effects;
 - for the intercept, kernel sums of that model's residuals;
 - for a slope, kernel sums of residual times covariate, against the same model with a smooth surface added, so that
   a varying intercept is part of the null. The covariate is first freed of the surface and of the other covariates.
@@ -17,8 +17,9 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData, SortedUnits
 from engine.diagnostics.anova import residual_rows, row_blocks
-from engine.diagnostics.null_model import DRAW_COUNT, NullModel, normal_scores, score_statistic, simulated_p
+from engine.diagnostics.null_model import NullModel
 from engine.diagnostics.random_streams import RandomStreams
+from engine.diagnostics.simulated_tests import DRAW_COUNT, normal_scores, score_statistic, simulated_p
 from engine.numerics.kernels import Kernel, PackedSample
 from engine.parallel.runner import Runner
 
@@ -166,6 +167,6 @@ def stationarity(
         "slopes_p": simulated_p(all_statistics[2:]) if slopes else None,
         "bandwidths": [kernel.bandwidth for kernel in kernels],
         "draws": DRAW_COUNT,
-        "surface_gain": surface_model.fitted.loglik - null_model.fitted.loglik,
+        "surface_gain": surface_model.variances.loglik - null_model.variances.loglik,
         "neighbours_gain": None,
     }

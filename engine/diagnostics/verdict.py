@@ -6,8 +6,14 @@ from typing import Any
 import numpy as np
 
 from engine.data.study import Study
+from engine.diagnostics.area_verdict import (
+    about_area_regression,
+    area_cautions,
+    area_level_alternative,
+    choose_area_model,
+)
 from engine.diagnostics.checks import LEVEL, ChecksBuilder
-from engine.diagnostics.null_model import DRAW_COUNT
+from engine.diagnostics.design import about_design, weight_options
 from engine.diagnostics.patterns import (
     curved_covariate,
     global_fit_predicts_best,
@@ -16,12 +22,13 @@ from engine.diagnostics.patterns import (
     outliers_dominate,
     what_varies,
 )
+from engine.diagnostics.simulated_tests import DRAW_COUNT
+from engine.diagnostics.wording import collinearity_cautions, curve_caution, joined, model_text, p_text
 from engine.errors import counted
 from engine.models.registry import MODELS
 
 FEW_UNITS = 5
 """In an area, below which its mean residual is too noisy to be added whole, as the M-quantile models add it."""
-_HIGH_VIF = 10
 _MOST_CAUTIONS = 2
 
 _MODELS_BY_PATTERN = {
@@ -34,29 +41,16 @@ _MODELS_BY_PATTERN = {
 """For each pattern, the weightiest first: the mixed model, the M-quantile model, and what they do about it."""
 
 
-def _p_text(p: float) -> str:
-    if p < 0.001:
-        return "p < 0.001"
-    return f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
-
-
 def _simulated_p_text(p: float) -> str:
     """Write the smallest p that the simulation can give as a bound."""
-    return f"p ≤ {p:.3f}" if p < 1.5 / (DRAW_COUNT + 1) else _p_text(p)
-
-
-def _joined(names: list[str]) -> str:
-    if len(names) == 1:
-        return names[0]
-    shown = names if len(names) <= 4 else [*names[:3], f"{len(names) - 3} others"]
-    return f"{', '.join(shown[:-1])} and {shown[-1]}"
+    return f"p ≤ {p:.3f}" if p < 1.5 / (DRAW_COUNT + 1) else p_text(p)
 
 
 def _about_neighbours(study: Study, results: dict[str, Any]) -> list[str]:
     moran = results["moran"]
     if moran is None:
         return []
-    figures = f"(Moran's I = {moran['statistic']:.2f}, {_p_text(moran['p'])})"
+    figures = f"(Moran's I = {moran['statistic']:.2f}, {p_text(moran['p'])})"
     if moran["p"] > LEVEL:
         finding = f"The survey means of {study.outcome} show no clear likeness between neighbouring areas {figures}"
     else:
@@ -68,24 +62,28 @@ def _about_neighbours(study: Study, results: dict[str, Any]) -> list[str]:
         return [f"{finding}."]
     if neighbours_are_alike(residual_moran):
         sequel = "and they stay alike" if neighbours_are_alike(moran) else "but neighbours are alike"
-        return [f"{finding}, {sequel} once the covariates are allowed for ({_p_text(residual_moran['p'])})."]
+        return [f"{finding}, {sequel} once the covariates are allowed for ({p_text(residual_moran['p'])})."]
     if neighbours_are_alike(moran):
         return [f"{finding}, but not clearly so once the covariates are allowed for."]
     return [f"{finding}."]
 
 
-def _about_variation(study: Study, results: dict[str, Any]) -> list[str]:
+def _about_variation(study: Study, checks: ChecksBuilder) -> list[str]:
+    results = checks.results
     test = results["stationarity"]
     if test is None:
-        return ["With no spread of locations, nothing can be said of how the regression changes across the region."]
+        few_clusters = any(message.code == "too_few_clusters_to_check" for message in checks.messages)
+        cause = "so few clusters" if few_clusters else "no spread of locations"
+        return [f"With {cause}, nothing can be said of how the regression changes across the region."]
     variation = what_varies(results)
     if variation is None:
-        sentences = [f"There is no clear sign that the regression changes across the region ({_p_text(test['p'])})."]
+        sentences = [f"There is no clear sign that the regression changes across the region ({p_text(test['p'])})."]
         published = results["anova"]
         if published is not None and published["p"] <= LEVEL:
+            groups = "areas and clusters" if study.sample.design.has_clusters else "areas"
             sentences.append(
-                "The published test says that it does, but that test can mistake plain differences between areas, or "
-                "unequal spread, for such change."
+                f"The published test says that it does, but that test can mistake plain differences between {groups}, "
+                "or unequal spread, for such change."
             )
         return sentences
 
@@ -94,7 +92,7 @@ def _about_variation(study: Study, results: dict[str, Any]) -> list[str]:
         varying = [term for term in study.terms[1:] if p_values[term] is not None and p_values[term] <= LEVEL]
         varying.sort(key=p_values.__getitem__)
         finding = (
-            f"The way {study.outcome} depends on {_joined(varying or ['the covariates'])} changes across the region "
+            f"The way {study.outcome} depends on {joined(varying or ['the covariates'])} changes across the region "
             f"by more than chance would explain ({_simulated_p_text(test['slopes_p'])})"
         )
     else:
@@ -164,22 +162,18 @@ def _cautions(study: Study, checks: ChecksBuilder, model: str, options: dict[str
 
     curved = curved_covariate(results)
     if curved and "spline" not in options:
-        cautions.append(f"The relation with {curved} is curved: its logarithm or square in the formula may help.")
+        cautions.append(curve_caution(curved))
 
     balance = checks.tables.get("balance")
     if balance is not None and results["balance"]["p"] <= LEVEL:
         uneven = balance[(balance["p"] <= LEVEL) & (balance["within_areas"].abs() >= 0.1)]
         if len(uneven):
             cautions.append(
-                f"The sampled units differ from the rest of their areas in {_joined(list(uneven['term']))}, so the "
+                f"The sampled units differ from the rest of their areas in {joined(list(uneven['term']))}, so the "
                 "estimates will lean on the model."
             )
 
-    collinearity = results["collinearity"]
-    if collinearity and collinearity["largest_vif"] > _HIGH_VIF:
-        nearly_largest = collinearity["largest_vif"] * (1 - 1e-6)
-        worst = next(term for term, vif in collinearity["terms"].items() if vif >= nearly_largest)
-        cautions.append(f"The covariate {worst} nearly repeats the others, so single slopes are unsteady.")
+    cautions += collinearity_cautions(results)
     return cautions[:_MOST_CAUTIONS]
 
 
@@ -191,21 +185,38 @@ def _as_if_with_population(study: Study) -> Study:
     return replace(study, sizes=study.sample_sizes, centroids=centroids)
 
 
+def _advise_on_direct_estimates(study: Study, results: dict[str, Any]) -> tuple[str, dict[str, str], tuple[str, ...]]:
+    verdict = _about_neighbours(study, results)
+    check = results["area_level"]
+    if check is None:
+        verdict.append("No area-level model can be judged on these estimates.")
+        verdict.append("Use the direct estimates, or change the formula.")
+        return "direct", {}, tuple(verdict)
+    model, reason = choose_area_model(study, check)
+    verdict += about_area_regression(study, check)
+    verdict.append(f"Fit {model_text(model)}, because {reason}.")
+    return model.name, {}, (*verdict, *area_cautions(study, results)[:_MOST_CAUTIONS])
+
+
 def advise(study: Study, checks: ChecksBuilder) -> tuple[str, dict[str, str], tuple[str, ...]]:
     """Return a model that can be fitted to the study, the options that it needs, and the verdict."""
     results = checks.results
+    if study.is_area_level:
+        return _advise_on_direct_estimates(study, results)
     verdict = _about_neighbours(study, results)
     if results["residuals"] is None:
         verdict.append("The regression leaves too few residuals, or none, to judge a model by.")
         verdict.append("Use the direct estimates, or change the formula.")
         return "direct", {}, tuple(verdict)
 
-    verdict += _about_variation(study, results)
+    verdict += _about_variation(study, checks)
+    verdict += about_design(study, results)
     model, options, reason = _choose_model(_as_if_with_population(study), results)
-    advice = f'the model "{MODELS[model].label}" ({MODELS[model].acronym}), because {reason}.'
+    options |= weight_options(study, results, MODELS[model])
+    advice = f"{model_text(MODELS[model])}, because {reason}."
     cautions = _cautions(study, checks, model, options)
     if study.sizes is not None:
-        return model, options, (*verdict, f"Fit {advice}", *cautions)
+        return model, options, (*verdict, f"Fit {advice}", *cautions, *area_level_alternative(study, results))
     verdict.append("With a sample alone, only direct estimates can be made.")
     verdict.append(f"Add a frame of all units, or their area means, and fit {advice}")
     return "direct", {}, (*verdict, *cautions)

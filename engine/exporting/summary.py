@@ -137,6 +137,8 @@ def flattened(record: Mapping[str, Any], prefix: str = "") -> list[tuple[str, An
 
 def test_table(checks: Checks, study: Study) -> pd.DataFrame:
     """Return the main tests that could be run. A small p supports the statement beside it."""
+    from engine.diagnostics.statements import design_and_area_rows
+
     results = checks.results
     rows = []
     for key, statement in _TESTS.items():
@@ -147,7 +149,8 @@ def test_table(checks: Checks, study: Study) -> pd.DataFrame:
     rows += [(f"The {mid_sentence(coefficient_words(study, term)[0])} varies", None, p) for term, p in terms.items()]
     if results.get("bandwidth"):
         rows.append((f"Bandwidth ({study.length_unit})", results["bandwidth"].get("value"), None))
-    table = pd.DataFrame(rows, columns=["Check", "Statistic", "p"]).astype({"Statistic": float, "p": float})
+    table = pd.DataFrame(rows + design_and_area_rows(results), columns=["Check", "Statistic", "p"])
+    table = table.astype({"Statistic": float, "p": float})
     return table.assign(p=[_p_value_text(p) for p in table["p"]])
 
 

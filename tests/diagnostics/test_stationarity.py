@@ -89,7 +89,8 @@ def test_the_null_models_residuals_are_those_of_dense_algebra():
     data = ModelData.of(grid_study(wave, per_area=4))
     surface, X, area = np.sin(data.sample.coords / 8), data.sample.X, data.sample.area
     null = NullModel.of(data, surface)
-    V = np.eye(120) + null.fitted.area_ratio * (area[:, None] == area) + null.fitted.spline_ratio * surface @ surface.T
+    ratios = null.variances
+    V = np.eye(120) + ratios.area_ratio * (area[:, None] == area) + ratios.spline_ratio * surface @ surface.T
     inverse = np.linalg.inv(V)
     P = inverse - inverse @ X @ np.linalg.solve(X.T @ inverse @ X, X.T @ inverse)
     np.testing.assert_allclose(null.conditional_residuals(np.eye(120)), P, atol=1e-8)

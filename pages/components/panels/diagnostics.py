@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import streamlit as st
@@ -11,6 +11,8 @@ import streamlit as st
 from engine.cartography.painting import CLUSTER_COLOURS, paint_groups
 from engine.errors import counted
 from engine.models.options import OPTIONS
+from pages.components.panels import survey_checks
+from pages.components.panels.check_parts import NOT_MADE, area_names, chart_height, finding, statistic
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace, result_for
 from pages.components.widgets import charts, formatting, map_view, option_inputs, screen, tables, text
@@ -22,8 +24,7 @@ if TYPE_CHECKING:
 
 
 _OPTIONS = ("bandwidth", "kernel", "contiguity", "seed", "shortcuts")
-_SIGNIFICANCE_LEVEL = 0.05
-_NOT_MADE = "This check cannot be made with these data. The note under the verdict says why."
+_AREA_LEVEL_OPTIONS = ("contiguity", "seed")
 _CLUSTERS = {
     "high-high": "high among high",
     "low-low": "low among low",
@@ -35,7 +36,8 @@ _CLUSTERS = {
 
 def run_controls(work: Workspace, study: Study) -> None:
     with st.popover("Options"):
-        options = option_inputs.widgets([OPTIONS[name] for name in _OPTIONS], "diagnose")
+        names = _AREA_LEVEL_OPTIONS if study.is_area_level else _OPTIONS
+        options = option_inputs.widgets([OPTIONS[name] for name in names], "diagnose")
     done = result_for(work.checks, study) is not None
     label = "Run again" if done else "Run the checks"
     if st.button(label, type="secondary" if done else "primary", disabled="diagnose" in work.jobs):
@@ -43,7 +45,15 @@ def run_controls(work: Workspace, study: Study) -> None:
         st.rerun()
 
 
-def guide() -> None:
+def guide(study: Study) -> None:
+    if study.is_area_level:
+        st.markdown(
+            "The checks ask three questions, and end in a verdict on which model to fit.\n\n"
+            "1. **Do the covariates explain the direct estimates?** They are what the model borrows from.\n"
+            "2. **Are the residuals normal, with no outliers?** The model's intervals take them to be.\n"
+            "3. **Are neighbouring areas alike?** If so, an area can borrow strength from those around it."
+        )
+        return
     st.markdown(
         "The checks ask four questions, and end in a verdict on which model to fit.\n\n"
         "1. **Are neighbouring areas alike?** If so, an area can borrow strength from those around it.\n"
@@ -53,24 +63,12 @@ def guide() -> None:
     )
 
 
-def _chart_height() -> int:
-    return min(screen.height(385, 260), 540)
-
-
-def _area_names(study: Study, codes: pd.Series) -> pd.Series:
-    return codes.map(dict(zip(study.areas, study.names or study.areas, strict=True)))
-
-
-def _statistic(test: dict[str, Any] | None) -> str:
-    return "Not made" if test is None else f"{test['statistic']:.2f}, {formatting.p_value(test['p'])}"
-
-
 def _neighbours(checks: Checks, study: Study) -> None:
     results = checks.results
     pairs = checks.tables.get("moran_scatter")
     clusters = checks.tables.get("clusters")
     if pairs is None or clusters is None:
-        st.info(_NOT_MADE)
+        st.info(NOT_MADE)
         return
     plot, chart, tests = st.columns([0.31, 0.42, 0.27], gap="medium")
     with plot:
@@ -79,9 +77,9 @@ def _neighbours(checks: Checks, study: Study) -> None:
         intercept = pairs["lag"].mean() - slope * pairs["value"].mean()
         titles = f"Survey mean of {study.outcome}", "Mean of the neighbours"
         dots = charts.scatter(
-            pairs["value"], pairs["lag"], titles, names=_area_names(study, pairs["area"]), line=(intercept, slope)
+            pairs["value"], pairs["lag"], titles, names=area_names(study, pairs["area"]), line=(intercept, slope)
         )
-        charts.show(dots, _chart_height(), "Moran scatterplot")
+        charts.show(dots, chart_height(), "Moran scatterplot")
     with chart, st.container(gap="xsmall"):
         text.heading("Where are the clusters? (local Moran)", "Areas that stand out together with their neighbours.")
         found = clusters.set_index("area").reindex(study.areas)
@@ -93,15 +91,15 @@ def _neighbours(checks: Checks, study: Study) -> None:
             formatting.p_value(p) + ", allowing for many tests" if pd.notna(p) else "" for p in found["p_adjusted"]
         ]
         drawn = Map(study, "clusters").paint(painting).tooltips(painting.texts, details)
-        drawn.show(screen.width(0.41), _chart_height() - 35, "Map of clusters")
+        drawn.show(screen.width(0.41), chart_height() - 35, "Map of clusters")
     with tests:
         text.heading("Tests", "Moran's I above 0, or Geary's C under 1, means that neighbours are alike.")
         text.facts(
             {
-                "Moran's I, survey means": _statistic(results["moran"]),
-                "Geary's C, survey means": _statistic(results["geary"]),
-                "Moran's I, residuals": _statistic(results["residual_moran"]),
-                "Geary's C, residuals": _statistic(results["residual_geary"]),
+                "Moran's I, survey means": statistic(results["moran"]),
+                "Geary's C, survey means": statistic(results["geary"]),
+                "Moran's I, residuals": statistic(results["residual_moran"]),
+                "Geary's C, residuals": statistic(results["residual_geary"]),
             }
         )
         st.caption(
@@ -115,7 +113,7 @@ def _slopes(checks: Checks, study: Study) -> None:
     anova = checks.results["anova"]
     test = checks.results["stationarity"]
     if bandwidth is None:
-        st.info(_NOT_MADE)
+        st.info(NOT_MADE)
         return
     plot, overall, terms = st.columns([0.38, 0.33, 0.29], gap="medium")
     with plot:
@@ -125,7 +123,7 @@ def _slopes(checks: Checks, study: Study) -> None:
         text.heading("How far should a local fit reach? (bandwidth)", note)
         if curve is not None:
             chart = charts.bandwidth_curve(curve["bandwidth"], curve["score"], bandwidth["value"], bandwidth["unit"])
-            charts.show(chart, _chart_height(), "Cross-validation error by bandwidth")
+            charts.show(chart, chart_height(), "Cross-validation error by bandwidth")
     with overall:
         text.heading("Does the regression vary? (stationarity)", "A small p says that it changes over the map.")
         rows = {}
@@ -146,19 +144,12 @@ def _slopes(checks: Checks, study: Study) -> None:
     if test is not None:
         with terms:
             text.heading("Which coefficients vary?", "Each one tested with area effects allowed for.")
-            text.facts({term: _finding(p, "Varies", "No sign") for term, p in test["terms"].items()})
-
-
-def _finding(p: float | None, found: str, absent: str) -> str:
-    if p is None or pd.isna(p):
-        return "Not tested"
-    finding = found if p <= _SIGNIFICANCE_LEVEL else absent
-    return f"{finding}, {formatting.p_value(p)}"
+            text.facts({term: finding(p, "Varies", "No sign") for term, p in test["terms"].items()})
 
 
 def _residuals(checks: Checks, study: Study) -> None:
     if checks.results["residuals"] is None:
-        st.info(_NOT_MADE)
+        st.info(NOT_MADE)
         return
     *plots, listed = st.columns([0.31, 0.31, 0.38], gap="medium")
     for column, level, title in zip(plots, ("unit", "area"), ("units' errors", "area effects"), strict=True):
@@ -168,8 +159,8 @@ def _residuals(checks: Checks, study: Study) -> None:
             if table is None:
                 st.caption("The areas differ too little, or are too few, for this plot.")
             else:
-                chart = charts.normal_plot(table["theoretical"], table["observed"], _area_names(study, table["area"]))
-                charts.show(chart, _chart_height(), f"Normal plot of the {title}")
+                chart = charts.normal_plot(table["theoretical"], table["observed"], area_names(study, table["area"]))
+                charts.show(chart, chart_height(), f"Normal plot of the {title}")
     with listed:
         outliers = checks.tables["outliers"]
         limit = checks.results["residuals"]["outlier_limit"]
@@ -184,10 +175,10 @@ def _residuals(checks: Checks, study: Study) -> None:
                 "z": "Deviations",
             }
             tables.show(
-                outliers.assign(area=_area_names(study, outliers["area"])),
+                outliers.assign(area=area_names(study, outliers["area"])),
                 headings,
                 hints={"row": "Its place among the sampled units that were loaded."},
-                height=_chart_height(),
+                height=chart_height(),
             )
 
 
@@ -208,11 +199,12 @@ def _covariates(checks: Checks, study: Study) -> None:
         if curvature is None:
             st.caption("No covariate could be tested for a curve.")
         else:
-            text.facts({row.term: _finding(row.p, "Curved", "No sign") for row in curvature.itertuples()})
+            text.facts({row.term: finding(row.p, "Curved", "No sign") for row in curvature.itertuples()})
     with right:
         text.heading("Does the sample mirror the population?", "Where it does not, the model must extrapolate.")
         if balance is None:
-            st.caption("This needs the population or its area means.")
+            needed = "a sample of units" if study.is_area_level else "the population or its area means"
+            st.caption(f"This needs {needed}.")
             return
         headings = {
             "term": "Covariate",
@@ -225,7 +217,7 @@ def _covariates(checks: Checks, study: Study) -> None:
         hints = {"outside": "The share of the population beyond the sample's range.", "p": "Of the gap within areas."}
         worded = {name: balance[name].map(formatting.number) for name in ("sample_mean", "frame_mean")}
         shown = balance.assign(**worded, p=balance["p"].map(formatting.p_value))
-        tables.show(shown, headings, shares=("outside",), hints=hints, height=_chart_height())
+        tables.show(shown, headings, shares=("outside",), hints=hints, height=chart_height())
 
 
 PANELS: dict[str, Callable[[Checks, Study], None]] = {
@@ -234,3 +226,16 @@ PANELS: dict[str, Callable[[Checks, Study], None]] = {
     "Residuals": _residuals,
     "Covariates": _covariates,
 }
+"""Those of every sample of units."""
+
+
+def panels_for(checks: Checks, study: Study) -> dict[str, Callable[[Checks, Study], None]]:
+    """Return the panels that apply to the study that was checked."""
+    if study.is_area_level:
+        return {"Area-level model": survey_checks.area_level, "Neighbours": _neighbours, "Covariates": _covariates}
+    panels = dict(PANELS)
+    if checks.results.get("design"):
+        panels["Design"] = survey_checks.design
+    if checks.results.get("area_level"):
+        panels["Area-level model"] = survey_checks.area_level
+    return panels
