@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from engine.errors import counted
+from engine.models.registry import MODELS
 
 if TYPE_CHECKING:
     from engine.arrays import Ints
@@ -68,6 +69,10 @@ def design_sentence(fit: Fit) -> str:
         text += f" and {sample.replicate_weights.shape[1]:,} replicate weights"
     if "weighted" in fit.parameters and sample.weights is not None:
         text += f". The weights {'entered' if fit.parameters['weighted'] else 'did not enter'} the regression"
+    of_direct = {"strata": sample.stratum, "replicate weights": sample.replicate_weights}
+    parts = [name for name, values in of_direct.items() if values is not None]
+    if parts and MODELS[fit.model].offers.borrowed_strength:
+        text += f". The {' and '.join(parts)} enter only the errors of direct estimates"
     return f"{text}."
 
 

@@ -35,7 +35,7 @@ def headings(body):
     [
         (study_of_cells, "eblup", {}, "40 units, taken as drawn one by one, with no survey weights."),
         (clustered_study, "eblup", {"regression_weights": "on"}, "2 strata, with survey weights. The weights entered"),
-        (clustered_study, "eblup", {"regression_weights": "off"}, "The weights did not enter the regression."),
+        (clustered_study, "eblup", {"regression_weights": "off"}, "did not enter the regression. The strata enter"),
         (replicated_study, "direct", {}, "40 units in 20 clusters, with survey weights and 20 replicate weights."),
         (area_level_study, "fh", {}, "5 direct estimates of areas"),
     ],
