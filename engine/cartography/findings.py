@@ -29,7 +29,7 @@ def source_line(fit: Fit, credit: str = "") -> str:
     model = MODELS[fit.model]
     units = counted(len(study.sample.y), "direct estimate" if study.is_area_level else "sampled unit")
     if study.sizes is not None and not study.is_area_level:
-        units += f" of {study.sizes.sum():,.0f}"
+        units += "" if study.uncovered_areas else f" of {study.sizes.sum():,.0f}"
     if study.sample.cluster is not None and study.sample.design.has_clusters:
         units += f", in {counted(len(np.unique(study.sample.cluster)), 'cluster')}"
     method = f"{model.acronym} estimates"
