@@ -41,7 +41,7 @@ def fit(
     model: str,
     *,
     indicators: Sequence[str] | str | None = None,
-    threshold: float | None = None,
+    threshold: float | str | None = None,
     mse: MseMethod | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -90,10 +90,10 @@ def fit(
         ``spatial-mq``, ``spline-mq``, ``mqgwr`` or ``mqgwr-li``; an area-level model: ``fh`` or ``spatial-fh``; or
         ``auto``, for the best by cross-validation.
     indicators : list of str
-        The mean, and any of ``total``, ``median``, a percentile such as ``q10``, ``poverty_rate``, ``poverty_gap``
-        and ``gini``.
-    threshold : float
-        The poverty line, in the outcome's units.
+        The mean, and any of ``total``, ``median``, a percentile such as ``q10``, ``poverty_rate``, ``poverty_gap``,
+        ``gini`` and ``quintile_share``.
+    threshold : float or str
+        The poverty line, in the outcome's units, or a share of the weighted sample median such as ``"60%"``.
     mse : {"corrected", "published", "conditional", "bootstrap"}
         How errors are estimated.
     replicates : int, default 200
@@ -125,8 +125,9 @@ def fit(
         M-quantile models: the orders at which units are placed.
     method : {"reml", "ml"}
         How variances are estimated.
-    transform : {"none", "log", "arcsin"}
-        Area-level models: the scale on which direct estimates are modelled. ``log(y) ~`` means ``log``.
+    transform : {"none", "auto", "log", "log-shift", "box-cox", "arcsin"}
+        The scale of the model. Area-level models take ``log`` and ``arcsin``, and the others all but ``arcsin``.
+        ``log(y) ~`` means ``log``.
     contiguity : {"rook", "queen"}
         Which areas are neighbours.
     rho : float

@@ -11,8 +11,7 @@ import numpy as np
 from engine.arrays import Flags, Floats, Ints
 from engine.data.design import SurveyDesign
 from engine.data.family import GAUSSIAN, Family
-from engine.data.transform import IDENTITY, Log, Transform
-from engine.errors import InputError
+from engine.data.transform import IDENTITY, ClosedFormTransform, Log
 from engine.messages import Message, Sentences, sentences, with_sentences
 from engine.notebook import summary_html
 
@@ -143,11 +142,9 @@ class Study:
         object.__setattr__(self, "notes", sentences(messages, "note"))
 
     @property
-    def transform(self) -> Transform:
+    def transform(self) -> ClosedFormTransform:
         """The scale that the formula names."""
-        if self.log_shift:
-            raise InputError("No model fits log(y + c). Add c to the outcome's column, and write log(y).")
-        return Log() if self.log_outcome else IDENTITY
+        return Log(self.log_shift) if self.log_outcome else IDENTITY
 
     @property
     def family(self) -> Family:

@@ -1,23 +1,33 @@
 """The scale on which a model describes the outcome."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from engine.arrays import Flags, Floats
 
+_NEARLY_LOG = 1e-9
+
 
 class Transform(ABC):
     """A rising function t. The model describes t(y), and every figure is reported on the scale of y."""
 
-    name: ClassVar[str]
     is_linear: ClassVar[bool] = False
     """Whether a mean of t(y) gives the mean of y, so that no smearing is needed."""
-    domain: ClassVar[str] = "that are finite"
-    """The values that it accepts, in words."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """Its name under ``transform``, and the numbers from which ``from_parameters`` makes it again."""
+
+    @property
+    def name(self) -> str:
+        return self.parameters["transform"]
 
     def accepts(self, y: Floats) -> Flags:
         """Mark the values at which t is finite."""
@@ -36,29 +46,27 @@ class Transform(ABC):
     def slope(self, y: Floats) -> Floats:
         """Return t'(y), which carries an error from the outcome's scale to the model's."""
 
+
+class ClosedFormTransform(Transform):
+    """A scale on which the mean of a normal variable can be carried back by a formula."""
+
+    @property
+    def domain(self) -> str:
+        """The values that it accepts, in words."""
+        return "that are finite"
+
     @abstractmethod
     def normal_mean(self, means: Floats, variances: Floats) -> Floats:
         """Return E t^-1(z) for a normal z, which is the inverse without its bias."""
 
-    @abstractmethod
-    def smeared(self, predictions: Floats, residuals: Floats, shares: Floats, level_variance: float) -> Floats:
-        """Return sum_k shares_k E t^-1(prediction + residual_k + u) for each prediction (Duan 1983).
-
-        u is normal with the variance of the area's level. That is negative where the residuals' mean is the noisier.
-        """
-
-    @abstractmethod
-    def shifted_sums(self, sum_of: Callable[[Floats], Floats], predictions: Floats, residuals: Floats) -> Floats:
-        """Return, for each residual r, a weighted sum of t^-1(prediction + r) over the predictions.
-
-        ``sum_of`` turns one value for each prediction into one sum for each residual.
-        """
-
 
 @dataclass(frozen=True)
-class Identity(Transform):
-    name = "none"
+class Identity(ClosedFormTransform):
     is_linear = True
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"transform": "none"}
 
     def forward(self, y: Floats) -> Floats:
         return np.asarray(y, float)
@@ -72,43 +80,45 @@ class Identity(Transform):
     def normal_mean(self, means: Floats, variances: Floats) -> Floats:
         return means
 
-    def smeared(self, predictions: Floats, residuals: Floats, shares: Floats, level_variance: float) -> Floats:
-        return predictions + shares @ residuals
-
-    def shifted_sums(self, sum_of: Callable[[Floats], Floats], predictions: Floats, residuals: Floats) -> Floats:
-        return sum_of(predictions) + sum_of(np.ones(len(predictions))) * residuals
-
 
 @dataclass(frozen=True)
-class Log(Transform):
-    name = "log"
-    domain = "above 0"
+class Log(ClosedFormTransform):
+    """t(y) = log(y + shift)."""
+
+    shift: float = 0.0
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"transform": "log-shift", "shift": self.shift} if self.shift else {"transform": "log"}
+
+    @property
+    def domain(self) -> str:
+        return f"above {0.0 - self.shift:g}"
 
     def forward(self, y: Floats) -> Floats:
-        return np.log(y)
+        return np.log(y + self.shift)
 
     def inverse(self, z: Floats) -> Floats:
-        return np.exp(z)
+        return np.exp(z) - self.shift
 
     def slope(self, y: Floats) -> Floats:
-        return 1 / y
+        return 1 / (y + self.shift)
 
     def normal_mean(self, means: Floats, variances: Floats) -> Floats:
-        return np.exp(means + variances / 2)
-
-    def smeared(self, predictions: Floats, residuals: Floats, shares: Floats, level_variance: float) -> Floats:
-        return np.exp(predictions) * (shares @ np.exp(residuals) * np.exp(level_variance / 2))
-
-    def shifted_sums(self, sum_of: Callable[[Floats], Floats], predictions: Floats, residuals: Floats) -> Floats:
-        return sum_of(np.exp(predictions)) * np.exp(residuals)
+        return self.inverse(means + variances / 2)
 
 
 @dataclass(frozen=True)
-class Arcsin(Transform):
+class Arcsin(ClosedFormTransform):
     """t(y) = arcsin(sqrt(y)), on which a proportion from n units has a variance near 1 / (4 n), whatever its value."""
 
-    name = "arcsin"
-    domain = "from 0 to 1"
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"transform": "arcsin"}
+
+    @property
+    def domain(self) -> str:
+        return "from 0 to 1"
 
     def forward(self, y: Floats) -> Floats:
         return np.arcsin(np.sqrt(y))
@@ -123,12 +133,73 @@ class Arcsin(Transform):
         """Return E sin(z)**2 = (1 - cos(2 mean) exp(-2 variance)) / 2, with the mean kept within 0 and pi / 2."""
         return self.inverse(means) * np.exp(-2 * variances) - np.expm1(-2 * variances) / 2
 
-    def smeared(self, predictions: Floats, residuals: Floats, shares: Floats, level_variance: float) -> Floats:
-        return self.normal_mean(predictions[:, None] + residuals, np.array(max(level_variance, 0.0))) @ shares
 
-    def shifted_sums(self, sum_of: Callable[[Floats], Floats], predictions: Floats, residuals: Floats) -> Floats:
-        return np.array([sum_of(self.inverse(predictions + residual))[k] for k, residual in enumerate(residuals)])
+@dataclass(frozen=True)
+class BoxCox(Transform):
+    """t(y) = ((y + shift)**power - 1) / power (Box and Cox 1964). Its inverse goes no lower than -shift."""
+
+    power: float
+    shift: float = 0.0
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"transform": "box-cox", "lambda": self.power, "shift": self.shift}
+
+    def forward(self, y: Floats) -> Floats:
+        power = self.power or _NEARLY_LOG
+        with np.errstate(divide="ignore"):
+            return np.expm1(power * np.log(y + self.shift)) / power
+
+    def inverse(self, z: Floats) -> Floats:
+        power = self.power or _NEARLY_LOG
+        with np.errstate(divide="ignore"):
+            return np.exp(np.log1p(np.maximum(power * z, -1.0)) / power) - self.shift
+
+    def slope(self, y: Floats) -> Floats:
+        return (y + self.shift) ** (self.power - 1)
+
+
+@dataclass(frozen=True)
+class Guarded(Transform):
+    """A scale that goes on along its tangent beyond the largest sampled value.
+
+    An extreme covariate or residual then moves a prediction in proportion, where an exponential would explode.
+    """
+
+    scale: Transform
+    largest: float
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.scale.parameters | {"linear_beyond": self.largest}
+
+    def forward(self, y: Floats) -> Floats:
+        within = np.minimum(y, self.largest)
+        return self.scale.forward(within) + (y - within) * self.scale.slope(np.array(self.largest))
+
+    def inverse(self, z: Floats) -> Floats:
+        edge = self.scale.forward(np.array(self.largest))
+        return self.scale.inverse(np.minimum(z, edge)) + np.maximum(z - edge, 0.0) / self.scale.slope(
+            np.array(self.largest)
+        )
+
+    def slope(self, y: Floats) -> Floats:
+        return self.scale.slope(np.minimum(y, self.largest))
 
 
 IDENTITY = Identity()
-TRANSFORMS: dict[str, Transform] = {each.name: each for each in (IDENTITY, Log(), Arcsin())}
+
+
+def from_parameters(parameters: Mapping[str, Any], unnamed: Transform) -> Transform:
+    """Return the scale that a fit's parameters name. Those of release 0.1.0 name none."""
+    if "transform" not in parameters:
+        return unnamed
+    shift = parameters.get("shift", 0.0)
+    scale = {
+        "none": IDENTITY,
+        "log": Log(),
+        "log-shift": Log(shift),
+        "box-cox": BoxCox(parameters.get("lambda", 1.0), shift),
+        "arcsin": Arcsin(),
+    }[parameters["transform"]]
+    return Guarded(scale, parameters["linear_beyond"]) if "linear_beyond" in parameters else scale

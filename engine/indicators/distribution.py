@@ -9,28 +9,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from engine.arrays import Floats
-from engine.data.transform import Transform
-from engine.indicators.names import POVERTY_MEASURES, Figures, quantile_order
+from engine.data.transform import IDENTITY, Transform
+from engine.indicators.names import Figures, quantile_order
 from engine.indicators.weighted_values import NO_VALUES, WeightedValues
 from engine.parallel.runner import Runner
 
 _MOST_PAIRS = 50_000
 _FEWEST_BINS = 500
-
-
-def gini(values: Floats, mass: Floats) -> float:
-    """Return E|Y - Y'| / (2 E Y), with no small-sample factor."""
-    order = np.argsort(values, kind="stable")
-    values = values[order]
-    shares = mass[order] / mass.sum()
-    mean = shares @ values
-    if mean <= 0:
-        return np.nan
-    return float((shares * values) @ (2 * np.cumsum(shares) - shares - 1) / mean)
 
 
 @dataclass(frozen=True)
@@ -69,45 +59,71 @@ class AreaDistribution:
         )
         return self.transform.inverse(steps).mean(axis=1)
 
-    def poverty(self, threshold: float) -> tuple[float, float]:
-        """Return the share below the line, and the mean over all of the shortfall as a share of the line.
+    def poverty_rate(self, threshold: float) -> float:
+        """Return the share below the line."""
+        line = self._on_scale(threshold)
+        poor = (
+            self.shares
+            @ self.predictions.cumulative_mass[np.searchsorted(self.predictions.values, line - self.residuals)]
+        )
+        return min(float((poor + self.observed.mass[self.observed.values < line].sum()) / self.mass), 1.0)
 
-        These are the measures of order 0 and 1 of Foster, Greer and Thorbecke (1984).
-        """
-        line = self.transform.forward(np.array([threshold]))[0]
-        poor_rows = np.searchsorted(self.predictions.values, line - self.residuals)
+    def _on_scale(self, amount: float) -> float:
+        """An amount below every possible value has no image."""
+        at = np.array([amount])
+        return float(self.transform.forward(at)[0]) if self.transform.accepts(at)[0] else -np.inf
 
-        def sum_over_poor(values: Floats) -> Floats:
-            return np.append(0.0, np.cumsum(self.predictions.mass * values))[poor_rows]
+    def poverty_gap(self, threshold: float) -> float:
+        """Return the mean shortfall as a share of the line, the measure of order 1 of Foster et al. (1984)."""
+        if not self.transform.is_linear:
+            outcomes = self._outcomes
+            return float(outcomes.mass @ np.maximum(1 - outcomes.values / threshold, 0.0) / outcomes.total)
+        predictions = self.predictions
+        poor = np.searchsorted(predictions.values, threshold - self.residuals)
+        sums = np.append(0.0, np.cumsum(predictions.mass * predictions.values))[poor]
+        shortfall = self.shares @ (predictions.cumulative_mass[poor] * (threshold - self.residuals) - sums)
+        shortfall += self.observed.mass @ np.maximum(threshold - self.observed.values, 0.0)
+        return float(shortfall / threshold / self.mass)
 
-        poor = self.shares @ self.predictions.cumulative_mass[poor_rows]
-        income = self.shares @ self.transform.shifted_sums(sum_over_poor, self.predictions.values, self.residuals)
-        seen_poor = self.observed.values < line
-        poor += self.observed.mass[seen_poor].sum()
-        income += self.observed.mass[seen_poor] @ self.transform.inverse(self.observed.values[seen_poor])
-        rate = min(float(poor / self.mass), 1.0)
-        gap = float((poor - income / threshold) / self.mass) if threshold else np.nan
-        return rate, gap
+    @cached_property
+    def _outcomes(self) -> WeightedValues:
+        """The table of all pairs. A large area's predictions are condensed first, which moves a Gini by under 1e-4."""
+        bins = self.predictions.condensed(max(_FEWEST_BINS, _MOST_PAIRS // len(self.residuals)))
+        pair_mass = np.tile(self.shares * self.predictions.total / max(len(bins), 1), len(bins))
+        values = self.transform.inverse(np.append(bins[:, None] + self.residuals, self.observed.values))
+        return WeightedValues.of(values, np.append(pair_mass, self.observed.mass))
 
     def gini(self) -> float:
-        """A large area's predictions are condensed first, which moves the result by less than 1e-4."""
-        transform = self.transform
-        outcomes = WeightedValues(transform.inverse(self.predictions.values), self.predictions.mass)
-        bins = transform.forward(outcomes.condensed(max(_FEWEST_BINS, _MOST_PAIRS // len(self.residuals))))
-        pairs = transform.inverse(bins[:, None] + self.residuals)
-        pair_mass = np.tile(self.shares * self.predictions.total / max(len(bins), 1), len(bins))
-        values = np.append(pairs, transform.inverse(self.observed.values))
-        return gini(values, np.append(pair_mass, self.observed.mass))
+        """Return E|Y - Y'| / (2 E Y), with no small-sample factor."""
+        outcomes = self._outcomes
+        shares = outcomes.mass / outcomes.total
+        mean = shares @ outcomes.values
+        return float((shares * outcomes.values) @ (2 * np.cumsum(shares) - shares - 1) / mean) if mean > 0 else np.nan
+
+    def quintile_share(self) -> float:
+        """Return the mean above the 80th percentile, over the mean at or below the 20th."""
+        outcomes = self._outcomes
+        low, high = AreaDistribution(NO_VALUES, np.zeros(1), np.ones(1), outcomes, IDENTITY).quantiles(
+            np.array([0.2, 0.8])
+        )
+        poorest = outcomes.values <= low
+        richest = outcomes.values > high
+        bottom = np.average(outcomes.values[poorest], weights=outcomes.mass[poorest])
+        top = np.average(outcomes.values[richest], weights=outcomes.mass[richest]) if richest.any() else high
+        return float(top / bottom) if bottom > 0 else np.nan
 
     def indicators(self, names: Sequence[str], threshold: float | None) -> dict[str, float]:
         orders = {name: order for name in names if (order := quantile_order(name)) is not None}
         found: dict[str, float] = {}
         if orders:
             found.update(zip(orders, self.quantiles(np.array(list(orders.values()))), strict=True))
-        if threshold is not None and any(name in POVERTY_MEASURES for name in names):
-            found["poverty_rate"], found["poverty_gap"] = self.poverty(threshold)
-        if "gini" in names:
-            found["gini"] = self.gini()
+        measures = {
+            "poverty_rate": lambda: self.poverty_rate(threshold or 0.0),
+            "poverty_gap": lambda: self.poverty_gap(threshold or 0.0),
+            "gini": self.gini,
+            "quintile_share": self.quintile_share,
+        }
+        found.update({name: measure() for name, measure in measures.items() if name in names})
         return {name: found[name] for name in names}
 
 

@@ -19,6 +19,7 @@ INDICATORS = {
     "poverty_rate": "Poverty rate",
     "poverty_gap": "Poverty gap",
     "gini": "Gini coefficient",
+    "quintile_share": "Quintile share ratio",
 }
 """The named indicators. Any other percentile is ``q`` and a number, as in ``q5`` or ``q97.5``."""
 
@@ -28,7 +29,9 @@ def indicator_label(name: str) -> str:
 
 
 FRACTIONS = ("poverty_rate", "poverty_gap", "gini")
-"""The indicators that lie within 0 and 1, and have no unit."""
+"""The indicators that lie within 0 and 1."""
+UNITLESS = (*FRACTIONS, "quintile_share")
+INEQUALITY_MEASURES = ("gini", "quintile_share")
 POVERTY_MEASURES = ("poverty_rate", "poverty_gap")
 PERCENTILES = tuple(f"q{percent}" for percent in range(5, 100, 5))
 """Those that a fit's table of distributions holds."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.arrays import Flags, Floats
 from engine.data.model_data import ModelData
+from engine.indicators.back_transformation import smeared, with_variance_added
 from engine.indicators.distribution import AreaDistribution, by_area
 from engine.indicators.means import AreaPredictor
 from engine.indicators.names import Figures
@@ -16,6 +17,8 @@ from engine.parallel.runner import Runner
 
 FEWEST_RESIDUALS = 5
 """An area with fewer sampled units borrows the pooled residuals."""
+POOL_WORTH = 100
+"""The units that the pooled residuals are worth to an area, on a transformed scale."""
 _POOLED_BINS = 200
 
 
@@ -40,6 +43,8 @@ class Smearing:
     """The mean that each area's residuals are given."""
     borrows: Flags
     """The areas that take the pooled residuals in place of their own."""
+    own_weights: Floats
+    """The weight that each of the other areas gives its own residuals, beside the pooled ones."""
     pooled: Floats
     """The sorted residuals of all areas, with mean 0 and variance 1."""
     deviations: Floats
@@ -53,15 +58,8 @@ class Smearing:
     def _pooled_bins(self) -> Floats:
         return WeightedValues.of(self.pooled).condensed(_POOLED_BINS)
 
-    def area_residuals(self, area: int, *, condensed: bool = True) -> tuple[Floats, Floats]:
-        """Return the area's residuals and their shares.
-
-        The adjusted predictor takes the area's residuals as they stand. The others centre them, which narrows them,
-        so they are widened again by sqrt(n / (n - 1)).
-        """
-        if self.borrows[area]:
-            pooled = self._pooled_bins if condensed else self.pooled
-            return self.levels[area] + self.deviations[area] * pooled, np.full(len(pooled), 1 / len(pooled))
+    def _own_residuals(self, area: int) -> tuple[Floats, Floats]:
+        """The adjusted predictor takes them as they stand. The others centre them, and widen them again."""
         rows = self.predictions.data.sample_rows(area)
         own = self.residuals[rows]
         shares = self.predictions.shares[rows]
@@ -69,19 +67,32 @@ class Smearing:
             return own + (self.levels[area] - self._own_means[area]), shares
         return self.levels[area] + (own - self._own_means[area]) * np.sqrt(len(own) / (len(own) - 1)), shares
 
+    def area_residuals(self, area: int) -> tuple[Floats, Floats]:
+        """Return the area's residuals and their shares."""
+        weight = 0.0 if self.borrows[area] else self.own_weights[area]
+        if weight == 1:
+            return self._own_residuals(area)
+        pooled = self.levels[area] + self.deviations[area] * self._pooled_bins
+        pooled_shares = np.full(len(pooled), (1 - weight) / len(pooled))
+        if weight == 0:
+            return pooled, pooled_shares
+        own, shares = self._own_residuals(area)
+        return np.append(own, pooled), np.append(weight * shares, pooled_shares)
+
     def means(self, level_variances: Floats) -> Floats:
         """Return the area means on the outcome's scale. The sampled units count as they were observed."""
         data = self.predictions.data
-        smeared_frame = np.empty(len(data.frame))
-        smeared_sample = np.empty(len(data.y))
+        frame = np.empty(len(data.frame))
+        sample = np.empty(len(data.y))
         for area in range(data.m):
-            residuals, shares = self.area_residuals(area, condensed=False)
-            for smeared, predictions, rows in (
-                (smeared_frame, self.predictions.predicted, data.frame_rows(area)),
-                (smeared_sample, self.predictions.fitted, data.sample_rows(area)),
-            ):
-                smeared[rows] = data.transform.smeared(predictions[rows], residuals, shares, level_variances[area])
-        return data.frame_means(smeared_frame) + data.sampled_part(data.transform.inverse(data.y) - smeared_sample)
+            residuals, shares = self.area_residuals(area)
+            residuals = with_variance_added(residuals, shares, level_variances[area])
+            units = data.frame_rows(area)
+            sampled = data.sample_rows(area)
+            predictions = np.append(self.predictions.predicted[units], self.predictions.fitted[sampled])
+            outcomes = smeared(data.transform, predictions, residuals, shares)
+            frame[units], sample[sampled] = np.split(outcomes, [units.stop - units.start])
+        return data.frame_means(frame) + data.sampled_part(data.transform.inverse(data.y) - sample)
 
     @cached_property
     def _unobserved_mass(self) -> Floats | None:

@@ -11,13 +11,13 @@ import numpy as np
 from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Study
-from engine.data.transform import IDENTITY, Transform
+from engine.data.transform import IDENTITY
 from engine.indicators.distribution import AreaDistribution, by_area
 from engine.indicators.names import Figures
 from engine.indicators.smearing import census_distribution, with_census_means
 from engine.messages import area_warning
 from engine.models.area_level.direct_estimates import DirectEstimates, from_table
-from engine.models.options import FitOptions
+from engine.models.options import PAPERS_ERRORS, FitOptions
 from engine.models.protocol import Errors, Model, ModelReport, Needs, Offers
 from engine.parallel.runner import Runner
 from engine.uncertainty.bootstrap import bootstrap_mse, where_defined
@@ -34,9 +34,6 @@ class Direct(Model):
     summary = "Each area's own sample, with no model. Unsampled areas get no figure."
     needs = Needs(units=False, population=False)
     offers = Offers(borrowed_strength=False, area_coefficients=False)
-
-    def transform(self, study: Study, options: FitOptions) -> Transform:
-        return IDENTITY
 
     def fit(self, study: Study, options: FitOptions, runner: Runner) -> FittedDirect:
         data = ModelData.of(study, with_frame=False, transform=IDENTITY)
@@ -74,7 +71,7 @@ class FittedDirect:
         return AreaDistribution.known(self.data.y[rows], self.shares[rows], IDENTITY)
 
     def errors(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Errors:
-        errors = DirectErrors(self.data, self.shares, textbook=self.options.mse in ("published", "conditional"))
+        errors = DirectErrors(self.data, self.shares, textbook=self.options.mse in PAPERS_ERRORS)
         mean = errors.of_means
         mse = {"mean": mean.mse} | errors.of_indicators(names, self.options.threshold, runner.step(0.0, 0.1))
         if self.options.mse == "bootstrap":
@@ -83,7 +80,9 @@ class FittedDirect:
             mse = where_defined(
                 {name: errors.moderated(drawn[name], errors.pooled_for(name, mse)) for name in drawn}, mse
             )
-        return Errors(mse, mean.df, area_columns=errors.design_columns(), messages=errors.messages())
+        return Errors(
+            mse, mean.df, skewness=errors.skewness, area_columns=errors.design_columns(), messages=errors.messages()
+        )
 
     def _bootstrap_mse(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Figures:
         data = self.data

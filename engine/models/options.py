@@ -22,7 +22,7 @@ Likelihood = Literal["reml", "ml"]
 Contiguity = Literal["rook", "queen"]
 KernelShape = Literal["gaussian", "bisquare"]
 ResidualScale = Literal["global", "kernel"]
-TransformName = Literal["none", "log", "arcsin"]
+TransformName = Literal["none", "auto", "log", "log-shift", "box-cox", "arcsin"]
 SurfaceBasis = Literal["thin-plate", "cubic"]
 
 
@@ -35,6 +35,21 @@ def _indicators(option: Option, value: Any) -> tuple[str, ...]:
                 "like q5 or q97.5."
             )
     return tuple(dict.fromkeys(["mean", *names]))
+
+
+class MedianShare(float):
+    """A poverty line given as a share of the sample's weighted median."""
+
+
+def _threshold(option: Option, value: Any) -> float:
+    if isinstance(value, MedianShare):
+        return value
+    if not (isinstance(value, str) and value.strip().endswith("%")):
+        return option.by_kind(value)
+    share = option.by_kind(value.strip().removesuffix("%")) / 100
+    if share <= 0:
+        raise InputError(f"A threshold that is a share of the median must be above 0%, not {value!r}.")
+    return MedianShare(share)
 
 
 def _cv_limits(option: Option, value: Any) -> tuple[float, float]:
@@ -89,13 +104,20 @@ class FitOptions:
         "names",
         ("mean",),
         "Figures to estimate",
-        "The mean, and any of total, median, a percentile such as q10 or q97.5, poverty_rate, poverty_gap and gini.",
+        "The mean, and any of total, median, a percentile such as q10 or q97.5, poverty_rate, poverty_gap, gini "
+        "and quintile_share.",
         choices=tuple(INDICATORS),
         advanced=False,
         parser=_indicators,
     )
     threshold: float | None = _option(
-        "number", None, "Poverty line", "In the outcome's units. Needed for the poverty rate and gap.", advanced=False
+        "number",
+        None,
+        "Poverty line",
+        "In the outcome's units, or as a share of the weighted sample median, such as 60%. Needed for the poverty rate "
+        "and gap.",
+        advanced=False,
+        parser=_threshold,
     )
     mse: MseMethod = _choice(
         MseMethod,
@@ -177,8 +199,10 @@ class FitOptions:
     transform: TransformName = _choice(
         TransformName,
         "Scale of the model (transform)",
-        "none keeps the formula's scale. log suits skewed positive figures, and arcsin proportions. Estimates are "
-        "always reported on the outcome's own scale.",
+        "none keeps the formula's scale. auto chooses the one that fits best. log-shift and box-cox choose their "
+        "shift or power, and take zeros and negative values too. Area-level models take log, or arcsin for "
+        "proportions. Estimates are always reported on the outcome's own scale.",
+        advanced=False,
     )
     contiguity: Contiguity = _choice(
         Contiguity, "Neighbours (contiguity)", "rook neighbours share a border, queen neighbours a border or a corner."
@@ -274,3 +298,4 @@ COMMON_OPTIONS = (
 )
 KERNEL_OPTIONS = ("bandwidth", "kernel", "adaptive", "guard")
 SPLINE_OPTIONS = ("spline", "knots", "basis")
+PAPERS_ERRORS = ("published", "conditional")

@@ -15,7 +15,6 @@ import numpy as np
 from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
 from engine.data.study import Study
-from engine.data.transform import Transform
 from engine.indicators.names import Figures
 from engine.messages import Message
 from engine.models.options import COMMON_OPTIONS, FitOptions
@@ -112,6 +111,10 @@ class Errors:
     """Of the mean and of each indicator that was asked for, on the outcome's scale. NaN where there is none."""
     df: Floats
     """The degrees of freedom of Student's t, infinite for the normal."""
+    skewness: Floats | float = 0.0
+    """Of each mean, where the outcome is so skewed that its interval must be longer on one side."""
+    limits: tuple[Floats, Floats] | None = None
+    """The means' 95% limits, where they do not follow from the MSE."""
     parameters: dict[str, Any] = field(default_factory=dict)
     """Scalars that come out of the errors, such as the standard error of rho."""
     area_columns: Mapping[str, Floats | Ints] = field(default_factory=dict)
@@ -149,10 +152,6 @@ class FittedModel(Protocol):
 
 
 class Model(ModelChoice, ABC):
-    def transform(self, study: Study, options: FitOptions) -> Transform:
-        """Return the scale on which the model describes the outcome."""
-        return study.transform
-
     @abstractmethod
     def fit(self, study: Study, options: FitOptions, runner: Runner) -> FittedModel: ...
 

@@ -1,16 +1,20 @@
 """Checking a fit's options, and whether its model suits the study, before any work starts."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from engine.data.study import Study
+from engine.data.transform import IDENTITY
 from engine.errors import InputError, listing
 from engine.indicators.benchmarking import Benchmarks
-from engine.indicators.names import POVERTY_MEASURES, distributional
-from engine.models.options import OPTIONS, FitOptions
+from engine.indicators.distribution import AreaDistribution
+from engine.indicators.names import INDICATORS, INEQUALITY_MEASURES, POVERTY_MEASURES, distributional
+from engine.messages import Message, note
+from engine.models.options import OPTIONS, FitOptions, MedianShare
 from engine.models.protocol import ModelChoice
 from engine.models.registry import MODELS
 from engine.parallel.resources import available_bytes
@@ -62,9 +66,10 @@ def check_options_suit(study: Study, options: FitOptions) -> None:
         raise InputError(f"A total needs each area's number of units. Give {source}, or ask for the mean.")
     if any(name in POVERTY_MEASURES for name in options.indicators):
         _check_poverty_line(study, options)
-    if "gini" in options.indicators and y.min() < 0:
+    inequality = [INDICATORS[name] for name in INEQUALITY_MEASURES if name in options.indicators]
+    if inequality and y.min() < 0:
         raise InputError(
-            f"The Gini coefficient is not defined for {study.outcome}, which has negative values. Ask for q10 and q90 "
+            f"The {inequality[0]} is not defined for {study.outcome}, which has negative values. Ask for q10 and q90 "
             "to show the spread."
         )
     neighbours = options.bandwidth
@@ -76,14 +81,37 @@ def check_options_suit(study: Study, options: FitOptions) -> None:
         Benchmarks.of(study, options.benchmark, options.benchmark_values, options.indicators)
 
 
+def weighted_median(study: Study) -> float:
+    """Return the median of the whole sample, by its survey weights and persons."""
+    sample = study.sample
+    weights = np.ones(len(sample.y)) if sample.weights is None else sample.weights
+    mass = weights if sample.persons is None else weights * sample.persons
+    return float(AreaDistribution.known(sample.y, mass, IDENTITY).quantiles(np.array([0.5]))[0])
+
+
+def with_poverty_line(study: Study, options: FitOptions) -> tuple[FitOptions, list[Message]]:
+    """Return the options with a threshold that is a share of the median turned into an amount."""
+    share = options.threshold
+    if not isinstance(share, MedianShare):
+        return options, []
+    median = weighted_median(study)
+    if median <= 0:
+        raise InputError(f"The sample's median is {median:g}, so no poverty line is a share of it. Give an amount.")
+    text = (
+        f"The poverty line is {share * median:,.6g}: {100 * share:g}% of the sample's weighted median. The errors take "
+        "it as fixed."
+    )
+    return replace(options, threshold=share * median), [note("poverty_line", text)]
+
+
 def _check_poverty_line(study: Study, options: FitOptions) -> None:
     if options.threshold is None:
         raise InputError(
-            "The poverty rate and gap need a poverty line. Give a threshold: 60% of this sample's median is "
-            f"{0.6 * np.median(study.sample.y):,.6g}."
+            "The poverty rate and gap need a poverty line. Give a threshold: a number, or 60% for that share of this "
+            f"sample's median, which makes {0.6 * weighted_median(study):,.6g}."
         )
-    if options.threshold <= 0 and ("poverty_gap" in options.indicators or not study.transform.is_linear):
-        raise InputError("The poverty gap, and any poverty measure of a log model, need a threshold above 0.")
+    if options.threshold <= 0 and "poverty_gap" in options.indicators:
+        raise InputError("The poverty gap is a share of the poverty line, so it needs a threshold above 0.")
 
 
 def check_memory(study: Study, model: ModelChoice, options: FitOptions) -> None:

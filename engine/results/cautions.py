@@ -70,7 +70,7 @@ def about_figures(
     messages += area_warning("estimate_is_zero", text, areas, (values == 0) & (rmse > 0))
     text = f"The {name} is negative or outside its possible range in {{areas}}."
     if study.sample.y.min() > 0 and data.transform.is_linear:
-        text += " A model of log(y) keeps estimates positive."
+        text += " Another scale may keep estimates positive: set transform to auto."
     messages += area_warning("out_of_range", text, areas, out_of_range(study, name, values))
     text = f"The {name} lies far beyond every sampled value in {{areas}}. Look for extreme covariates."
     return messages + area_warning("far_beyond_sample", text, areas, far_beyond_sample(study, name, values))

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Floats
 from engine.data.study import Study
+from engine.data.transform import IDENTITY, from_parameters
 from engine.errors import InputError, listing
 from engine.messages import Message, Sentences, sentences, with_sentences
 from engine.models.options import OPTIONS, FitOptions
 from engine.models.registry import MODELS
-from engine.models.requirements import checked_options
 from engine.notebook import summary_html
 from engine.results import surfaces
 from engine.results.flags import ReleaseRules
@@ -110,8 +110,8 @@ class Fit:
         values, rmse, lower, upper = (
             self.estimates[indicator + suffix].to_numpy(float) for suffix in ("", "_rmse", "_lower", "_upper")
         )
-        model = MODELS[self.model]
-        transform = model.transform(self.study, checked_options(model, self.options))
+        of_formula = self.study.transform if MODELS[self.model].offers.borrowed_strength else IDENTITY
+        transform = from_parameters(self.parameters, of_formula)
         chances = exceedance(indicator, limit, values, rmse, lower, upper, transform)
         return pd.Series(chances, index=self.estimates["area"], name="exceedance")
 

@@ -9,11 +9,12 @@ import pandas as pd
 
 from engine.data.model_data import ModelData
 from engine.data.study import Study
+from engine.data.transform import IDENTITY, from_parameters
 from engine.indicators.benchmarking import Benchmarks
 from engine.indicators.names import PERCENTILES, Figures, distributional
 from engine.models.options import FitOptions
 from engine.models.protocol import Errors, FittedModel, Model
-from engine.models.requirements import check_memory, check_suits, checked_options, option_values
+from engine.models.requirements import check_memory, check_suits, checked_options, option_values, with_poverty_line
 from engine.parallel.runner import Runner
 from engine.results import cautions, tables
 from engine.results.fit import Fit
@@ -21,7 +22,7 @@ from engine.results.flags import ReleaseRules
 
 
 def fit_model(runner: Runner, study: Study, model: Model, given: Mapping[str, Any]) -> Fit:
-    options = checked_options(model, given)
+    options, about_line = with_poverty_line(study, checked_options(model, given))
     check_suits(study, model, options)
     check_memory(study, model, options)
     fitting_share = 0.05 if options.mse == "bootstrap" else 0.9
@@ -32,6 +33,7 @@ def fit_model(runner: Runner, study: Study, model: Model, given: Mapping[str, An
     estimating_share = 0.03 / (1 - fitting_share)
     estimates = fitted.estimates(with_percentiles, rest.step(0.0, estimating_share, "Estimating each area"))
     errors = fitted.errors(names, estimates, rest.step(estimating_share, 1.0, "Estimating errors"))
+    errors = replace(errors, messages=[*about_line, *errors.messages])
     if options.is_benchmarked:
         estimates, errors = _benchmarked(study, fitted.data, estimates, errors, options)
     result = _assembled(study, model, options, fitted, estimates, errors)
@@ -54,7 +56,7 @@ def _assembled(
 ) -> Fit:
     data = fitted.data
     report = fitted.report()
-    transform = model.transform(study, options)
+    transform = from_parameters(report.parameters, IDENTITY)
     figures = {name: tables.Figure.of(name, data, estimates, errors, transform) for name in options.indicators}
     figures = {name: figure.withheld(study.is_uncovered) for name, figure in figures.items()}
     has_figures = (data.is_sampled | model.offers.borrowed_strength) & ~study.is_uncovered
@@ -64,7 +66,7 @@ def _assembled(
         messages += cautions.about_figures(study, data, name, figure.values, figure.rmse, has_figures)
     messages += cautions.about_extrapolation(data, report.is_extrapolated)
     messages += cautions.about_disclosure(study, data, is_direct=not model.offers.borrowed_strength)
-    parameters = report.parameters | errors.parameters
+    parameters = transform.parameters | report.parameters | errors.parameters
     parameters.setdefault("converged", True)
     rules = ReleaseRules(
         study=study, model=model, options=options, converged=parameters["converged"], messages=messages

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import Flags, Floats
 from engine.data.study import Study
-from engine.indicators.names import FRACTIONS
+from engine.indicators.names import FRACTIONS, UNITLESS
 from engine.messages import Message
 from engine.models.options import FitOptions
 from engine.models.protocol import ModelChoice
@@ -30,7 +30,7 @@ def out_of_range(study: Study, name: str, values: Floats) -> Flags:
     """Mark the figures that no population could have."""
     y = study.sample.y
     low, high = (0.0, 1.0) if name in FRACTIONS else study.family.possible_range(y)
-    if name == "total":
+    if name in ("total", "quintile_share"):
         high = np.inf
     rounding = 1e-12 * (1.0 if name in FRACTIONS else np.abs(y).max())
     return (values < low - rounding) | (values > high + rounding)
@@ -38,7 +38,7 @@ def out_of_range(study: Study, name: str, values: Floats) -> Flags:
 
 def far_beyond_sample(study: Study, name: str, values: Floats) -> Flags:
     """Mark the amounts that lie beyond every sampled value by more than the sample's whole range."""
-    if name == "total" or name in FRACTIONS:
+    if name == "total" or name in UNITLESS:
         return np.zeros(len(values), bool)
     y = study.sample.y
     reach = np.ptp(y) + 1e-9 * np.abs(y).max()

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Study
+from engine.data.transform import from_parameters
 from engine.errors import InputError
 from engine.models.protocol import LocalCoefficients, SurfaceModel, SurfaceRequest
 from engine.models.registry import MODELS
@@ -43,7 +44,7 @@ def surface_request(
         raise InputError(f"{model.name} models the mean: for other orders than 0.5, fit mqgwr.")
     options = checked_options(model, given)
     check_suits(study, model, options)
-    data = ModelData.of(study, with_frame=False)
+    data = ModelData.of(study, with_frame=False, transform=from_parameters(parameters, study.transform))
     return SurfaceRequest(
         data=data, options=options, parameters=parameters, residuals=residuals[data.study_row], q=float(q)
     )

@@ -36,7 +36,11 @@ class Figure:
         values = np.where(np.isfinite(estimates[name]), estimates[name], np.nan)
         is_measured = np.isfinite(errors.mse[name]) & ~np.isnan(values)
         rmse = np.where(data.is_census, 0.0, np.sqrt(np.where(is_measured, errors.mse[name], np.nan)))
-        return cls(values, rmse, *interval(name, values, rmse, errors.df, transform))
+        if name != "mean":
+            return cls(values, rmse, *interval(name, values, rmse, errors.df, transform))
+        limits = errors.limits or interval(name, values, rmse, errors.df, transform, errors.skewness)
+        lower, upper = (np.where(data.is_census, values, limit) for limit in limits)
+        return cls(values, rmse, lower, upper)
 
     def withheld(self, areas: Flags) -> Figure:
         """Return the figure, empty in the marked areas."""

@@ -13,13 +13,29 @@ from engine.parallel.runner import Runner
 from engine.results.fit import Fit
 from engine.results.fitting import fit_model
 from engine.selection.choices import AUTO, model_choice
+from engine.selection.scale_check import about_harm
 
 
 def fit_choice(runner: Runner, study: Study, name: str, given: Mapping[str, Any]) -> Fit:
     choice = model_choice(name)
-    if isinstance(choice, Model):
+    if not isinstance(choice, Model):
+        return _fit_best(runner, study, given)
+    options = checked_options(choice, given)
+    if options.transform != "auto":
         return fit_model(runner, study, choice, given)
-    return _fit_best(runner, study, given)
+    from engine.selection.comparison import ModelComparison  # scipy is slow to import
+
+    check_suits(study, choice, options)
+    comparison = ModelComparison.of(study, [name], given, runner.step(0.0, 0.6, "Checking the scale"))
+    return _fit_scored(runner.step(0.6, 1.0), study, choice, given, comparison.scores[name].scale_harm)
+
+
+def _fit_scored(runner: Runner, study: Study, model: Model, given: Mapping[str, Any], scale_harm: float | None) -> Fit:
+    """Fit a model on the scale that its cross-validation left it."""
+    if scale_harm is None:
+        return fit_model(runner, study, model, given)
+    plain = fit_model(runner, study, model, {**given, "transform": "none"})
+    return replace(plain, messages=(*plain.messages, about_harm(scale_harm)))
 
 
 def _fit_best(runner: Runner, study: Study, given: Mapping[str, Any]) -> Fit:
@@ -36,6 +52,6 @@ def _fit_best(runner: Runner, study: Study, given: Mapping[str, Any]) -> Fit:
         raise InputError(f"No model could be cross-validated ({first.note}). Name a model yourself.")
     model = MODELS[first.model]
     taken = {name: value for name, value in values.items() if name in model.options}
-    best = fit_model(runner.step(0.8, 1.0), study, model, taken)
+    best = _fit_scored(runner.step(0.8, 1.0), study, model, taken, first.scale_harm)
     shortcuts = [replace(message, text=f"Comparison: {message.text}") for message in comparison.shortcuts()]
     return replace(best, comparison=comparison.table(), messages=(*shortcuts, *best.messages))

@@ -25,7 +25,7 @@ class Auto(ModelChoice):
     needs = Needs(units=False)
     offers = Offers(local_coefficients=True, quantile_orders=True)
     """The most that the chosen model may offer."""
-    own_options = ("regression_weights", "predictor", "huber", "method", "contiguity", *KERNEL_OPTIONS)
+    own_options = ("transform", "regression_weights", "predictor", "huber", "method", "contiguity", *KERNEL_OPTIONS)
 
     def candidates(self, study: Study, options: FitOptions) -> list[str]:
         """Return the models that it chooses from. Of units, area-level models are tried only under a complex design."""

@@ -16,12 +16,13 @@ from engine.data.study import Study
 from engine.errors import InputError, counted, listing
 from engine.messages import Message, note
 from engine.models.options import FitOptions
-from engine.models.protocol import AreaLevelModel, Model, PredictiveModel
+from engine.models.protocol import AreaLevelModel, Model, PredictiveModel, TunedModel
 from engine.models.registry import MODELS
 from engine.models.requirements import check_options_suit, checked_options, options_taken
 from engine.parallel.runner import Runner
 from engine.selection.area_errors import AreaMeanErrors, area_rmse
 from engine.selection.choices import models_for
+from engine.selection.scale_check import about_harm, harm, tolerance
 from engine.selection.validation_sample import ValidationSample
 
 
@@ -54,6 +55,8 @@ class ModelScore:
     score: float = nan
     """The mean of the two errors over the study's areas."""
     messages: Sequence[Message] = ()
+    scale_harm: float | None = None
+    """Where the likelihood's scale was turned down: how many times as much the model erred on it."""
 
     @classmethod
     def unscored(cls, model: Model, reason: str) -> ModelScore:
@@ -141,7 +144,21 @@ class ModelComparison:
         sample = self.sample
         if reason := model.unmet_requirement(sample.study) or sample.unmet_requirement():
             return ModelScore.unscored(model, reason)
-        tuned = model.tune(sample.study, sample.data, options, runner.step(0.0, 0.4))
+        share = 0.5 if options.transform == "auto" else 1.0
+        tuned = model.tune(sample.study, sample.data, options, runner.step(0.0, 0.4 * share))
+        score = self._of_tuned(model, tuned, runner.step(0.4 * share, share))
+        if options.transform != "auto" or tuned.data.transform.is_linear or sample.study.log_outcome:
+            return score
+        plain = self._cross_validated(model, replace(options, transform="none"), runner.step(share, 1.0))
+        if not (score.is_scored and plain.is_scored):
+            return score if score.is_scored else plain
+        ratio = harm((score.sampled_rmse, score.score), (plain.sampled_rmse, plain.score))
+        if ratio <= tolerance(tuned.adds_mean_residual):
+            return score
+        return replace(plain, messages=[*plain.messages, about_harm(ratio)], scale_harm=ratio)
+
+    def _of_tuned(self, model: PredictiveModel, tuned: TunedModel, runner: Runner) -> ModelScore:
+        sample = self.sample
         simpler = self.scores.get(tuned.equivalent or "")
         if simpler is not None and simpler.is_scored:
             text = (
@@ -149,7 +166,7 @@ class ModelComparison:
                 "are."
             )
             return replace(simpler, model=model.name, messages=[note("same_as_global", text), *sample.messages()])
-        by_unit, by_area = sample.held_out_errors(tuned, runner.step(0.4, 1.0))
+        by_unit, by_area = sample.held_out_errors(tuned, runner)
         if not np.isfinite([by_unit, by_area]).all():
             return ModelScore.unscored(model, "A refit on part of the sample gave no prediction.")
         errors = area_rmse(sample.data, by_unit, by_area, sample.folds, tuned.adds_mean_residual)

@@ -12,6 +12,7 @@ from engine.data.study import Study
 from engine.diagnostics.covariates import population_means
 from engine.diagnostics.random_streams import FOLDS, PART, RandomStreams, with_full_rank
 from engine.errors import counted
+from engine.indicators.back_transformation import smeared
 from engine.messages import Message, note, shortcut
 from engine.models.options import Shortcuts
 from engine.models.protocol import TunedModel
@@ -105,13 +106,13 @@ class ValidationSample:
             messages.append(note("one_unit_an_area", text))
         return messages
 
-    def _errors(self, predictions: Floats) -> Floats:
+    def _errors(self, data: ModelData, predictions: Floats) -> Floats:
         """Return errors on the outcome's scale. A transform is undone by smearing these same predictions' residuals."""
-        transform = self.data.transform
+        transform = data.transform
         if transform.is_linear:
             return self.y - predictions
         shares = np.full(len(predictions), 1 / len(predictions))
-        return self.y - transform.smeared(predictions, self.data.y - predictions, shares, 0.0)
+        return self.y - smeared(transform, predictions, data.y - predictions, shares)
 
     def held_out_errors(self, tuned: TunedModel, runner: Runner) -> tuple[Floats, Floats]:
         """Return each unit's error with its fold left out, and with its whole area left out."""
@@ -121,4 +122,4 @@ class ValidationSample:
         predictions = runner.step(0.1, 1.0).map(_predict_fold, (tuned, self.streams), folds)
         for fold, values in zip(folds, predictions, strict=True):
             by_unit[fold] = values
-        return self._errors(by_unit), self._errors(by_area)
+        return self._errors(tuned.data, by_unit), self._errors(tuned.data, by_area)

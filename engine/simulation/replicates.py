@@ -10,13 +10,14 @@ from engine.arrays import Floats, Ints
 from engine.data.study import Frame, Study
 from engine.errors import InputError, listing
 from engine.messages import Message
+from engine.models.options import MedianShare
 from engine.models.requirements import check_suits, checked_options
 from engine.parallel.runner import Runner
 from engine.selection.auto import fit_choice
 from engine.selection.choices import model_choice
 from engine.simulation.experiment import ReplicateSampler
 from engine.simulation.scoring import COLUMNS
-from engine.simulation.truth import true_values
+from engine.simulation.truth import population_median, true_values
 from engine.simulation.variants import Variant
 
 
@@ -42,6 +43,9 @@ class SimulationPlan:
         # These two options are the same for every variant.
         indicators = list(options.indicators)
         threshold = options.threshold
+        if isinstance(threshold, MedianShare):
+            threshold = threshold * population_median(first)
+            variants = [replace(each, options={**each.options, "threshold": threshold}) for each in variants]
         is_fixed = isinstance(sampler.population.units, Frame)
         fixed_truth = true_values(first, indicators, threshold) if is_fixed else None
         return cls(sampler, variants, indicators, threshold, fixed_truth)

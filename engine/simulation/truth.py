@@ -36,6 +36,8 @@ def _indicator(name: str, y: Floats, persons: Floats, threshold: float | None) -
             return float(np.average(np.maximum(1 - y / threshold, 0), weights=persons))
         case "gini":
             return _gini(y, persons)
+        case "quintile_share":
+            return _quintile_share(y, persons)
         case "median":
             return _quantile(y, persons, 0.5)
     return _quantile(y, persons, float(name.removeprefix("q")) / 100)
@@ -52,6 +54,21 @@ def _gini(y: Floats, persons: Floats) -> float:
     poorer = np.cumsum(persons) - persons
     richer = persons.sum() - np.cumsum(persons)
     return float((persons * (poorer - richer)) @ y / (persons.sum() * total))
+
+
+def _quintile_share(y: Floats, persons: Floats) -> float:
+    """Return the mean above the 80th percentile, over the mean at or below the 20th."""
+    poorest = y <= _quantile(y, persons, 0.2)
+    richest = y > _quantile(y, persons, 0.8)
+    bottom = np.average(y[poorest], weights=persons[poorest])
+    top = np.average(y[richest], weights=persons[richest]) if richest.any() else y.max()
+    return float(top / bottom) if bottom > 0 else np.nan
+
+
+def population_median(study: Study) -> float:
+    frame = study.frame
+    assert frame is not None and frame.truth is not None
+    return _quantile(frame.truth, np.ones(len(frame.area)) if frame.persons is None else frame.persons, 0.5)
 
 
 def _quantile(y: Floats, persons: Floats, share: float) -> float:

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats
 from engine.uncertainty.cluster_variance import ClusterVariance
 from engine.uncertainty.linear_weights import LinearWeights
 from engine.uncertainty.variance_function import VarianceFunction, moment_ratio
+
+_FEWEST_FOR_TREND = 20
+"""Sampled areas."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class BetweenAreaVariance:
     """The mean left-out error, in unit standard deviations."""
     standardised_errors: Floats
     """The left-out errors, with mean 0 and variance 1."""
+    squared_trend_bias: Floats
+    """For each area: see ``squared_trend_bias``."""
 
     @property
     def areas_seen(self) -> int:
@@ -31,11 +36,17 @@ class BetweenAreaVariance:
 
     @classmethod
     def of(
-        cls, left_out: Floats, weights: LinearWeights, variance: VarianceFunction, clusters: ClusterVariance | None
+        cls,
+        left_out: Floats,
+        weights: LinearWeights,
+        variance: VarianceFunction,
+        clusters: ClusterVariance | None,
+        levels: Floats,
     ) -> BetweenAreaVariance:
         """Solve E(error_j**2) = noise_j + ratio exposure_j, where error_j is the area's mean left-out error.
 
         ``left_out`` predicts each sampled unit without its area, and ``weights`` are those of its area means.
+        ``levels`` are all areas' mean predictions without their samples.
         Cluster effects count as noise only where the frame shows how many an area has, and so how far they average out.
         """
         data = weights.data
@@ -56,4 +67,25 @@ class BetweenAreaVariance:
         ratio_variance = max(2.0, float(np.var(scores**2, ddof=1))) / np.sum((exposure / total) ** 2)
         mean_error = np.average(errors / np.sqrt(unit_variances[sampled]), weights=unit_variances[sampled] / total)
         standardised = (scores - scores.mean()) / (scores.std() or 1.0)
-        return cls(ratio, float(ratio_variance), unit_variances, float(mean_error), standardised)
+        trend = squared_trend_bias(errors, total, levels, sampled)
+        return cls(ratio, float(ratio_variance), unit_variances, float(mean_error), standardised, trend)
+
+
+def squared_trend_bias(errors: Floats, variances: Floats, levels: Floats, sampled: Flags) -> Floats:
+    """Return each prediction's squared bias beyond the average, where left-out errors plainly rise or fall with it.
+
+    They do when like people live together: poor areas are then poorer than their covariates say. The variance between
+    areas spreads that error evenly, though it falls on the highest and lowest. The slope comes from weighted least
+    squares with a sandwich error, and its square counts only as far as it exceeds that of three such errors.
+    """
+    weights = 1 / variances
+    distances = levels - np.average(levels[sampled], weights=weights)
+    loads = weights * distances[sampled]
+    spread = loads @ distances[sampled]
+    if len(errors) < _FEWEST_FOR_TREND or spread <= 1e-12 * (weights @ levels[sampled] ** 2):
+        return np.zeros(len(levels))
+    slope = loads @ errors / spread
+    residuals = errors - np.average(errors, weights=weights) - slope * distances[sampled]
+    slope_variance = np.sum((loads * residuals) ** 2) / spread**2
+    beyond_average = np.maximum(distances**2 - spread / weights.sum(), 0.0)
+    return max(slope**2 - 3**2 * slope_variance, 0.0) * beyond_average

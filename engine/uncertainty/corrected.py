@@ -5,7 +5,7 @@ With a_ji the weights of the estimate less those of the true mean, and sigma_i**
     noise_j = sum_i a_ji**2 sigma_i**2 + (N_j - n_j) sigma_j**2 / N_j**2 + clipping_j**2
 
     sampled area:    MSE_j = noise_j + model risk_j + centroid bias_j**2
-    unsampled area:  MSE_j = noise_j + bias_j**2 + tau sum_h A_jh**2 v_h
+    unsampled area:  MSE_j = noise_j + bias_j**2 + tau sum_h A_jh**2 v_h + trend bias_j**2
 
 In a clustered sample, each cluster adds its variance times its squared sum of a_ji to the noise: see ClusterVariance.
 
@@ -95,7 +95,7 @@ def _synthetic(fit: LinearPredictor, between: BetweenAreaVariance, weights: Line
     data = fit.data
     unit_variances = np.where(data.is_sampled, between.unit_variances, fit.pooled_area_variances)
     exposure = weights.area_effect_variance(unit_variances, own_effect=1 - data.sampling_fraction)
-    mse = rest + between.ratio * exposure
-    df = 2 * mse**2 / np.maximum(exposure**2 * between.ratio_variance, 1e-300)
+    mse = rest + between.ratio * exposure + between.squared_trend_bias
+    df = 2 * mse**2 / np.maximum(exposure**2 * between.ratio_variance, 1e-12 * mse**2 + 1e-300)
     most = between.areas_seen - 1
     return MeanErrors(mse, np.clip(df, min(_FEWEST_DF, most), most))

@@ -22,6 +22,7 @@ from engine.parallel.runner import Runner
 from engine.uncertainty import design_based
 from engine.uncertainty.cluster_variance import ClusterContrasts, ClusterVariance, about_lone_clusters
 from engine.uncertainty.influence import influence
+from engine.uncertainty.intervals import skewness_of_means
 from engine.uncertainty.linearised import AreaSketch, sketched_residuals
 from engine.uncertainty.mean_errors import MeanErrors
 from engine.uncertainty.variance_function import ResidualDegreesOfFreedom, VarianceFunction, effective_sample_sizes
@@ -90,6 +91,13 @@ class DirectErrors:
         if self._clusters is None:
             return unclustered
         return unclustered * self._clusters.design_effects(self.data, self.shares)
+
+    @property
+    def skewness(self) -> Floats | float:
+        if self.textbook:
+            return 0.0
+        residuals = self.data.y - self.means[self.data.sample.area]
+        return skewness_of_means(residuals, effective_sample_sizes(self.data, self.shares))
 
     def moderated(self, own: Floats, pooled: Floats) -> Floats:
         return own if self._clusters is None else self._clusters.moderated(own, pooled)

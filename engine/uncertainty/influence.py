@@ -18,6 +18,8 @@ def influence(
         return _quantile(order, y, ordered, min(widest_reach, max(min(order, 1 - order) / 3, 0.01)))
     if name == "gini":
         return _gini(y, ordered)
+    if name == "quintile_share":
+        return _quintile_share(y, ordered)
     return float(_summand(name, ordered, threshold).mean()), _summand(name, y, threshold)
 
 
@@ -45,3 +47,14 @@ def _gini(y: Floats, ordered: Floats) -> tuple[float, Floats]:
     sum_below = np.append(0.0, np.cumsum(ordered))[rank]
     distance = y * (2 * rank / count - 1) + mean - 2 * sum_below / count
     return float(value), (distance - value * y) / mean
+
+
+def _quintile_share(y: Floats, ordered: Floats) -> tuple[float, Floats]:
+    """The top fifth's mean has the influence 5 (y - q80)+, and the bottom fifth's -5 (q20 - y)+."""
+    low, high = np.quantile(ordered, [0.2, 0.8])
+    top = high + 5 * np.maximum(ordered - high, 0.0).mean()
+    bottom = low - 5 * np.maximum(low - ordered, 0.0).mean()
+    if bottom <= 0:
+        return np.nan, np.full(y.shape, np.nan)
+    ratio = top / bottom
+    return float(ratio), 5 * (np.maximum(y - high, 0.0) + ratio * np.maximum(low - y, 0.0)) / bottom

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from engine.arrays import Floats
 from engine.data.transform import Transform
 from engine.indicators.means import AreaPredictor
 from engine.indicators.weighted_values import WeightedValues
+from engine.uncertainty.discrepancy import AreaSample, Check
 from engine.uncertainty.influence import influence
 from engine.uncertainty.variance_function import VarianceFunction
 
@@ -64,19 +66,36 @@ class AreaSketch:
         table = self.transform.inverse(self.residuals[:, None] + (self.predictions + move))
         return _Outcomes(table, np.sort(table, axis=None))
 
+    @cached_property
+    def _centre(self) -> _Outcomes:
+        return self._outcomes(0.0)
+
+    def _gradient(self, cells: Floats) -> float:
+        """Return the indicator's slope in the area's level, from the cells' influence."""
+        by_residual = cells.mean(axis=1) - cells.mean()
+        return float(by_residual @ self.residuals / max(self.residuals @ self.residuals, 1e-300))
+
+    def influence_deviation(self, name: str, threshold: float | None) -> float:
+        return float(self._centre.influence(name, threshold or 0.0)[1].std())
+
+    def check(self, name: str, threshold: float | None, sample: AreaSample) -> Check:
+        """Set the area's sample against the model's distribution, in the terms of one indicator."""
+        line = threshold or 0.0
+        gradient = self._gradient(self._centre.influence(name, line)[1])
+        return Check.of(sample, lambda y: influence(name, y, self._centre.ordered, line)[1], gradient, self.transform)
+
     def mse(self, names: Sequence[str], threshold: float | None) -> dict[str, float]:
         """Errors of level and slope may be too large for a tangent, so they take three-point Gauss-Hermite sums."""
         line = threshold or 0.0
         lift = np.sqrt(3 * self.level_mse)
         tilt = (self.predictions - self.predictions.mean()) * np.sqrt(3 * min(self.slope_mse, _MOST_SLOPE_MSE))
-        outcomes = self._outcomes(0.0)
         lifted = (self._outcomes(-lift), self._outcomes(lift))
         tilted = (self._outcomes(-tilt), self._outcomes(tilt))
         found = {}
         for name in names:
-            value, cells = outcomes.influence(name, line)
+            value, cells = self._centre.influence(name, line)
             by_residual = cells.mean(axis=1) - cells.mean()
-            gradient = by_residual @ self.residuals / max(self.residuals @ self.residuals, 1e-300)
+            gradient = self._gradient(cells)
             if self.borrows or gradient == 0:
                 level = _mean_square_change(lifted, name, line, value)
             else:

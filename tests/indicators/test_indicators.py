@@ -24,7 +24,10 @@ def by_definition(values):
 
 @pytest.mark.parametrize("log", [False, True])
 @pytest.mark.parametrize("linked", [False, True])
-def test_chambers_dunstan(linked, log):
+def test_chambers_dunstan(linked, log, monkeypatch):
+    # On the log scale, the textbook's estimator takes each area's own residuals alone, and has no guard.
+    monkeypatch.setattr("engine.models.linear.fitted.POOL_WORTH", 0)
+    monkeypatch.setattr("engine.models.scale_choice.Guarded", lambda scale, largest: scale)
     study = replace(STUDY if linked else with_sample(STUDY, frame_row=None), log_outcome=log)
     fit, back = engine.fit(study, "mq", indicators=[*NAMES, "total"], threshold=LINE), np.exp if log else np.asarray
     for j in (0, 1, 11):
@@ -64,7 +67,7 @@ def test_survey_weights():
     close(
         weighted.estimates["mean"][0] - plain.estimates["mean"][0], np.average(r, weights=weights[own]) - r.mean(), 1e-9
     )
-    assert any("ignores the survey weights" in text for text in engine.fit(study, "eblup").warnings)
+    assert "weights_not_in_regression" in {message.code for message in engine.fit(study, "eblup").messages}
 
 
 def test_a_large_area_is_searched_not_tabulated():

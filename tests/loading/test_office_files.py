@@ -180,7 +180,6 @@ def test_incomes_with_zeros_are_told_of_the_shift():
     assert "log(inc + c)" in refusal("log-with-zeros", population="frame.csv", formula="log(inc) ~ age")
 
 
-@pytest.mark.xfail(raises=engine.InputError, strict=True, reason="No model fits log(y + c).")
 def test_a_shifted_logarithm_gives_the_estimates_of_a_shifted_column():
     study = load("log-with-zeros", population="frame.csv", formula="log(inc + 500) ~ age")
     folder = CASES / "log-with-zeros"

@@ -10,7 +10,7 @@ import numpy as np
 from engine.arrays import Flags, Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Study
-from engine.data.transform import Arcsin, Transform
+from engine.data.transform import Arcsin, ClosedFormTransform
 from engine.errors import InputError, listing
 from engine.messages import Message, area_warning, marked_areas, note
 from engine.models.area_level.smoothed_variances import SmoothedVariances
@@ -46,7 +46,7 @@ class DirectEstimates:
         return ~np.isnan(self.values)
 
 
-def from_table(study: Study, transform: Transform) -> DirectEstimates:
+def from_table(study: Study, transform: ClosedFormTransform) -> DirectEstimates:
     """Return the estimates of an area-level study. A variance goes to the model's scale by the delta method."""
     sample = study.sample
     assert sample.variances is not None
@@ -76,7 +76,7 @@ def from_table(study: Study, transform: Transform) -> DirectEstimates:
     )
 
 
-def from_units(data: ModelData, transform: Transform) -> DirectEstimates:
+def from_units(data: ModelData, transform: ClosedFormTransform) -> DirectEstimates:
     """Return the weighted means of a sample whose y is on the outcome's scale, with smoothed design variances."""
     errors = DirectErrors(data, data.shares(weighted=True))
     # Rounding must not carry a mean beyond its units' range, as the mean of ones beyond 1.
@@ -105,7 +105,7 @@ def from_units(data: ModelData, transform: Transform) -> DirectEstimates:
     )
 
 
-def _smoothed(errors: DirectErrors, means: Floats, transform: Transform) -> SmoothedVariances:
+def _smoothed(errors: DirectErrors, means: Floats, transform: ClosedFormTransform) -> SmoothedVariances:
     """A fully sampled area gets a variance as if from an endless population, so that it does not pin the regression."""
     data = errors.data
     sampled = data.is_sampled
@@ -134,7 +134,7 @@ def _smoothed(errors: DirectErrors, means: Floats, transform: Transform) -> Smoo
     return replace(smoothed, total_df=1.0) if is_confounded else smoothed
 
 
-def _check_range(values: Floats, transform: Transform, areas: Sequence[str]) -> None:
+def _check_range(values: Floats, transform: ClosedFormTransform, areas: Sequence[str]) -> None:
     outside = ~np.isnan(values) & ~transform.accepts(values)
     if outside.any():
         raise InputError(
@@ -143,7 +143,7 @@ def _check_range(values: Floats, transform: Transform, areas: Sequence[str]) -> 
         )
 
 
-def _carried(values: Floats, variances: Floats, transform: Transform) -> Floats:
+def _carried(values: Floats, variances: Floats, transform: ClosedFormTransform) -> Floats:
     """Return t'(y)**2 times each variance, and NaN where that is 0 or infinite."""
     with np.errstate(divide="ignore", invalid="ignore"):
         carried = variances * transform.slope(values) ** 2

@@ -11,7 +11,7 @@ import numpy as np
 from engine.arrays import Flags, Floats
 from engine.data.model_data import ModelData
 from engine.data.study import Study
-from engine.data.transform import IDENTITY, TRANSFORMS, Transform
+from engine.data.transform import IDENTITY, Arcsin, ClosedFormTransform, Log
 from engine.errors import InputError
 from engine.messages import Message
 from engine.models.area_level.corrected import corrected_errors
@@ -50,14 +50,16 @@ class FayHerriot(AreaLevelModel):
             )
         return None
 
-    def transform(self, study: Study, options: FitOptions) -> Transform:
-        if options.transform == "none":
+    def transform(self, study: Study, options: FitOptions) -> ClosedFormTransform:
+        if options.transform in ("none", "auto") or (study.log_outcome and options.transform == "log"):
             return study.transform
-        if study.log_outcome and options.transform != "log":
+        if study.log_outcome:
             raise InputError(
                 f"The formula takes the log of {study.outcome}, but transform is {options.transform}. Keep only one."
             )
-        return TRANSFORMS[options.transform]
+        if options.transform not in ("log", "arcsin"):
+            raise InputError(f"{self.name} takes the transform none, log or arcsin, and not {options.transform}.")
+        return Log() if options.transform == "log" else Arcsin()
 
     def precision(self, study: Study, options: FitOptions) -> tuple[Precision, list[Message]]:
         """Return the precision of the area effects, and what the user should know of it."""
@@ -121,7 +123,7 @@ class TunedAreaModel:
     """Predicts a unit by its area's mean. A and rho are held, and the direct estimates are made again in each refit."""
 
     data: ModelData
-    transform: Transform
+    transform: ClosedFormTransform
     blup: Blup
     adds_mean_residual: bool = False
     shortcuts: Sequence[Message] = ()

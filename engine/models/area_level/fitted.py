@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.arrays import Flags, Floats
 from engine.data.model_data import ModelData
-from engine.data.transform import Transform
+from engine.data.transform import ClosedFormTransform
 from engine.indicators.names import Figures
 from engine.indicators.smearing import with_census_means
 from engine.messages import Message, warning
@@ -25,7 +25,7 @@ from engine.uncertainty.bootstrap import bootstrap_mse
 from engine.uncertainty.mean_errors import MeanErrors
 
 
-def outcome_means(blup: Blup, transform: Transform) -> Floats:
+def outcome_means(blup: Blup, transform: ClosedFormTransform) -> Floats:
     """Return E t^-1(theta) for theta normal about the prediction with variance g1 (Slud and Maiti 2006).
 
     A bounded figure stays as far from its bound as a prediction at the bound would, given its whole error.
@@ -43,7 +43,7 @@ class FittedAreaModel:
     data: ModelData
     """The y of direct estimates is on the model's scale, and that of units on the outcome's."""
     options: FitOptions
-    transform: Transform
+    transform: ClosedFormTransform
     direct: DirectEstimates
     blup: Blup
     converged: bool
@@ -84,7 +84,7 @@ class FittedAreaModel:
     def report(self) -> ModelReport:
         data = self.data
         blup = self.blup
-        parameters = {"transform": self.transform.name, "sigma2_u": blup.sigma2_u, "converged": self.converged}
+        parameters = self.transform.parameters | {"sigma2_u": blup.sigma2_u, "converged": self.converged}
         if blup.regression.is_spatial:
             parameters["rho"] = blup.rho
         covariance = data.unwhitening.T @ blup.beta_covariance @ data.unwhitening

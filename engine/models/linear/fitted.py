@@ -13,25 +13,24 @@ import numpy as np
 from engine.arrays import Flags, Floats
 from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
-from engine.indicators.distribution import by_area
 from engine.indicators.means import NORMAL_MAD, AreaPredictor, residual_shares
 from engine.indicators.names import Figures
-from engine.indicators.smearing import FEWEST_RESIDUALS, Smearing, with_census_means
-from engine.indicators.weighted_values import WeightedValues
+from engine.indicators.smearing import FEWEST_RESIDUALS, POOL_WORTH, Smearing, with_census_means
 from engine.models.extrapolation import beyond_sample
 from engine.models.linear import cautions
 from engine.models.linear.estimator import Regression, Tuning
+from engine.models.linear.indicator_errors import indicator_mse
 from engine.models.linear.prediction import Prediction, predict
-from engine.models.options import FitOptions
+from engine.models.options import PAPERS_ERRORS, FitOptions
 from engine.models.protocol import Errors, ModelReport
 from engine.numerics.sites import FAILED, SUPPORT
 from engine.parallel.runner import Runner
 from engine.uncertainty.between_areas import BetweenAreaVariance
 from engine.uncertainty.bootstrap import BootstrapPopulation, Noise, bootstrap_mse, where_defined
 from engine.uncertainty.cluster_variance import ClusterContrasts, ClusterVariance, about_lone_clusters
+from engine.uncertainty.intervals import skewness_of_means
 from engine.uncertainty.linear_predictor import LinearPredictor
 from engine.uncertainty.linear_weights import LinearWeights
-from engine.uncertainty.linearised import SKETCHED_PREDICTIONS, AreaSketch, excess_slope_variance, sketched_residuals
 from engine.uncertainty.mean_errors import MeanErrors
 from engine.uncertainty.variance_function import ResidualDegreesOfFreedom, VarianceFunction, effective_sample_sizes
 
@@ -145,7 +144,14 @@ class FittedRegression(ABC):
         left_out = predict(self.regression.smoother, data, units, step, mode="left_out", with_weights=True)
         values = left_out.values + self.regression.left_out_gain(data)
         weights = LinearWeights(data, left_out.linear_weights)
-        return replace(self, between=BetweenAreaVariance.of(values, weights, self.variance, self.clusters))
+        between = BetweenAreaVariance.of(values, weights, self.variance, self.clusters, self._synthetic_levels(values))
+        return replace(self, between=between)
+
+    def _synthetic_levels(self, left_out: Floats) -> Floats:
+        """Return each area's mean prediction over its frame, as it would be with no sample there."""
+        fitted = self.sample.values if self.fitted_at_centroids is None else self.fitted_at_centroids
+        own_part = self.data.area_sums(self.data.shares(weighted=False) * (fitted - left_out))
+        return self.predictions.mean_predictions - own_part
 
     @property
     def options(self) -> FitOptions:
@@ -198,9 +204,21 @@ class FittedRegression(ABC):
             residuals=self.data.y - fitted,
             levels=self.smearing_levels(),
             borrows=(self.data.sample_sizes < FEWEST_RESIDUALS) | self.is_synthetic,
+            own_weights=self._own_residual_weights(),
             pooled=self.variance.standardised_residuals,
-            deviations=np.sqrt(self.linear.area_variances),
+            deviations=np.sqrt(self._smearing_variances()),
         )
+
+    def _smearing_variances(self) -> Floats:
+        """A transform is there to make the variance even, so all areas then share one."""
+        if self.data.transform.is_linear:
+            return self.linear.area_variances
+        return np.full(self.data.m, self.variance.unit_variances.mean())
+
+    def _own_residual_weights(self) -> Floats:
+        """On another scale, one outlier would distort its whole area, so its residuals are mixed with the pool."""
+        n = self.data.sample_sizes
+        return np.ones(self.data.m) if self.data.transform.is_linear else n / np.maximum(n + POOL_WORTH, 1)
 
     def estimates(self, names: Sequence[str], runner: Runner) -> Figures:
         is_linear = self.data.transform.is_linear
@@ -215,48 +233,28 @@ class FittedRegression(ABC):
         if not self.data.transform.is_linear:
             nonlinear.append("mean")
         mse = {"mean": level.mse}
+        discrepancies: Figures = {}
         if nonlinear:
-            mse |= self._linearised_mse(nonlinear, level.mse, runner.step(0.0, analytic_share))
+            step = runner.step(0.0, analytic_share)
+            threshold = self.options.threshold
+            linearised, discrepancies = indicator_mse(
+                self.linear, self.smearing, level.mse, nonlinear, threshold, step, is_local=self.setup.is_local
+            )
+            mse |= linearised
         if self.options.mse == "bootstrap":
             step = runner.step(analytic_share, 1.0, "Refitting on bootstrap replicates")
             mse = where_defined(self._bootstrap_mse(names, step), mse)
-        return Errors(mse, level.df, messages=cautions.about_lattice(self.data, self.frame, level.mse))
+        if self.options.mse not in PAPERS_ERRORS:
+            mse |= {name: mse[name] + added for name, added in discrepancies.items()}
+        messages = cautions.about_lattice(self.data, self.frame, level.mse)
+        return Errors(mse, level.df, skewness=self._skewness(), messages=messages)
 
-    def _linearised_mse(self, names: Sequence[str], level_mse: Floats, runner: Runner) -> Figures:
-        data = self.data
-        smearing = self.smearing
-        residuals = sketched_residuals(self.variance)
-        own_sizes = effective_sample_sizes(data, self.predictions.shares)
-        if self.clusters is not None:
-            own_sizes = own_sizes / self.clusters.design_effects(data, self.predictions.shares)
-        shape_sizes = np.where(smearing.borrows, self.variance.prior_df + 1, own_sizes)
-        excess_slope = excess_slope_variance(self.predictions, self.variance.unit_variances)
-        # The noise in a local fit's level, over the variance of its predictions, is the noise in its slope.
-        local_noise: Floats = np.zeros(data.m)
-        if self.setup.is_local:
-            local_noise = LinearWeights(data, self.frame.linear_weights).variance(self.variance.unit_variances)
-        mass = data.frame.mass
-
-        def mse(area: int) -> dict[str, float] | None:
-            if not np.isfinite(level_mse[area]):
-                return None
-            rows = data.frame_rows(area)
-            units = WeightedValues.of(self.frame.values[rows], None if mass is None else mass[rows])
-            predictions = units.condensed(SKETCHED_PREDICTIONS)
-            sketch = AreaSketch(
-                predictions=predictions + smearing.levels[area],
-                residuals=smearing.deviations[area] * residuals,
-                transform=data.transform,
-                level_mse=level_mse[area],
-                slope_mse=excess_slope + local_noise[area] / (predictions.var() + 1e-200),
-                borrows=smearing.borrows[area],
-                shape_size=shape_sizes[area],
-                sampling_fraction=data.sampling_fraction[area],
-                nonsampled_variance_factor=data.nonsampled_variance_factor[area],
-            )
-            return sketch.mse(names, self.options.threshold)
-
-        return by_area(mse, names, data.m, runner)
+    def _skewness(self) -> Floats | float:
+        if self.options.mse in PAPERS_ERRORS:
+            return 0.0
+        predictions = self.predictions
+        residuals = predictions.residuals - self.variance.area_levels[self.data.sample.area]
+        return skewness_of_means(residuals, effective_sample_sizes(self.data, predictions.shares))
 
     def _bootstrap_mse(self, names: Sequence[str], runner: Runner) -> Figures:
         data = self.data
@@ -281,7 +279,7 @@ class FittedRegression(ABC):
     def report(self) -> ModelReport:
         data = self.data
         happened = np.maximum(self.frame.statistics, self.sample.statistics) > 1e-12
-        parameters = self.setup.tuning.parameters | self.regression.parameters
+        parameters = data.transform.parameters | self.setup.tuning.parameters | self.regression.parameters
         parameters["converged"] = parameters.get("converged", True) and not happened[:, FAILED].any()
         messages = [*self.setup.tuning.messages, *self.regression.messages]
         if self.clusters is not None:

@@ -13,6 +13,7 @@ from engine.arrays import Flags, Floats
 from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
 from engine.data.study import Study
+from engine.errors import InputError
 from engine.indicators.means import Predictor, residual_adjustments
 from engine.messages import Message
 from engine.models.informative_weights import with_regression_weights
@@ -21,6 +22,7 @@ from engine.models.linear.fitted import FittedRegression, RegressionSetup
 from engine.models.linear.prediction import predict
 from engine.models.options import FitOptions
 from engine.models.protocol import PredictiveModel
+from engine.models.scale_choice import check_scale_suits, on_chosen_scale
 from engine.parallel.resources import cores
 from engine.parallel.runner import Runner
 
@@ -32,7 +34,7 @@ class LinearModel(PredictiveModel):
 
     @property
     def options(self) -> tuple[str, ...]:
-        return (*super().options, "regression_weights")
+        return (*super().options, "transform", "regression_weights")
 
     @abstractmethod
     def choose_tuning(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> Tuning: ...
@@ -41,19 +43,30 @@ class LinearModel(PredictiveModel):
         """Say whether a unit's prediction depends on where it lies."""
         return False
 
+    def _prepared(self, study: Study, data: ModelData, options: FitOptions) -> tuple[ModelData, list[Message]]:
+        """Return the data on the model's scale, and with the weights that its regression is to use."""
+        if options.transform == "arcsin":
+            raise InputError(
+                f"The arcsin scale is for direct proportions. Fit fh with it, or give {self.name} another."
+            )
+        check_scale_suits(study, options.transform)
+        data, about_scale = on_chosen_scale(study, data, options.transform)
+        data, about_weights = with_regression_weights(data, options)
+        return data, about_scale + about_weights
+
     def fit(self, study: Study, options: FitOptions, runner: Runner) -> FittedRegression:
-        data, about_weights = with_regression_weights(ModelData.of(study), options)
+        data, messages = self._prepared(study, ModelData.of(study), options)
         tuning = self.choose_tuning(study, data, options, runner.step(0.0, 0.2, "Fitting the model"))
         setup = RegressionSetup(
             options=options,
-            tuning=replace(tuning, messages=[*tuning.messages, *about_weights]),
+            tuning=replace(tuning, messages=[*tuning.messages, *messages]),
             is_local=self.offers.local_coefficients,
             sample_at_centroids=_at_centroids(study, data) if self.reads_locations(study, options) else None,
         )
         return self.fitted_class.of(setup, data, runner.step(0.2, 1.0))
 
     def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedRegression:
-        data, _ = with_regression_weights(data, options)
+        data, _ = self._prepared(study, data, options)
         tuning = self.choose_tuning(study, data, options, runner.step(0.0, 0.4))
         estimator = tuning.estimator
         regression = estimator.estimate(data, runner.step(0.4, 1.0))
