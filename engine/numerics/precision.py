@@ -12,6 +12,8 @@ from engine.arrays import Floats
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_SMALLEST_BLOCK = 64
+
 
 class Precision:
     """Q(rho) = I - rho (W + W') + rho^2 W'W in LAPACK's lower banded form. With no W, it is the identity.
@@ -59,6 +61,31 @@ class Precision:
         out = np.empty_like(values)
         out[self.order] = lapack.dpbtrs(factor, values[self.order], lower=1)[0]
         return out
+
+    def inverse_diagonal(self, factor: Floats) -> Floats:
+        """Return the diagonal of the inverse of the matrix that has this banded factor, in the areas' own order."""
+        out = np.empty(len(self.order))
+        out[self.order] = _inverse_diagonal(factor)
+        return out
+
+
+def _inverse_diagonal(factor: Floats) -> Floats:
+    """Return the diagonal of (L L')^-1 from the band of L, by Takahashi's recursion on blocks from the last."""
+    width, m = factor.shape
+    if width == 1:
+        return 1 / factor[0] ** 2
+    size = max(width, _SMALLEST_BLOCK)
+    diagonal = np.empty(m)
+    later_block = np.zeros((0, 0))
+    for start in reversed(range(0, m, size)):
+        count = min(size, m - start)
+        columns = np.zeros((2 * size, count))
+        columns[np.arange(width)[:, None] + np.arange(count), np.arange(count)] = factor[:, start : start + count]
+        inverse = lapack.dtrtri(columns[:count], lower=1)[0]
+        link = columns[count : count + len(later_block)] @ inverse
+        later_block = inverse.T @ inverse + link.T @ later_block @ link
+        diagonal[start : start + count] = np.diag(later_block)
+    return diagonal
 
 
 def banded_cholesky(band: Floats) -> tuple[Floats, float]:

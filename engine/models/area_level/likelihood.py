@@ -11,7 +11,7 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import lapack
 
 from engine.arrays import Flags, Floats
 from engine.numerics.precision import Precision, banded_cholesky
@@ -20,7 +20,6 @@ from engine.numerics.search import minimise
 LARGEST_RHO = 0.999
 _STARTING_RHOS = (-0.5, 0.0, 0.5, 0.9)
 _MOST_STEPS = 200
-_SMALLEST_BLOCK = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,9 +161,7 @@ class Blup:
     @cached_property
     def g1(self) -> Floats:
         """The error variance, were beta, A and rho known."""
-        diagonal = np.empty(len(self.values))
-        diagonal[self.regression.precision.order] = inverse_diagonal(self.factor)
-        return self.sigma2_u * diagonal
+        return self.sigma2_u * self.regression.precision.inverse_diagonal(self.factor)
 
     @cached_property
     def g2(self) -> Floats:
@@ -190,22 +187,3 @@ class Blup:
         effects = np.empty(len(self.values))
         effects[precision.order] = lapack.dtbtrs(factor, innovations, uplo="L", trans="T")[0][:, 0]
         return effects
-
-
-def inverse_diagonal(factor: Floats) -> Floats:
-    """Return the diagonal of (L L')^-1 from the band of L, by Takahashi's recursion on blocks from the last."""
-    width, m = factor.shape
-    if width == 1:
-        return 1 / factor[0] ** 2
-    size = max(width, _SMALLEST_BLOCK)
-    diagonal = np.empty(m)
-    later_block = np.zeros((0, 0))
-    for start in reversed(range(0, m, size)):
-        count = min(size, m - start)
-        columns = np.zeros((2 * size, count))
-        columns[np.arange(width)[:, None] + np.arange(count), np.arange(count)] = factor[:, start : start + count]
-        inverse = solve_triangular(columns[:count], np.eye(count), lower=True, check_finite=False)
-        link = columns[count : count + len(later_block)] @ inverse
-        later_block = inverse.T @ inverse + link.T @ later_block @ link
-        diagonal[start : start + count] = np.diag(later_block)
-    return diagonal
