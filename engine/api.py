@@ -16,6 +16,7 @@ from engine.models.options import (
     OPTIONS,
     Contiguity,
     Crossing,
+    FamilyName,
     KernelShape,
     Likelihood,
     MseMethod,
@@ -42,6 +43,7 @@ def fit(
     *,
     indicators: Sequence[str] | str | None = None,
     threshold: float | str | None = None,
+    family: FamilyName | None = None,
     mse: MseMethod | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -90,10 +92,12 @@ def fit(
         ``spatial-mq``, ``spline-mq``, ``mqgwr`` or ``mqgwr-li``; an area-level model: ``fh`` or ``spatial-fh``; or
         ``auto``, for the best by cross-validation.
     indicators : list of str
-        The mean, and any of ``total``, ``median``, a percentile such as ``q10``, ``poverty_rate``, ``poverty_gap``,
-        ``gini`` and ``quintile_share``.
+        The mean, and any of ``total``, ``rate``, ``median``, a percentile such as ``q10``, ``poverty_rate``,
+        ``poverty_gap``, ``gini`` and ``quintile_share``.
     threshold : float or str
         The poverty line, in the outcome's units, or a share of the weighted sample median such as ``"60%"``.
+    family : {"auto", "gaussian", "binomial", "poisson"}
+        The kind of outcome. ``auto`` is binomial for a yes or no, and poisson for a count with an exposure.
     mse : {"corrected", "published", "conditional", "bootstrap"}
         How errors are estimated.
     replicates : int, default 200

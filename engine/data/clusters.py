@@ -67,6 +67,16 @@ class Segments:
     def cluster_count(self) -> int:
         return int(self.cluster.max()) + 1
 
+    def of_rows(self, units: SortedUnits) -> Ints:
+        """Return the segment that each of some rows lies in, and -1 for a row in none."""
+        assert units.cluster is not None
+        width = int(max(units.cluster.max(), self.study_cluster.max())) + 2
+        keys = self.area * width + self.study_cluster
+        order = np.argsort(keys)
+        wanted = units.area * width + units.cluster
+        nearest = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+        return np.where(keys[nearest] == wanted, nearest, -1)
+
     def sums(self, unit_values: Floats) -> Floats:
         return area_sums(unit_values, self.bounds)
 

@@ -47,7 +47,9 @@ class Standardisation:
         counts = table.counts[order] if isinstance(table, Frame) and table.counts is not None else None
         persons = None if table.persons is None else table.persons[order]
         cluster = None if table.cluster is None else table.cluster[order]
-        return SortedUnits(X, table.area[order].astype(np.int64, copy=False), centred, counts, persons, cluster)
+        exposure = None if table.exposure is None else table.exposure[order]
+        area = table.area[order].astype(np.int64, copy=False)
+        return SortedUnits(X, area, centred, counts, persons, cluster, exposure)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,6 +78,8 @@ class ModelData:
     """M, what an area's mean is taken over: its persons if the study counts them, and otherwise N."""
     population_mass_squares: Floats
     """The sum of each unit's squared number of persons, or N."""
+    mean_exposures: Floats | None = None
+    """Of each area's units. With only a sample, they are its weighted means."""
 
     @classmethod
     def of(cls, study: Study, *, with_frame: bool = True, transform: Transform | None = None) -> ModelData:
@@ -103,6 +107,7 @@ class ModelData:
             population_sizes=_sum_of_persons(study, power=0),
             population_mass=_sum_of_persons(study, power=1),
             population_mass_squares=_sum_of_persons(study, power=2),
+            mean_exposures=_mean_exposures(study),
         )
         if with_frame and study.frame is not None:
             return data._with_frame(study.frame, sample.frame_row)
@@ -280,3 +285,14 @@ def _sum_of_persons(study: Study, power: int) -> Floats:
         return study.sizes.astype(float)
     counts = 1.0 if frame.counts is None else frame.counts
     return np.bincount(frame.area, counts * frame.persons**power, len(study.areas)).astype(float)
+
+
+def _mean_exposures(study: Study) -> Floats | None:
+    if study.sample.exposure is None or study.mean_exposures is not None:
+        return study.mean_exposures
+    table = study.frame or study.sample
+    assert table.exposure is not None
+    weights = table.counts if isinstance(table, Frame) else table.weights
+    mass = np.ones(len(table.area)) if weights is None else weights
+    m = len(study.areas)
+    return np.bincount(table.area, mass * table.exposure, m) / np.maximum(np.bincount(table.area, mass, m), 1e-300)

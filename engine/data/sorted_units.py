@@ -29,15 +29,14 @@ class SortedUnits:
     persons: Floats | None = None
     """The persons in each unit. None when figures are per unit."""
     cluster: Ints | None = None
+    exposure: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.area)
 
     def __getitem__(self, rows: slice | Ints | Flags) -> SortedUnits:
-        counts = None if self.counts is None else self.counts[rows]
-        persons = None if self.persons is None else self.persons[rows]
-        cluster = None if self.cluster is None else self.cluster[rows]
-        return SortedUnits(self.X[rows], self.area[rows], self.coords[rows], counts, persons, cluster)
+        columns = (self.X, self.area, self.coords, self.counts, self.persons, self.cluster, self.exposure)
+        return SortedUnits(*(None if column is None else column[rows] for column in columns))  # type: ignore[arg-type]
 
     @property
     def mass(self) -> Floats | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.arrays import Flags, Floats, Ints
 from engine.data.design import SurveyDesign
-from engine.data.family import GAUSSIAN, Family
+from engine.data.family import BINOMIAL, GAUSSIAN, POISSON, Family
 from engine.data.transform import IDENTITY, ClosedFormTransform, Log
 from engine.messages import Message, Sentences, sentences, with_sentences
 from engine.notebook import summary_html
@@ -148,7 +148,10 @@ class Study:
 
     @property
     def family(self) -> Family:
-        return GAUSSIAN
+        """The family that the inputs call for."""
+        if self.sample.exposure is not None:
+            return POISSON
+        return GAUSSIAN if self.event is None else BINOMIAL
 
     @property
     def is_area_level(self) -> bool:

@@ -35,5 +35,5 @@ def smeared(transform: Transform, predictions: Floats, residuals: Floats, shares
 def with_variance_added(residuals: Floats, shares: Floats, added: float) -> Floats:
     """Return the residuals stretched about their mean, so that their variance gains, or loses, so much."""
     mean = shares @ residuals
-    variance = shares @ (residuals - mean) ** 2
+    variance = float(shares @ (residuals - mean) ** 2)
     return mean + (residuals - mean) * np.sqrt(max(1 + added / variance, 0.0)) if variance > 0 else residuals

@@ -92,7 +92,7 @@ class Benchmarks:
         return cls(region, names, given)
 
     def applied(
-        self, study: Study, data: ModelData, estimates: Figures, threshold: float | None
+        self, study: Study, data: ModelData, estimates: Figures, threshold: float | None, are_proportions: bool
     ) -> tuple[Figures, list[Message]]:
         """Return the benchmarked means and any poverty rates. Fully sampled areas stay as they are."""
         y = study.sample.y[data.study_row]
@@ -105,7 +105,9 @@ class Benchmarks:
             own = self._own_targets(data, name)
             targets = np.where(np.isnan(own), self._direct_targets(data, values), own)
             self._check_complete(data, estimates[name], ~np.isnan(own))
-            adjusted[name] = self._matched(data, estimates[name], targets, is_rate=name == "poverty_rate")
+            adjusted[name] = self._matched(
+                data, estimates[name], targets, is_rate=are_proportions or name == "poverty_rate"
+            )
             messages += self._messages(data, name, estimates[name], ~np.isnan(own), ~np.isnan(targets))
         return adjusted, list(dict.fromkeys(messages))
 

@@ -11,6 +11,7 @@ Figures = dict[str, Floats]
 INDICATORS = {
     "mean": "Mean",
     "total": "Total",
+    "rate": "Rate",
     "median": "Median",
     "q10": "10th percentile",
     "q25": "Lower quartile",
@@ -28,6 +29,8 @@ def indicator_label(name: str) -> str:
     return INDICATORS.get(name) or f"Percentile {name[1:]}"
 
 
+MULTIPLES_OF_MEAN = ("mean", "total", "rate")
+"""A rate is a total count over the area's total exposure."""
 FRACTIONS = ("poverty_rate", "poverty_gap", "gini")
 """The indicators that lie within 0 and 1."""
 UNITLESS = (*FRACTIONS, "quintile_share")
@@ -44,7 +47,7 @@ def is_indicator(name: str) -> bool:
 
 def distributional(names: Iterable[str]) -> list[str]:
     """Return those of the indicators that need an area's whole distribution."""
-    return [name for name in names if name not in ("mean", "total")]
+    return [name for name in names if name not in MULTIPLES_OF_MEAN]
 
 
 def quantile_order(name: str) -> float | None:

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from engine.arrays import Floats
+from engine.data.family import BINOMIAL, POISSON, LinkFamily
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.data.transform import IDENTITY
@@ -17,12 +18,14 @@ from engine.indicators.names import Figures
 from engine.indicators.smearing import census_distribution, with_census_means
 from engine.messages import area_warning
 from engine.models.area_level.direct_estimates import DirectEstimates, from_table
+from engine.models.family_choice import link_family
 from engine.models.options import PAPERS_ERRORS, FitOptions
 from engine.models.protocol import Errors, Model, ModelReport, Needs, Offers
 from engine.parallel.runner import Runner
 from engine.uncertainty.bootstrap import bootstrap_mse, where_defined
 from engine.uncertainty.design_based import Strata, finite_population_factor, small_sample_factor
 from engine.uncertainty.direct_errors import DirectErrors
+from engine.uncertainty.direct_limits import effective_sizes, gamma_limits, korn_graubard
 
 
 class Direct(Model):
@@ -33,14 +36,15 @@ class Direct(Model):
     acronym = "Direct"
     summary = "Each area's own sample, with no model. Unsampled areas get no figure."
     needs = Needs(units=False, population=False)
-    offers = Offers(borrowed_strength=False, area_coefficients=False)
+    offers = Offers(borrowed_strength=False, families=True, area_coefficients=False)
 
     def fit(self, study: Study, options: FitOptions, runner: Runner) -> FittedDirect:
         data = ModelData.of(study, with_frame=False, transform=IDENTITY)
         shares = data.shares(weighted=True)
         if study.is_area_level:
             return GivenDirect(data, options, shares, from_table(study, IDENTITY))
-        return FittedDirect(data, options, shares)
+        family = link_family(study, self, options)
+        return FittedDirect(data, options, shares) if family is None else DirectCounts(data, options, shares, family)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +131,53 @@ class FittedDirect:
             is_extrapolated=np.zeros(data.m, bool),
             messages=area_warning("no_direct_estimate", text, data.areas, ~data.is_sampled),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class DirectCounts(FittedDirect):
+    """Proportions and mean counts, with limits on the effective sample size."""
+
+    family: LinkFamily
+
+    @cached_property
+    def _exposure_ratios(self) -> Floats:
+        """The population's mean exposure over the sample's."""
+        data = self.data
+        if data.sample.exposure is None or data.mean_exposures is None or self.family != POISSON:
+            return np.ones(data.m)
+        in_sample = data.area_sums(self.shares * data.sample.exposure)
+        return np.where(in_sample > 0, data.mean_exposures / np.maximum(in_sample, 1e-300), np.nan)
+
+    @cached_property
+    def _of_means(self) -> FittedDirect:
+        """With exposures, the mean is the sample's rate times the area's mean exposure: a ratio, here linearised."""
+        data = self.data
+        area = data.sample.area
+        y = data.y
+        if data.sample.exposure is not None and self.family == POISSON:
+            in_sample = np.maximum(data.area_sums(self.shares * data.sample.exposure), 1e-300)
+            expected = (self.sample_means / in_sample)[area] * data.sample.exposure
+            y = np.nan_to_num(self._exposure_ratios)[area] * (self.sample_means[area] + y - expected)
+        return FittedDirect(replace(data, y=y), self.options, self.shares)
+
+    def estimates(self, names: Sequence[str], runner: Runner) -> Figures:
+        figures = super().estimates(names, runner)
+        return figures | {"mean": with_census_means(self.data, figures["mean"] * self._exposure_ratios)}
+
+    def errors(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Errors:
+        data = self.data
+        errors = self._of_means.errors([], estimates, runner.step(0.0, 0.5))
+        others = super().errors(names, estimates, runner.step(0.5, 1.0)).mse if names else {}
+        means = np.clip(estimates["mean"], *self.family.possible_range(data.y))
+        relative = DirectErrors(data, self.shares).relative_variances * finite_population_factor(data)
+        by_design = 1 / np.maximum(relative * self._exposure_ratios, 1e-12)
+        mse = errors.mse["mean"]
+        sizes = effective_sizes(self.family.variance(means), mse, errors.df, data.sample_sizes, by_design)
+        limits = korn_graubard(means, sizes) if self.family == BINOMIAL else gamma_limits(means, sizes)
+        return replace(errors, mse=others | errors.mse, limits=limits)
+
+    def report(self) -> ModelReport:
+        return replace(super().report(), parameters={"family": self.family.name})
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from engine.indicators.names import INDICATORS, is_indicator
 from engine.options import Kind, Option
 
 MseMethod = Literal["corrected", "published", "conditional", "bootstrap"]
+FamilyName = Literal["auto", "gaussian", "binomial", "poisson"]
 Shortcuts = Literal["auto", "off", "on"]
 RegressionWeights = Literal["auto", "on", "off"]
 Residuals = Literal["area", "population"]
@@ -104,7 +105,7 @@ class FitOptions:
         "names",
         ("mean",),
         "Figures to estimate",
-        "The mean, and any of total, median, a percentile such as q10 or q97.5, poverty_rate, poverty_gap, gini "
+        "The mean, and any of total, rate, median, a percentile such as q10 or q97.5, poverty_rate, poverty_gap, gini "
         "and quintile_share.",
         choices=tuple(INDICATORS),
         advanced=False,
@@ -118,6 +119,12 @@ class FitOptions:
         "and gap.",
         advanced=False,
         parser=_threshold,
+    )
+    family: FamilyName = _choice(
+        FamilyName,
+        "Kind of outcome (family)",
+        "auto is binomial for a yes or no, poisson for a count with an exposure, and otherwise gaussian. poisson "
+        "allows for overdispersion.",
     )
     mse: MseMethod = _choice(
         MseMethod,
@@ -288,6 +295,7 @@ OPTIONS = {each.name: Option(each.name, default=each.default, **each.metadata) f
 COMMON_OPTIONS = (
     "indicators",
     "threshold",
+    "family",
     "mse",
     "replicates",
     "seed",

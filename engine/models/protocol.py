@@ -40,6 +40,8 @@ class Offers:
     """Whether an area's figure draws on other areas, so that it can be set against the survey's own."""
     distributions: bool = True
     """Whether it gives quantiles, poverty measures and the Gini, beside the mean and the total."""
+    families: bool = False
+    """Whether it has a binomial and a Poisson form."""
     area_coefficients: bool = True
     local_coefficients: bool = False
     """Whether coefficients can be had at any point."""

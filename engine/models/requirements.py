@@ -14,6 +14,7 @@ from engine.indicators.benchmarking import Benchmarks
 from engine.indicators.distribution import AreaDistribution
 from engine.indicators.names import INDICATORS, INEQUALITY_MEASURES, POVERTY_MEASURES, distributional
 from engine.messages import Message, note
+from engine.models.family_choice import check_family_suits
 from engine.models.options import OPTIONS, FitOptions, MedianShare
 from engine.models.protocol import ModelChoice
 from engine.models.registry import MODELS
@@ -64,6 +65,9 @@ def check_options_suit(study: Study, options: FitOptions) -> None:
     if "total" in options.indicators and study.sizes is None:
         source = "a column N in the table" if study.is_area_level else "a frame or area means"
         raise InputError(f"A total needs each area's number of units. Give {source}, or ask for the mean.")
+    if "rate" in options.indicators and study.sample.exposure is None:
+        raise InputError("A rate is a count over its exposure. Name the exposure's column, or ask for the mean.")
+    check_family_suits(study, options)
     if any(name in POVERTY_MEASURES for name in options.indicators):
         _check_poverty_line(study, options)
     inequality = [INDICATORS[name] for name in INEQUALITY_MEASURES if name in options.indicators]

@@ -99,8 +99,8 @@ def check_scale_suits(study: Study, name: str) -> None:
 def on_chosen_scale(study: Study, data: ModelData, name: str) -> tuple[ModelData, list[Message]]:
     """Return the data on the scale that the formula or the option names, with its inverse guarded."""
     y = study.sample.y[data.study_row]
-    scale = study.transform
-    messages = []
+    scale: Transform = study.transform
+    messages: list[Message] = []
     if name != "none" and not study.log_outcome:
         scale, messages = _named_scale(study, ScaleLikelihood(data, y), name)
     if scale.is_linear:

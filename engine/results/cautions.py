@@ -3,11 +3,13 @@
 import numpy as np
 
 from engine.arrays import Flags, Floats
+from engine.data.family import BINOMIAL
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.errors import counted
 from engine.messages import Message, area_warning, marked_areas, warning
-from engine.results.flags import FEWEST_DIRECT_UNITS, far_beyond_sample, out_of_range
+from engine.results.flags import FEWEST_DIRECT_UNITS
+from engine.results.ranges import OutcomeRange
 
 _FEWEST_DF = 3
 
@@ -57,23 +59,23 @@ def about_mean_errors(data: ModelData, means: Floats, rmse: Floats, df: Floats, 
 
 
 def about_figures(
-    study: Study, data: ModelData, name: str, values: Floats, rmse: Floats, expected: Flags
+    outcome: OutcomeRange, data: ModelData, name: str, values: Floats, rmse: Floats, expected: Flags
 ) -> list[Message]:
-    """``expected`` marks the areas for which the model gives figures. A total's warnings are those of the mean."""
-    areas = study.areas
+    """``expected`` marks the areas for which the model gives figures. A total or a rate has the mean's warnings."""
+    areas = data.areas
     messages = area_warning(
         "not_defined", f"The {name} is not defined in {{areas}}.", areas, np.isnan(values) & expected
     )
-    if name == "total":
+    if name in ("total", "rate"):
         return messages
     text = f"The {name} is 0 in {{areas}}, so it has no CV and is marked suppress."
-    messages += area_warning("estimate_is_zero", text, areas, (values == 0) & (rmse > 0))
+    messages += area_warning("estimate_is_zero", text, areas, (values == 0) & (rmse > 0) & (outcome.family != BINOMIAL))
     text = f"The {name} is negative or outside its possible range in {{areas}}."
-    if study.sample.y.min() > 0 and data.transform.is_linear:
+    if outcome.y.min() > 0 and data.transform.is_linear:
         text += " Another scale may keep estimates positive: set transform to auto."
-    messages += area_warning("out_of_range", text, areas, out_of_range(study, name, values))
+    messages += area_warning("out_of_range", text, areas, outcome.impossible(name, values))
     text = f"The {name} lies far beyond every sampled value in {{areas}}. Look for extreme covariates."
-    return messages + area_warning("far_beyond_sample", text, areas, far_beyond_sample(study, name, values))
+    return messages + area_warning("far_beyond_sample", text, areas, outcome.far_beyond_sample(name, values))
 
 
 def about_extrapolation(data: ModelData, is_extrapolated: Flags) -> list[Message]:

@@ -121,7 +121,9 @@ class Fit:
         rules = ReleaseRules(
             study=self.study,
             model=MODELS[self.model],
-            options=FitOptions(indicators=tuple(self.indicators), cv_limits=limits),
+            options=FitOptions(
+                indicators=tuple(self.indicators), cv_limits=limits, family=self.options.get("family", "auto")
+            ),
             converged=bool(self.parameters.get("converged", True)),
             messages=self.messages,
         )

@@ -7,16 +7,21 @@ from typing import Any, Literal
 import numpy as np
 
 from engine.arrays import Flags, Floats
+from engine.data.family import BINOMIAL
 from engine.data.study import Study
-from engine.indicators.names import FRACTIONS, UNITLESS
 from engine.messages import Message
+from engine.models.family_choice import outcome_family
 from engine.models.options import FitOptions
 from engine.models.protocol import ModelChoice
+from engine.results.ranges import OutcomeRange
 
 Columns = Mapping[str, Any]
 
 FEWEST_DIRECT_UNITS = 3
 """A direct figure from fewer units would give away its respondents' own values."""
+_NEAR_THE_ENDS = 0.1
+"""Nearer than this to 0 or 1, a proportion is judged by its interval's width."""
+_RMSES_IN_WIDTH = 3.92
 
 
 @dataclass(frozen=True)
@@ -24,25 +29,6 @@ class Objection:
     flag: Literal["caution", "suppress"]
     reason: str
     areas: Flags
-
-
-def out_of_range(study: Study, name: str, values: Floats) -> Flags:
-    """Mark the figures that no population could have."""
-    y = study.sample.y
-    low, high = (0.0, 1.0) if name in FRACTIONS else study.family.possible_range(y)
-    if name in ("total", "quintile_share"):
-        high = np.inf
-    rounding = 1e-12 * (1.0 if name in FRACTIONS else np.abs(y).max())
-    return (values < low - rounding) | (values > high + rounding)
-
-
-def far_beyond_sample(study: Study, name: str, values: Floats) -> Flags:
-    """Mark the amounts that lie beyond every sampled value by more than the sample's whole range."""
-    if name == "total" or name in UNITLESS:
-        return np.zeros(len(values), bool)
-    y = study.sample.y
-    reach = np.ptp(y) + 1e-9 * np.abs(y).max()
-    return (values < y.min() - reach) | (values > y.max() + reach)
 
 
 def _not_converged(study: Study, converged: bool, messages: Sequence[Message]) -> Flags:
@@ -63,29 +49,58 @@ class ReleaseRules:
 
     def _objections(self, table: Columns, name: str) -> list[Objection]:
         study = self.study
-        values, rmse, cv = (np.asarray(table[name + suffix], float) for suffix in ("", "_rmse", "_cv"))
+        values, rmse = (np.asarray(table[name + suffix], float) for suffix in ("", "_rmse"))
         n = np.asarray(table["n"])
         is_census = study.sample_sizes == np.asarray(table["N"])
         is_missing = np.isnan(values)
         is_direct = is_census | (not self.model.offers.borrowed_strength)
         has_few_units = is_direct & (n > 0) & (n < FEWEST_DIRECT_UNITS)
-        is_wild = far_beyond_sample(study, name, values) | far_beyond_sample(study, "mean", np.asarray(table["mean"]))
-        caution, suppress = self.options.cv_limits
+        outcome = OutcomeRange(outcome_family(study, self.options), study.sample.y)
+        is_wild = outcome.far_beyond_sample(name, values) | outcome.far_beyond_sample("mean", np.asarray(table["mean"]))
+        is_proportion = outcome.family == BINOMIAL and name in ("mean", "total")
+        has_one_cluster = is_direct & (n > 1) & (np.asarray(table.get("clusters", n)) == 1)
         return [
             Objection("suppress", "not in the frame", study.is_uncovered),
             Objection("suppress", "no estimate", is_missing & ~study.is_uncovered),
             Objection("suppress", f"direct from fewer than {FEWEST_DIRECT_UNITS} units", has_few_units),
-            Objection("suppress", "outside the possible range", out_of_range(study, name, values)),
+            Objection("suppress", "outside the possible range", outcome.impossible(name, values)),
             Objection("suppress", "wildly extrapolated", is_wild),
             Objection(
                 "suppress", "fit did not converge", _not_converged(study, self.converged, self.messages) & ~is_census
             ),
             Objection("suppress", "no error estimate", np.isnan(rmse) & ~is_missing),
-            Objection("suppress", "an estimate of 0 has no CV", (values == 0) & (rmse > 0)),
-            Objection("suppress", f"CV above {100 * suppress:.4g}%", cv > suppress),
-            Objection("caution", f"CV above {100 * caution:.4g}%", (cv > caution) & (cv <= suppress)),
+            *(self._about_proportions(table) if is_proportion else self._about_cvs(table, name)),
+            Objection("caution", "direct from one cluster", has_one_cluster & ~is_census),
             Objection("caution", "extrapolated", np.asarray(table["extrapolated"]) & ~is_wild),
             Objection("caution", "error estimated as 0", (rmse <= 1e-14 * np.abs(values)) & ~is_census),
+        ]
+
+    def _above_limits(self, sizes: Floats, reason: str, unit: float = 1.0) -> list[Objection]:
+        caution, suppress = (unit * limit for limit in self.options.cv_limits)
+        return [
+            Objection("suppress", reason.format(f"{100 * suppress:.4g}"), sizes > suppress),
+            Objection("caution", reason.format(f"{100 * caution:.4g}"), (sizes > caution) & (sizes <= suppress)),
+        ]
+
+    def _about_cvs(self, table: Columns, name: str) -> list[Objection]:
+        values, rmse, cv = (np.asarray(table[name + suffix], float) for suffix in ("", "_rmse", "_cv"))
+        no_cv = Objection("suppress", "an estimate of 0 has no CV", (values == 0) & (rmse > 0))
+        return [no_cv, *self._above_limits(cv, "CV above {}%")]
+
+    def _about_proportions(self, table: Columns) -> list[Objection]:
+        """The CV is that of the rarer answer, so that it does not matter which is counted.
+
+        Near 0 or 1, the interval may be as wide as the limits let it be at a proportion of 0.1.
+        """
+        p, rmse, lower, upper = (np.asarray(table[f"mean{end}"], float) for end in ("", "_rmse", "_lower", "_upper"))
+        rarer = np.minimum(p, 1 - p)
+        is_near_an_end = rarer < _NEAR_THE_ENDS
+        cv = np.where(is_near_an_end, 0.0, rmse / np.maximum(rarer, _NEAR_THE_ENDS))
+        width = np.where(is_near_an_end, upper - lower, 0.0)
+        return [
+            *self._above_limits(np.where(p <= 0.5, cv, 0.0), "CV above {}%"),
+            *self._above_limits(np.where(p > 0.5, cv, 0.0), "CV of the other answer above {}%"),
+            *self._above_limits(width, "interval wider than {} points", _RMSES_IN_WIDTH * _NEAR_THE_ENDS),
         ]
 
     def applied(self, columns: Columns) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from engine.data.study import Study
 from engine.data.transform import Transform
 from engine.indicators.names import PERCENTILES, Figures
 from engine.models.protocol import Errors, ModelReport
-from engine.results.flags import out_of_range
+from engine.results.ranges import OutcomeRange
 from engine.uncertainty.intervals import interval
 
 
@@ -30,9 +30,6 @@ class Figure:
 
     @classmethod
     def of(cls, name: str, data: ModelData, estimates: Figures, errors: Errors, transform: Transform) -> Figure:
-        if name == "total":
-            mean = cls.of("mean", data, estimates, errors, transform)
-            return cls(*(column * data.population_mass for column in (mean.values, mean.rmse, mean.lower, mean.upper)))
         values = np.where(np.isfinite(estimates[name]), estimates[name], np.nan)
         is_measured = np.isfinite(errors.mse[name]) & ~np.isnan(values)
         rmse = np.where(data.is_census, 0.0, np.sqrt(np.where(is_measured, errors.mse[name], np.nan)))
@@ -41,6 +38,12 @@ class Figure:
         limits = errors.limits or interval(name, values, rmse, errors.df, transform, errors.skewness)
         lower, upper = (np.where(data.is_census, values, limit) for limit in limits)
         return cls(values, rmse, lower, upper)
+
+    def times(self, factors: Floats) -> Figure:
+        return Figure(*(getattr(self, part.name) * factors for part in fields(self)))
+
+    def within(self, outcome: OutcomeRange) -> Figure:
+        return Figure(outcome.cut(self.values), self.rmse, outcome.cut(self.lower), outcome.cut(self.upper))
 
     def withheld(self, areas: Flags) -> Figure:
         """Return the figure, empty in the marked areas."""
@@ -53,8 +56,22 @@ class Figure:
         return np.where(self.rmse == 0, 0.0, self.rmse / size)
 
 
+def multiple_of_mean(name: str, data: ModelData) -> Floats:
+    """Return what each area's mean is multiplied by to give its total, or its rate."""
+    if name == "total":
+        return data.population_mass
+    if name == "rate" and data.mean_exposures is not None:
+        return 1 / np.where(data.mean_exposures > 0, data.mean_exposures, np.nan)
+    return np.ones(data.m)
+
+
 def estimate_columns(
-    study: Study, data: ModelData, figures: dict[str, Figure], report: ModelReport, errors: Errors
+    study: Study,
+    outcome: OutcomeRange,
+    data: ModelData,
+    figures: dict[str, Figure],
+    report: ModelReport,
+    errors: Errors,
 ) -> dict[str, Any]:
     """Return the columns of the table of estimates, without its release flags."""
     n = study.respondents
@@ -65,6 +82,8 @@ def estimate_columns(
     if study.uncovered_areas:
         for name in {"N", "persons"} & set(columns):
             columns[name] = np.where(study.is_uncovered, np.nan, columns[name])
+    if data.mean_exposures is not None and study.sizes is not None:
+        columns["exposure"] = data.mean_exposures * study.sizes
     columns["sampled"] = data.is_sampled
     impossible = np.zeros(len(n), bool)
     for name, figure in figures.items():
@@ -73,7 +92,7 @@ def estimate_columns(
         columns[f"{name}_cv"] = figure.cv
         columns[f"{name}_lower"] = figure.lower
         columns[f"{name}_upper"] = figure.upper
-        impossible |= out_of_range(study, name, figure.values)
+        impossible |= outcome.impossible(name, figure.values)
     marks = {"synthetic": report.is_synthetic, "extrapolated": report.is_extrapolated, "out_of_range": impossible}
     return columns | marks | report.area_columns | dict(errors.area_columns)
 

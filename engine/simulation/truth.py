@@ -19,6 +19,8 @@ def true_values(study: Study, indicators: Sequence[str], threshold: float | None
     truth = np.empty((len(indicators), len(study.areas)))
     for j, rows in enumerate(rows_by_group(frame.area)):
         truth[:, j] = [_indicator(name, frame.truth[rows], persons[rows], threshold) for name in indicators]
+        if frame.exposure is not None and "rate" in indicators:
+            truth[list(indicators).index("rate"), j] /= frame.exposure[rows].sum()
     return truth
 
 
@@ -26,7 +28,7 @@ def _indicator(name: str, y: Floats, persons: Floats, threshold: float | None) -
     match name:
         case "mean":
             return float(np.average(y, weights=persons))
-        case "total":
+        case "total" | "rate":
             return float(np.sum(persons * y))
         case "poverty_rate":
             assert threshold is not None

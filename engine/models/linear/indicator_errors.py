@@ -74,7 +74,7 @@ def indicator_mse(
     found = by_area(
         parts, [name + part for name in names for part in ("", " scale", " error", " variance")], data.m, runner
     )
-    added = {
+    added: Figures = {
         name: squared_discrepancies(
             found[f"{name} error"], found[f"{name} variance"], own_sizes, found[f"{name} scale"]
         )

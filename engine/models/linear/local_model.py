@@ -62,7 +62,7 @@ class LocalModel(LinearModel, SurfaceModel):
         return kernel._replace(bandwidth=found.bandwidth), _about_search(data, found)
 
     def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedRegression:
-        tuned = super().tune(study, data, options, runner)
+        tuned = self._tuned(study, data, options, runner)
         spans_region = tuned.parameters["bandwidth"] > _GLOBAL_REACH[options.kernel] * data.radius
         only_local = set(self.options) - {*self.global_form.options, "kernel", "guard"}
         if spans_region and all(getattr(options, name) == OPTIONS[name].default for name in only_local):

@@ -21,7 +21,7 @@ from engine.models.linear.estimator import Estimator, Regression, Tuning
 from engine.models.linear.fitted import FittedRegression, RegressionSetup
 from engine.models.linear.prediction import predict
 from engine.models.options import FitOptions
-from engine.models.protocol import PredictiveModel
+from engine.models.protocol import FittedModel, PredictiveModel, TunedModel
 from engine.models.scale_choice import check_scale_suits, on_chosen_scale
 from engine.parallel.resources import cores
 from engine.parallel.runner import Runner
@@ -54,18 +54,21 @@ class LinearModel(PredictiveModel):
         data, about_weights = with_regression_weights(data, options)
         return data, about_scale + about_weights
 
-    def fit(self, study: Study, options: FitOptions, runner: Runner) -> FittedRegression:
+    def fit(self, study: Study, options: FitOptions, runner: Runner) -> FittedModel:
         data, messages = self._prepared(study, ModelData.of(study), options)
         tuning = self.choose_tuning(study, data, options, runner.step(0.0, 0.2, "Fitting the model"))
         setup = RegressionSetup(
             options=options,
             tuning=replace(tuning, messages=[*tuning.messages, *messages]),
             is_local=self.offers.local_coefficients,
-            sample_at_centroids=_at_centroids(study, data) if self.reads_locations(study, options) else None,
+            sample_at_centroids=at_centroids(study, data) if self.reads_locations(study, options) else None,
         )
         return self.fitted_class.of(setup, data, runner.step(0.2, 1.0))
 
-    def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedRegression:
+    def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedModel:
+        return self._tuned(study, data, options, runner)
+
+    def _tuned(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedRegression:
         data, _ = self._prepared(study, data, options)
         tuning = self.choose_tuning(study, data, options, runner.step(0.0, 0.4))
         estimator = tuning.estimator
@@ -84,7 +87,7 @@ class LinearModel(PredictiveModel):
         return 8 * numbers + super().memory_needed(study, options)
 
 
-def _at_centroids(study: Study, data: ModelData) -> SortedUnits | None:
+def at_centroids(study: Study, data: ModelData) -> SortedUnits | None:
     """Return the sample moved to its areas' centroids, if it has places of its own that the frame lacks."""
     if study.has_located_frame or study.centroids is None:
         return None

@@ -3,13 +3,13 @@
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.models.linear.estimator import Tuning
-from engine.models.mixed.fitted import MixedModel
+from engine.models.mixed.generalised.model import GeneralisedMixedModel
 from engine.models.mixed.nested_error import NestedErrorEstimator
 from engine.models.options import FitOptions
 from engine.parallel.runner import Runner
 
 
-class Eblup(MixedModel):
+class Eblup(GeneralisedMixedModel):
     """y_ij = x_ij'beta + u_j + e_ij (Battese, Harter and Fuller 1988).
 
     An unsampled unit is predicted by x'beta + gamma_j (the area's mean residual), where

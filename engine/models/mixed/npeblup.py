@@ -4,13 +4,13 @@ from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.models.linear.estimator import Tuning
 from engine.models.linear.spline_choice import SplineModel, chosen_spline
-from engine.models.mixed.fitted import MixedModel
+from engine.models.mixed.generalised.model import GeneralisedMixedModel
 from engine.models.mixed.nested_error import NestedErrorEstimator
 from engine.models.options import SPLINE_OPTIONS, FitOptions
 from engine.parallel.runner import Runner
 
 
-class Npeblup(MixedModel, SplineModel):
+class Npeblup(GeneralisedMixedModel, SplineModel):
     """y_ij = x_ij'beta + s_ij'gamma + u_j + e_ij, with the spline's coefficients gamma random (Opsomer et al. 2008)."""
 
     name = "npeblup"

@@ -3,7 +3,7 @@
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.models.linear.estimator import Tuning
-from engine.models.mixed.fitted import MixedModel
+from engine.models.mixed.generalised.model import GeneralisedMixedModel
 from engine.models.mixed.nested_error import NestedErrorEstimator
 from engine.models.neighbours import neighbour_weights
 from engine.models.options import FitOptions
@@ -11,7 +11,7 @@ from engine.models.protocol import Needs
 from engine.parallel.runner import Runner
 
 
-class Seblup(MixedModel):
+class Seblup(GeneralisedMixedModel):
     """y_ij = x_ij'beta + v_j + e_ij, with v = rho W v + u (Salvati, Tzavidis, Pratesi and Chambers 2009, eq. 3)."""
 
     name = "seblup"

@@ -7,7 +7,8 @@ import pytest
 from scipy.stats import norm
 
 import engine
-from engine.data.transform import TRANSFORMS, Arcsin
+from engine.data.transform import IDENTITY, Arcsin, Log
+from engine.indicators.back_transformation import smeared
 from engine.models.registry import MODELS
 from tests.models.area_level.area_studies import Lattice, area_study
 from tests.models.studies import area_means, close, close_with_gaps, fitted_model, small, with_sample
@@ -92,6 +93,9 @@ def test_a_log_in_the_formula_is_the_log_transform():
     close(table["mean_upper"] / table["mean"], table["mean"] / table["mean_lower"], 1e-12)
 
 
+TRANSFORMS = {"none": IDENTITY, "log": Log(), "arcsin": Arcsin()}
+
+
 @pytest.mark.parametrize("name", TRANSFORMS)
 def test_the_inverse_without_bias_is_the_mean_over_a_normal(name):
     transform = TRANSFORMS[name]
@@ -100,13 +104,9 @@ def test_the_inverse_without_bias_is_the_mean_over_a_normal(name):
 
 
 def test_arcsin_smears_residuals():
-    predictions = np.array([0.3, 0.9])
-    residuals = np.array([-0.1, 0.0, 0.2])
-    expected = np.sin(predictions[:, None] + residuals) ** 2
-    close(Arcsin().smeared(predictions, residuals, np.full(3, 1 / 3), 0.0), expected.mean(axis=1), 1e-12)
-    close(
-        Arcsin().shifted_sums(lambda values: np.full(3, values.sum()), predictions, residuals), expected.sum(0), 1e-12
-    )
+    predictions, residuals = np.array([0.3, 0.9]), np.array([-0.2, 0.0, 0.3])
+    expected = (np.sin(predictions[:, None] + residuals) ** 2).mean(axis=1)
+    close(smeared(Arcsin(), predictions, residuals, np.full(3, 1 / 3)), expected, 1e-12)
 
 
 def test_proportions_and_their_limits_stay_within_0_and_1():

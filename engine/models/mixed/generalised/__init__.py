@@ -1,0 +1,1 @@
+"""Mixed models for yes/no outcomes and counts, by Laplace's approximation."""
