@@ -42,6 +42,8 @@ class Offers:
     """Whether it gives quantiles, poverty measures and the Gini, beside the mean and the total."""
     families: bool = False
     """Whether it has a binomial and a Poisson form."""
+    own_scale: bool = False
+    """Whether its own likelihood chooses the scale, which then needs no check by cross-validation."""
     area_coefficients: bool = True
     local_coefficients: bool = False
     """Whether coefficients can be had at any point."""
@@ -62,6 +64,8 @@ class ModelChoice:
     own_options: ClassVar[tuple[str, ...]] = ()
     fixed_options: ClassVar[Mapping[str, Any]] = {}
     """Options that it does not take, because it always works with these values."""
+    default_options: ClassVar[Mapping[str, Any]] = {}
+    """Where its defaults differ from the other models'."""
 
     @property
     def options(self) -> tuple[str, ...]:

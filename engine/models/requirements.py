@@ -26,7 +26,7 @@ _ALWAYS_FITS = 1e8
 
 def checked_options(model: ModelChoice, given: Mapping[str, Any]) -> FitOptions:
     """Return the options with defaults filled in. None stands for the default."""
-    values = dict(model.fixed_options)
+    values = {**model.default_options, **model.fixed_options}
     for name, value in given.items():
         if name not in OPTIONS:
             near = get_close_matches(name, OPTIONS) or model.options

@@ -25,6 +25,7 @@ class Auto(ModelChoice):
     needs = Needs(units=False)
     offers = Offers(local_coefficients=True, quantile_orders=True)
     """The most that the chosen model may offer."""
+    default_options = {"transform": "auto"}
     own_options = ("transform", "regression_weights", "predictor", "huber", "method", "contiguity", *KERNEL_OPTIONS)
 
     def candidates(self, study: Study, options: FitOptions) -> list[str]:

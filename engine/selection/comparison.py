@@ -144,10 +144,11 @@ class ModelComparison:
         sample = self.sample
         if reason := model.unmet_requirement(sample.study) or sample.unmet_requirement():
             return ModelScore.unscored(model, reason)
-        share = 0.5 if options.transform == "auto" else 1.0
+        checks_scale = options.transform == "auto" and not model.offers.own_scale and not sample.study.log_outcome
+        share = 0.5 if checks_scale else 1.0
         tuned = model.tune(sample.study, sample.data, options, runner.step(0.0, 0.4 * share))
         score = self._of_tuned(model, tuned, runner.step(0.4 * share, share))
-        if options.transform != "auto" or tuned.data.transform.is_linear or sample.study.log_outcome:
+        if not checks_scale or tuned.data.transform.is_linear:
             return score
         plain = self._cross_validated(model, replace(options, transform="none"), runner.step(share, 1.0))
         if not (score.is_scored and plain.is_scored):
