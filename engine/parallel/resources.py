@@ -1,24 +1,31 @@
 """The cores and memory that this process may use."""
 
+import math
 import os
-from pathlib import Path
+from functools import cache
+
+from engine.parallel.cgroups import ControlGroups
+
+
+@cache
+def _control_groups() -> ControlGroups:
+    return ControlGroups.of_this_process()
+
+
+@cache
+def _cpu_quota() -> float:
+    """It is read once, because every fit asks for it, and small fits come by the thousand in a simulation."""
+    return _control_groups().cpu_quota()
 
 
 def cores() -> int:
-    """Return the number of cores on which this process may run."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Return the number of cores on which this process may run, or fewer where a container's quota allows fewer."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, _cpu_quota()))
 
 
 def available_bytes() -> int:
     """Return the machine's free memory, or less where a container's limit leaves less."""
     import psutil
 
-    free = int(psutil.virtual_memory().available)
-    try:
-        container_limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-        in_use = int(psutil.Process().memory_info().rss)
-    except (OSError, ValueError):
-        return free
-    return min(free, container_limit - in_use)
+    return int(min(psutil.virtual_memory().available, _control_groups().free_bytes()))
