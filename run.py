@@ -16,6 +16,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -38,22 +39,43 @@ def is_ready(tools: bool) -> bool:
     return fingerprint() in stamp and ("tools" in stamp or not tools)
 
 
-def step(command: list[str | Path], remedy: str) -> None:
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def succeeds(command: list[str | Path]) -> bool:
     # Installers write to standard error, so that the output of a command such as diagnose --json stays clean.
-    if subprocess.run(command, cwd=ROOT, stdout=sys.stderr).returncode:
+    variables = {**os.environ, "UV_PYTHON_DOWNLOADS": "never"}
+    return subprocess.run(command, cwd=ROOT, stdout=sys.stderr, env=variables).returncode == 0
+
+
+def step(command: list[str | Path], remedy: str) -> None:
+    if not succeeds(command):
         sys.exit(f"Set-up failed; the reason is above. {remedy}")
 
 
-def install(tools: bool) -> None:
-    print(f"Installing Areawise in {ENVIRONMENT}. The first time takes a few minutes.", file=sys.stderr, flush=True)
-    uv = shutil.which("uv")
-    no_venv = f"Check that you may write to {ROOT}. On Debian or Ubuntu, install python3-venv."
+def has_this_python() -> bool:
+    """Whether the environment was made by this version of Python, and not by one that set-up may have failed on."""
     if not PYTHON.exists():
+        return False
+    asked = subprocess.run([PYTHON, "-c", "import sys; print(sys.version_info[:2])"], capture_output=True, text=True)
+    return asked.stdout.strip() == str(sys.version_info[:2])
+
+
+def make_environment(uv: str | None) -> None:
+    no_venv = f"Check that you may write to {ROOT}. On Debian or Ubuntu, install python3-venv."
+    if not has_this_python():
         # Clearing removes links to an interpreter that has since been uninstalled.
         maker = [uv, "venv", "--python", sys.executable] if uv else [sys.executable, "-m", "venv"]
         step([*maker, *(["--clear"] if (ENVIRONMENT / "pyvenv.cfg").exists() else []), ENVIRONMENT], no_venv)
     if not uv and subprocess.run([PYTHON, "-c", "import pip"], capture_output=True).returncode:
         step([PYTHON, "-m", "ensurepip"], no_venv)
+
+
+def install(tools: bool) -> None:
+    say(f"Installing Areawise in {ENVIRONMENT}. The first time takes a few minutes.")
+    uv = shutil.which("uv")
+    make_environment(uv)
     # Python compiles what it imports, which is far less than all. Where it may not keep the result, compile now.
     eager = sys.dont_write_bytecode
     installer: list[str | Path] = (
@@ -61,10 +83,18 @@ def install(tools: bool) -> None:
         if uv
         else [PYTHON, "-m", "pip", "install", "--disable-pip-version-check", "--compile" if eager else "--no-compile"]
     )
-    step(
-        [*installer, "--constraint", "constraints.txt", "--editable", ".[dev]" if tools else "."],
-        f"It needs the internet once. Run the command again, or delete {ENVIRONMENT} to start afresh.",
-    )
+    # Wheels only: building numba or pyarrow from source takes an hour, and compilers that few computers have.
+    installer += ["--only-binary", ":all:", "--editable", ".[dev]" if tools else "."]
+    if not succeeds([*installer, "--constraint", "constraints.txt"]):
+        this_python = f"Python {sys.version_info[0]}.{sys.version_info[1]} on {sysconfig.get_platform()}"
+        say(f"The tested versions could not be installed for {this_python}. Trying the newest that have wheels.")
+        step(
+            installer,
+            f"If it names a package, that package has no wheel for {this_python}, and set-up builds none from source: "
+            f"run this file with Python {OLDEST[0]}.{OLDEST[1]}, with which Areawise is tested. "
+            "Otherwise check the internet connection, which set-up needs once, and run the command again.",
+        )
+        say("These are not the tested versions. To check them, run this file with the argument: test")
     STAMP.write_text(fingerprint() + (" tools" if tools else ""))
 
 
