@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from engine.cartography.numbers import significant
+from engine.parallel.time_left import TimeLeft
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,14 +65,16 @@ def show(table: pd.DataFrame) -> None:
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """Show a live bar on a terminal. In a log, write a line every few seconds and one at the end."""
+    time_left = TimeLeft()
     if not sys.stderr.isatty():
         last = time.monotonic()
 
         def report(done: float, step: str) -> None:
             nonlocal last
+            time_left.record(done)
             if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
                 last = time.monotonic()
-                say(_bar(done, step))
+                say(_bar(done, time_left.after(step)))
 
         yield report
         say(_bar(1.0, "Done"))
@@ -83,7 +86,12 @@ def progress_bar() -> Iterator[Progress]:
     columns = (progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn(), step)
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Reading the files", total=1.0)
-        yield lambda done, step: bar.update(task, completed=min(done, 0.999), description=printable(step))
+
+        def redraw(done: float, step: str) -> None:
+            time_left.record(done)
+            bar.update(task, completed=min(done, 0.999), description=printable(time_left.after(step)))
+
+        yield redraw
 
 
 def share(progress: Progress, start: float, end: float) -> Progress:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from engine.errors import Cancelled, InputError
+from engine.parallel.time_left import TimeLeft
 
 Work = Callable[..., Any]
 """Called with the keywords ``progress`` and ``cancel``, as the engine's long calls are."""
@@ -39,12 +40,14 @@ class Job:
     error: str | None = None
     setting: str = ""
     """The option that would mend the error, if there is one."""
+    time_left: TimeLeft = field(default_factory=TimeLeft)
     cancel: threading.Event = field(default_factory=threading.Event)
     done: threading.Event = field(default_factory=threading.Event)
 
     def report(self, share: float, step: str) -> None:
         self.share = min(max(share, 0.0), 1.0)
         self.step = step
+        self.time_left.record(self.share)
 
     def has_ended(self) -> bool:
         """A cancelled job counts as ended at once, though its thread may still be stopping."""

@@ -48,7 +48,7 @@ def _bars() -> None:
     tray = st.container(key="jobs", gap="xsmall")
     for kind, (job, _) in list(work.jobs.items()):
         with tray.container(key=f"job_{kind}", horizontal=True, vertical_alignment="center"):
-            st.progress(job.share, text.plain(f"{job.label}: {job.step}"))
+            st.progress(job.share, text.plain(f"{job.label}: {job.time_left.after(job.step)}"))
             st.button("Cancel", key=f"cancel_{kind}", on_click=work.cancel, args=(kind,), icon=":material/close:")
     if not kernels_ready:
         tray.html(f'<div class="aw-warming" role="status">{_COMPILING}</div>')
