@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Flags, Floats
+from engine.parallel.runner import Runner
 from engine.uncertainty.cluster_variance import ClusterVariance
 from engine.uncertainty.linear_weights import LinearWeights
 from engine.uncertainty.variance_function import VarianceFunction, moment_ratio
@@ -42,6 +43,7 @@ class BetweenAreaVariance:
         variance: VarianceFunction,
         clusters: ClusterVariance | None,
         levels: Floats,
+        runner: Runner,
     ) -> BetweenAreaVariance:
         """Solve E(error_j**2) = noise_j + ratio exposure_j, where error_j is the area's mean left-out error.
 
@@ -54,12 +56,15 @@ class BetweenAreaVariance:
         shares = data.shares(weighted=False)
         errors = data.area_sums(shares * (data.y - left_out))[sampled]
         unit_variances = data.area_sums(shares * variance.at(left_out))
-        own_noise = data.area_sums(shares**2 * variance.unit_variances)
-        noise: Floats = weights.variance(variance.unit_variances) + own_noise
-        if clusters is not None and not clusters.is_confounded and data.frame.cluster is not None:
-            noise = clusters.sampling_variance(weights.with_own_units(-shares))
-        noise = noise[sampled]
-        exposure = weights.area_effect_variance(unit_variances, own_effect=1.0)[sampled]
+
+        def sums(of_errors: LinearWeights) -> tuple[Floats, Floats]:
+            if clusters is not None and not clusters.is_confounded and data.frame.cluster is not None:
+                noise = clusters.sampling_variance(of_errors)
+            else:
+                noise = of_errors.variance(variance.unit_variances)
+            return noise[sampled], of_errors.area_effect_variance(unit_variances)[sampled]
+
+        noise, exposure = weights.with_own_units(-shares).in_one_pass(sums, runner)
         ratio = moment_ratio(errors, noise, exposure)
         total = noise + ratio * exposure
         scores = errors / np.sqrt(total)

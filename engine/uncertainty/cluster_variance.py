@@ -15,6 +15,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData
 from engine.messages import Message, area_warning, warning
+from engine.parallel.runner import Runner
 from engine.uncertainty.linear_weights import LinearWeights
 from engine.uncertainty.variance_function import VarianceFunction, moment_ratio, prior_degrees_of_freedom
 
@@ -54,11 +55,10 @@ class ClusterContrasts:
         shares = self.segment_shares
         return (1 - 2 * shares) * segment_variances + self._group_sums(shares**2 * segment_variances)
 
-    def of_residuals(self, fitted_weights: Floats) -> LinearWeights:
+    def of_residuals(self, fitted: LinearWeights) -> LinearWeights:
         """Return the weights on y of the residuals' contrasts, from those of each segment's mean prediction."""
-        weights = -fitted_weights
-        weights[self.data.segments.of_unit, np.arange(len(self.unit_shares))] += self.unit_shares
-        return LinearWeights(self.data, self.centred(weights))
+        residuals = fitted.of_residuals(self.unit_shares)
+        return residuals.with_group_means(self.group, self.segment_shares, own=1.0, mean=-1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,6 +119,7 @@ class ClusterVariance:
         residuals: Floats,
         variance: VarianceFunction,
         weights: LinearWeights | None = None,
+        runner: Runner | None = None,
     ) -> ClusterVariance:
         """``weights`` are those of the ``observed`` contrasts on y. Without them, the contrasts are of y itself."""
         data = contrasts.data
@@ -131,8 +132,11 @@ class ClusterVariance:
             noise = contrasts.variances(segments.sums(contrasts.unit_shares**2 * unit_variances))
             exposure = contrasts.variances(segment_variances)
         else:
-            noise = weights.variance(unit_variances)
-            exposure = weights.cluster_effect_variance(np.sqrt(segment_variances))
+            deviations = np.sqrt(segment_variances)
+            noise, exposure = weights.in_one_pass(
+                lambda each: (each.variance(unit_variances), each.cluster_effect_variance(deviations)),
+                runner or Runner(),
+            )
         usable = (contrasts.segment_shares < 1 - 1e-9) & (exposure > 0)
         ratio = moment_ratio(observed[usable], noise[usable], exposure[usable]) if usable.any() else 0.0
         scores = np.where(usable, observed**2 / np.maximum(noise + ratio * exposure, 1e-300), 0.0)

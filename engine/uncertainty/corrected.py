@@ -26,17 +26,16 @@ from engine.uncertainty.variance_function import VarianceFunction
 _FEWEST_DF = 4
 
 
-def m_quantile(fit: LinearPredictor) -> MeanErrors:
+def m_quantile(fit: LinearPredictor, weights: LinearWeights) -> MeanErrors:
     """The model risk is the squared conditional bias, plus the square of the adjustment that plugin forgoes.
 
-    The noise is that of the adjusted predictor for all three, since the area's quantile follows its own residuals.
+    The weights are those of the adjusted predictor for all three, since the area's quantile follows its own residuals.
     """
     predictions = fit.predictions
-    weights = fit.error_weights(adjusted=True)
-    risk = _squared_bias(fit, weights)
+    risk = squared_bias = _squared_bias(fit, weights)
     if predictions.predictor == "plugin":
         risk = risk + (predictions.mean_residuals - predictions.adjustments) ** 2
-    return _corrected(fit, weights, risk)
+    return _corrected(fit, weights, risk, squared_bias)
 
 
 def mixed(
@@ -44,10 +43,10 @@ def mixed(
 ) -> MeanErrors:
     """The model risk is the random effects' error, plus 2 (1 - f)**2 g3, plus any squared smoothing bias."""
     risk = np.maximum(effect_error, 0.0) + 2 * (1 - fit.data.sampling_fraction) ** 2 * g3 + bias**2
-    return _corrected(fit, weights, risk)
+    return _corrected(fit, weights, risk, _squared_bias(fit, weights))
 
 
-def _corrected(fit: LinearPredictor, weights: LinearWeights, model_risk: Floats) -> MeanErrors:
+def _corrected(fit: LinearPredictor, weights: LinearWeights, model_risk: Floats, squared_bias: Floats) -> MeanErrors:
     noise = _noise(fit, weights)
     mse = noise + model_risk + _squared_centroid_bias(fit)
     df = fit.df.area + fit.variance.prior_df
@@ -55,7 +54,7 @@ def _corrected(fit: LinearPredictor, weights: LinearWeights, model_risk: Floats)
         df = fit.clusters.degrees_of_freedom(fit.data, fit.predictions.shares, df)
     if fit.between is None:
         return MeanErrors(np.where(fit.is_synthetic, np.nan, mse), df)
-    synthetic = _synthetic(fit, fit.between, weights, noise + _squared_bias(fit, weights))
+    synthetic = _synthetic(fit, fit.between, weights, noise + squared_bias)
     return MeanErrors(np.where(fit.is_synthetic, synthetic.mse, mse), np.where(fit.is_synthetic, synthetic.df, df))
 
 

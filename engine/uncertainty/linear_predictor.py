@@ -18,10 +18,10 @@ from engine.uncertainty.variance_function import ResidualDegreesOfFreedom, Varia
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearPredictor:
     predictions: AreaPredictor
-    frame_weights: Floats
-    """(m, n): those of each area's mean prediction over the frame."""
-    sample_weights: Floats
-    """(m, n): those of each area's mean fitted value."""
+    frame_weights: LinearWeights
+    """Those of each area's mean prediction over the frame."""
+    sample_weights: LinearWeights
+    """Those of each area's mean fitted value."""
     leverage: Floats
     """The sum of squares of each sampled unit's row of I - H."""
     df: ResidualDegreesOfFreedom
@@ -30,8 +30,8 @@ class LinearPredictor:
     """The variance function's mean over each area's frame, without the area's factor."""
     clusters: ClusterVariance | None
     between: BetweenAreaVariance | None
-    cluster_fit_weights: Callable[[Floats], Floats]
-    """Gives the (m, n) weights of each area's sum of fitted values, times some weight for each unit."""
+    cluster_fit_weights: Callable[[Floats], LinearWeights]
+    """Gives the weights of each area's sum of fitted values, times some weight for each unit."""
     is_synthetic: Flags
     """The areas whose figure takes nothing from a sample of their own, beyond its part in the regression."""
     fitted_at_centroids: Floats | None
@@ -50,14 +50,12 @@ class LinearPredictor:
         """Return a_ji: the weights of the estimate, less the 1 / N that a sampled unit has in its area's true mean."""
         data = self.data
         if not adjusted:
-            plugin = self.frame_weights - data.sampling_fraction[:, None] * self.sample_weights
+            plugin = self.frame_weights.less(self.sample_weights, data.sampling_fraction)
             through_clusters = self.predictions.cluster_weights
             if through_clusters is None:
-                return LinearWeights(data, plugin)
-            return LinearWeights(data, plugin - self.cluster_fit_weights(through_clusters)).with_own_units(
-                through_clusters
-            )
-        regression = LinearWeights(data, self.frame_weights - self.sample_weights)
+                return plugin
+            return plugin.less(self.cluster_fit_weights(through_clusters)).with_own_units(through_clusters)
+        regression = self.frame_weights.less(self.sample_weights)
         return regression.with_own_units(self.predictions.shares - data.weights_in_mean)
 
     def noise(self, weights: LinearWeights) -> Floats:

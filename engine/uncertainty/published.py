@@ -44,7 +44,7 @@ def model_based(
     return MeanErrors.normal(noise + effect_error + 2 * (1 - data.sampling_fraction) ** 2 * g3)
 
 
-def m_quantile(fit: LinearPredictor, residuals: Floats) -> MeanErrors:
+def m_quantile(fit: LinearPredictor, weights: LinearWeights, *, residuals: Floats) -> MeanErrors:
     """Return sum_i a_ji**2 r_i**2 + (N - n) / N**2 sum_j r_i**2 / (n - 1) (Salvati et al. 2009, eq. 18).
 
     The plug-in predictor adds its squared bias (Salvati 2005, eqs. 15 to 17). An area needs two sampled units.
@@ -52,7 +52,6 @@ def m_quantile(fit: LinearPredictor, residuals: Floats) -> MeanErrors:
     data = fit.data
     predictions = fit.predictions
     is_plugin = predictions.predictor == "plugin"
-    weights = fit.error_weights(adjusted=not is_plugin)
     squares = fit.passed(residuals) ** 2
     mse = fit.squared_clipping_bias + weights.variance(squares) + fit.cluster_excess(weights)
     mse += data.nonsampled_variance_factor * data.area_sums(squares) / np.maximum(data.sample_sizes - 1, 1)
@@ -61,7 +60,9 @@ def m_quantile(fit: LinearPredictor, residuals: Floats) -> MeanErrors:
     return MeanErrors.normal(np.where(data.sample_sizes > 1, mse, np.nan))
 
 
-def conditional(fit: LinearPredictor, *, unshrinking: Floats, leverage: Floats, effect_variances: Floats) -> MeanErrors:
+def conditional(
+    fit: LinearPredictor, weights: LinearWeights, *, unshrinking: Floats, leverage: Floats, effect_variances: Floats
+) -> MeanErrors:
     """Return sum_i a_ji**2 v_i + (N - n) mean(v) / N**2 + bias**2, with v_i = r_i**2 / lambda_i.
 
     This is eqs. 13 to 17 of Chandra et al. (2010). ``unshrinking`` is added to each area's predictions to give
@@ -70,7 +71,6 @@ def conditional(fit: LinearPredictor, *, unshrinking: Floats, leverage: Floats, 
     """
     data = fit.data
     predictions = fit.predictions
-    weights = fit.error_weights(adjusted=predictions.predictor != "plugin")
     expected = predictions.fitted + unshrinking[data.sample.area]
     squares = fit.passed(data.y - expected) ** 2
     variances = np.where(leverage > 1e-6, squares / np.maximum(leverage, 1e-6), fit.variance.unit_variances)

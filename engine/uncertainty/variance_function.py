@@ -14,6 +14,7 @@ from scipy.special import digamma, ndtri, zeta
 
 from engine.arrays import Floats
 from engine.data.model_data import ModelData
+from engine.parallel.runner import Runner
 from engine.uncertainty.linear_weights import LinearWeights
 
 _KNOTS = 33
@@ -35,10 +36,12 @@ class ResidualDegreesOfFreedom:
     """False when no area has two units, so that nothing would survive centring."""
 
     @classmethod
-    def of_fit(cls, mean_fit: LinearWeights, leverage: Floats, shares: Floats) -> ResidualDegreesOfFreedom:
+    def of_fit(
+        cls, mean_fit: LinearWeights, leverage: Floats, shares: Floats, runner: Runner
+    ) -> ResidualDegreesOfFreedom:
         """``mean_fit`` gives each area's mean fitted value. ``leverage`` sums the squares in each row of I - H."""
         data = mean_fit.data
-        in_mean_residual = mean_fit.variance() + data.area_sums(shares * (shares - 2 * mean_fit.on_own_units()))
+        in_mean_residual = mean_fit.of_residuals(shares).in_one_pass(LinearWeights.variance, runner)
         return cls._of(data, np.maximum(leverage, 0.0), in_mean_residual, shares)
 
     @classmethod

@@ -110,9 +110,9 @@ class FittedRegression(ABC):
             sample=sample,
             frame=frame,
             fitted_at_centroids=at_centroids,
-            df=ResidualDegreesOfFreedom.of_fit(LinearWeights(data, sample.linear_weights), sample.leverage, shares),
+            df=ResidualDegreesOfFreedom.of_fit(sample.weights, sample.leverage, shares, runner.step(0.91, 0.92)),
         )
-        return fitted._with_cluster_variance(runner.step(0.91, 0.95))._with_between_area_variance(runner)
+        return fitted._with_cluster_variance(runner.step(0.92, 0.95))._with_between_area_variance(runner)
 
     def _with_cluster_variance(self, runner: Runner) -> Self:
         data = self.data
@@ -123,15 +123,16 @@ class FittedRegression(ABC):
             self.regression.smoother,
             data,
             data.sample,
-            runner.step(0.0, 1.0, "Leaving out each cluster"),
+            runner.step(0.0, 0.5, "Leaving out each cluster"),
             mode="without_cluster",
             with_weights=True,
             shares=contrasts.unit_shares,
             by_segment=True,
         )
-        weights = contrasts.of_residuals(left_out.linear_weights)
+        weights = contrasts.of_residuals(left_out.weights)
         observed = contrasts.of_values(data.y - left_out.values)
-        clusters = ClusterVariance.of(contrasts, observed, self.predictions.residuals, self.variance, weights)
+        step = runner.step(0.5, 1.0, "Leaving out each cluster")
+        clusters = ClusterVariance.of(contrasts, observed, self.predictions.residuals, self.variance, weights, step)
         return replace(self, clusters=clusters)
 
     def _with_between_area_variance(self, runner: Runner) -> Self:
@@ -141,10 +142,14 @@ class FittedRegression(ABC):
             return self
         units = self.setup.sample_at_centroids or data.sample
         step = runner.step(0.95, 1.0, "Leaving out each area")
-        left_out = predict(self.regression.smoother, data, units, step, mode="left_out", with_weights=True)
+        left_out = predict(
+            self.regression.smoother, data, units, step.step(0.0, 0.5), mode="left_out", with_weights=True
+        )
         values = left_out.values + self.regression.left_out_gain(data)
-        weights = LinearWeights(data, left_out.linear_weights)
-        between = BetweenAreaVariance.of(values, weights, self.variance, self.clusters, self._synthetic_levels(values))
+        levels = self._synthetic_levels(values)
+        between = BetweenAreaVariance.of(
+            values, left_out.weights, self.variance, self.clusters, levels, step.step(0.5, 1.0)
+        )
         return replace(self, between=between)
 
     def _synthetic_levels(self, left_out: Floats) -> Floats:
@@ -171,20 +176,18 @@ class FittedRegression(ABC):
         predictions = self.predictions
         return VarianceFunction.of(self.data, predictions.fitted, predictions.residuals, predictions.shares, self.df)
 
-    def _cluster_fit_weights(self, shares: Floats) -> Floats:
+    def _cluster_fit_weights(self, shares: Floats) -> LinearWeights:
         # A copy of the sample is predicted as any units are, with no leverage.
         units = self.data.sample[:]
-        return predict(
-            self.regression.smoother, self.data, units, Runner(), with_weights=True, shares=shares
-        ).linear_weights
+        return predict(self.regression.smoother, self.data, units, Runner(), with_weights=True, shares=shares).weights
 
     @cached_property
     def linear(self) -> LinearPredictor:
         levels = self.frame.values + self.variance.area_levels[self.data.frame.area]
         return LinearPredictor(
             predictions=self.predictions,
-            frame_weights=self.frame.linear_weights,
-            sample_weights=self.sample.linear_weights,
+            frame_weights=self.frame.weights,
+            sample_weights=self.sample.weights,
             leverage=self.sample.leverage,
             df=self.df,
             variance=self.variance,
@@ -228,14 +231,15 @@ class FittedRegression(ABC):
 
     def errors(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Errors:
         analytic_share = 0.01 if self.options.mse == "bootstrap" else 1.0
-        level = self.mean_errors(runner.step(0.0, 0.0))
         nonlinear = list(names)
         if not self.data.transform.is_linear:
             nonlinear.append("mean")
+        level_share = analytic_share * (0.3 if nonlinear else 1.0)
+        level = self.mean_errors(runner.step(0.0, level_share))
         mse = {"mean": level.mse}
         discrepancies: Figures = {}
         if nonlinear:
-            step = runner.step(0.0, analytic_share)
+            step = runner.step(level_share, analytic_share)
             threshold = self.options.threshold
             linearised, discrepancies = indicator_mse(
                 self.linear, self.smearing, level.mse, nonlinear, threshold, step, is_local=self.setup.is_local

@@ -1,16 +1,14 @@
 """Regressions with one vector of coefficients an area, on a fixed basis."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
-from engine.data.model_data import ModelData
+from engine.arrays import Floats, Ints
 from engine.data.sorted_units import SortedUnits
-from engine.messages import Message
-from engine.models.linear.prediction import Block, Mode, Prediction
+from engine.models.linear.prediction import Block, BlockSmoother, Mode, Prediction
 from engine.numerics.sites import SUPPORT
 
 Basis = Callable[[SortedUnits], Floats]
@@ -31,7 +29,7 @@ def leverage(hat_rows: Floats, own: Ints) -> Floats:
 
 
 @dataclass(frozen=True)
-class GlobalSmoother(ABC):
+class GlobalSmoother(BlockSmoother):
     basis: Basis
     design: Floats
     """The basis at the sample."""
@@ -41,9 +39,6 @@ class GlobalSmoother(ABC):
     @abstractmethod
     def line(self, area: int, mode: Mode, with_weights: bool) -> tuple[Floats, HatRows | None]:
         """Return the area's coefficients and, if asked for, the weights of its predictions."""
-
-    def cautions(self, data: ModelData, happened: Flags) -> list[Message]:
-        return []
 
     def predict(self, block: Block) -> Prediction:
         _, bounds = block.groups()

@@ -12,7 +12,6 @@ from engine.indicators.weighted_values import WeightedValues
 from engine.parallel.runner import Runner
 from engine.uncertainty.discrepancy import AreaSample, squared_discrepancies
 from engine.uncertainty.linear_predictor import LinearPredictor
-from engine.uncertainty.linear_weights import LinearWeights
 from engine.uncertainty.linearised import SKETCHED_PREDICTIONS, AreaSketch, excess_slope_variance, sketched_residuals
 from engine.uncertainty.variance_function import effective_sample_sizes
 
@@ -41,7 +40,9 @@ def indicator_mse(
     # The noise in a local fit's level, over the variance of its predictions, is the noise in its slope.
     local_noise: Floats = np.zeros(data.m)
     if is_local:
-        local_noise = LinearWeights(data, fit.frame_weights).variance(fit.variance.unit_variances)
+        local_noise = fit.frame_weights.in_one_pass(
+            lambda each: each.variance(fit.variance.unit_variances), runner.step(0.0, 0.0)
+        )
     mass = data.frame.mass
 
     def parts(area: int) -> dict[str, float] | None:

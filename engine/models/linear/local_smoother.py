@@ -1,6 +1,6 @@
 """Regressions whose coefficients vary with location: fitted at each distinct place, or interpolated from a lattice."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
 from engine.messages import Message
 from engine.models.linear.local_cautions import about_local_fits
-from engine.models.linear.prediction import Block, Mode, Prediction
+from engine.models.linear.prediction import Block, BlockSmoother, Mode, Prediction
 from engine.numerics.kernels import Kernel, PackedSample
 from engine.numerics.lattice import lattice
 from engine.numerics.sites import EFFECT, SCALE, LocalFits, Sites
@@ -34,7 +34,7 @@ def _row_products(X: Floats, beta: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class LocalSmoother(ABC):
+class LocalSmoother(BlockSmoother):
     sample: PackedSample
     kernel: Kernel
     bounds: Ints

@@ -19,7 +19,7 @@ from engine.messages import Message
 from engine.models.informative_weights import with_regression_weights
 from engine.models.linear.estimator import Estimator, Regression, Tuning
 from engine.models.linear.fitted import FittedRegression, RegressionSetup
-from engine.models.linear.prediction import predict
+from engine.models.linear.prediction import WEIGHTS_AT_ONCE, WEIGHTS_KEPT, predict
 from engine.models.options import FitOptions
 from engine.models.protocol import FittedModel, PredictiveModel, TunedModel
 from engine.models.scale_choice import check_scale_suits, on_chosen_scale
@@ -29,7 +29,7 @@ from engine.parallel.runner import Runner
 
 class LinearModel(PredictiveModel):
     fitted_class: ClassVar[type[FittedRegression]]
-    area_matrices: ClassVar[int] = 2
+    area_matrices: ClassVar[int] = 0
     """How many tables of areas by areas a fit holds at once."""
 
     @property
@@ -76,12 +76,13 @@ class LinearModel(PredictiveModel):
         return TunedRegression(data, options.predictor, regression, estimator.for_folds(regression), tuning.parameters)
 
     def memory_needed(self, study: Study, options: FitOptions) -> int:
-        """A fit holds a sorted copy of the frame, and a few tables of areas by sampled units."""
+        """A fit holds a sorted copy of the frame, and a bounded share of the linear weights of a few passes."""
         n, p = study.sample.X.shape
         m = len(study.areas)
         rows = 0 if study.frame is None else len(study.frame.area)
         clusters = 0 if study.sample.cluster is None else int(study.sample.cluster.max()) + 1
-        numbers = rows * (p + 10) + 6 * (m + clusters) * n + self.area_matrices * m * m
+        weights = min(6 * (m + clusters) * n, 3 * WEIGHTS_KEPT + 6 * WEIGHTS_AT_ONCE * cores())
+        numbers = rows * (p + 10) + weights + self.area_matrices * m * m
         if options.mse == "bootstrap" and study.frame is not None and study.sizes is not None:
             numbers += 8 * int(study.sizes.sum()) * cores()
         return 8 * numbers + super().memory_needed(study, options)

@@ -147,17 +147,20 @@ class FittedMixed(FittedRegression):
 
     def mean_errors(self, runner: Runner) -> MeanErrors:
         data = self.data
-        regression = self.regression
         if self.options.mse == "published" and not data.has_clusters and data.regression_weights is None:
             return published.prasad_rao(self.data, self.terms, self.regression.sigma2_e)
+        return self.linear.error_weights(adjusted=False).in_one_pass(self._errors_from, runner)
+
+    def _errors_from(self, weights: LinearWeights) -> MeanErrors:
+        regression = self.regression
         if self.options.mse == "conditional":
             return published.conditional(
                 self.linear,
+                weights,
                 unshrinking=self.predictions.mean_residuals,
                 leverage=self.df.unit if self.df.centred else np.zeros(len(self.data.y)),
                 effect_variances=self.level_variances(),
             )
-        weights = self.linear.error_weights(adjusted=False)
         effect_error = regression.effect_error(self.terms, weights)
         if self.options.mse == "published":
             return published.model_based(

@@ -30,34 +30,35 @@ def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, run
         smoother, data, data.sample, runner, mode="synthetic", with_weights=reml, shares=equal_shares, by_segment=True
     )
     residuals = data.y - fitted.values
-    segment_means = -fitted.linear_weights if reml else np.zeros((len(segments), len(residuals)))
-    segment_means[segments.of_unit, np.arange(len(residuals))] += equal_shares
+    segment_means = (fitted.weights if reml else LinearWeights.of(data, None, segments.bounds)).of_residuals(
+        equal_shares
+    )
+    reducing = runner.step(1.0, 1.0)
     within_df = float(len(residuals) - len(segments))
     if reml:
-        within_df = fitted.leverage.sum() - sizes @ LinearWeights(data, segment_means).variance()
+        within_df = fitted.leverage.sum() - sizes @ segment_means.in_one_pass(LinearWeights.variance, reducing)
 
     precisions = 1 / (smoother.effects.cluster_ratio + 1 / sizes)
     area_precisions = segments.area_sums(precisions)
     shares = precisions / area_precisions[segments.area]
 
-    def contrasts(by_segment: Floats) -> tuple[Floats, Floats]:
-        area_means = segments.area_sums((by_segment.T * shares).T)
-        return area_means, by_segment - area_means[segments.area]
+    def parts(rows: LinearWeights) -> tuple[Floats, Floats, Floats]:
+        return (
+            rows.area_effect_variance(np.ones(data.m)),
+            rows.cluster_effect_variance(np.ones(len(sizes))),
+            rows.variance(),
+        )
 
-    form_weights = ((area_precisions / (1 + smoother.effects.ratio * area_precisions)) ** 2, precisions**2)
+    # Each segment stands for its share of its area's mean, and then for its own difference from that mean.
+    of_areas = (area_precisions / (1 + smoother.effects.ratio * area_precisions)) ** 2
+    means = segments.means(residuals)
+    area_means = segments.area_sums(shares * means)[segments.area]
     observed = []
     expected = []
-    for weights, values, rows in zip(
-        form_weights, contrasts(segments.means(residuals)), contrasts(segment_means), strict=True
-    ):
-        linear = LinearWeights(data, rows)
-        parts = (
-            (linear.area_loads() ** 2).sum(axis=1),
-            linear.cluster_effect_variance(np.ones(len(sizes))),
-            linear.variance(),
-        )
-        observed.append(weights @ values**2)
-        expected.append([weights @ part for part in parts])
+    for weights, own, mean in ((shares * of_areas[segments.area], 0.0, 1.0), (precisions**2, 1.0, -1.0)):
+        rows = segment_means.with_group_means(segments.area, shares, own=own, mean=mean)
+        observed.append(weights @ (own * means + mean * area_means) ** 2)
+        expected.append([weights @ part for part in rows.in_one_pass(parts, reducing)])
     within_squares = np.sum((residuals - segments.means(residuals)[segments.of_unit]) ** 2)
     sigma2_e = max(within_squares / max(within_df, 1e-9), 1e-14 * data.y.var(), 1e-300)
 

@@ -15,7 +15,6 @@ from engine.numerics.mixed import VarianceComponents
 from engine.numerics.sites import AREA_SQUARES, LocalFits, Sites
 from engine.numerics.weighted_mixed import effective_weights
 from engine.parallel.runner import Runner
-from engine.uncertainty.linear_weights import LinearWeights
 
 _MOST_ROUNDS = 40
 _FIRST_RATIO = 0.1
@@ -62,9 +61,10 @@ def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, run
     between = np.column_stack([np.ones(len(n)), 1 / n])
     within = np.array([0.0, (n - 1).sum()])
     if reml:
-        mean_residual = LinearWeights(data, -fitted.linear_weights).with_own_units(equal_shares)
-        from_effects = mean_residual.area_effect_variance(np.ones(data.m), own_effect=0.0)
-        between = np.column_stack([from_effects, mean_residual.variance()])[sampled]
+        between = fitted.weights.of_residuals(equal_shares).in_one_pass(
+            lambda each: np.column_stack([each.area_effect_variance(np.ones(data.m)), each.variance()])[sampled],
+            runner.step(1.0, 1.0),
+        )
         within = np.array([n @ fitted.statistics[sampled, AREA_SQUARES], fitted.leverage.sum()]) - n @ between
     precision = n / (1 + smoother.effects.ratio * n)
     forms = np.array([precision**2, precision**2 / n])

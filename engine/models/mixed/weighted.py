@@ -60,7 +60,7 @@ class WeightedMixedRegression(GlobalMixedRegression):
     def effect_error(self, terms: ErrorTerms, weights: LinearWeights) -> Floats:
         data = weights.data
         nonsampled_share = 1 - data.sampling_fraction
-        loads = weights.area_loads() - np.diag(nonsampled_share)
+        loads = weights.times(np.eye(data.m)[data.sample.area]) - np.diag(nonsampled_share)
         mse = self.sigma2_u * (spatially_lagged(loads.T, self.W, self.variances.rho, transposed=True) ** 2).sum(axis=0)
         if not self.spline_columns:
             return mse

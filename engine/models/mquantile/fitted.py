@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from engine.models.protocol import ModelReport, Offers
 from engine.parallel.runner import Runner
 from engine.uncertainty import corrected, published
 from engine.uncertainty.between_areas import BetweenAreaVariance
+from engine.uncertainty.linear_weights import LinearWeights
 from engine.uncertainty.mean_errors import MeanErrors
 
 M_QUANTILE_OPTIONS = ("predictor", "huber", "residuals", "crossing", "grid")
@@ -50,19 +53,26 @@ class FittedMQuantile(FittedRegression):
 
     def mean_errors(self, runner: Runner) -> MeanErrors:
         data = self.data
+        fit = self.linear
+        adjusted = self.options.predictor != "plugin"
+        formula: Callable[[LinearWeights], MeanErrors]
         if self.options.residuals == "population":
-            at_median = predict(self.regression.smoother, data, data.sample, runner, mode="synthetic")
-            return published.m_quantile(self.linear, data.y - at_median.values)
-        if self.options.mse == "published":
-            return published.m_quantile(self.linear, self.predictions.residuals)
-        if self.options.mse == "conditional":
-            return published.conditional(
-                self.linear,
+            at_median = predict(self.regression.smoother, data, data.sample, runner.step(0.0, 0.0), mode="synthetic")
+            formula = partial(published.m_quantile, fit, residuals=data.y - at_median.values)
+        elif self.options.mse == "published":
+            formula = partial(published.m_quantile, fit, residuals=self.predictions.residuals)
+        elif self.options.mse == "conditional":
+            formula = partial(
+                published.conditional,
+                fit,
                 unshrinking=np.zeros(data.m),
                 leverage=self.sample.leverage,
                 effect_variances=self._effect_variances(if_unknown=np.nan),
             )
-        return corrected.m_quantile(self.linear)
+        else:
+            formula = partial(corrected.m_quantile, fit)
+            adjusted = True
+        return fit.error_weights(adjusted=adjusted).in_one_pass(formula, runner)
 
     def smearing_levels(self) -> Floats:
         """A robust line passes below a skewed outcome's mean, so an unsampled area adds the mean left-out error."""
