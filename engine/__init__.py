@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from engine.loading.load import load_study
     from engine.project.project import open_project
     from engine.results.fit import Fit
+    from engine.selection.covariates.suggestion import suggest_covariates
     from engine.simulation import simulate
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "load_study",
     "open_project",
     "simulate",
+    "suggest_covariates",
 ]
 
 _HOMES = {
@@ -41,6 +43,7 @@ _HOMES = {
     "load_study": "loading.load",
     "open_project": "project.project",
     "simulate": "simulation",
+    "suggest_covariates": "selection.covariates.suggestion",
 }
 
 

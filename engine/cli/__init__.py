@@ -14,6 +14,7 @@ import typer
 from engine.errors import InputError
 
 _COMMANDS = {
+    "suggest": "Choose covariates from the columns that both tables hold.",
     "diagnose": "Look for spatial pattern in a survey, and advise on the model.",
     "compare": "Rank the models by cross-validation.",
     "fit": "Estimate every area, and write tables, maps or a report.",

@@ -63,6 +63,7 @@ INPUTS: Flags = {
     "In place of data files": _READY,
     "Where a file is ambiguous": [option for option in READ_OPTIONS if option.name not in _DATA_SETTINGS],
 }
+FILE_INPUTS: Flags = {title: options for title, options in INPUTS.items() if options is not _READY}
 WORKERS: Flags = {
     "Where the work runs": (
         Option("threads", "integer", None, "", "How many threads. Default: one for each core."),
@@ -121,10 +122,14 @@ def load(inputs: Mapping[str, Any]) -> Study:
             if others:
                 raise InputError(f"--{ready} brings its own data and formula. Leave out {listing(others)}.")
             return read(inputs[ready])
+    check_required(inputs)
+    return engine.load_study(**inputs)
+
+
+def check_required(inputs: Mapping[str, Any]) -> None:
     for name, example in (("sample", "survey.csv"), ("formula", '"y ~ a + b"')):
         if name not in inputs:
             raise InputError(f"--{name} is required, as in --{name} {example}.")
-    return engine.load_study(**inputs)
 
 
 def input_files(inputs: Mapping[str, Any]) -> list[str]:

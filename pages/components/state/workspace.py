@@ -65,6 +65,8 @@ class Workspace:
     checks: JobResult[Checks] | None = None
     comparison: JobResult[pd.DataFrame] | None = None
     simulation: JobResult[Any] | None = None
+    suggestion: tuple[Hashable, Any] | None = None
+    """The last suggested covariates, after a key to the files and roles that they are for."""
     view: dict[str, Any] = field(default_factory=dict)
     """How results are shown, as JSON values. It is saved with the project."""
     files: dict[str, list[Any]] = field(default_factory=dict)
