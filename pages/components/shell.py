@@ -59,8 +59,8 @@ def _collect_jobs(work: Workspace, page: str) -> list[str]:
 
 
 def _page_of_job(kind: str) -> str:
-    """The Data page starts two kinds of job. Every other kind is named after its page."""
-    return "Data" if kind in ("load", "project") else kind.title()
+    """The Data page starts three kinds of job. Every other kind is named after its page."""
+    return "Data" if kind in ("load", "project", "suggest") else kind.title()
 
 
 def _row_of_steps(work: Workspace, page: str) -> None:

@@ -75,11 +75,10 @@ def _own_name(table: Table, name: str) -> str | None:
 
 def _declared(table: Table, inputs: Mapping[str, Any]) -> dict[str | None, Reason]:
     """Return the columns that the inputs give another role."""
-    reasons = {}
+    declared: dict[str | None, Reason] = {}
     if prefix := inputs.get("replicate_weights"):
         replicate = Reason("design", "It holds replicate weights.")
-        reasons = {name: replicate for name in table.columns if name.lower().startswith(prefix.lower())}
-    declared: dict[str | None, Reason] = dict(reasons.items())
+        declared = {name: replicate for name in table.columns if name.lower().startswith(prefix.lower())}
     for keyword, reason in _ROLES.items():
         declared |= {_own_name(table, name): reason for name in column_names(table, _given_names(inputs.get(keyword)))}
     formula = parse_formula(inputs["formula"])

@@ -60,14 +60,20 @@ def refusal(error: InputError) -> Reason:
     return Reason(_CODES_OF_SETTINGS.get(setting, "not_loaded"), str(error))
 
 
+def lightened(inputs: Mapping[str, Any], base: Study) -> Mapping[str, Any]:
+    """Return the inputs without polygons and coordinates, which are slow to read, if they decide no row."""
+    lighter = {name: value for name, value in inputs.items() if name not in _GEOGRAPHY}
+    try:
+        study = load_study(**lighter)
+    except InputError:
+        return inputs
+    return lighter if np.array_equal(study.sample.y, base.sample.y) and not _lost_rows(base, study) else inputs
+
+
 def screen(column: str, term: str, base: Study, inputs: Mapping[str, Any]) -> list[Candidate] | Reason:
     """Return the forms in which a column may join the base study, on all of that study's rows, or why it may not."""
-    trial_inputs = {**inputs, "formula": with_terms(base.formula, [term])}
-    if base.source.get("area"):
-        # Places cost time to read, and decide no row once a column names the areas.
-        trial_inputs = {name: value for name, value in trial_inputs.items() if name not in _GEOGRAPHY}
     try:
-        trial = load_study(**trial_inputs)
+        trial = load_study(**{**inputs, "formula": with_terms(base.formula, [term])})
     except InputError as error:
         return refusal(error)
     added = [j for j, name in enumerate(trial.terms) if name not in base.terms]

@@ -19,7 +19,7 @@ from engine.parallel.runner import Runner, running
 from engine.readers.sources import Source
 from engine.selection.covariates.columns import Reason, list_columns
 from engine.selection.covariates.criterion import Score, criterion_for
-from engine.selection.covariates.screening import Candidate, refusal, screen, with_terms
+from engine.selection.covariates.screening import Candidate, lightened, refusal, screen, with_terms
 from engine.selection.covariates.search import Search, Selection
 
 Inputs = ParamSpec("Inputs")
@@ -131,6 +131,7 @@ def suggest(inputs: Mapping[str, Any], **run: Any) -> Suggestion:
 
 def _screened(base: Study, inputs: Mapping[str, Any], runner: Runner) -> tuple[list[Candidate], dict[str, Reason]]:
     columns = list_columns(inputs, base.is_area_level)
+    inputs = lightened(inputs, base)
     candidates: list[Candidate] = []
     reasons = {}
     for done, (column, term) in enumerate(columns.items()):

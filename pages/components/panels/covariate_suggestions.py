@@ -22,7 +22,6 @@ _HINTS = {
     "within": "The share of the variance within areas that the term explains.",
     "between": "The share of the variance between areas that the term explains. It can be negative.",
 }
-_NOT_OF_THE_DATA = ("covariates", "formula")
 
 
 def show(
@@ -32,7 +31,8 @@ def show(
 
     ``files`` stands for the files and how they are read, and ``inputs`` gives the arguments of ``load_study``.
     """
-    key = (files, repr({role: value for role, value in roles.items() if role not in _NOT_OF_THE_DATA}))
+    other_roles = {role: value for role, value in roles.items() if role not in ("covariates", "formula")}
+    key = (files, roles["formula"].partition("~")[0].strip(), repr(other_roles))
     with st.container(horizontal=True, vertical_alignment="center"):
         hint = "Tries every column that both tables hold, in a model with area effects."
         pressed = st.button("Suggest covariates", help=hint, disabled="suggest" in work.jobs)
@@ -70,7 +70,9 @@ def _show_suggestion(work: Workspace, suggestion: Suggestion, roles: dict[str, A
     with st.container(border=True):
         st.code(suggestion.formula, language=None, wrap_lines=True)
         if is_scored.any():
-            scored = table[is_scored].assign(chosen=table["status"].map({"chosen": "Yes", "no_gain": "Adds too little"}))
+            scored = table[is_scored].assign(
+                chosen=table["status"].map({"chosen": "Yes", "no_gain": "Adds too little"})
+            )
             tables.show(scored, _HEADINGS, shares=("within", "between"), hints=_HINTS)
         with st.expander(f"Other columns, and why ({(~is_scored).sum()})"):
             others = table[~is_scored]

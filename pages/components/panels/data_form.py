@@ -12,7 +12,7 @@ import engine
 from engine.errors import InputError
 from engine.readers.formats import COMPANION_SUFFIXES, TABLE_SUFFIXES
 from engine.readers.vectors import POLYGON_SUFFIXES
-from pages.components.panels import column_roles, data_preview
+from pages.components.panels import column_roles, covariate_suggestions, data_preview
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import reading_controls, text, uploads
@@ -54,6 +54,9 @@ def show(work: Workspace, beside: DeltaGenerator) -> None:
             message = reading_controls.record_failure(work, failure)
     named = text.named_settings(message)
     roles = column_roles.ask(work, previews, named or _undeclared_settings(work, files)) if previews else {}
+    if previews:
+        inputs = partial(_inputs, files, roles, read_options)
+        covariate_suggestions.show(work, key, roles, inputs, previews.guess["categories"])
     below_roles = st.container()
     with beside if message else below_roles:
         if message:
@@ -91,11 +94,16 @@ def _ask_for_files(work: Workspace) -> dict[str, Any]:
     return files
 
 
+def _inputs(files: dict[str, Any], roles: dict[str, Any], read_options: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments of ``engine.load_study``."""
+    sources = {"sample": files["sample"], roles["kind"]: files["population"], "areas": files["areas"]}
+    return column_roles.load_arguments(roles) | sources | read_options
+
+
 def _load(work: Workspace, files: dict[str, Any], roles: dict[str, Any], read_options: dict[str, Any]) -> None:
     try:
-        arguments = column_roles.load_arguments(roles) | {roles["kind"]: files["population"], "areas": files["areas"]}
+        read = partial(engine.load_study, **_inputs(files, roles, read_options))
     except InputError as failure:
         work.errors["load"] = str(failure)
         return
-    read = partial(engine.load_study, files["sample"], **arguments, **read_options)
     actions.load("Reading your files", read, uploads.file_name(files["sample"]))
