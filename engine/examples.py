@@ -1,4 +1,4 @@
-"""Three studies that load with no network, from the files that libpysal installs."""
+"""Studies that load with no network, from the files that libpysal installs."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def _simple_sample(frame: pd.DataFrame, areas: gpd.GeoDataFrame, each: int) -> p
 
 
 def _study(
-    name: str, sample: pd.DataFrame, frame: pd.DataFrame, areas: gpd.GeoDataFrame, formula: str, **design: Any
+    name: str, sample: pd.DataFrame, frame: pd.DataFrame, areas: gpd.GeoDataFrame, formula: str, **keywords: Any
 ) -> Study:
     from engine.loading.load import load_study
 
@@ -70,7 +70,7 @@ def _study(
         coords=("x", "y"),
         crs=areas.crs.srs,
         unit_id="id",
-        **design,
+        **keywords,
     )
     return replace(study, source={"example": name})
 
@@ -125,6 +125,16 @@ def _households() -> tuple[pd.DataFrame, gpd.GeoDataFrame]:
 def _simulated() -> Study:
     frame, counties = _households()
     return _study("simulated", _simple_sample(frame, counties, 8), frame, counties, _INCOME)
+
+
+def _yes_no() -> Study:
+    """The odds of having broadband rise with income, and each county has an effect of its own."""
+    frame, counties = _households()
+    rng = np.random.default_rng(1995)
+    effects = dict(zip(counties["area"], rng.normal(0, 0.2, len(counties)), strict=True))
+    log_odds = (frame["income"] - 41_000) / 7_000 + frame["area"].map(effects)
+    frame = frame.assign(broadband=np.where(rng.logistic(size=len(frame)) < log_odds, "yes", "no"))
+    return _study("yes-no", _simple_sample(frame, counties, 30), frame, counties, "broadband ~ schooling + earners")
 
 
 def _in_neighbourhoods(households: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
@@ -212,6 +222,13 @@ EXAMPLES = {
         "so the weights matter.",
         "Simulated data. County boundaries from libpysal's sids2 example.",
         _clustered,
+    ),
+    "yes-no": Example(
+        "Simulated yes/no answers, North Carolina",
+        "Whether simulated households on the 100 real counties have broadband. The figures are shares. The survey has "
+        "30 households in each of 80 counties, and none in the other 20.",
+        "Simulated data. County boundaries from libpysal's sids2 example.",
+        _yes_no,
     ),
     "berlin": Example(
         "Rental prices in Prenzlauer Berg, Berlin",

@@ -25,4 +25,4 @@ with right, text.errors_shown():
         simulation_scores.guide()
     else:
         fit_choice.mark_stale(work, work.simulation.study, "This simulation")
-        simulation_scores.show(work.simulation.value)
+        simulation_scores.show(work.simulation.value, work.simulation.study)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from engine.cartography.layers import figure_format, figure_name, flag_reasons, mid_sentence, shared_reasons
+from engine.cartography.layers import flag_reasons, shared_reasons
 from engine.cartography.numbers import NumberFormat
+from engine.cartography.wording import figure_format, figure_name, mid_sentence
 from engine.errors import counted
 from engine.examples import EXAMPLES
 from engine.models.registry import MODELS
@@ -103,7 +104,8 @@ def _reliability(table: pd.DataFrame, limits: tuple[float, float]) -> str:
     if figures.empty:
         return ""
     if published == len(figures):
-        return f"Every figure can be published (CV up to {100 * limits[0]:.4g}%)."
+        by_cv = (figures["cv"] <= limits[0]).all()  # a proportion near 0 or 1 is judged by its interval
+        return f"Every figure can be published{f' (CV up to {100 * limits[0]:.4g}%)' if by_cv else ''}."
     others = []
     for flag, one, several in (
         ("caution", "needs caution", "need caution"),

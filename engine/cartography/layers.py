@@ -11,8 +11,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from engine.arrays import Flags, Floats
 from engine.cartography.numbers import NumberFormat
+from engine.cartography.wording import (
+    event_words,
+    figure_caption,
+    figure_format,
+    figure_name,
+    mid_sentence,
+    outcome_unit,
+    outcome_words,
+)
 from engine.errors import InputError, listing
-from engine.indicators.names import indicator_label
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -28,7 +36,7 @@ MEASURES = {
     "n": "Sample size",
 }
 _COEFFICIENT = "coefficient:"
-_SHARES = ("poverty_rate", "poverty_gap")
+_IN_POINTS = "Percentage points"
 _LONGEST_REASONS = 80
 _SCALES = {
     "binomial": "the log odds of {}",
@@ -74,18 +82,6 @@ def measures(fit: Fit) -> dict[str, str]:
     return found
 
 
-def figure_name(fit: Fit, indicator: str) -> str:
-    """Return a name such as ``"Mean price"``, ``"Lower quartile of income per person"`` or ``"Poverty rate"``."""
-    name = indicator_label(indicator)
-    if indicator in ("mean", "median", "total"):
-        name += f" {fit.study.outcome}"
-    elif indicator not in _SHARES:
-        name += f" of {fit.study.outcome}"
-    if fit.study.sample.persons is None:
-        return name
-    return f"{name} of all persons" if indicator == "total" else f"{name} per person"
-
-
 def flag_reasons(fit: Fit, indicator: str) -> NDArray[np.object_]:
     """Return why each area's figure is not flagged ``publish``, and an empty text where it is.
 
@@ -102,23 +98,17 @@ def flag_reasons(fit: Fit, indicator: str) -> NDArray[np.object_]:
     return reasons
 
 
+def is_flagged_by_cv(fit: Fit, indicator: str) -> bool:
+    """Whether every published figure keeps to the CV limit. A proportion near 0 or 1 is judged by its interval."""
+    published = fit.estimates[fit.estimates[f"{indicator}_flag"] == "publish"]
+    return bool((published[f"{indicator}_cv"] <= fit.options["cv_limits"][0]).all())
+
+
 def shared_reasons(reasons: Iterable[str]) -> str:
     """Return the reasons of several areas as one phrase, or nothing if they are too many for a legend or a sentence."""
     distinct = sorted(set(reasons))
     phrase = ", or ".join(distinct)
     return phrase if all(distinct) and len(phrase) <= _LONGEST_REASONS else ""
-
-
-def mid_sentence(name: str) -> str:
-    return name if name.startswith("Gini") else name[0].lower() + name[1:]
-
-
-def figure_format(fit: Fit, indicator: str, unit: str = "") -> NumberFormat:
-    if indicator not in fit.indicators:
-        raise InputError(f"This fit has no {indicator!r}. Choose one of {listing(fit.indicators)}, or fit it again.")
-    values = fit.estimates[indicator].to_numpy(float)
-    unitless = indicator in (*_SHARES, "gini", "quintile_share")
-    return NumberFormat.suited(values, percent=indicator in _SHARES, unit="" if unitless else unit.strip())
 
 
 def coefficient_words(
@@ -129,7 +119,8 @@ def coefficient_words(
     scale = _SCALES.get(str(parameters.get("family"))) or _SCALES.get(str(parameters.get("transform")))
     if scale is None and study.log_outcome:
         scale = _SCALES["log"]
-    outcome = study.outcome
+    outcome = outcome_words(study) if study.event is None else event_words(study)
+    unit = outcome_unit(study, unit)
     if scale:
         outcome = scale.format(outcome)
     elif unit:
@@ -186,8 +177,9 @@ def layer(
         )
     style = figure_format(fit, indicator, unit)
     name = figure_name(fit, indicator)
+    caption = figure_caption(fit, indicator, unit)
     if measure == "estimate":
-        shown = replace(plain_layer(study, table[indicator], name, _units(fit, indicator, unit)), format=style)
+        shown = replace(plain_layer(study, table[indicator], name, caption), format=style)
         return _flagged(shown, fit, indicator, withhold)
     if measure == "exceedance":
         return _flagged(_exceedance(fit, indicator, above, style), fit, indicator, withhold)
@@ -200,9 +192,8 @@ def layer(
     else:
         width = table[f"{indicator}_upper"] - table[f"{indicator}_lower"]
         shown = plain_layer(study, width, f"Width of the 95% interval for {mid_sentence(name)}")
-    caption = "Percentage points" if style.percent else _units(fit, indicator, unit)
-    style = NumberFormat.suited(shown.values, percent=style.percent, unit=style.unit)
-    return replace(shown, caption=caption, format=style, palette="brown")
+    caption = _IN_POINTS if style.percent else caption
+    return replace(shown, caption=caption, format=style.of_differences.suited_to(shown.values), palette="brown")
 
 
 def difference(first: Layer, second: Layer) -> Layer:
@@ -210,40 +201,22 @@ def difference(first: Layer, second: Layer) -> Layer:
     rows = {code: row for row, code in enumerate(second.study.areas)}
     match = np.array([rows.get(code, -1) for code in first.study.areas])
     values = first.values - np.where(match >= 0, second.values[match], np.nan)
-    shown = plain_layer(first.study, values, f"Difference in {mid_sentence(first.title)}", first.caption)
+    caption = _IN_POINTS if first.format.percent else first.caption
+    shown = plain_layer(first.study, values, f"Difference in {mid_sentence(first.title)}", caption)
     withheld = (first.status == "suppressed") | ((second.status[match] == "suppressed") & (match >= 0))
     return replace(
         shown,
         status=np.where(withheld, "suppressed", shown.status),
-        format=NumberFormat.suited(values, percent=first.format.percent, unit=first.format.unit),
+        format=first.format.of_differences.suited_to(values),
         centre=0.0,
         cv_limits=first.cv_limits,
     )
 
 
-def _units(fit: Fit, indicator: str, unit: str) -> str:
-    outcome = fit.study.outcome
-    style = NumberFormat(unit=unit.strip())
-    if indicator == "gini":
-        return "0 is equality, 1 the greatest inequality"
-    if indicator == "quintile_share":
-        return "The top fifth's total over the bottom fifth's"
-    if indicator in _SHARES:
-        threshold = fit.options["threshold"]
-        line = f"{threshold} of the sample's median" if isinstance(threshold, str) else style.exact(threshold)
-        if indicator == "poverty_rate":
-            members = "units" if fit.study.sample.persons is None else "persons"
-            return f"Share of {members} with {outcome} below {line}"
-        return f"Mean shortfall of {outcome} from {line}, as a share of it"
-    if style.currency:
-        return ""
-    return f"In {style.unit}" if style.unit else f"In the units of {outcome}"
-
-
 def _exceedance(fit: Fit, indicator: str, above: float | None, style: NumberFormat) -> Layer:
     if above is None:
         middle = fit.estimates[indicator].median()
-        decimals = style.decimals + 2 if style.percent else style.decimals
+        decimals = style.decimals + round(np.log10(style.factor))
         above = round(float(middle), decimals) if np.isfinite(middle) else 0.0
     title = f"Chance that {mid_sentence(figure_name(fit, indicator))} is above {style.exact(above)}"
     return replace(
@@ -267,5 +240,5 @@ def _flagged(shown: Layer, fit: Fit, indicator: str, withhold: bool) -> Layer:
         centre=None if one_sign else shown.centre,
         doubtful=(flags != "publish") & ~np.isnan(values),
         reasons=flag_reasons(fit, indicator),
-        cv_limits=tuple(fit.options["cv_limits"]),
+        cv_limits=tuple(fit.options["cv_limits"]) if is_flagged_by_cv(fit, indicator) else (),
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,19 +32,44 @@ class NumberFormat:
     """Digits after the point that tell these values apart; -3 means that thousands do."""
     percent: bool = False
     unit: str = ""
+    multiplier: int = 1
+    """What values are multiplied by for reading, as for a rate per 1,000."""
 
     @classmethod
-    def suited(cls, values: Floats, *, percent: bool = False, unit: str = "") -> NumberFormat:
-        """Choose three significant digits for a typical value, and more where the values lie close together."""
-        known = values[np.isfinite(values)] * (100 if percent else 1)
-        if percent or not known.any():
-            return cls(1 if percent else 0, percent, unit)
+    def suited(cls, values: Floats) -> NumberFormat:
+        return cls().suited_to(values)
+
+    def suited_to(self, values: Floats) -> NumberFormat:
+        """Choose three significant digits for a typical value, and more where the values lie close together.
+
+        Percentages have one decimal, or up to four where they are small.
+        """
+        known = values[np.isfinite(values)] * self.factor
+        if not known.any():
+            return replace(self, decimals=1 if self.percent else 0)
         typical = float(np.median(np.abs(known[known != 0])))
+        if self.percent:
+            return replace(self, decimals=min(max(_digits_after_point(typical, 2), 1), 4))
         decimals = _digits_after_point(typical, 3)
         spread = float(np.ptp(known))
         if spread > 1e-9 * typical:
             decimals = max(decimals, _digits_after_point(spread, 2))
-        return cls(min(decimals, 0) if np.all(known % 1 == 0) else decimals, percent, unit)
+        return replace(self, decimals=min(decimals, 0) if np.all(known % 1 == 0) else decimals)
+
+    @property
+    def factor(self) -> int:
+        """A value is read and typed as this many times the number that is stored."""
+        return 100 if self.percent else self.multiplier
+
+    @property
+    def of_differences(self) -> NumberFormat:
+        """The format of errors and differences. Those of percentages are in percentage points."""
+        return NumberFormat(self.decimals, unit="points", multiplier=100) if self.percent else self
+
+    def titled(self, title: str) -> str:
+        """Return the title of an axis or a column of bare numbers, with their unit."""
+        unit = "%" if self.percent else self.unit
+        return f"{title} ({unit})" if unit else title
 
     @property
     def currency(self) -> bool:
@@ -53,7 +78,7 @@ class NumberFormat:
     @property
     def bare(self) -> NumberFormat:
         """The same format without a unit after the number, for where it has just been said."""
-        return self if self.currency else NumberFormat(self.decimals, self.percent)
+        return self if self.currency else replace(self, unit="")
 
     def __call__(self, value: float) -> str:
         """Write a value for a table or a tooltip."""
@@ -68,11 +93,11 @@ class NumberFormat:
 
     def exact(self, value: float) -> str:
         """Write a value that the user chose: every digit, and no more."""
-        return self._marked(_exact(abs(value) * (100 if self.percent else 1)), value < 0) + self._suffix
+        return self._marked(_exact(abs(value) * self.factor), value < 0) + self._suffix
 
     def ticks(self, breaks: Sequence[float]) -> tuple[str, ...]:
         """Write a legend's limits: each break exactly, in thousands or millions where that is shorter."""
-        scaled = [value * 100 if self.percent else value for value in breaks]
+        scaled = [value * self.factor for value in breaks]
         large = max(map(abs, scaled), default=0) >= 1e4
 
         def tick(value: float) -> str:
@@ -86,7 +111,7 @@ class NumberFormat:
     def _written(self, value: float, decimals: int) -> str:
         if not math.isfinite(value):
             return NO_VALUE
-        value = round(value * 100 if self.percent else value, decimals)
+        value = round(value * self.factor, decimals)
         digits = f"{abs(value):.4g}" if decimals > 8 or abs(value) >= 1e15 else f"{abs(value):,.{max(decimals, 0)}f}"
         return self._marked(digits, value < 0) + self._suffix
 

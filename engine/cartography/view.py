@@ -13,6 +13,7 @@ import numpy as np
 from engine.cartography.classes import MOST_CLASSES, SCHEMES, check_classes, classify
 from engine.cartography.layers import MEASURES, Layer, layer
 from engine.cartography.painting import Painting, paint
+from engine.cartography.wording import main_indicator
 from engine.errors import InputError, listing
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ __all__ = ["MOST_CLASSES", "SCHEMES", "View"]
 @dataclass(frozen=True)
 class View:
     indicator: str | None = None
-    """By default the first of the fit."""
+    """By default the mean, or the rate where there are exposures."""
     measure: str = "estimate"
     """One of ``MEASURES``, ``coefficient:<term>`` by area, or ``surface:<term>`` for contours."""
     scheme: str = "auto"
@@ -36,6 +37,7 @@ class View:
     reliability: bool = False
     above: float | None = None
     unit: str = ""
+    """In place of the study's unit."""
     withhold: bool = True
     title: str = ""
     credit: str = ""
@@ -66,7 +68,7 @@ class View:
 
     def figure(self, fit: Fit) -> str:
         """Return the name of the indicator that is mapped."""
-        return self.indicator or fit.indicators[0]
+        return self.indicator or main_indicator(fit.study)
 
     def layer(self, fit: Fit) -> Layer:
         return layer(fit, self.figure(fit), self.measure, above=self.above, unit=self.unit, withhold=self.withhold)

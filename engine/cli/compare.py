@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import engine
+from engine.cartography.wording import event_words, outcome_words
 from engine.cli.parameters import INPUTS, WORKERS, AsJson, load, with_options
 from engine.cli.terminal import paragraph, progress_bar, show, show_json, warn
 from engine.models.options import OPTIONS
@@ -29,7 +30,10 @@ def compare(*, json: AsJson = False, inputs: dict[str, Any], options: dict[str, 
     else:
         show(table)
         print()
+        figure = f"mean of {outcome_words(study)}"
+        if study.event is not None:
+            figure = f"share with {event_words(study)} (0.01 is one percentage point)"
         paragraph(
-            f"unit_rmse estimates the error of a sampled area's mean of {study.outcome}, and area_rmse that of an "
-            "unsampled one. The lowest score is the best."
+            f"unit_rmse estimates the error of a sampled area's {figure}, and area_rmse that of an unsampled one. The "
+            "lowest score is the best."
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import engine
+from engine.cartography.findings import findings
 from engine.cartography.palettes import PALETTES
 from engine.cartography.view import SCHEMES, View
 from engine.cli.parameters import INPUTS, WORKERS, input_files, load, with_options
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from engine.results.fit import Fit
 
 _MAP = (
-    Option("map_indicator", "text", None, "", "One of --indicators. Default: mean."),
+    Option("map_indicator", "text", None, "", "One of --indicators. Default: mean, or rate with an exposure."),
     Option(
         "map_measure",
         "text",
@@ -44,7 +45,7 @@ _MAP = (
     Option("map_palette", "choice", None, "", "Default: one that suits the measure.", tuple(PALETTES)),
     Option("map_reliability", "flag", False, "", "Dot the areas whose figure needs caution."),
     Option("map_withhold", "flag", True, "", "Leave figures flagged suppress off the map, as is the default."),
-    Option("map_unit", "text", None, "", "The outcome's unit, such as $ or kg/ha."),
+    Option("map_unit", "text", None, "", "The outcome's unit, in place of --unit."),
     Option("map_title", "text", None, "", "The title."),
     Option("map_credit", "text", None, "", "Where the data came from, for the source line."),
 )
@@ -102,6 +103,7 @@ def fit(
         warn(["The --map flags had no effect, as they style only .png, .pdf and .html files."])
     if study.sample.design.is_complex or study.is_area_level:
         say(design_sentence(result))
+    say(findings(result, view.figure(result), unit=view.unit)[0])
     chosen = f"{result.model}, chosen by cross-validation," if result.comparison is not None else result.model
     say(f"Fitted {chosen} to {counted(len(result.estimates), 'area')}. Wrote {', '.join(map(str, files))}.")
 

@@ -53,9 +53,9 @@ _DATA = (
 _WEIGHTS = Option("weights", "text", None, "", "The column of survey weights.")
 _READY = (
     Option("project", "text", None, "", "A .areawise file whose data to use."),
-    Option("example", "text", None, "", "A built-in example: simulated, clustered or berlin."),
+    Option("example", "text", None, "", "A built-in example: simulated, clustered, yes-no or berlin."),
 )
-_DATA_SETTINGS = ("count", "size", "event", "exposure")
+_DATA_SETTINGS = ("count", "size", "event", "exposure", "label", "unit")
 INPUTS: Flags = {
     "Data": (*_DATA, *(option for option in READ_OPTIONS if option.name in _DATA_SETTINGS)),
     "The survey's design": (_WEIGHTS, *DESIGN_OPTIONS),

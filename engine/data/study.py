@@ -101,7 +101,9 @@ class Study:
     """The counted answer in words, such as ``"yes"`` or ``"1"``, exactly when the outcome is a yes or no. A study
     with exposures has none."""
     outcome_label: str | None = None
-    """What the sample's file says of the outcome's column, as a variable label or in a row of labels."""
+    """The user's name for the outcome, or else what the sample's file says of its column, as in a variable label."""
+    outcome_unit: str | None = None
+    """The outcome's unit, such as ``"$"`` or ``"kg/ha"``."""
     frame: Frame | None = None
     sizes: Ints | Floats | None = None
     """Units in each area, at least 1 and at least its sample size; whole unless the frame's counts are not. None with

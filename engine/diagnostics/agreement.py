@@ -15,7 +15,7 @@ from engine.results.fitting import fit_model
 
 
 def gain_table(fit: Fit) -> pd.DataFrame:
-    """Return one row for each sampled area, with its direct and its model mean.
+    """Return one row for each sampled area, with its direct and its model mean, or rate if there are exposures.
 
     The columns are ``area``; ``n``, which a table of direct estimates may leave empty; ``direct`` and ``model``, each
     with ``_rmse`` and ``_cv``; ``gain``, the direct error over the model's; and ``z``, the direct mean less the
@@ -24,10 +24,11 @@ def gain_table(fit: Fit) -> pd.DataFrame:
     if not MODELS[fit.model].offers.borrowed_strength:
         raise InputError("These are the direct estimates. Fit a model to compare with them.")
     direct = fit_model(Runner(), fit.study, MODELS["direct"], {})
+    figure = "mean" if fit.study.sample.exposure is None else "rate"
     table = fit.estimates[["area", "n"]].copy()
     for name, estimates in (("direct", direct.estimates), ("model", fit.estimates)):
         for suffix in ("", "_rmse", "_cv"):
-            table[name + suffix] = estimates[f"mean{suffix}"].to_numpy()
+            table[name + suffix] = estimates[figure + suffix].to_numpy()
     joint_rmse = np.hypot(table["direct_rmse"], table["model_rmse"])
     table["gain"] = table["direct_rmse"] / table["model_rmse"].mask(table["model_rmse"] == 0)
     table["z"] = (table["direct"] - table["model"]) / joint_rmse.mask(joint_rmse == 0)

@@ -78,7 +78,7 @@ def export(
     checks : Checks, optional
         The result of ``diagnose``, for the workbook, the report and the project.
     indicator : str, optional
-        The indicator to map. By default the fit's first.
+        The indicator to map. By default the mean, or the rate where there are exposures.
     measure : str, default "estimate"
         Or ``"rmse"``, ``"cv"``, ``"width"``, ``"exceedance"``, ``"theta"``, ``"n"``, ``"coefficient:TERM"`` for a
         coefficient by area, or ``"surface:TERM"`` for its contours.

@@ -14,28 +14,34 @@ if TYPE_CHECKING:
     from engine.results.fit import Fit
 
 _PARAMETERS = {
-    "family": "The outcome's distribution in the model",
-    "transform": "The scale on which the outcome is modelled",
-    "lambda": "The power of the Box-Cox transform",
-    "shift": "What is added to the outcome before it is transformed",
-    "dispersion": "The outcome's variance over that which its family implies",
-    "sigma2_u": "Variance of the area effects",
-    "sigma2_cluster": "Variance of the cluster effects",
-    "sigma2_e": "Variance of the units' own errors",
-    "intracluster_correlation": "Correlation of the residuals of two units in one cluster",
-    "weighted": "Whether the survey weights entered the regression",
-    "rho": "Spatial autocorrelation of the area effects",
-    "rho_se": "Standard error of rho",
-    "bandwidth": "Reach of each local fit",
-    "penalty": "Smoothness of the spline",
-    "crossings": "How often the M-quantile lines cross",
-    "loglik": "The maximised log-likelihood",
-    "converged": "Whether every iteration settled",
+    "family": "Kind of outcome (family)",
+    "link": "Scale on which the effects add up (link)",
+    "dispersion": "Extra variation of counts (dispersion, 0 for Poisson)",
+    "transform": "Scale of the model (transform)",
+    "lambda": "Box-Cox power (λ: 0 is the logarithm, 1 no change)",
+    "shift": "Added to the outcome before the transform (shift)",
+    "linear_beyond": "Outcome above which the way back is a straight line",
+    "sigma2_u": "Variance between areas",
+    "sigma2_cluster": "Variance between clusters",
+    "sigma2_e": "Variance between units",
+    "sigma2_spline": "Variance of the spline",
+    "intracluster_correlation": "Likeness within a cluster (intracluster correlation)",
+    "weighted": "Survey weights used in the regression",
+    "rho": "Spatial correlation of the area effects (ρ)",
+    "rho_se": "Standard error of ρ",
+    "bandwidth": "Reach of each local fit (bandwidth)",
+    "penalty": "Smoothing penalty of the spline",
+    "spline_df": "Degrees of freedom of the spline",
+    "crossings": "Units at which quantile lines cross",
+    "scale": "Robust scale of the residuals",
+    "loglik": "Log-likelihood",
+    "converged": "Converged",
 }
 
 
 def parameter_meaning(name: str) -> str:
-    return _PARAMETERS.get(name, "")
+    """Return a parameter in plain words, for the Fit page, the report and the workbook."""
+    return _PARAMETERS.get(name) or name.replace("_", " ").capitalize()
 
 
 def design_rows(fit: Fit) -> list[tuple[str, Any]]:

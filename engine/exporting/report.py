@@ -13,10 +13,11 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.cartography.contours import contours, surface
 from engine.cartography.findings import findings, headline, source_line
-from engine.cartography.layers import figure_format, figure_name, flag_reasons, layer, measures
+from engine.cartography.layers import flag_reasons, layer, measures
 from engine.cartography.numbers import NO_VALUE, NumberFormat, significant
 from engine.cartography.shapes import shapes
 from engine.cartography.view import View
+from engine.cartography.wording import figure_format, figure_name
 from engine.exporting import reproduce, summary
 from engine.exporting.method import design_sentence
 from engine.exporting.web_maps import WebMaps, leaflet
@@ -31,6 +32,7 @@ _SIZES = {
     "n": ("Sample", 0),
     "N": ("Population", 0),
     "persons": ("Persons", 0),
+    "exposure": ("Exposure", 0),
     "clusters": ("Clusters", 0),
     "design_effect": ("Design effect", 2),
     "effective_n": ("Effective sample", 1),

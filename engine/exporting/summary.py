@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from engine.cartography.layers import coefficient_words, figure_name, mid_sentence
+from engine.cartography.layers import coefficient_words
 from engine.cartography.numbers import significant
+from engine.cartography.wording import figure_format, figure_name, main_indicator, mid_sentence, short_name
 from engine.errors import InputError
 from engine.exporting.method import design_rows, design_sentence, parameter_meaning
 from engine.exporting.reproduce import FILES
@@ -38,6 +39,7 @@ _MEANINGS = {
     "n": "Sampled units",
     "N": "Units in the population",
     "persons": "Persons in those units",
+    "exposure": "The total exposure of those units",
     "sampled": "Whether the area has any sample",
     "synthetic": "The figure rests on the model alone",
     "extrapolated": "The area's covariates or location lie beyond those of the sample",
@@ -74,8 +76,19 @@ def named_estimates(fit: Fit) -> pd.DataFrame:
 
 def column_meanings(fit: Fit) -> list[tuple[str, str]]:
     figures = {name + part: figure_name(fit, name) + words for name in fit.indicators for part, words in _PARTS.items()}
+    figures |= {name: figures[name] + _stored_as(fit, name) for name in fit.indicators}
     meanings = _MEANINGS | (_AREA_LEVEL_MEANINGS if fit.study.is_area_level else {}) | figures
     return [(column, meanings[column]) for column in named_estimates(fit) if column in meanings]
+
+
+def _stored_as(fit: Fit, indicator: str) -> str:
+    """Return the unit of a figure in data files, which hold no percentage and no rate per 1,000."""
+    style = figure_format(fit, indicator)
+    if style.percent:
+        return ", as a proportion: 0.25 is 25%"
+    if indicator == "rate" and fit.study.sample.exposure is not None:
+        return ", per unit of exposure"
+    return f", in {style.unit}" if style.unit else ""
 
 
 def settings(fit: Fit) -> list[tuple[str, Any]]:
@@ -181,7 +194,8 @@ def agreement_sentence(fit: Fit) -> str:
             f" The model's error is the smaller in {found['improved']:.0%} of the areas compared. In the middle one, "
             f"the direct error is {found['gain']:.2g} times the model's."
         )
+    figures = short_name(fit.study, main_indicator(fit.study)).lower()
     return (
-        f"The model's means {verdict} their errors lead one to expect (Brown's test: {significant(found['statistic'])} "
-        f"on {found['df']} degrees of freedom, {p_value}).{gain}"
+        f"The model's {figures}s {verdict} their errors lead one to expect (Brown's test: "
+        f"{significant(found['statistic'])} on {found['df']} degrees of freedom, {p_value}).{gain}"
     )

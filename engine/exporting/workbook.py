@@ -11,6 +11,7 @@ import pandas as pd
 import xlsxwriter
 
 from engine.cartography.numbers import NumberFormat
+from engine.cartography.wording import figure_format
 from engine.errors import InputError
 from engine.exporting import reproduce, summary
 
@@ -42,7 +43,7 @@ def workbook_bytes(fit: Fit, checks: Checks | None) -> bytes:
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         for name, table in sheets.items():
             if table is not None and len(table):
-                _write_sheet(book, name, table)
+                _write_sheet(book, name, table, _percentages(fit) if name == "Estimates" else {})
     return buffer.getvalue()
 
 
@@ -53,11 +54,24 @@ def _diagnostics(fit: Fit, checks: Checks | None) -> list[tuple[str, Any]]:
     return rows + summary.flattened({"against_direct": summary.agreement(fit) or {}})
 
 
-def _write_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
+def _percentages(fit: Fit) -> dict[str, str]:
+    """Return the cell formats of the columns that hold proportions and are shown as percentages."""
+    styles = {name: figure_format(fit, name) for name in fit.indicators}
+    return {
+        name + part: f"0.{'0' * style.decimals}%"
+        for name, style in styles.items()
+        if style.percent
+        for part in ("", "_rmse", "_lower", "_upper")
+    }
+
+
+def _write_sheet(book: Any, name: str, table: pd.DataFrame, formats: dict[str, str]) -> None:
     sheet = book.add_worksheet(name)
     heading = {"bold": True, "bottom": 1, "bg_color": "#f2f2f2"}
     for place, (title, column) in enumerate(table.items()):
         cell_style, width = _column_style(str(title), column)
+        if title in formats:
+            cell_style["num_format"] = formats[str(title)]
         sheet.set_column(place, place, width, book.add_format({"valign": "top", **cell_style}))
         sheet.write_string(0, place, str(title), book.add_format({**heading, "align": cell_style["align"]}))
         for row, value in enumerate(column.tolist(), 1):

@@ -192,7 +192,8 @@ def _numeric_study(
         log_outcome=request.formula.log,
         log_shift=request.formula.log_shift,
         event=sample.event,
-        outcome_label=sample.outcome_label,
+        outcome_label=read_options.label or sample.outcome_label,
+        outcome_unit=read_options.unit,
     )
     if other is None:
         return study

@@ -77,9 +77,12 @@ def quoted(name: str) -> str:
     return name if plain else "`" + name.replace("`", "``") + "`"
 
 
-def write_formula(outcome: str, covariates: Iterable[str], log: bool = False, categories: Collection[str] = ()) -> str:
+def write_formula(
+    outcome: str, covariates: Iterable[str], log: bool = False, categories: Collection[str] = (), shift: float = 0.0
+) -> str:
     """Return the formula of a plain additive model, with odd names in backticks and ``categories`` in ``C()``."""
-    left = f"log({quoted(outcome)})" if log else quoted(outcome)
+    added = f" {'+' if shift > 0 else '-'} {abs(shift):.12g}" if shift else ""
+    left = f"log({quoted(outcome)}{added})" if log else quoted(outcome)
     terms = [f"C({quoted(name)})" if name in categories else quoted(name) for name in covariates]
     return f"{left} ~ {' + '.join(terms) or '1'}"
 

@@ -41,6 +41,8 @@ def load_study(
     size: str | None = None,
     event: str | float | bool | None = None,
     exposure: str | None = None,
+    label: str | None = None,
+    unit: str | None = None,
     encoding: str | None = None,
     decimal: Literal["auto", "point", "comma"] = "auto",
     missing: str | float | Sequence[str | float] | Mapping[str, str | float | Sequence[str | float]] | None = None,
@@ -115,6 +117,10 @@ def load_study(
     exposure : str, optional
         For an outcome that is a count, the column in both tables that gives one unit's exposure. Area means give its
         mean.
+    label : str, optional
+        What titles and sentences call the outcome. By default it is the file's variable label, or the column's name.
+    unit : str, optional
+        The outcome's unit, such as ``"$"`` or ``"kg/ha"``.
     encoding : str, optional
         The code page of files that are not Unicode, such as ``"cp1250"``.
     decimal : {"auto", "point", "comma"}

@@ -43,7 +43,7 @@ class Outcome:
         assert ours is not None and self.event is not None
         if not column.labels and column.is_numeric():
             column.labels = ours.column.labels
-        theirs = _answers(column)
+        theirs = answers_in(column)
         event = theirs.find(self.event)
         known = {theirs.find(answer) for answer in ours.possible()}
         # Beside two answers, a third shows another coding. Beside more, it is a category that was not sampled.
@@ -59,17 +59,22 @@ def read_outcome(column: Column, request: Request) -> Outcome:
     if request.is_area_level or read_options.exposure:
         return Outcome(_amounts(column))
     if read_options.event is not None:
-        answers = _answers(column)
+        answers = answers_in(column)
         return _counted(answers, _named_event(answers, read_options.event), "", request.formula)
+    return recognised_outcome(column, request.formula)
+
+
+def recognised_outcome(column: Column, formula: Formula) -> Outcome:
+    """Return the outcome as its values suggest, where no event is named."""
     if not column.is_numeric() or column.is_fully_labelled():
-        return _of_words(Answers.of_words(column), request.formula)
+        return _of_words(Answers.of_words(column), formula)
     y = _amounts(column)
     distinct = np.unique(y[~np.isnan(y)])
     if not 0 < len(distinct) <= _MOST_CODES or (distinct % 1).any():
         return Outcome(y)
     answers = Answers.of_numbers(column, y)
     if set(distinct) <= {0, 1}:
-        return _counted(answers, answers.find("1") or "1", "", request.formula)
+        return _counted(answers, answers.find("1") or "1", "", formula)
     if len(distinct) - len(answers.non_answers()) == 2:
         _note_scale_kept(answers, "holds only")
     return Outcome(y)
@@ -81,7 +86,7 @@ def _amounts(column: Column) -> Floats:
     return numbers
 
 
-def _answers(column: Column) -> Answers:
+def answers_in(column: Column) -> Answers:
     """Return a column's answers, by their numbers if all are numbers."""
     if column.is_numeric() and not column.is_fully_labelled():
         try:

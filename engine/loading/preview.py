@@ -2,20 +2,54 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from engine.errors import InputError
 from engine.loading.first_rows import first_rows
+from engine.loading.formula import parse_formula, write_formula
+from engine.loading.outcome import answers_in, recognised_outcome
 from engine.loading.roles import guess_roles
+from engine.loading.values import Column
 from engine.readers.formats import open_table
 from engine.readers.read_options import ReadOptions
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
-__all__ = ["guess_roles", "polygon_preview", "table_preview"]
+__all__ = ["OutcomePreview", "guess_roles", "outcome_preview", "polygon_preview", "table_preview"]
+
+_MOST_ANSWERS = 200
+
+
+@dataclass(frozen=True)
+class OutcomePreview:
+    """What the whole column of an outcome holds."""
+
+    label: str | None = None
+    answers: tuple[str, ...] = ()
+    """The values that can be named as the event. An amount with very many has none."""
+    event: str | None = None
+    """The one that is counted unless another is named, if the outcome is recognised as a yes or no."""
+
+
+def outcome_preview(source: object, outcome: str, **given: Any) -> OutcomePreview:
+    """Whatever is wrong with the column is left for loading to report."""
+    found = OutcomePreview()
+    with suppress(InputError):
+        table = open_table(source, ReadOptions.of(given), role="sample")
+        position = table.find(outcome)
+        if position is None:
+            return found
+        column = Column.at(table, position)
+        found = OutcomePreview(table.column_labels.get(column.name))
+        if len(column.values.unique()) <= _MOST_ANSWERS:
+            found = replace(found, answers=answers_in(column).possible())
+            found = replace(found, event=recognised_outcome(column, parse_formula(write_formula(outcome, []))).event)
+    return found
 
 
 def table_preview(source: object, *, role: str = "sample", **given: Any) -> pd.DataFrame:

@@ -125,6 +125,7 @@ class FitOptions:
         "Kind of outcome (family)",
         "auto is binomial for a yes or no, poisson for a count with an exposure, and otherwise gaussian. poisson "
         "allows for overdispersion.",
+        advanced=False,
     )
     mse: MseMethod = _choice(
         MseMethod,

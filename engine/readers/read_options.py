@@ -52,6 +52,21 @@ READ_OPTIONS = (
         "years at risk.",
     ),
     Option(
+        name="label",
+        kind="text",
+        default=None,
+        label="Name in titles",
+        help="What titles and sentences call the outcome, such as sale price. By default it is the file's variable "
+        "label, or else the column's name.",
+    ),
+    Option(
+        name="unit",
+        kind="text",
+        default=None,
+        label="Unit of measure",
+        help="The outcome's unit, such as $ or kg/ha, for legends, tables and sentences.",
+    ),
+    Option(
         name="encoding",
         kind="text",
         default=None,
@@ -226,6 +241,8 @@ class ReadOptions:
     size: str | None = None
     event: str | None = None
     exposure: str | None = None
+    label: str | None = None
+    unit: str | None = None
     encoding: str | None = None
     decimal: str = "auto"
     missing: str | None = None

@@ -107,6 +107,9 @@ class Fit:
         if indicator == "total":
             limit = value / self.estimates["persons" if "persons" in self.estimates else "N"].to_numpy(float)
             indicator = "mean"
+        elif indicator == "rate" and "exposure" in self.estimates:
+            limit = value * (self.estimates["exposure"] / self.estimates["N"]).to_numpy(float)
+            indicator = "mean"
         values, rmse, lower, upper = (
             self.estimates[indicator + suffix].to_numpy(float) for suffix in ("", "_rmse", "_lower", "_upper")
         )

@@ -121,10 +121,10 @@ def test_palettes_keep_their_order_for_colour_blind_readers(name, vision):
 
 def test_numbers_carry_their_unit():
     prices = np.array([251_300.4, 1_452_318.2, 480_000.1])
-    dollars = NumberFormat.suited(prices, unit="$")
+    dollars = NumberFormat(unit="$").suited_to(prices)
     assert (dollars(prices[1]), dollars.brief(prices[1]), dollars(-5.2)) == ("$1,452,318", "$1,452,000", "−$5")
     assert dollars.ticks([250_000, 1_500_000]) == ("$250k", "$1.5M")
-    assert NumberFormat.suited(np.array([1.234, 5.678]), unit="kg/ha")(1.234) == "1.23 kg/ha"
-    assert NumberFormat.suited(np.array([0.1]), percent=True)(0.1234) == "12.3%"
+    assert NumberFormat(unit="kg/ha").suited_to(np.array([1.234, 5.678]))(1.234) == "1.23 kg/ha"
+    assert NumberFormat(percent=True).suited_to(np.array([0.1]))(0.1234) == "12.3%"
     assert NumberFormat.suited(np.array([1000.01, 1000.09]))(1000.01) == "1,000.010"
     assert (dollars(np.nan), dollars(-0.2)) == ("–", "$0")

@@ -86,12 +86,45 @@ def area_level_study(respondents=(8, 12, 9, 20, 15)):
     return replace(study_of_cells(), sample=sample, frame=None, sizes=None, means=means, source=source)
 
 
+def event_study():
+    """Return a yes or no: whether a unit's income is above 27."""
+    study = study_of_cells()
+    return replace(
+        study,
+        sample=replace(study.sample, y=(study.sample.y > 27).astype(float), persons=None),
+        frame=replace(study.frame, persons=None),
+        outcome="insured",
+        outcome_label="Has insurance",
+        event="yes",
+        formula="insured ~ rooms",
+        source={"sample": "survey.csv", "population": "cells.csv", "formula": "insured ~ rooms", "event": "yes"},
+    )
+
+
+def exposure_study():
+    """Return counts of visits, about five for each 1,000 days."""
+    study = study_of_cells()
+    days = 400 * study.frame.persons
+    visits = np.random.default_rng(3).poisson(0.002 * days * study.frame.X[:, 1])
+    return replace(
+        study,
+        sample=replace(study.sample, y=visits[:40].astype(float), persons=None, exposure=days[:40]),
+        frame=replace(study.frame, persons=None, exposure=days),
+        outcome="visits",
+        outcome_unit="visits",
+        formula="visits ~ rooms",
+        source={"sample": "survey.csv", "population": "cells.csv", "formula": "visits ~ rooms", "exposure": "days"},
+    )
+
+
 def project():
     study = study_of_cells()
     fits = {"Direct": engine.fit(study, "direct"), "Mixed": engine.fit(study, "eblup", cv_limits=(0.03, 0.05))}
     fits["Clustered"] = engine.fit(clustered_study(), "eblup", regression_weights="on")
     fits["Replicated"] = engine.fit(replicated_study(), "direct", mse="published")
     fits["Area-level"] = engine.fit(area_level_study(), "fh", transform="log")
+    fits["Event"] = engine.fit(event_study(), "eblup", indicators=["total"])
+    fits["Exposure"] = engine.fit(exposure_study(), "eblup")
     return Project(study, fits, engine.diagnose(study), {"fit": "Mixed", "credit": "Simulated data"})
 
 

@@ -49,8 +49,15 @@ def test_its_other_studies_keep_their_designs(project):
     assert (direct.respondents.tolist(), direct.sizes) == ([8, 12, 9, 20, 15, 0], None)
 
 
+def test_its_events_and_exposures_are_kept(project):
+    event, exposure = (project.fits[name].study for name in ("Event", "Exposure"))
+    assert (event.event, event.outcome_label, event.family.name) == ("yes", "Has insurance", "binomial")
+    assert exposure.sample.exposure[3:5].tolist() == exposure.frame.exposure[3:5].tolist() == [400, 1200]
+    assert (exposure.outcome_unit, project.fits["Exposure"].indicators) == ("visits", ["mean", "rate"])
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["Mixed", "Clustered", "Replicated", "Area-level"])
+@pytest.mark.parametrize("name", ["Mixed", "Clustered", "Replicated", "Area-level", "Event", "Exposure"])
 def test_its_studies_can_be_fitted_again(project, name):
     saved = project.fits[name]
     again = engine.fit(saved.study, saved.model, **saved.options)

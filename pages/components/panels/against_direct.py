@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import streamlit as st
 
+from engine.cartography.wording import figure_format, main_indicator, short_name
 from engine.diagnostics.agreement import against_direct, gain_table
 from engine.errors import InputError
 from engine.models.registry import MODELS
@@ -33,13 +34,23 @@ def _test_and_gains(fit: Fit) -> tuple[dict[str, Any], pd.DataFrame]:
     return workspace().cached(("against direct", fit), measure)
 
 
+def _figure(fit: Fit) -> str:
+    """Return what is compared: the mean, the share or the rate."""
+    return short_name(fit.study, main_indicator(fit.study)).lower()
+
+
 def agreement(fit: Fit, height: int) -> None:
     test, table = _test_and_gains(fit)
     left, right = st.columns([0.55, 0.45], gap="medium")
     with left:
-        text.heading("Survey means against model means", "Dots should scatter evenly about the dashed line.")
-        dots = charts.scatter(table["model"], table["direct"], ("Model", "Survey alone (direct)"), names=table["name"])
-        charts.show(dots, height, "Direct means against model means")
+        figures = f"{_figure(fit)}s"
+        style = figure_format(fit, main_indicator(fit.study))
+        text.heading(f"Survey {figures} against model {figures}", "Dots should scatter evenly about the dashed line.")
+        titles = style.titled("Model"), style.titled("Survey alone")
+        dots = charts.scatter(
+            style.factor * table["model"], style.factor * table["direct"], titles, names=table["name"]
+        )
+        charts.show(dots, height, f"Direct {figures} against model {figures}")
     with right:
         differ = test["p"] < _SIGNIFICANCE_LEVEL
         text.heading("They differ by more than chance" if differ else "No sign that they disagree", _BROWN_HINT)
@@ -86,7 +97,10 @@ def gains(work: Workspace) -> None:
     with right:
         choices = {row["name"]: row["fit"] for row in rows}
         name = view_controls.selectbox("Fit", "fit", choices, rows[-1]["name"], width=240)
-        _, table = _test_and_gains(work.fits[name])
+        fit = work.fits[name]
+        _, table = _test_and_gains(fit)
+        style = figure_format(fit, main_indicator(fit.study))
+        errors = style.of_differences
         with left:
             text.heading(f"{name}, area by area")
             headings = {
@@ -98,17 +112,20 @@ def gains(work: Workspace) -> None:
                 "model_rmse": "Model's RMSE",
                 "gain": "Gain",
             }
-            tables.show(table, headings, height=screen.height(350 + 30 * len(rows), 200))
-        text.heading("Error of each area's mean", "Under the dashed line, the model is the more precise.")
-        titles = "RMSE of the survey alone", f"RMSE of {name}"
-        dots = charts.scatter(table["direct_rmse"], table["model_rmse"], titles, names=table["name"])
+            styles = {"direct": style, "model": style}
+            styles |= tables.error_styles(style, table, ["direct_rmse", "model_rmse"])
+            tables.show(table, headings, styles=styles, height=screen.height(350 + 30 * len(rows), 200))
+        text.heading(f"Error of each area's {_figure(fit)}", "Under the dashed line, the model is the more precise.")
+        titles = errors.titled("RMSE of the survey alone"), errors.titled(f"RMSE of {name}")
+        across, up = errors.factor * table["direct_rmse"], errors.factor * table["model_rmse"]
+        dots = charts.scatter(across, up, titles, names=table["name"])
         charts.show(dots, screen.height(270), "Model errors against direct errors")
 
 
 def _gain_summary(summary: pd.DataFrame) -> None:
     text.heading(
         "Gain in precision over the survey alone",
-        "For means in sampled areas, by each fit's own estimate of its error. A gain of 2 halves the error, as four "
+        "In sampled areas, by each fit's own estimate of its error. A gain of 2 halves the error, as four "
         "times the sample would. Cross-validation is the better guide to which model is right.",
     )
     headings = {

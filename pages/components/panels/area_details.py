@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from engine.cartography.layers import figure_format, figure_name, flag_reasons
+from engine.cartography.layers import flag_reasons
+from engine.cartography.wording import figure_format, figure_name, outcome_words
 from engine.errors import counted
 from engine.exporting.summary import MARKS
 from engine.models.registry import MODELS
@@ -59,7 +60,7 @@ def show(fit: Fit, view: View, height: int) -> None:
         if row is not None:
             _card(fit, view, row)
             height -= _CARD_HEIGHT
-        if row is not None and not fit.study.is_area_level:
+        if row is not None and not fit.study.is_area_level and fit.study.event is None:
             _distribution(fit, row)
             height -= _DISTRIBUTION_HEIGHT
     height = max(height, 240)
@@ -88,7 +89,7 @@ def _card(fit: Fit, view: View, row: int) -> None:
     def interval(figures: pd.Series) -> str:
         lower = figures[f"{name}_lower"]
         upper = figures[f"{name}_upper"]
-        return f"95%: {style(lower)} to {style(upper)}" if np.isfinite(lower) else "No interval"
+        return f"95%: {style.bare(lower)} to {style(upper)}" if np.isfinite(lower) else "No interval"
 
     direct_note = interval(direct)
     if not area["sampled"]:
@@ -122,10 +123,10 @@ def _distribution(fit: Fit, row: int) -> None:
     if quantiles is not None or len(sampled):
         charts.show(charts.distribution(quantiles, sampled, None), 50, "Distribution in the chosen area")
     among = " among persons" if "persons" in fit.estimates else ""
-    sentences = [f"Distribution of {fit.study.outcome}{among}."]
+    sentences = [f"Distribution of {outcome_words(fit.study)}{among}."]
     if quantiles is not None:
         sentences.append("Box: middle half. Line: middle 90%.")
-    elif MODELS[fit.model].why_no_distributions(fit.study) is None:
+    elif MODELS[fit.model].why_no_distributions(fit.study) is None and fit.parameters.get("link") is None:
         sentences.append("Fit with the median to see the whole distribution.")
     if len(sampled):
         sentences.append("Dots: sample.")
@@ -135,11 +136,9 @@ def _distribution(fit: Fit, row: int) -> None:
 def _ranking(fit: Fit, view: View, labels: list[str], chosen: str | None, height: int) -> None:
     name = view.figure(fit)
     table = fit.estimates
-    in_percent = figure_format(fit, name).percent
+    style = figure_format(fit, name, view.unit)
     figures = table[[name, f"{name}_lower", f"{name}_upper"]].set_axis(["value", "lower", "upper"], axis=1)
-    if in_percent:
-        figures = 100 * figures
-    data = figures.assign(
+    data = (style.factor * figures).assign(
         area=table["area"],
         name=labels,
         rank=_ranks(fit, view).rank(method="first"),
@@ -151,7 +150,7 @@ def _ranking(fit: Fit, view: View, labels: list[str], chosen: str | None, height
         return
     left_out = len(table) - len(data)
     note = f", but for {counted(left_out, 'area')} suppressed or empty" if left_out else ""
-    title = figure_name(fit, name) + (" (%)" if in_percent else "")
+    title = style.titled(figure_name(fit, name))
     chart = charts.ranking(data, title, f"Areas by rank, with 95% intervals{note}", chosen)
     charts.show(chart, height, "Ranked estimates with their intervals")
 

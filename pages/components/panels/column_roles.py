@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -11,8 +14,10 @@ import streamlit as st
 from engine.errors import InputError
 from engine.loading import preview
 from engine.loading.design_options import AREA_LEVEL_OPTIONS, DESIGN_OPTIONS, NO_CLUSTERS
-from engine.loading.formula import write_formula
+from engine.loading.formula import parse_formula, write_formula
 from engine.readers.read_options import ROWS_ARE_UNITS, AmbiguousInput
+from engine.readers.read_options import named as named_setting
+from pages.components.panels import outcome_roles
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import text
 from pages.components.widgets.role_controls import RoleControls
@@ -39,6 +44,8 @@ class FilePreviews:
     frame: pd.DataFrame | None
     polygons: gpd.GeoDataFrame | None
     guess: dict[str, Any]
+    outcome: Callable[[str], preview.OutcomePreview]
+    """Reads one whole column of the sample, once."""
 
 
 def read_previews(files: dict[str, Any], read_options: dict[str, Any]) -> FilePreviews:
@@ -49,7 +56,8 @@ def read_previews(files: dict[str, Any], read_options: dict[str, Any]) -> FilePr
         frame = preview.table_preview(files["population"], role="frame", **read_options)
     if files["areas"] is not None:
         polygons = _polygon_preview(files["areas"], read_options)
-    return FilePreviews(sample, frame, polygons, preview.guess_roles(sample, frame, polygons))
+    outcome = cache(partial(preview.outcome_preview, files["sample"], **read_options))
+    return FilePreviews(sample, frame, polygons, preview.guess_roles(sample, frame, polygons), outcome)
 
 
 def _polygon_preview(source: Any, read_options: dict[str, Any]) -> gpd.GeoDataFrame | None:
@@ -72,6 +80,7 @@ def ask(work: Workspace, previews: FilePreviews, named: set[str]) -> dict[str, A
     form = _RoleForm(work, previews, columns, named)
     st.markdown("**Which column is which?** :gray[These are guesses. Check them before you go on.]")
     form.outcome_and_covariates()
+    form.kind_of_outcome()
     form.area_and_location()
     form.boundaries_and_population()
     form.level_and_logarithm()
@@ -125,6 +134,14 @@ class _RoleForm(RoleControls):
             "Covariates", candidates, help=hint, select_all=False, wrap=True, **self._bind("covariates", covariates)
         )
 
+    def kind_of_outcome(self) -> None:
+        outcome = self.roles["outcome"]
+        with suppress(InputError):  # a typed formula names its own outcome
+            outcome = parse_formula(self.chosen.get("formula", "")).outcome
+        if outcome:
+            controls = outcome_roles.OutcomeRoles(self.chosen, {}, self.columns, self.named)
+            self.roles |= controls.ask(outcome, self.previews.outcome(outcome), of_units=not self.is_area_level)
+
     def area_and_location(self) -> None:
         left, middle, right = st.columns(3)
         hint = (
@@ -177,8 +194,9 @@ class _RoleForm(RoleControls):
             "person. The weights stay those of the units."
         )
         self._column(right, "size", "Size column (optional)", hint)
-        if self.roles["size"] and self.roles["weights"]:
-            text.cautions([f"'{self.roles['weights']}' must weight units. Person weights count the size twice."])
+        if self.roles["size"] and self.roles["weights"] and st.session_state.get("read_weights_of") != "persons":
+            remedy = f"If it weights persons, say so under {named_setting('weights_of')}, below."
+            text.cautions([f"'{self.roles['weights']}' must weight units, or the size is counted twice. {remedy}"])
 
     def survey_design(self) -> None:
         left, middle, right = st.columns(3)
@@ -216,6 +234,13 @@ class _RoleForm(RoleControls):
         self._count(middle)
         hint = "Suits skewed, positive outcomes such as incomes and prices. Results stay in the outcome's own units."
         right.checkbox("Model the logarithm", help=hint, **self._bind("log", self.chosen.get("log", False)))
+        self.roles["shift"] = 0.0
+        if self.roles["log"]:
+            role = f"shift:{self.roles['outcome']}"
+            hint = "The c of log(y + c), for zeros or negative values. The Fit page can choose it from the data."
+            keywords = self._bind(role, self.chosen.get(role, 0.0))
+            right.number_input("Add before the logarithm", step=1.0, format="%.10g", help=hint, **keywords)
+            self.roles["shift"] = self.roles[role]
 
     def _count(self, place: Any) -> None:
         """Draw the choice of a count, which a frame or a table of direct estimates can have."""
@@ -235,7 +260,9 @@ class _RoleForm(RoleControls):
         written = ""
         if self.roles["outcome"]:
             categories = self.guess["categories"]
-            written = write_formula(self.roles["outcome"], self.roles["covariates"], self.roles["log"], categories)
+            written = write_formula(
+                self.roles["outcome"], self.roles["covariates"], self.roles["log"], categories, self.roles["shift"]
+            )
         typed = self.chosen.get("formula", "")
         hint = "Written from your choices. Type your own to use terms such as log(size) or size:grade."
         st.text_input("Formula", placeholder=written, help=hint, **self._bind("formula", typed))
@@ -268,7 +295,7 @@ def load_arguments(roles: dict[str, Any]) -> dict[str, Any]:
         raise InputError("Only one coordinate is chosen. Choose both East and North, or neither.")
     if roles["level"] == "area" and not any(roles[name] for name in _ERROR_ROLES):
         raise InputError("Direct estimates need their sampling errors. Choose the Variance or the Standard error.")
-    names = ("formula", "area", "area_key", "unit_id", "weights", "count", "size", *_OPTIONS)
+    names = ("formula", "area", "area_key", "unit_id", "weights", "count", "size", *_OPTIONS, *outcome_roles.SETTINGS)
     arguments = {name: roles.get(name) or None for name in names}
     for name in ("replicate_weights", "replicate_scale"):
         arguments[name] = roles.get(name, "").strip() or None

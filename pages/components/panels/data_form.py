@@ -61,7 +61,7 @@ def show(work: Workspace, beside: DeltaGenerator) -> None:
     with beside if message else below_roles:
         if message:
             text.error(message + column_roles.advice_on_kind(roles, named))
-        other_options = reading_controls.show_needed(work, "read", named)
+        other_options = reading_controls.show_needed(work, "read", named | _raised_by(roles, read_options))
     with st.container(key="load", horizontal=True, vertical_alignment="center"):
         ready = previews is not None and "load" not in work.jobs
         if st.button("Use these data", type="primary", disabled=not ready):
@@ -76,6 +76,15 @@ def show(work: Workspace, beside: DeltaGenerator) -> None:
             for table in (previews.sample, previews.frame):
                 if table is not None:
                     st.dataframe(table.iloc[:5, :60], hide_index=True)
+
+
+def _raised_by(roles: dict[str, Any], read_options: dict[str, Any]) -> set[str]:
+    """Return the reading options that other choices make a question of."""
+    raised = {
+        "weights_of": roles.get("size") and roles.get("weights"),
+        "unmatched": read_options.get("frame_excludes_sample"),
+    }
+    return {name for name, is_raised in raised.items() if is_raised}
 
 
 def _undeclared_settings(work: Workspace, files: dict[str, Any]) -> set[str]:

@@ -11,6 +11,7 @@ import streamlit as st
 from engine.cartography.classes import classify
 from engine.cartography.layers import plain_layer
 from engine.cartography.painting import paint
+from engine.cartography.wording import event_words
 from engine.errors import counted
 from pages.components import shell
 from pages.components.state import actions
@@ -40,7 +41,9 @@ def what_is_needed() -> None:
 def show(work: Workspace, study: Study) -> None:
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         per_person = "" if study.sample.persons is None else " · figures are per person"
-        text.heading(f"Loaded: {work.title}", study.formula + per_person)
+        shares = "" if study.event is None else f" · shares with {event_words(study)}"
+        rates = f" · rates by {study.source['exposure']}" if "exposure" in study.source else ""
+        text.heading(f"Loaded: {work.title}", study.formula + shares + rates + per_person)
         checked = result_for(work.checks, study) is not None
         shell.next_page_button("Diagnose", "Next: Diagnose", None if checked else lambda: actions.diagnose(study))
     text.cards(_count_cards(study))

@@ -9,9 +9,10 @@ import pandas as pd
 import streamlit as st
 
 from engine.cartography.classes import classify
-from engine.cartography.layers import difference, figure_name, measures
+from engine.cartography.layers import difference, measures
 from engine.cartography.painting import paint
 from engine.cartography.view import View
+from engine.cartography.wording import figure_format, figure_name
 from engine.models.registry import MODELS
 from pages.components.state import actions, view_settings
 from pages.components.state.workspace import Workspace
@@ -63,7 +64,7 @@ def _why_not_comparable(fits: list[Fit], indicator: str) -> str:
     """Why these fits do not measure the same thing, if they do not."""
     if not indicator:
         return "These fits have no figure in common. Choose others, or fit them with the same figures."
-    if len({fit.study.outcome for fit in fits}) > 1:
+    if len({(fit.study.outcome, fit.study.event) for fit in fits}) > 1:
         return "These fits have different outcomes, so they share no scale. Choose others."
     if indicator.startswith("poverty") and len({fit.options["threshold"] for fit in fits}) > 1:
         return "These fits have different poverty lines, so their figures measure different things. Choose others."
@@ -107,11 +108,10 @@ def _one_table(fits: list[Fit], labels: list[str], indicator: str, measure: str)
         for label, fit, layer in zip(labels, fits, layers, strict=True)
     }
     table = pd.concat(columns, axis=1).reset_index(names="area")
-    in_percent = map_settings.display_factor(fits[0], indicator) == 100
-    shares = labels if measure == "cv" or in_percent else ()
+    styles = dict.fromkeys(labels, layers[0].format)
     headings = {"area": "Area"} | {label: label for label in labels}
     text.heading(layers[0].title, "Suppressed figures are shown too.")
-    tables.show(table, headings, shares=shares, one_scale=labels, height=screen.height(340), width=200 * len(headings))
+    tables.show(table, headings, styles=styles, height=screen.height(340), width=200 * len(headings))
 
 
 def _maps_on_one_legend(fits: list[Fit], labels: list[str], indicator: str, measure: str) -> None:
@@ -177,6 +177,8 @@ def difference_of_two(work: Workspace) -> None:
         text.heading(figure_name(first, indicator), "One dot for each area. On the dashed line, the two fits agree.")
         other = second.estimates.set_index("area")[indicator].reindex(first.estimates["area"])
         groups = charts.sampled_groups(first.estimates["sampled"])
-        titles = names[1], names[0]
-        dots = charts.scatter(other, first.estimates[indicator], titles, names=tables.area_labels(first), groups=groups)
+        numbers = figure_format(first, indicator, style.unit)
+        titles = numbers.titled(names[1]), numbers.titled(names[0])
+        across, up = numbers.factor * other, numbers.factor * first.estimates[indicator]
+        dots = charts.scatter(across, up, titles, names=tables.area_labels(first), groups=groups)
         charts.show(dots, screen.height(270), "One fit against the other")

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 
-from engine.indicators.names import INDICATORS, distributional, indicator_label
+from engine.cartography.wording import short_name
+from engine.indicators.names import INDICATORS, distributional
 from engine.models.options import OPTIONS
 from engine.options import Option
 from engine.selection.choices import MODEL_CHOICES
@@ -85,6 +86,14 @@ def _indicators(study: Study, model: str) -> list[str] | None:
     offered = list(INDICATORS)
     hints = ["For another percentile, type q and its number, as in q5 or q97.5."]
     why_not = MODEL_CHOICES[model].why_no_distributions(study)
+    if study.event is not None:
+        why_not = "for a yes or no."
+    if st.session_state.get("fit_family") in ("binomial", "poisson"):
+        default = ["mean"]
+    if study.sample.exposure is None:
+        offered.remove("rate")
+    else:
+        default = [*default, "rate"]
     if why_not is not None:
         offered = [name for name in offered if not distributional([name])]
         hints = [f"Percentiles, poverty measures and the Gini cannot be had {why_not}"]
@@ -94,7 +103,8 @@ def _indicators(study: Study, model: str) -> list[str] | None:
             "A total needs each area's number of units. Give the population, or a Count column, on the Data page."
         )
     keywords = option_inputs.widget_keywords(option, "fit")
-    keywords["key"] += f"_{len(offered)}_{len(default)}"  # a widget with other choices or defaults is another widget
+    # A widget with other choices or defaults is another widget.
+    keywords["key"] += f"_{len(offered)}_{len(default)}_{study.family.name}"
     keywords["help"] = text.plain(" ".join(hints))
     chosen = st.multiselect(
         option.label,
@@ -102,7 +112,7 @@ def _indicators(study: Study, model: str) -> list[str] | None:
         default,
         accept_new_options=why_not is None,
         select_all=False,
-        format_func=lambda name: indicator_label(name) if name in INDICATORS else name,
+        format_func=lambda name: short_name(study, name) if name in INDICATORS else name,
         **keywords,
     )
     return chosen or None
@@ -124,8 +134,8 @@ def _widget(option: Option, study: Study) -> Any:
         surface = {"coordinates": "A surface over the map"} if study.sample.coords is not None else {}
         choices = {"": "Automatic"} | surface | {term: f"A curve in {term}" for term in study.terms[1:]}
     elif option.name == "threshold":
-        hint = f"In units of {study.outcome}"
-        return st.number_input(option.label, value=None, step=1.0, format="%.10g", placeholder=hint, **keywords)
+        # An amount is that of one outcome, and must not be taken for the next one's.
+        return option_inputs.poverty_line(option, f"fit_{study.outcome}", study.outcome_unit or "")
     elif option.name == "bandwidth":
         unit = "neighbours" if st.session_state.get("fit_adaptive") else study.length_unit
         return st.number_input(

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import streamlit as st
 
-from engine.cartography.layers import figure_name, flag_reasons, shared_reasons
+from engine.cartography.layers import flag_reasons, is_flagged_by_cv, shared_reasons
+from engine.cartography.wording import figure_name
 from engine.errors import counted
+from engine.exporting.method import parameter_meaning
 from engine.messages import sentences
 from engine.models.options import OPTIONS
 from engine.models.registry import MODELS
@@ -29,24 +31,6 @@ from pages.components.widgets.map_view import FLAG_LABELS
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
-
-_PARAMETERS = {
-    "bandwidth": "Reach (bandwidth)",
-    "sigma2_u": "Variance between areas",
-    "sigma2_cluster": "Variance between clusters",
-    "intracluster_correlation": "Likeness within a cluster (intracluster correlation)",
-    "weighted": "Survey weights used in the regression",
-    "transform": "Scale of the model",
-    "sigma2_e": "Variance between units",
-    "rho": "Spatial correlation (ρ)",
-    "rho_se": "Standard error of ρ",
-    "penalty": "Smoothing penalty (λ)",
-    "loglik": "Log-likelihood",
-    "sigma2_spline": "Variance of the spline",
-    "spline_df": "Degrees of freedom of the spline",
-    "crossings": "Units at which quantile lines cross",
-    "scale": "Robust scale of the residuals",
-}
 
 
 def show(work: Workspace) -> None:
@@ -89,21 +73,18 @@ def _tabs(fit: Fit) -> list[str]:
     return tabs
 
 
-def _parameter_label(name: str) -> str:
-    return _PARAMETERS.get(name, name.replace("_", " ").capitalize())
-
-
 def _summary(fit: Fit, indicator: str) -> None:
     table = fit.estimates
     known = table[indicator].notna()
     caution_limit = f"{100 * fit.options['cv_limits'][0]:.4g}%"
+    rule = f"CV up to {caution_limit}" if is_flagged_by_cv(fit, indicator) else "A small CV or a narrow interval"
     published = (table[f"{indicator}_flag"] == "publish").sum()
     unsampled = (known & ~table["sampled"]).sum()
     text.cards(
         [
             ("Areas estimated", f"{known.sum():,} of {len(table):,}", f"{unsampled:,} of them with no sample"),
             ("Typical error (CV)", formatting.percent(table[f"{indicator}_cv"].median()), figure_name(fit, indicator)),
-            ("Publish", f"{published:,}", f"CV up to {caution_limit}, and no other objection"),
+            ("Publish", f"{published:,}", f"{rule}, and no other objection"),
             _flag_card(fit, indicator, "caution"),
             _flag_card(fit, indicator, "suppress"),
         ]
@@ -140,7 +121,8 @@ def _model(fit: Fit) -> None:
     left, right = st.columns(2, gap="large")
     with left:
         if fit.coefficients is not None:
-            text.heading("Coefficients", "Of one regression for the whole region.")
+            scale = f", on the {fit.parameters['link']} scale" if "link" in fit.parameters else ""
+            text.heading("Coefficients", f"Of one regression for the whole region{scale}.")
             shown = fit.coefficients.assign(
                 estimate=fit.coefficients["estimate"].map(formatting.number),
                 se=fit.coefficients["se"].map(formatting.number),
@@ -148,7 +130,7 @@ def _model(fit: Fit) -> None:
             tables.show(shown, {"term": "Term", "estimate": "Estimate", "se": "Standard error"})
         if fit.parameters:
             text.heading("Found by the fit")
-            text.facts({_parameter_label(name): _as_text(value) for name, value in fit.parameters.items()})
+            text.facts({parameter_meaning(name): _as_text(value) for name, value in fit.parameters.items()})
         if fit.shortcuts:
             text.heading("Shortcuts taken for speed")
             st.markdown(text.bullets(fit.shortcuts))

@@ -121,8 +121,7 @@ def _advanced() -> dict[str, Any]:
         key="simulate_indicators",
         persist_state="session",
     )
-    names = ["mse", "seed"]
     if any(name.startswith("poverty") for name in chosen):
-        names.append("threshold")
-    shared = option_inputs.widgets([OPTIONS[name] for name in names], "simulate")
+        options["threshold"] = option_inputs.poverty_line(OPTIONS["threshold"], "simulate")
+    shared = option_inputs.widgets([OPTIONS["mse"], OPTIONS["seed"]], "simulate")
     return options | shared | {"indicators": chosen or None}

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import streamlit as st
 
+from engine.cartography.numbers import NumberFormat
+from engine.cartography.wording import short_name, style_for
 from engine.errors import counted
-from engine.indicators.names import indicator_label
+from engine.indicators.names import POVERTY_MEASURES, indicator_label
 from pages.components.widgets import charts, downloads, formatting, screen, tables, text, view_controls
 
 if TYPE_CHECKING:
+    from engine.data.study import Study
     from engine.simulation.result import Simulation
 
 
@@ -28,10 +31,14 @@ def guide() -> None:
     st.markdown("\n".join(f"- **{name}.** {meaning}" for name, meaning in _MEANINGS.items()))
 
 
-def show(simulation: Simulation) -> None:
+def show(simulation: Simulation, study: Study | None) -> None:
+    """``study`` is the one that was sampled from, and None for a built-in design."""
     with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
         text.heading(simulation.title, f"{counted(simulation.replicates, 'replicate')}. Scores are means across areas.")
-        scored = {name: indicator_label(name) for name in simulation.summary["indicator"].unique()}
+        scored = {
+            name: short_name(study, name) if study else indicator_label(name)
+            for name in simulation.summary["indicator"].unique()
+        }
         indicator = (
             view_controls.selectbox("Figure", "scored", scored, width=170) if len(scored) > 1 else next(iter(scored))
         )
@@ -49,8 +56,11 @@ def show(simulation: Simulation) -> None:
     }
     hints = {name: _MEANINGS[label] for name, label in headings.items() if label in _MEANINGS}
     hints["median_relative_rmse"] = "RMSE as a share of the true figure, in the middle area."
-    tables.show(_labelled(summary), headings, shares=("median_relative_rmse", "coverage"), hints=hints)
-    _true_against_estimated(_labelled(simulation.areas[simulation.areas["indicator"] == indicator]))
+    style = style_for(study, indicator) if study else NumberFormat(percent=indicator in POVERTY_MEASURES)
+    styles = tables.error_styles(style, summary, ["bias", "rmse", "width"])
+    tables.show(_labelled(summary), headings, shares=("median_relative_rmse", "coverage"), styles=styles, hints=hints)
+    areas = _labelled(simulation.areas[simulation.areas["indicator"] == indicator])
+    _true_against_estimated(areas, style.of_differences)
     with st.container(horizontal=True):
         downloads.table_button("Summary (CSV)", "simulation-summary", simulation.summary)
         downloads.table_button("Every area (CSV)", "simulation-areas", simulation.areas)
@@ -62,7 +72,8 @@ def _labelled(scores: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _true_against_estimated(areas: pd.DataFrame) -> None:
+def _true_against_estimated(areas: pd.DataFrame, style: NumberFormat) -> None:
+    areas = areas.assign(rmse=style.factor * areas["rmse"], estimated_rmse=style.factor * areas["estimated_rmse"])
     text.heading(
         "Does each model know its own error?", "One dot for each area. Under the dashed line, the model understates it."
     )
@@ -73,7 +84,7 @@ def _true_against_estimated(areas: pd.DataFrame) -> None:
         with cell, st.container(gap=None):
             st.markdown(f"**{text.plain(model)}**")
             groups = rows["group"] if areas["group"].nunique() > 1 else None
-            titles = "True RMSE", "Estimated RMSE"
+            titles = style.titled("True RMSE"), style.titled("Estimated RMSE")
             chart = charts.scatter(
                 rows["rmse"], rows["estimated_rmse"], titles, names=rows["area"], groups=groups, top=top
             )

@@ -48,7 +48,7 @@ def diagnose(study: Study, **options: Any) -> None:
 
 def default_indicators(study: Study, model: str) -> list[str]:
     gives_median = study.frame is not None and MODEL_CHOICES[model].why_no_distributions(study) is None
-    return ["mean", "median"] if gives_median else ["mean"]
+    return ["mean", "median"] if gives_median and study.family.name == "gaussian" else ["mean"]
 
 
 def fit(study: Study, model: str, options: dict[str, Any]) -> None:
@@ -93,6 +93,7 @@ def simulate(design: str | Study, **options: Any) -> None:
 
 def direct_fit_for(result: Fit) -> Fit:
     """The survey's own figures for the same indicators. They take no time to compute."""
-    options: dict[str, Any] = {name: result.options.get(name) for name in ("indicators", "threshold", "cv_limits")}
+    shared = ("indicators", "threshold", "cv_limits", "family")
+    options: dict[str, Any] = {name: result.options[name] for name in shared if name in result.options}
     key = ("direct", result.study, repr(options))
     return workspace().cached(key, lambda: engine.fit(result.study, "direct", **options))

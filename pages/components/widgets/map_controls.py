@@ -8,6 +8,7 @@ import streamlit as st
 
 from engine.cartography.layers import measures
 from engine.cartography.view import SCHEMES
+from engine.cartography.wording import figure_format
 from pages.components.widgets import map_settings, text, view_controls
 
 if TYPE_CHECKING:
@@ -20,10 +21,9 @@ def figure_controls(fit: Fit) -> None:
         return
     measure = view_controls.selectbox("Map of", "measure", measures(fit), width=230)
     if measure == "exceedance":
-        in_percent = map_settings.display_factor(fit, indicator) == 100
-        label = "Value to exceed (%)" if in_percent else "Value to exceed"
+        label = figure_format(fit, indicator).titled("Value to exceed")
         default = map_settings.default_threshold(fit, indicator)
-        view_controls.number_input(label, f"above:{indicator}", default, width=130)
+        view_controls.number_input(label, f"above:{indicator}", default, width=170)
 
 
 def style_controls(fit: Fit) -> None:
@@ -42,7 +42,8 @@ def style_controls(fit: Fit) -> None:
                 )
             else:
                 view_controls.selectbox("Number of classes", "count", map_settings.CLASS_COUNTS, 5)
-            view_controls.text_input("Unit of the outcome", "unit", placeholder="$, kg/ha", max_chars=20)
+            example = fit.study.outcome_unit or "$, kg/ha"
+            view_controls.text_input("Unit of the outcome", "unit", placeholder=example, max_chars=20)
         if scheme == "custom" and typed:
             with text.errors_shown():
                 map_settings.typed_breaks(fit, view.figure(fit), view.measure)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engine.cartography.classes import classify
-from engine.cartography.layers import Layer, figure_format, measures
+from engine.cartography.layers import Layer, measures
 from engine.cartography.palettes import PALETTES
 from engine.cartography.view import MOST_CLASSES, SCHEMES, View
+from engine.cartography.wording import figure_format, main_indicator, short_name
 from engine.errors import InputError
-from engine.indicators.names import indicator_label
 from pages.components.state import view_settings
 from pages.components.state.workspace import workspace
 from pages.components.widgets import formatting
@@ -25,7 +25,8 @@ PALETTE_CHOICES = {"": "Suited to the figure"} | {name: palette.label for name, 
 
 
 def indicators(fit: Fit) -> dict[str, str]:
-    return {name: indicator_label(name) for name in fit.indicators}
+    """The fit's figures with their names, the leading one first."""
+    return {name: short_name(fit.study, name) for name in (main_indicator(fit.study), *fit.indicators)}
 
 
 def current_view(fit: Fit) -> View:
@@ -60,8 +61,8 @@ def current_view(fit: Fit) -> View:
 
 
 def display_factor(fit: Fit, indicator: str) -> int:
-    """Shares are read and typed in per cent."""
-    return 100 if figure_format(fit, indicator).percent else 1
+    """Shares are read and typed in per cent, and rates per so many."""
+    return figure_format(fit, indicator).factor
 
 
 def default_threshold(fit: Fit, indicator: str) -> float:
@@ -73,7 +74,7 @@ def default_threshold(fit: Fit, indicator: str) -> float:
 def typed_breaks(fit: Fit, indicator: str, measure: str) -> tuple[float, ...]:
     shown = layer_of(fit, View(indicator, measure))
     typed = formatting.numbers_in(view_settings.stored(f"breaks:{indicator}:{measure}", ""), "Class limits")
-    breaks = tuple(limit / 100 if shown.format.percent else limit for limit in typed)
+    breaks = tuple(limit / shown.format.factor for limit in typed)
     return classify(shown, "custom", breaks=breaks).breaks
 
 

@@ -10,10 +10,11 @@ import numpy as np
 import streamlit as st
 
 from engine.cartography.classes import Classes, classify
-from engine.cartography.layers import Layer, figure_format, figure_name, flag_reasons
+from engine.cartography.layers import Layer, flag_reasons
 from engine.cartography.legend import Key, Legend, legend_html
 from engine.cartography.painting import paint
 from engine.cartography.view import View
+from engine.cartography.wording import figure_format, figure_name
 from engine.errors import counted
 from pages.components.state.workspace import workspace
 from pages.components.widgets import formatting, map_settings, text
@@ -69,7 +70,7 @@ def tooltip_details(fit: Fit, view: View) -> tuple[str, ...]:
                 if view.measure != "estimate":
                     lines.append(f"{figure_name(fit, name)} {style(value)}")
                 if np.isfinite(lower):
-                    lines.append(f"95% interval {style(lower)} to {style(upper)}")
+                    lines.append(f"95% interval {style.bare(lower)} to {style(upper)}")
             if np.isfinite(cv):
                 lines.append(f"CV {formatting.percent(cv)}")
             lines.append(flag_with_reason(flag, reason))

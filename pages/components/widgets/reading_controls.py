@@ -12,8 +12,8 @@ from pages.components.state.jobs import explain
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import option_inputs
 
-_COLUMN_ROLES = ("count", "size")
-"""These reading options are chosen among the columns, in the form of roles."""
+_COLUMN_ROLES = ("count", "size", "event", "exposure", "label", "unit")
+"""These reading options are set in the form of roles."""
 _OPTIONS = tuple(option for option in READ_OPTIONS if option.name not in _COLUMN_ROLES)
 _EXAMPLES = {
     "missing": "Such as -999 or income=-9,-8",

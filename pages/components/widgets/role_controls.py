@@ -55,6 +55,7 @@ class RoleControls:
 
     def _outlined(self, place: Any, role: str) -> Any:
         """Return where to draw a role's control: in an outline if a message on the page names it."""
+        role = role.partition(":")[0]  # a role of one outcome is written role:outcome
         if _SETTING_OF_ROLE.get(role, role) in self.named:
             return place.container(key=f"asked_{role}")
         return place

@@ -11,6 +11,7 @@ import streamlit as st
 
 from engine.cartography.layers import flag_reasons
 from engine.cartography.numbers import NumberFormat
+from engine.cartography.wording import figure_format, style_for
 from engine.exporting.summary import MARKS
 from pages.components.widgets import formatting, text
 
@@ -26,6 +27,7 @@ def show(
     headings: Mapping[str, str],
     *,
     shares: Collection[str] = (),
+    styles: Mapping[str, NumberFormat] | None = None,
     one_scale: Sequence[str] = (),
     hints: Mapping[str, str] | None = None,
     height: int = 420,
@@ -33,7 +35,8 @@ def show(
 ) -> Any:
     """The columns in ``headings`` that the table has.
 
-    ``shares`` are fractions, shown in per cent. The columns of ``one_scale`` get the decimals of the first of them.
+    ``shares`` are fractions, shown in per cent. ``styles`` give columns a figure's multiplier and unit. The columns
+    of ``one_scale`` get the decimals of the first of them.
     """
     shown = table[[name for name in headings if name in table]].copy()
     config: dict[str, Any] = {}
@@ -43,9 +46,15 @@ def show(
         if name in shares:
             shown[name] = 100 * shown[name].astype(float)
             config[name] = st.column_config.NumberColumn(label, help=hint, format="%.1f%%")
+        elif styles and name in styles:
+            style = styles[name]
+            shown[name] = style.factor * shown[name].astype(float)
+            heading = label if style.percent else style.titled(label)
+            config[name] = st.column_config.NumberColumn(heading, help=hint, format=_float_format(style))
         elif pd.api.types.is_float_dtype(shown[name]):
             values = table[one_scale[0] if name in one_scale else name]
-            config[name] = st.column_config.NumberColumn(label, help=hint, format=_float_format(values))
+            style = NumberFormat.suited(values.to_numpy(float))
+            config[name] = st.column_config.NumberColumn(label, help=hint, format=_float_format(style))
         elif pd.api.types.is_integer_dtype(shown[name]):
             config[name] = st.column_config.NumberColumn(label, help=hint, format="%,d")
         else:
@@ -58,9 +67,14 @@ def show(
     )
 
 
-def _float_format(values: pd.Series) -> str:
-    decimals = NumberFormat.suited(values.to_numpy(float)).decimals
-    return "%.3g" if decimals > 6 else f"%,.{max(decimals, 0)}f"
+def _float_format(style: NumberFormat) -> str:
+    digits = "%.3g" if style.decimals > 6 else f"%,.{max(style.decimals, 0)}f"
+    return f"{digits}%%" if style.percent else digits
+
+
+def error_styles(style: NumberFormat, table: pd.DataFrame, names: Sequence[str]) -> dict[str, NumberFormat]:
+    """Return the styles of the columns that hold errors of a figure."""
+    return {name: style.of_differences.suited_to(table[name].to_numpy(float)) for name in names if name in table}
 
 
 def area_labels(fit: Fit) -> list[str]:
@@ -72,7 +86,7 @@ def area_labels(fit: Fit) -> list[str]:
 
 def estimate_heading(fit: Fit, indicator: str) -> str:
     """Return what to call a figure where its name is shown elsewhere. A total is of all persons, and not of each."""
-    per_person = "persons" in fit.estimates and indicator != "total"
+    per_person = "persons" in fit.estimates and indicator != "total" and fit.study.event is None
     return "Estimate per person" if per_person else "Estimate"
 
 
@@ -89,6 +103,7 @@ def estimates(fit: Fit, indicator: str, height: int, **keywords: Any) -> Any:
         "n": "Sampled",
         "N": "Units",
         "persons": "Persons",
+        "exposure": "Exposure",
         "clusters": "Clusters",
         "design_effect": "Design effect",
         "effective_n": "Effective n",
@@ -110,9 +125,9 @@ def estimates(fit: Fit, indicator: str, height: int, **keywords: Any) -> Any:
             del headings[name]
     if "persons" in table:
         table["persons"] = table["persons"].round().astype("Int64")
-    shares = [f"{indicator}_cv"]
-    if indicator.startswith("poverty"):
-        shares += [indicator, f"{indicator}_lower", f"{indicator}_upper", f"{indicator}_rmse"]
+    style = figure_format(fit, indicator)
+    styles = {indicator: style} | {f"{indicator}_{end}": style.bare for end in ("lower", "upper")}
+    styles |= error_styles(style, table, [f"{indicator}_rmse"])
     hints = {
         "design_effect": "The variance of the mean, over that of a simple random sample of the same size.",
         "effective_n": "The size of a simple random sample that would give the mean as precisely.",
@@ -120,8 +135,7 @@ def estimates(fit: Fit, indicator: str, height: int, **keywords: Any) -> Any:
         f"{indicator}_cv": "The error as a share of the estimate.",
         f"{indicator}_rmse": "Root mean squared error: how far the estimate typically lies from the truth.",
     }
-    figures = [indicator, f"{indicator}_lower", f"{indicator}_upper"]
-    return show(table, headings, shares=shares, one_scale=figures, hints=hints, height=height, **keywords)
+    return show(table, headings, shares=[f"{indicator}_cv"], styles=styles, hints=hints, height=height, **keywords)
 
 
 def comparison(table: pd.DataFrame, study: Study | None) -> None:
@@ -133,7 +147,7 @@ def comparison(table: pd.DataFrame, study: Study | None) -> None:
         "area_rmse": "Unsampled areas (areas left out)",
     }
     hints = {
-        "unit_rmse": "The error of an area's mean, found by holding some units back. In the outcome's units.",
+        "unit_rmse": "The error of an area's mean or share, found by holding some units back.",
         "area_rmse": "The same, found by holding whole areas back.",
         "score": "Both errors together. Lower is better.",
     }
@@ -141,7 +155,10 @@ def comparison(table: pd.DataFrame, study: Study | None) -> None:
         headings["unit_rmse"] = "Sampled areas (estimated error)"
         hints["unit_rmse"] = "The mean of the model's own errors, as there are no units to hold back."
         hints["area_rmse"] = "The error of an area that is predicted from the others."
-    show(table.assign(model=table["model"].map(formatting.model_label)), headings, hints=hints, width=960)
+    style = NumberFormat() if study is None else style_for(study, "mean")
+    styles = error_styles(style, table, ["score", "unit_rmse", "area_rmse"])
+    labelled = table.assign(model=table["model"].map(formatting.model_label))
+    show(labelled, headings, styles=styles, hints=hints, width=960)
     with_notes = table[table["note"].fillna("") != ""]
     for note, rows in with_notes.groupby("note", sort=False):
         models = "All models" if len(rows) == len(table) else ", ".join(rows["model"].map(formatting.model_label))
