@@ -61,7 +61,7 @@ def test_each_areas_design_columns_are_written_and_explained():
 def test_a_fits_notes_and_parameters_reach_the_report_and_the_workbook():
     fit = engine.fit(clustered_study(), "eblup", regression_weights="on")
     body = report_body(fit)
-    assert "They enter the regression." in body and "Variance of the cluster effects" in body
+    assert "They enter the regression." in body and "Variance between clusters" in body
     book = sheets(fit)
     assert book["Notes"].query("kind == 'Note'")["note"].str.contains("They enter the regression.").any()
     assert book["Parameters"]["meaning"].notna().all()
