@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from pages.components import shell
-from pages.components.panels import area_details
+from pages.components.panels import area_details, fit_messages
 from pages.components.widgets import (
     downloads,
     fit_choice,
@@ -32,9 +32,10 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         view_controls.toggle("Hide suppressed figures on maps", "withhold", True)
     view = map_settings.current_view(fit)
     downloads.estimates_button(work, name, ".csv", "CSV")
-    if fit.warnings:
-        with st.popover(f"Notes ({len(fit.warnings)})", icon=":material/warning:"):
-            st.markdown(text.bullets(map(text.with_control_labels, fit.warnings)))
+    warnings = [message.text for message in fit_messages.bearing_on_publishing(fit)]
+    if warnings:
+        with st.popover(f"Notes ({len(warnings)})", icon=":material/warning:"):
+            st.markdown(text.bullets(map(text.with_control_labels, warnings)))
     if has_map:
         view_controls.toggle("Show reliability", "reliability", help="Dots mark the figures to use with caution.")
 with st.container():

@@ -11,11 +11,10 @@ from engine.cartography.layers import flag_reasons, is_flagged_by_cv, shared_rea
 from engine.cartography.wording import figure_name
 from engine.errors import counted
 from engine.exporting.method import parameter_meaning
-from engine.messages import sentences
 from engine.models.options import OPTIONS
 from engine.models.registry import MODELS
 from pages.components import shell
-from pages.components.panels import against_direct
+from pages.components.panels import against_direct, fit_messages
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import (
     charts,
@@ -42,8 +41,7 @@ def show(work: Workspace) -> None:
         shell.next_page_button("Maps", "See the maps")
     fit_choice.mark_stale(work, fit.study)
     _summary(fit, indicator)
-    text.cautions(fit.warnings)
-    text.notes(sentences(fit.messages, "note"))
+    fit_messages.show(work, name, fit)
     if fit.study in work.rezoned:
         st.info(text.bullets(map(text.with_control_labels, fit.study.notes)))
     tab = view_controls.tabs("report", _tabs(fit))
