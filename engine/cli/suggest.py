@@ -16,10 +16,10 @@ def suggest(*, json: AsJson = False, inputs: dict[str, Any]) -> None:
     with progress_bar() as progress:
         result = suggestion.suggest(inputs, progress=progress)
     warn(result.notes, "Note")
-    table = result.table
     if json:
-        show_json({"formula": result.formula, "columns": table.to_dict("records")})
+        show_json({"formula": result.formula, "columns": result.table.to_dict("records")})
         return
+    table = result.table.round({"bic_change": 1, "within": 3, "between": 3})
     is_scored = table["bic_change"].notna()
     if is_scored.any():
         show(table.loc[is_scored, ["term", "status", "bic_change", "within", "between"]].dropna(axis=1, how="all"))

@@ -188,6 +188,7 @@ def test_a_column_never_costs_rows(gap):
     assert table.loc["a", "status"] == "missing_values"
 
 
+@pytest.mark.slow
 def test_the_backward_check_drops_a_proxy():
     units, random = population()
     units["proxy"] = units["a"] + units["noise"] + random.normal(0, 0.5, len(units))
@@ -196,6 +197,7 @@ def test_the_backward_check_drops_a_proxy():
     assert set(suggested(units)[0].split()[2::2]) == {"a", "noise", "kind"}
 
 
+@pytest.mark.slow
 def test_a_logarithm_needs_a_better_fit_and_a_positive_frame():
     units, random = population()
     units["lot size"] = random.lognormal(size=len(units))
@@ -209,9 +211,10 @@ def test_a_logarithm_needs_a_better_fit_and_a_positive_frame():
 def test_area_means_offer_what_they_hold():
     units, _ = population()
     means = units.groupby("area").agg(N=("a", "size"), a_mean=("a", "mean")).reset_index()
-    formula, table = suggested(units, population=None, area_means=means)
-    assert formula == "y ~ a"
-    assert list(table.loc[["kind", "noise"], "status"]) == ["not_loaded"] * 2
+    shares = pd.crosstab(units["area"], units["kind"], normalize="index").rename(columns="kind[{}]".format)
+    formula, table = suggested(units, population=None, area_means=means.join(shares).assign(rain=1.0))
+    assert formula == "y ~ a + kind"
+    assert list(table.loc[["rain", "noise"], "status"]) == ["not_in_both"] * 2
 
 
 def test_codes_are_categories_and_renamed_columns_are_found():
@@ -233,6 +236,7 @@ def test_it_takes_the_inputs_of_load_study_and_can_be_cancelled():
         suggest(inputs, cancel=cancel)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_suggestion(tmp_path, capsys):
     units, _ = population()
     units[:300].to_csv(tmp_path / "sample.csv", index=False)
@@ -247,6 +251,14 @@ def test_the_command_gives_the_same_suggestion(tmp_path, capsys):
     assert main(words) == 0
     assert f"Suggested formula: {formula}" in capsys.readouterr().out
     assert main(words[:-2]) == 2
+
+
+def test_codes_in_a_text_file_are_categories(tmp_path):
+    units, _ = population()
+    units["soil_type"] = units.pop("kind").map({"p": 1, "q": 2, "r": 3})
+    units.to_csv(tmp_path / "sample.csv", index=False)
+    result = engine.suggest_covariates(tmp_path / "sample.csv", formula="y ~ a", area="area")
+    assert result.formula == "y ~ a + C(soil_type)"
 
 
 @pytest.mark.slow

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
+from engine.errors import InputError
 from engine.loading import design_roles
 from engine.loading.cells import LIKE_AN_ID
 from engine.loading.formula import parse_formula, quoted
 from engine.loading.location_roles import coordinate_pairs
-from engine.loading.values import column_names, optional_position
+from engine.loading.values import Column, column_names, optional_position
 from engine.readers.codes import column_key
 from engine.readers.formats import open_table
 from engine.readers.read_options import READ_OPTIONS, ReadOptions
@@ -110,31 +109,41 @@ def _by_name(names: list[str], is_area_level: bool) -> dict[str, Reason]:
 def _term(table: Table, name: str) -> str:
     """Return a column as a term. Whole numbers that are named like the codes of groups are a category."""
     if _GROUP_CODES.fullmatch(column_key(name)):
-        head = table.head(table.columns.index(name))
-        is_whole = pa.types.is_floating(head.type) and pc.all(pc.equal(pc.floor(head), head)).as_py()
-        if is_whole or pa.types.is_integer(head.type):
-            return f"C({quoted(name)})"
+        with suppress(InputError):  # loading the column will give the reason
+            codes = Column.at(table, table.columns.index(name)).codes().levels
+            if all(re.fullmatch(r"-?\d+", code) for code in codes):
+                return f"C({quoted(name)})"
     return quoted(name)
 
 
+def _columns_for(name: str, other: Table, are_means: bool) -> set[str]:
+    """Return the other table's columns for one of the sample's. Area means may add "mean" or a category to its name."""
+    found = {_own_name(other, name), name}
+    if are_means:
+        pattern = re.compile(rf"(mean_)?{re.escape(column_key(name))}([_\[].*)?")
+        found |= {column for column in other.columns if pattern.fullmatch(column_key(column))}
+    return {column for column in other.columns if column in found}
+
+
 def list_columns(inputs: Mapping[str, Any], is_area_level: bool) -> dict[str, str | Reason]:
-    """Return every named column of the tables, with the term to try or the reason not to."""
+    """Return every named column of the tables, with the term to try or the reason not to.
+
+    Beside direct estimates, a covariate may be in either table.
+    """
     sample, other = _open_tables(inputs)
-    has_frame = inputs.get("population") is not None
     homes = dict.fromkeys(filter(None, sample.columns), sample)
-    if other and (has_frame or is_area_level):
-        shared = {_own_name(other, name) for name in homes}
-        homes |= {name: other for name in other.columns if name and name not in shared and name not in homes}
-    declared = (_declared(other, inputs) if other else {}) | _declared(sample, inputs)
+    reasons = _declared(sample, inputs)
+    if other:
+        has_frame = inputs.get("population") is not None
+        partners = {name: _columns_for(name, other, not has_frame and not is_area_level) for name in homes}
+        shared = set().union(*partners.values())
+        theirs = [name for name in other.columns if name and name not in shared]
+        homes |= dict.fromkeys(theirs, other)
+        lone: dict[str | None, Reason] = {}
+        if not is_area_level:
+            lone = {name: Reason("not_in_both", "Only the sample has it.") for name in partners if not partners[name]}
+            text = "Only the frame has it." if has_frame else "Only the area means have it."
+            lone |= dict.fromkeys(theirs, Reason("not_in_both", text))
+        reasons = lone | _declared(other, inputs) | reasons
     named = _by_name(list(homes), is_area_level)
-
-    def judged(name: str, home: Table) -> str | Reason:
-        if name in declared:
-            return declared[name]
-        if has_frame and other and home is other:
-            return Reason("not_in_both", "Only the frame has it.")
-        if has_frame and other and _own_name(other, name) is None and name not in other.columns:
-            return Reason("not_in_both", "Only the sample has it.")
-        return named.get(name) or _term(home, name)
-
-    return {name: judged(name, home) for name, home in homes.items()}
+    return {name: reasons.get(name) or named.get(name) or _term(home, name) for name, home in homes.items()}
