@@ -32,6 +32,9 @@ if study.is_area_level:
 text.heading("Which model predicts best?", f"{method} Lower is better.")
 shell.show_failure(work, "compare")
 if work.comparison is not None:
+    scored = work.comparison.study
+    if scored is not None and scored is not study and not work.is_stale(scored):
+        text.cautions([f"This table is for another outcome ({scored.formula})."])
     fit_choice.mark_stale(work, work.comparison.study, "This table")
     tables.comparison(work.comparison.value, work.comparison.study)
 scores = result_for(work.comparison, study)

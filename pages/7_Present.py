@@ -16,9 +16,13 @@ with settings, st.container(key="wording", horizontal_alignment="right"), st.pop
     with st.container(horizontal=True):
         _, fit = fit_choice.choose_fit(work, width=190)
         map_controls.figure_controls(fit)
-    view_controls.text_input("Title", "title", placeholder="Written for you unless given", max_chars=140)
+    view_controls.text_input(
+        "Title", map_settings.setting_of(fit, "title"), placeholder="Written for you unless given", max_chars=140
+    )
     view_controls.text_input("Source of the data", "credit", max_chars=300)
-    view_controls.text_input("Unit of the outcome", "unit", placeholder="$, kg/ha", max_chars=20)
+    view_controls.text_input(
+        "Unit of the outcome", map_settings.setting_of(fit, "unit"), placeholder="$, kg/ha", max_chars=20
+    )
     st.caption("Classes and colours follow the Maps page.")
 
 view = map_settings.current_view(fit)

@@ -6,7 +6,7 @@ from engine.exporting import reproduce
 from engine.exporting.formats import cautions
 from engine.models.registry import MODELS
 from pages.components import shell
-from pages.components.panels import projects
+from pages.components.panels import projects, several_outcomes
 from pages.components.widgets import downloads, fit_choice, text
 
 work = shell.begin("Export")
@@ -53,6 +53,8 @@ for column, (title, note, files) in zip(columns, GROUPS, strict=True):
                 st.caption(text.plain(line))
 with last:
     projects.save_button(work)
+
+several_outcomes.export(work)
 
 text.heading("Repeat this fit", "Run either one in the folder that holds your files. Both give the same numbers.")
 left, right = st.columns(2)

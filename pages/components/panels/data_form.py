@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import zlib
 from functools import partial
 from typing import Any
 
@@ -10,13 +12,16 @@ from streamlit.delta_generator import DeltaGenerator
 
 import engine
 from engine.errors import InputError
+from engine.exporting.reproduce import FILES
 from engine.readers.formats import COMPANION_SUFFIXES, TABLE_SUFFIXES
+from engine.readers.sources import Upload
 from engine.readers.vectors import POLYGON_SUFFIXES
-from pages.components.panels import column_roles, covariate_suggestions, data_preview
+from pages.components.panels import column_roles, covariate_suggestions, data_preview, outcome_roles
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import reading_controls, text, uploads
 
+_OF_ONE_OUTCOME = ("formula", "variance", "standard_error", "sample_size", *outcome_roles.SETTINGS)
 _TABLE_FORMATS = (
     f"Formats: {', '.join(TABLE_SUFFIXES)}. Add any {', '.join(COMPANION_SUFFIXES)} file that belongs to it. "
     "Zip a folder of Parquet files."
@@ -69,6 +74,8 @@ def show(work: Workspace, beside: DeltaGenerator) -> None:
             st.rerun()
         st.space("stretch")
         uploads.paths_switch()
+    if previews is not None and work.current_fits():
+        st.caption("For another outcome of this survey, choose it and use these data again. The fits so far are kept.")
     with st.expander("How the files are read"):
         reading_controls.show("read", other_options)
     if previews is not None:
@@ -111,8 +118,21 @@ def _inputs(files: dict[str, Any], roles: dict[str, Any], read_options: dict[str
 
 def _load(work: Workspace, files: dict[str, Any], roles: dict[str, Any], read_options: dict[str, Any]) -> None:
     try:
-        read = partial(engine.load_study, **_inputs(files, roles, read_options))
+        inputs = _inputs(files, roles, read_options)
     except InputError as failure:
         work.errors["load"] = str(failure)
         return
-    actions.load("Reading your files", read, uploads.file_name(files["sample"]))
+    read = partial(engine.load_study, **inputs)
+    actions.load("Reading your files", read, uploads.file_name(files["sample"]), survey=_survey_mark(inputs))
+
+
+def _survey_mark(inputs: dict[str, Any]) -> str:
+    """Return a digest that changes with the files or with how they are read, but not with the outcome."""
+    digest = hashlib.sha256()
+    for name, value in sorted(inputs.items()):
+        if value is None or name in _OF_ONE_OUTCOME:
+            continue
+        for part in value if isinstance(value, list) else [value]:
+            content = zlib.crc32(part.data) if isinstance(part, Upload) else None
+            digest.update(repr((name, uploads.cache_key(part) if name in FILES else part, content)).encode())
+    return digest.hexdigest()

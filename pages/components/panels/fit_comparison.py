@@ -13,6 +13,7 @@ from engine.cartography.layers import difference, measures
 from engine.cartography.painting import paint
 from engine.cartography.view import View
 from engine.cartography.wording import figure_format, figure_name
+from engine.exporting.combined import outcome_key
 from engine.models.registry import MODELS
 from pages.components.state import actions, view_settings
 from pages.components.state.workspace import Workspace
@@ -41,6 +42,8 @@ _MEASURES = ("estimate", "rmse", "cv", "width")
 def _candidates(work: Workspace) -> tuple[dict[str, Fit], dict[str, str], list[str]]:
     """The kept fits and the direct estimates, their labels, and those to show unless the user chooses."""
     fresh = [name for name, fit in work.fits.items() if not work.is_stale(fit.study)] or list(work.fits)
+    outcome = outcome_key(work.fits[fresh[-1]].study)
+    fresh = [name for name in fresh if outcome_key(work.fits[name].study) == outcome]
     fits = dict(work.fits)
     labels = fit_choice.fit_labels(work)
     if all(MODELS[fits[name].model].offers.borrowed_strength for name in fresh):
@@ -64,7 +67,7 @@ def _why_not_comparable(fits: list[Fit], indicator: str) -> str:
     """Why these fits do not measure the same thing, if they do not."""
     if not indicator:
         return "These fits have no figure in common. Choose others, or fit them with the same figures."
-    if len({(fit.study.outcome, fit.study.event) for fit in fits}) > 1:
+    if len({outcome_key(fit.study) for fit in fits}) > 1:
         return "These fits have different outcomes, so they share no scale. Choose others."
     if indicator.startswith("poverty") and len({fit.options["threshold"] for fit in fits}) > 1:
         return "These fits have different poverty lines, so their figures measure different things. Choose others."

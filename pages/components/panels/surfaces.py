@@ -13,7 +13,16 @@ from engine.cartography.view import View
 from engine.models.registry import MODELS
 from pages.components.state import view_settings
 from pages.components.state.workspace import Workspace, workspace
-from pages.components.widgets import downloads, formatting, map_controls, map_view, screen, text, view_controls
+from pages.components.widgets import (
+    downloads,
+    formatting,
+    map_controls,
+    map_settings,
+    map_view,
+    screen,
+    text,
+    view_controls,
+)
 from pages.components.widgets.deck import Map
 
 if TYPE_CHECKING:
@@ -89,7 +98,7 @@ def _bandwidth(fit: Fit) -> float | None:
 
 def draw(fit: Fit, choice: SurfaceChoice) -> None:
     size = screen.width(0.73), screen.height(190)
-    unit = view_settings.stored("unit", "")
+    unit = view_settings.stored(map_settings.setting_of(fit, "unit"), "")
     if choice.by_area:
         map_view.draw(fit, View(measure=f"coefficient:{choice.term}", unit=unit), "surface", size)
         return

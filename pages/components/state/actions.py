@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from engine.results.fit import Fit
 
 
-def load(label: str, read: Callable[[], Study], title: str, credit: str = "") -> None:
+def load(label: str, read: Callable[[], Study], title: str, credit: str = "", survey: str = "") -> None:
     """Read other data. Until they have been read and checked, the open work stays as it is."""
 
     def deliver(work: Workspace, study: Study) -> None:
-        work.use(study, title, credit)
+        work.use(study, title, credit, survey)
 
     workspace().start("load", label, lambda **_: _ready_to_draw(read()), deliver)
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 import streamlit as st
 
 from engine.errors import InputError
+from engine.exporting.combined import outcome_key
 from engine.models.registry import MODELS
 from pages.components.state.jobs import QUEUE, Job, Work
 
@@ -86,8 +87,14 @@ class Workspace:
     def __post_init__(self) -> None:
         weakref.finalize(self, _cancel_all, self.jobs)
 
-    def use(self, study: Study, title: str, credit: str = "") -> None:
-        """Work on other data. Earlier results are kept, and are stale."""
+    def use(self, study: Study, title: str, credit: str = "", survey: str = "") -> None:
+        """Work on other data. Earlier results are kept, and are stale, but for other outcomes of the same survey.
+
+        ``survey`` is a mark of the files and of how they are read, whatever the outcome.
+        """
+        others = self.current_fits() if survey and survey == self.view.get("survey") else {}
+        self.view["other_outcomes"] = [name for name in others if outcome_key(others[name].study) != outcome_key(study)]
+        self.view["survey"] = survey
         self.study = study
         self.title = title
         self.rezoned.clear()
@@ -98,7 +105,20 @@ class Workspace:
         self._cache.clear()
 
     def is_stale(self, study: Study | None) -> bool:
-        return study is not None and study is not self.study and study not in self.rezoned
+        if study is None or study is self.study or study in self.rezoned:
+            return False
+        return not any(self.fits[name].study is study for name in self._other_outcomes())
+
+    def _other_outcomes(self) -> list[str]:
+        """Return the names of the fits of the open survey's other outcomes. A project's view may hold anything."""
+        names = self.view.get("other_outcomes")
+        return [name for name in self.fits if isinstance(names, list) and name in names]
+
+    def current_fits(self) -> dict[str, Fit]:
+        """Return the fits of any outcome of the open survey, in its own areas."""
+        return {
+            name: fit for name, fit in self.fits.items() if not (self.is_stale(fit.study) or fit.study in self.rezoned)
+        }
 
     def check_room(self) -> None:
         if len(self.fits) >= MOST_FITS:
@@ -120,6 +140,7 @@ class Workspace:
 
     def remove(self, name: str) -> None:
         self.fits.pop(name, None)
+        self.view["other_outcomes"] = self._other_outcomes()
         self.fits_version += 1
         self._cache.clear()
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import streamlit as st
 
+from engine.exporting.combined import outcome_key
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import text, view_controls
 
@@ -15,7 +16,13 @@ if TYPE_CHECKING:
 
 
 def fit_labels(work: Workspace) -> dict[str, str]:
-    return {name: f"{name} (stale)" if work.is_stale(fit.study) else name for name, fit in work.fits.items()}
+    """Return each fit's name, with its outcome where the open survey has several fitted."""
+    current = work.current_fits()
+    outcomes = {outcome_key(study) for study in (work.study, *(fit.study for fit in current.values())) if study}
+    labels = {name: f"{name} (stale)" if work.is_stale(fit.study) else name for name, fit in work.fits.items()}
+    if len(outcomes) > 1:
+        labels |= {name: f"{outcome_key(fit.study)}: {name}" for name, fit in current.items()}
+    return labels
 
 
 def choose_fit(work: Workspace, **keywords: object) -> tuple[str, Fit]:

@@ -23,7 +23,7 @@ def figure_controls(fit: Fit) -> None:
     if measure == "exceedance":
         label = figure_format(fit, indicator).titled("Value to exceed")
         default = map_settings.default_threshold(fit, indicator)
-        view_controls.number_input(label, f"above:{indicator}", default, width=170)
+        view_controls.number_input(label, map_settings.setting_of(fit, f"above:{indicator}"), default, width=170)
 
 
 def style_controls(fit: Fit) -> None:
@@ -38,12 +38,16 @@ def style_controls(fit: Fit) -> None:
         with right:
             if scheme == "custom":
                 typed = view_controls.text_input(
-                    "Class limits", f"breaks:{view.indicator}:{view.measure}", placeholder="10, 20, 50"
+                    "Class limits",
+                    map_settings.setting_of(fit, f"breaks:{view.indicator}:{view.measure}"),
+                    placeholder="10, 20, 50",
                 )
             else:
                 view_controls.selectbox("Number of classes", "count", map_settings.CLASS_COUNTS, 5)
             example = fit.study.outcome_unit or "$, kg/ha"
-            view_controls.text_input("Unit of the outcome", "unit", placeholder=example, max_chars=20)
+            view_controls.text_input(
+                "Unit of the outcome", map_settings.setting_of(fit, "unit"), placeholder=example, max_chars=20
+            )
         if scheme == "custom" and typed:
             with text.errors_shown():
                 map_settings.typed_breaks(fit, view.figure(fit), view.measure)

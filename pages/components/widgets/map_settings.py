@@ -12,6 +12,7 @@ from engine.cartography.palettes import PALETTES
 from engine.cartography.view import MOST_CLASSES, SCHEMES, View
 from engine.cartography.wording import figure_format, main_indicator, short_name
 from engine.errors import InputError
+from engine.exporting.combined import outcome_key
 from pages.components.state import view_settings
 from pages.components.state.workspace import workspace
 from pages.components.widgets import formatting
@@ -29,6 +30,13 @@ def indicators(fit: Fit) -> dict[str, str]:
     return {name: short_name(fit.study, name) for name in (main_indicator(fit.study), *fit.indicators)}
 
 
+def setting_of(fit: Fit, name: str) -> str:
+    """Return where a typed setting is stored. A unit, a title or a limit of one outcome must not style another."""
+    study = workspace().study
+    outcome = outcome_key(fit.study)
+    return name if study is None or outcome == outcome_key(study) else f"{name}:{outcome}"
+
+
 def current_view(fit: Fit) -> View:
     """The view that the user has set, as far as it suits this fit."""
     indicator = view_settings.stored_choice("indicator", indicators(fit))
@@ -42,7 +50,7 @@ def current_view(fit: Fit) -> View:
             scheme = "auto"  # the Style controls say what is wrong with the limits
     above = None
     if measure == "exceedance":
-        typed = view_settings.stored_number(f"above:{indicator}", default_threshold(fit, indicator))
+        typed = view_settings.stored_number(setting_of(fit, f"above:{indicator}"), default_threshold(fit, indicator))
         above = typed / display_factor(fit, indicator)
     return View(
         indicator=indicator,
@@ -53,9 +61,9 @@ def current_view(fit: Fit) -> View:
         palette=view_settings.stored_choice("palette", PALETTE_CHOICES) or None,
         reliability=view_settings.stored("reliability", False),
         above=above,
-        unit=view_settings.stored("unit", ""),
+        unit=view_settings.stored(setting_of(fit, "unit"), ""),
         withhold=view_settings.stored("withhold", True),
-        title=view_settings.stored("title", ""),
+        title=view_settings.stored(setting_of(fit, "title"), ""),
         credit="" if workspace().is_stale(fit.study) else view_settings.stored("credit", ""),
     )
 
@@ -73,7 +81,9 @@ def default_threshold(fit: Fit, indicator: str) -> float:
 
 def typed_breaks(fit: Fit, indicator: str, measure: str) -> tuple[float, ...]:
     shown = layer_of(fit, View(indicator, measure))
-    typed = formatting.numbers_in(view_settings.stored(f"breaks:{indicator}:{measure}", ""), "Class limits")
+    typed = formatting.numbers_in(
+        view_settings.stored(setting_of(fit, f"breaks:{indicator}:{measure}"), ""), "Class limits"
+    )
     breaks = tuple(limit / shown.format.factor for limit in typed)
     return classify(shown, "custom", breaks=breaks).breaks
 

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from engine.exporting.combined import combined_estimates
+
 pytestmark = pytest.mark.slow
 
 
@@ -66,3 +68,22 @@ def test_a_poverty_line_can_be_a_share_of_the_median(survey):
     survey.set("Figures to estimate", ["poverty_rate", "quintile_share"]).set("Given as", "% of the median")
     (fit,) = survey.press("Fit the model").work.fits.values()
     assert fit.options["threshold"] == pytest.approx(0.6 * np.median(fit.study.sample.y), rel=0.01)
+
+
+def test_outcomes_are_fitted_in_turn_and_joined_until_a_file_changes(survey, tmp_path):
+    income = fitted_now(survey)
+    insured = fitted_now(survey.go("Data").set("Outcome", "insured"))
+    assert survey.widget("Fit").options == ["income: EBLUP", "insured=yes: EBLUP (2)"]
+    assert "Stale" not in survey.view(fit="EBLUP", unit="tons", area="A").go("Maps").text
+    assert " tons" not in survey.text
+    assert "different outcomes" not in survey.go("Compare").text
+    names = survey.go("Export").widget("Fits in the table").value
+    table = combined_estimates({name: survey.work.fits[name] for name in names})
+    assert table["area"].tolist() == list("ABCDEF")
+    assert table["income_mean"].tolist() == income.estimates["mean"].tolist()
+    assert table["insured=yes_mean_flag"].tolist() == insured.estimates["mean_flag"].tolist()
+
+    path = tmp_path / "survey.csv"
+    path.write_text(path.read_text().replace("owner", "buyer"))
+    survey.give(sample=path).set("Outcome", "visits").press("Use these data")
+    assert not survey.work.current_fits()
