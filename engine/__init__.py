@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 from engine.errors import Cancelled, InputError
 
 if TYPE_CHECKING:
+    from engine.advice import diagnose
     from engine.api import compare, fit
     from engine.data.study import Study
-    from engine.diagnostics import Checks, diagnose
+    from engine.diagnostics import Checks
     from engine.exporting.formats import export
     from engine.loading.load import load_study
     from engine.project.project import open_project
@@ -37,7 +38,7 @@ _HOMES = {
     "Fit": "results.fit",
     "Study": "data.study",
     "compare": "api",
-    "diagnose": "diagnostics",
+    "diagnose": "advice",
     "export": "exporting.formats",
     "fit": "api",
     "load_study": "loading.load",

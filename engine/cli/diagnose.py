@@ -13,13 +13,17 @@ from engine.exporting.summary import test_table
 from engine.models.options import OPTIONS
 
 _TESTS = (
-    replace(OPTIONS["bandwidth"], help="In the units of the projected coordinates. Default: by cross-validation."),
+    replace(
+        OPTIONS["bandwidth"],
+        help="For the tests, in the projected coordinates' units. Default: searched.",
+    ),
     *(OPTIONS[name] for name in ("kernel", "contiguity", "seed")),
-    replace(OPTIONS["shortcuts"], help="auto approximates the tests when the sample is large. off never does."),
+    replace(OPTIONS["shortcuts"], help="auto approximates the work when the sample is large. off never does."),
 )
+_FIGURES = tuple(OPTIONS[name] for name in ("indicators", "threshold", "family"))
 
 
-@with_options(inputs=INPUTS, options={"Test options": _TESTS}, workers=WORKERS)
+@with_options(inputs=INPUTS, options={"Figures to serve": _FIGURES, "Test options": _TESTS}, workers=WORKERS)
 def diagnose(*, json: AsJson = False, inputs: dict[str, Any], options: dict[str, Any], workers: dict[str, Any]) -> None:
     """Look for spatial pattern in a survey, and advise on the model."""
     with progress_bar() as progress:
@@ -33,7 +37,13 @@ def diagnose(*, json: AsJson = False, inputs: dict[str, Any], options: dict[str,
         return
     show(test_table(checks, study))
     print()
-    paragraph(" ".join(checks.verdict))
+    paragraph(" ".join(checks.verdict[:2]))
     print()
-    advice = {"model": checks.advised, **checks.results["advised_options"]}
-    paragraph("Advised: " + " ".join(f"{flag_name(name)} {quoted(str(value))}" for name, value in advice.items()))
+    paragraph(" ".join(checks.verdict[2:]))
+    print()
+    advice = {"model": checks.advised, **checks.advised_options}
+    paragraph("Advised: " + " ".join(f"{flag_name(name)} {_typed(value)}" for name, value in advice.items()))
+
+
+def _typed(value: object) -> str:
+    return quoted(",".join(value) if isinstance(value, list) else str(value))

@@ -123,8 +123,9 @@ def _view(map_style: dict[str, Any], model: ModelChoice, indicators: tuple[str, 
 
 def _diagnosis(result: Fit, **running: Any) -> tuple[Checks | None, list[str]]:
     """Run the diagnostics for the formats that hold them. The estimates are worth writing even if that fails."""
-    contiguity = result.options.get("contiguity", "rook")
+    shared = ("indicators", "threshold", "family", "contiguity", "seed", "shortcuts")
+    options: dict[str, Any] = {name: result.options.get(name) for name in shared}
     try:
-        return engine.diagnose(result.study, contiguity=contiguity, seed=result.options["seed"], **running), []
+        return engine.diagnose(result.study, **options, **running), []
     except InputError as error:
         return None, [f"The files hold no diagnostics. {error}"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 PERMUTATIONS = 9999
+_AREAS_A_REPORT = 200
 _FEWEST_AREAS = 4
 """Areas for which the variances under randomisation exist."""
 
@@ -78,6 +80,22 @@ def moran_and_geary(values: Floats, W: csr_array) -> tuple[dict[str, Any] | None
     )
 
 
+def _drawn_sums(z: Floats, drawn: Ints) -> Iterator[Floats]:
+    """Yield for each area the running sums, down each column of ``drawn``, of those places among the other areas.
+
+    From one area to the next only one of the others changes, so only the draws that hold it are summed again.
+    """
+    others = z[1:].copy()
+    sums = np.cumsum(others[drawn], axis=0)
+    yield sums
+    order = np.argsort(drawn, axis=None)
+    holders = np.split(order % drawn.shape[1], np.searchsorted(drawn.ravel()[order], np.arange(1, len(others))))
+    for place, draws in enumerate(holders):
+        others[place] = z[place]
+        sums[:, draws] = np.cumsum(others[drawn[:, draws]], axis=0)
+        yield sums
+
+
 def local_moran(values: Floats, W: csr_array, random: np.random.Generator, runner: Runner) -> pd.DataFrame:
     """Test each area's I_j = z_j (Wz)_j (m - 1) / m, for standardised values z (Anselin 1995).
 
@@ -93,9 +111,10 @@ def local_moran(values: Floats, W: csr_array, random: np.random.Generator, runne
     draws = [random.choice(m - 1, neighbour_counts.max(), replace=False) for _ in range(PERMUTATIONS)]
     drawn_neighbours = np.array(draws).T.copy()
     p = np.empty(m)
-    for j in range(m):
-        runner.report(j / m)
-        drawn_lags = np.delete(z, j)[drawn_neighbours[: neighbour_counts[j]]].mean(axis=0)
+    for j, sums in enumerate(_drawn_sums(z, drawn_neighbours)):
+        if j % _AREAS_A_REPORT == 0:
+            runner.report(j / m)
+        drawn_lags = sums[neighbour_counts[j] - 1] / neighbour_counts[j]
         above = np.count_nonzero(drawn_lags >= lag[j] - 1e-9)
         below = np.count_nonzero(drawn_lags <= lag[j] + 1e-9)
         p[j] = min(2 * (min(above, below) + 1) / (PERMUTATIONS + 1), 1.0)

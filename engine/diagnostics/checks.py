@@ -11,7 +11,7 @@ from engine.messages import Message, Sentences, sentences, shortcut, warning, wi
 from engine.notebook import summary_html
 
 LEVEL = 0.05
-"""The significance level of every test on which the advice rests."""
+"""The significance level of every test that the verdict reports."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -23,9 +23,9 @@ class Checks:
     tables: dict[str, pd.DataFrame]
     """The figures behind the plots. A table is absent where its check cannot be made."""
     verdict: tuple[str, ...]
-    """The findings and the advice, in sentences."""
+    """Sentences. The first two say what to fit and why, and the rest give the findings."""
     advised: str
-    """A model that can be fitted to the study."""
+    """The model that ``auto`` fits, or the simplest that suits where none can be compared."""
     warnings: tuple[str, ...] = Sentences()
     """The sentences of the warnings among ``messages``."""
     messages: tuple[Message, ...] = ()
@@ -35,6 +35,16 @@ class Checks:
         messages = with_sentences(self.messages, self.warnings, "warning")
         object.__setattr__(self, "messages", messages)
         object.__setattr__(self, "warnings", sentences(messages, "warning"))
+
+    @property
+    def advised_options(self) -> dict[str, Any]:
+        """The keywords of ``fit`` that go with the advised model."""
+        return deepcopy(self.results.get("advised_options") or {})
+
+    @property
+    def comparison(self) -> pd.DataFrame | None:
+        """The table of ``compare`` on which the advice rests, if the models could be compared."""
+        return self.tables.get("comparison")
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results, the verdict, the advised model and the warnings as JSON values."""
@@ -57,13 +67,18 @@ class ChecksBuilder:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     messages: list[Message] = field(default_factory=list)
 
+    @property
+    def has_regression(self) -> bool:
+        """Whether the formula could be fitted, and left residuals to check."""
+        return any(self.results[check] for check in ("residuals", "calibration", "area_level"))
+
     def warn(self, code: str, text: str, areas: Iterable[str] = ()) -> None:
         self.messages.append(warning(code, text, areas))
 
     def record_shortcut(self, code: str, text: str) -> None:
         self.messages.append(shortcut(code, text))
 
-    def build(self, advised: str, advised_options: dict[str, str], verdict: tuple[str, ...]) -> Checks:
+    def build(self, advised: str, advised_options: dict[str, Any], verdict: tuple[str, ...]) -> Checks:
         shortcuts = list(sentences(self.messages, "shortcut"))
         return Checks(
             results=self.results | {"shortcuts": shortcuts, "advised_options": advised_options},

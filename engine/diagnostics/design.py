@@ -12,14 +12,12 @@ from engine.diagnostics.checks import ChecksBuilder
 from engine.diagnostics.null_model import NullModel
 from engine.diagnostics.wording import p_text
 from engine.models.informative_weights import weight_test
-from engine.models.protocol import Model
 from engine.uncertainty.design_based import unclustered_variance
 from engine.uncertainty.direct_errors import DirectErrors
 
 
-def check_design(checks: ChecksBuilder, study: Study, null_model: NullModel) -> None:
+def check_design(checks: ChecksBuilder, study: Study, data: ModelData, null_model: NullModel) -> None:
     """Describe a design that has weights, clusters, strata or replicate weights."""
-    data = null_model.data
     design = data.design
     if design.survey_weights is None and not design.is_complex:
         return
@@ -71,17 +69,6 @@ def _typical_design_effect(study: Study) -> float | None:
     return float(np.median(variances[is_defined] / simple[is_defined])) if is_defined.any() else None
 
 
-def _weights_are_informative(results: dict[str, Any]) -> bool:
-    test = (results["design"] or {}).get("weights")
-    return test is not None and test["informative"]
-
-
-def weight_options(study: Study, results: dict[str, Any], model: Model) -> dict[str, str]:
-    """Return the option that puts informative weights in the regression, where the default would leave them out."""
-    is_needed = _weights_are_informative(results) and not study.sample.design.is_complex
-    return {"regression_weights": "on"} if is_needed and "regression_weights" in model.options else {}
-
-
 def about_design(study: Study, results: dict[str, Any]) -> list[str]:
     """Return the verdict's sentences on the clusters and the weights."""
     design = results["design"]
@@ -107,5 +94,11 @@ def about_design(study: Study, results: dict[str, Any]) -> list[str]:
     beyond = f"{study.outcome} beyond the covariates and the area ({p_text(test['p'])})"
     if not test["informative"]:
         return [*sentences, f"The survey weights show no bearing on {beyond}, so a regression can do without them."]
-    remedy = "as it does by default" if study.sample.design.is_complex else "which needs regression_weights set to on"
-    return [*sentences, f"The survey weights tell of {beyond}, so a regression should use them, {remedy}."]
+    if study.sample.design.is_complex:
+        return [*sentences, f"{finding}, as it does by default."]
+    return [
+        *sentences,
+        f"The survey weights tell of {beyond}, so a regression should use them.",
+        "With no clusters or strata declared, none does so unasked, and the comparison did not: whichever model you "
+        "fit, set regression_weights to on.",
+    ]

@@ -1,26 +1,27 @@
-"""``diagnose``: every check of a study, and the advice that follows from them."""
-
-import threading
+"""Every check of a study, in order."""
 
 import numpy as np
 
 from engine.arrays import Floats
+from engine.data.family import LinkFamily
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.data.transform import IDENTITY
 from engine.diagnostics.area_level import check_area_level
 from engine.diagnostics.autocorrelation import check_neighbours, linked_areas
-from engine.diagnostics.checks import Checks, ChecksBuilder
-from engine.diagnostics.covariates import check_balance, check_collinearity, check_curvature, direct_shares
+from engine.diagnostics.checks import ChecksBuilder
+from engine.diagnostics.covariates import check_balance, check_collinearity, check_curvature
 from engine.diagnostics.design import check_design
+from engine.diagnostics.events import check_calibration, check_events, direct_figures
+from engine.diagnostics.generalised_null import GeneralisedNull
 from engine.diagnostics.null_model import FEWEST_CLUSTERS, NullModel
 from engine.diagnostics.random_streams import PART, RandomStreams, with_full_rank
 from engine.diagnostics.residuals import check_residuals
+from engine.diagnostics.scale import check_scale
 from engine.diagnostics.spatial_variation import check_spatial_variation
-from engine.diagnostics.verdict import advise
-from engine.errors import InputError
-from engine.models.options import OPTIONS, FitOptions
-from engine.parallel.runner import Progress, Runner, running
+from engine.models.family_choice import outcome_family
+from engine.models.options import FitOptions
+from engine.parallel.runner import Runner
 
 _CHECKS = (
     "moran",
@@ -37,6 +38,9 @@ _CHECKS = (
     "balance",
     "design",
     "area_level",
+    "scale",
+    "events",
+    "calibration",
 )
 MOST_UNITS = 10_000
 """A larger sample is thinned to this size for the checks that smooth or simulate."""
@@ -44,72 +48,10 @@ _SPARE_UNITS = 3
 """Beyond one for each coefficient, without which residuals show nothing."""
 
 
-def diagnose(
-    study: Study,
-    *,
-    bandwidth: float | None = None,
-    kernel: str | None = "gaussian",
-    contiguity: str | None = "rook",
-    seed: int | None = 0,
-    shortcuts: str | None = "auto",
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-    threads: int | None = None,
-    scheduler: str | None = None,
-) -> Checks:
-    """Test for spatial pattern, check residuals and covariates, and advise on the model.
-
-    Parameters
-    ----------
-    study : Study
-        From ``load_study``. A sample alone will do, and so will a table of direct estimates.
-    bandwidth : float, optional
-        Replaces the cross-validated search. Both stationarity tests are then made at it alone.
-    kernel : {"gaussian", "bisquare"}
-        The kernel of the local regressions.
-    contiguity : {"rook", "queen"}
-        Whether neighbours must share a border, or only a point.
-    seed : int
-        Seeds the permutations and the simulated samples.
-    shortcuts : {"auto", "on", "off"}
-        Whether tests may be approximated for speed. ``"auto"`` allows it for large samples.
-    progress : callable, optional
-        Called with the share of the work that is done and the name of the step.
-    cancel : threading.Event, optional
-        Setting it stops the work with ``Cancelled``.
-    threads : int, optional
-        The default is all cores. Results do not depend on it.
-    scheduler : str, optional
-        The address of a dask scheduler, to use other machines.
-
-    Returns
-    -------
-    Checks
-        The tests, the tables behind their plots, the verdict and the advised model. A check that cannot be made is
-        None, and a warning says why.
-
-    Raises
-    ------
-    InputError
-        If an argument has the wrong type or value.
-
-    Examples
-    --------
-    >>> study = engine.load_study("survey.csv", population="census.csv", formula="income ~ age", area="district")
-    >>> checks = engine.diagnose(study)
-    >>> print(*checks.verdict)
-    >>> result = engine.fit(study, checks.advised, **checks.results["advised_options"])
-    """
-    if not isinstance(study, Study):
-        raise InputError(f"diagnose needs a Study, not a {type(study).__name__}. Make one with load_study.")
-    given = {"bandwidth": bandwidth, "kernel": kernel, "contiguity": contiguity, "seed": seed, "shortcuts": shortcuts}
-    options = FitOptions(**{name: OPTIONS[name].checked(value) for name, value in given.items() if value is not None})
-    with running(threads=threads, scheduler=scheduler, progress=progress, cancel=cancel) as runner:
-        run_checks = _check_direct_estimates if study.is_area_level else _check_units
-        checks = run_checks(study, options, runner)
-        advised, advised_options, verdict = advise(study, checks)
-        runner.report(1.0)
-    return checks.build(advised, advised_options, verdict)
+def run_checks(study: Study, options: FitOptions, runner: Runner) -> ChecksBuilder:
+    """Make every check that the study allows, and warn of the others."""
+    run = _check_direct_estimates if study.is_area_level else _check_units
+    return run(study, options, runner)
 
 
 def _check_direct_estimates(study: Study, options: FitOptions, runner: Runner) -> ChecksBuilder:
@@ -142,8 +84,11 @@ def _check_units(study: Study, options: FitOptions, runner: Runner) -> ChecksBui
     step = runner.step(0.0, 0.1, "Comparing neighbours")
     data = ModelData.of(study, with_frame=False)
     streams = RandomStreams.of(study, data, options.seed)
-    null_model = _fit_null_model(checks, data)
-    direct = data.area_sums(direct_shares(study, data) * study.sample.y[data.study_row])
+    family = _link_family(study, options)
+    null_model = _null_model(data, family, runner.step(0.0, 0.0)) if _leaves_residuals(checks, data) else None
+    direct = direct_figures(study, data, family)
+    if family is not None:
+        check_events(checks, study, data, family, direct)
     residuals = None if null_model is None else _mean_residuals(null_model)
     linked = linked_areas(checks, study, options.contiguity, streams)
     check_neighbours(checks, study, linked, direct, residuals, streams, step)
@@ -156,15 +101,19 @@ def _check_units(study: Study, options: FitOptions, runner: Runner) -> ChecksBui
         checks.warn("no_covariates", "The formula has no covariate to check for collinearity, curvature or balance.")
     if null_model is None:
         return checks
-    check_residuals(checks, study, null_model)
-    check_design(checks, study, null_model)
-    if study.means is not None:
-        check_area_level(checks, study, linked, step)
+    if isinstance(null_model, GeneralisedNull):
+        check_calibration(checks, null_model)
+    else:
+        check_residuals(checks, study, null_model)
+        check_scale(checks, study, data, step)
+    check_design(checks, study, data, null_model)
+    if study.means is not None and family is None:
+        check_area_level(checks, study, linked, runner.step(0.15, 0.15))
 
     if len(data.y) > MOST_UNITS and options.shortcuts != "off":
         data = data.keeping(with_full_rank(data, streams, streams.subsample(MOST_UNITS, PART)))
         streams = RandomStreams.of(study, data, options.seed)
-        null_model = NullModel.of(data)
+        null_model = _null_model(data, family, runner.step(0.15, 0.15))
         checks.record_shortcut(
             "checks_on_subsample",
             f"The bandwidth, curvature and both stationarity tests use a seeded {len(data.y):,} of the "
@@ -183,8 +132,17 @@ def _check_units(study: Study, options: FitOptions, runner: Runner) -> ChecksBui
     return checks
 
 
-def _fit_null_model(checks: ChecksBuilder, data: ModelData) -> NullModel | None:
-    """Fit the mixed model, or warn that the regression leaves no residuals to check."""
+def _link_family(study: Study, options: FitOptions) -> LinkFamily | None:
+    family = outcome_family(study, options)
+    return family if isinstance(family, LinkFamily) and not study.log_outcome else None
+
+
+def _null_model(data: ModelData, family: LinkFamily | None, runner: Runner) -> NullModel:
+    return NullModel.of(data) if family is None else GeneralisedNull.fitted(data, family, runner)
+
+
+def _leaves_residuals(checks: ChecksBuilder, data: ModelData) -> bool:
+    """Say whether the regression leaves residuals to check, and warn if it does not."""
     X = data.sample.X
     y = data.y
     fewest_units = X.shape[1] + _SPARE_UNITS
@@ -195,9 +153,9 @@ def _fit_null_model(checks: ChecksBuilder, data: ModelData) -> NullModel | None:
         code = "exact_fit"
         reason = "the formula fits the outcome exactly"
     else:
-        return NullModel.of(data)
+        return True
     checks.warn(code, f"No checks of residuals, curvature, bandwidth or stationarity are made: {reason}.")
-    return None
+    return False
 
 
 def _mean_residuals(null_model: NullModel) -> Floats:

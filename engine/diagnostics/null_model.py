@@ -48,6 +48,10 @@ class NullModel(ABC):
         fitted = fit_mixed(basis, data.y, data.bounds, splines=splines)
         return _IndependentUnits(data, basis, fitted.variances, fitted)
 
+    def with_surface(self, surface: Floats, runner: Runner) -> NullModel:
+        """Return the same model with these columns as S."""
+        return NullModel.of(self.data, surface)
+
     @property
     @abstractmethod
     def beta(self) -> Floats:
@@ -78,6 +82,10 @@ class NullModel(ABC):
     @property
     def has_too_few_clusters(self) -> bool:
         return self.data.has_clusters and len(np.unique(_clusters_joined_at_sites(self.data))) < FEWEST_CLUSTERS
+
+    @property
+    def has_shared_sites(self) -> bool:
+        return len(np.unique(_sites(self.data))) < len(self.data.y)
 
     @property
     def sigma2_u(self) -> float:

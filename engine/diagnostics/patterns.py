@@ -1,4 +1,4 @@
-"""The patterns that the tests' results show, on which the advice rests."""
+"""The patterns that the tests' results show, which the verdict puts in words."""
 
 from typing import Any, Literal
 
@@ -58,4 +58,5 @@ def curved_covariate(results: dict[str, Any]) -> str | None:
 
 
 def outliers_dominate(results: dict[str, Any]) -> bool:
-    return bool(results["residuals"]["outlier_share"] >= DOMINANT_OUTLIERS)
+    residuals = results["residuals"]
+    return residuals is not None and bool(residuals["outlier_share"] >= DOMINANT_OUTLIERS)

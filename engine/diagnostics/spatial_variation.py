@@ -49,7 +49,8 @@ def check_spatial_variation(
     bandwidth = _choose_bandwidth(checks, study, data, options, runner.step(0.0, 0.5, "Choosing the bandwidth"))
 
     step = runner.step(0.5, 0.7, "Running the published test")
-    _published_test(checks, data, bandwidth, options.kernel, streams if approximate else None, step)
+    if checks.results["events"] is None:
+        _published_test(checks, data, bandwidth, options.kernel, streams if approximate else None, step)
 
     rows = np.flatnonzero(streams.subsample(SUMMED_UNITS if approximate else n, SITES))
     if len(rows) < n:

@@ -1,9 +1,24 @@
-"""The checks of the design and of the area-level model, as rows of a table of tests."""
+"""The checks of the outcome, the design and the area-level model, as rows of a table of tests."""
 
 from typing import Any
 
 Row = tuple[str, float | None, float | None]
 """A statement that a small p supports, its statistic and its p."""
+
+
+def outcome_rows(results: dict[str, Any]) -> list[Row]:
+    """Checks from a saved project may have none of these results."""
+    rows: list[Row] = []
+    if scale := results.get("scale"):
+        interval = f"95% interval {scale['lower']:.2f} to {scale['upper']:.2f}"
+        rows.append((f"Box-Cox power of greatest likelihood ({interval})", scale["power"], None))
+    if events := results.get("events"):
+        rows.append(("Events in a typical sampled area", events["median"], None))
+        rows.append(("Sampled areas with no event", events["areas_with_none"], None))
+    dispersion = (results.get("calibration") or {}).get("dispersion")
+    if dispersion is not None:
+        rows.append(("Overdispersion of the counts", dispersion, None))
+    return rows
 
 
 def design_and_area_rows(results: dict[str, Any]) -> list[Row]:

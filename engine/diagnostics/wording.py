@@ -24,8 +24,16 @@ def model_text(model: Model) -> str:
     return f'the model "{model.label}" ({model.acronym})'
 
 
+def figures_text(results: dict[str, Any]) -> str:
+    """Return what the areas' figures are called: means, proportions, rates or mean counts."""
+    events = results.get("events")
+    return f"{events['figure']}s" if events else "means"
+
+
 def curve_caution(covariate: str) -> str:
-    return f"The relation with {covariate} is curved: its logarithm or square in the formula may help."
+    return (
+        f"The relation with {covariate} is curved: its logarithm or square in the formula, or a spline in it, may help."
+    )
 
 
 def collinearity_cautions(results: dict[str, Any]) -> list[str]:
