@@ -76,7 +76,7 @@ def standings(
     models: list[str], errors: Floats, truth: Floats, scores: list[pd.Series], picks: list[dict[str, str]]
 ) -> pd.DataFrame:
     rmse = np.sqrt(np.mean(errors**2, axis=0))
-    table = pd.DataFrame({"rmse": rmse.mean(axis=1)}, index=[*models, "auto", "verdict"])
+    table = pd.DataFrame({"rmse": rmse.mean(axis=1)}, index=[*models, "auto"])
     table["over_best"] = table["rmse"] / table["rmse"][models].min()
     relative = (rmse / truth).mean(axis=1)
     table["relative_over_best"] = relative / relative[: len(models)].min()
@@ -85,7 +85,7 @@ def standings(
 
 
 def auto(data: Path, names: list[str], replicates: int) -> None:
-    """Each model's RMSE, as a mean across areas, beside that of the model that auto picks or the verdict advises."""
+    """Each model's RMSE, as a mean across areas, beside that of the model that auto picks."""
     models = [name for name in MODELS if name != "direct"]
     for name in names:
         formula, crs = POPULATIONS[name]
@@ -109,7 +109,7 @@ def auto(data: Path, names: list[str], replicates: int) -> None:
             fits = {model: engine.fit(drawn, model, shortcuts="on") for model in models}
             found = {model: fit.estimates["mean"].to_numpy() - truth for model, fit in fits.items()}
             scores.append(engine.compare(drawn, models=models).set_index("model")["score"])
-            picks.append({"auto": scores[-1].index[0], "verdict": engine.diagnose(drawn).advised})
+            picks.append({"auto": scores[-1].index[0]})
             errors.append(np.array([found[model] for model in [*models, *picks[-1].values()]]))
             if (index + 1) % 10 == 0 or index + 1 == replicates:
                 table = standings(models, np.array(errors), truth, scores, picks).round(3).to_string(na_rep="")

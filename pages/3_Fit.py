@@ -31,7 +31,7 @@ with action:
             else:
                 actions.fit_other_boundaries(rezone, model, fit_form.for_engine(values))
             st.rerun()
-    changes = fit_form.describe_changes(advanced)
+    changes = fit_form.describe_changes(model, advanced)
     if changes:
         st.caption(changes)
 

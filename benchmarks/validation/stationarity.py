@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import pandas as pd
 
-import engine
 from engine.data.study import Study
+from engine.diagnostics.diagnosis import run_checks
+from engine.models.options import FitOptions
+from engine.parallel.runner import running
 
 
 def rejections(draw: Callable[[int], Study], replicates: int) -> dict[str, float]:
     """Return the percentage of replicates in which each test rejects at the 5% level."""
     rows = []
     for index in range(replicates):
-        checks = engine.diagnose(replace(draw(index), polygons=None), seed=index)
+        with running() as runner:
+            checks = run_checks(replace(draw(index), polygons=None), FitOptions(seed=index), runner)
         test = checks.results["stationarity"]
         published = checks.results["anova"]
         p = {"published": published["p"], "overall": test["p"], "slopes": test["slopes_p"], **test["terms"]}

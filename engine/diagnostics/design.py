@@ -94,11 +94,12 @@ def about_design(study: Study, results: dict[str, Any]) -> list[str]:
     beyond = f"{study.outcome} beyond the covariates and the area ({p_text(test['p'])})"
     if not test["informative"]:
         return [*sentences, f"The survey weights show no bearing on {beyond}, so a regression can do without them."]
+    finding = f"The survey weights tell of {beyond}, so a regression should use them"
     if study.sample.design.is_complex:
         return [*sentences, f"{finding}, as it does by default."]
     return [
         *sentences,
-        f"The survey weights tell of {beyond}, so a regression should use them.",
+        f"{finding}.",
         "With no clusters or strata declared, none does so unasked, and the comparison did not: whichever model you "
         "fit, set regression_weights to on.",
     ]

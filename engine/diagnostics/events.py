@@ -51,8 +51,8 @@ def check_events(checks: ChecksBuilder, study: Study, data: ModelData, family: L
     }
     checks.warn(
         "checks_on_link_scale",
-        f"The outcome is {family.name}, so curvature and stationarity are tested on the {family.link} scale. The normal "
-        "plots, the choice of scale and the published stationarity test are for continuous outcomes, and are not made.",
+        f"The outcome is {family.name}, so curvature and stationarity are tested on the {family.link} scale. "
+        "Normal plots, the Box-Cox likelihood and the published test are for continuous outcomes, and are not made.",
     )
 
 

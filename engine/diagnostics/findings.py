@@ -15,7 +15,7 @@ from engine.diagnostics.patterns import (
     what_varies,
 )
 from engine.diagnostics.simulated_tests import DRAW_COUNT
-from engine.diagnostics.wording import collinearity_cautions, curve_caution, figures_text, joined, p_text
+from engine.diagnostics.wording import collinearity_cautions, curve_caution, figure_text, joined, p_text
 from engine.errors import counted
 
 _MOST_CAUTIONS = 2
@@ -31,7 +31,7 @@ def _about_neighbours(study: Study, results: dict[str, Any]) -> list[str]:
     if moran is None:
         return []
     figures = f"(Moran's I = {moran['statistic']:.2f}, {p_text(moran['p'])})"
-    direct = f"survey {figures_text(results)} of {study.outcome}"
+    direct = f"survey {figure_text(results)}s of {study.outcome}"
     if moran["p"] > LEVEL:
         finding = f"The {direct} show no clear likeness between neighbouring areas {figures}"
     else:
@@ -89,17 +89,18 @@ def _about_variation(study: Study, checks: ChecksBuilder) -> list[str]:
     return [f"{finding}."]
 
 
-def _unit_cautions(checks: ChecksBuilder) -> list[str]:
+def _unit_cautions(checks: ChecksBuilder, rescaled: bool) -> list[str]:
+    """Outliers and curves belong to a scale, so they are passed over when the fit is to be ``rescaled``."""
     results = checks.results
     cautions = []
-    if outliers_dominate(results):
+    if outliers_dominate(results) and not rescaled:
         outliers = counted(results["residuals"]["outliers"], "outlying unit")
         cautions.append(
             f"Most of the unexplained variation lies in {outliers}: check them for faults, and if they are one-offs, "
             "try an outlier-resistant model with the robust predictor."
         )
 
-    if curved := curved_covariate(results):
+    if (curved := curved_covariate(results)) and not rescaled:
         cautions.append(curve_caution(curved))
 
     balance = checks.tables.get("balance")
@@ -122,7 +123,7 @@ def about_space(study: Study, checks: ChecksBuilder) -> list[str]:
     return sentences
 
 
-def other_findings(study: Study, checks: ChecksBuilder) -> list[str]:
+def other_findings(study: Study, checks: ChecksBuilder, *, rescaled: bool = False) -> list[str]:
     """Describe the outcome, the regression and the design, and then what else to check, the weightiest first."""
     results = checks.results
     sentences = about_events(results)
@@ -131,4 +132,4 @@ def other_findings(study: Study, checks: ChecksBuilder) -> list[str]:
     if study.is_area_level:
         cautions = area_cautions(study, results)
         return [*about_area_regression(study, results["area_level"]), *cautions[:_MOST_CAUTIONS]]
-    return [*sentences, *about_design(study, results), *_unit_cautions(checks)[:_MOST_CAUTIONS]]
+    return [*sentences, *about_design(study, results), *_unit_cautions(checks, rescaled)[:_MOST_CAUTIONS]]

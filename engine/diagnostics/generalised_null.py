@@ -1,7 +1,7 @@
 """The null model of a yes or no, or of a count: a mixed model that is straight on the logit or the log scale.
 
 The tests are given its Pearson residuals in place of the outcome, so the link's own bend is no part of what they see.
-The simulated samples are outcomes drawn from it (a parametric bootstrap), and are turned into residuals in the same way.
+The simulated samples are outcomes drawn from it (a parametric bootstrap), and become residuals in the same way.
 """
 
 from __future__ import annotations

@@ -46,7 +46,7 @@ def verdict(study: Study, checks: ChecksBuilder, advice: Advice) -> tuple[str, .
         *about_space(study, checks),
         *_against_the_tests(study, checks.results, advice),
         *_about_scale(study, checks.results, advice),
-        *other_findings(study, checks),
+        *other_findings(study, checks, rescaled=_changes_scale(checks.results, advice)),
     )
 
 
@@ -107,18 +107,25 @@ def _against_the_tests(study: Study, results: dict[str, Any], advice: Advice) ->
     return [f"{opening}, but none could be compared with these files."]
 
 
+def _changes_scale(results: dict[str, Any], advice: Advice) -> bool:
+    """Say whether the advised fit leaves the scale on which the tests were made."""
+    scale = results["scale"]
+    if scale is None:
+        return False
+    return bool(advice.scale) or (advice.model.offers.own_scale and not scale["lower"] <= 1 <= scale["upper"])
+
+
 def _about_scale(study: Study, results: dict[str, Any], advice: Advice) -> list[str]:
-    if results["scale"] is None:
+    outcome = study.outcome
+    if _changes_scale(results, advice):
+        other = "the advised scale" if advice.scale else "another scale, which the advised model finds for itself"
+        return [
+            f"The tests are of {outcome} as it stands, but the likelihood prefers {other}.",
+            f"Figures are still given in the units of {outcome}.",
+        ]
+    if results["scale"] is None or advice.scale_harm is None:
         return []
-    if advice.scale:
-        return [
-            f"The residuals are more nearly normal on the advised scale, and figures stay in units of {study.outcome}."
-        ]
-    if advice.scale_harm is not None:
-        return [
-            f"The likelihood prefers another scale for {study.outcome}, but keep its own: on the other, this model "
-            f"erred {advice.scale_harm:.2f} times as much."
-        ]
-    if advice.model.offers.own_scale and not results["scale"]["lower"] <= 1 <= results["scale"]["upper"]:
-        return [f"The likelihood prefers another scale for {study.outcome}, and the advised model chooses its own."]
-    return []
+    return [
+        f"The likelihood prefers another scale for {outcome}, but keep its own: on the other, this model erred "
+        f"{advice.scale_harm:.2f} times as much."
+    ]

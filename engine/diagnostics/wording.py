@@ -24,16 +24,14 @@ def model_text(model: Model) -> str:
     return f'the model "{model.label}" ({model.acronym})'
 
 
-def figures_text(results: dict[str, Any]) -> str:
-    """Return what the areas' figures are called: means, proportions, rates or mean counts."""
+def figure_text(results: dict[str, Any]) -> str:
+    """Return what an area's figure is called: a mean, a proportion, a rate or a mean count."""
     events = results.get("events")
-    return f"{events['figure']}s" if events else "means"
+    return str(events["figure"]) if events else "mean"
 
 
 def curve_caution(covariate: str) -> str:
-    return (
-        f"The relation with {covariate} is curved: its logarithm or square in the formula, or a spline in it, may help."
-    )
+    return f"The relation with {covariate} is curved: a spline, or its logarithm or square in the formula, may help."
 
 
 def collinearity_cautions(results: dict[str, Any]) -> list[str]:

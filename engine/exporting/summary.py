@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 
 MARKS = {"synthetic": "model only", "extrapolated": "extrapolated", "out_of_range": "out of range"}
 _TESTS = {
-    "moran": "Neighbours' direct {figures} are alike (Moran's I)",
-    "geary": "Neighbours' direct {figures} are alike (Geary's C)",
+    "moran": "Neighbours' direct {figure}s are alike (Moran's I)",
+    "geary": "Neighbours' direct {figure}s are alike (Geary's C)",
     "residual_moran": "Neighbours' residuals are alike (Moran's I)",
     "residual_geary": "Neighbours' residuals are alike (Geary's C)",
     "anova": "Coefficients vary, ignoring area effects (published ANOVA, F)",
@@ -151,23 +151,21 @@ def flattened(record: Mapping[str, Any], prefix: str = "") -> list[tuple[str, An
 def test_table(checks: Checks, study: Study) -> pd.DataFrame:
     """Return the main tests that could be run. A small p supports the statement beside it."""
     from engine.diagnostics.statements import design_and_area_rows, outcome_rows
-    from engine.diagnostics.wording import figures_text
+    from engine.diagnostics.wording import figure_text
 
     results = checks.results
     rows = []
     for key, statement in _TESTS.items():
         test = results.get(key)
         if test:
-            rows.append(
-                (statement.format(figures=figures_text(results)), test.get("statistic", test.get("F")), test.get("p"))
-            )
+            worded = statement.format(figure=figure_text(results))
+            rows.append((worded, test.get("statistic", test.get("F")), test.get("p")))
     terms = (results.get("stationarity") or {}).get("terms") or {}
     rows += [(f"The {mid_sentence(coefficient_words(study, term)[0])} varies", None, p) for term, p in terms.items()]
     if results.get("bandwidth"):
         rows.append((f"Bandwidth ({study.length_unit})", results["bandwidth"].get("value"), None))
-    table = pd.DataFrame(
-        rows + outcome_rows(results) + design_and_area_rows(results), columns=["Check", "Statistic", "p"]
-    )
+    rows += outcome_rows(results) + design_and_area_rows(results)
+    table = pd.DataFrame(rows, columns=["Check", "Statistic", "p"])
     table = table.astype({"Statistic": float, "p": float})
     return table.assign(p=[_p_value_text(p) for p in table["p"]])
 

@@ -127,4 +127,4 @@ def in_words(scale: Transform, outcome: str) -> str:
     parameters = scale.parameters
     shift = parameters.get("shift", 0.0)
     shifted = f"({outcome} + {shift:,.4g})" if shift else f"({outcome})"
-    return f"{shifted} to the power {parameters['lambda']:.2f}" if "lambda" in parameters else f"log{shifted}"
+    return f"{shifted} to the power {parameters['lambda']:z.2f}" if "lambda" in parameters else f"log{shifted}"

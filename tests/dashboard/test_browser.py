@@ -16,6 +16,7 @@ from playwright.sync_api import expect
 
 import engine
 from engine.project.project import Project, save_project
+from pages.components.state import actions
 from tests.dashboard.browser_driver import Tab, serving, until
 from tests.dashboard.script_runner import unmarked
 
@@ -59,7 +60,7 @@ def test_from_the_start_page_to_a_clicked_area_and_contours(tabs, study):
     tab.drawn(6)
     tab.press("Try this example").see("Verdict")
     tab.press("Fit the advised model").see("Areas estimated").press("See the maps").see("Mean income").drawn(5)
-    fit = engine.fit(study, engine.diagnose(study).advised)
+    fit = engine.fit(study, "auto", indicators=["mean", "median"])
     row = study.names.index(tab.click_area())
     expect(tab.page.locator(".st-key-area_card")).to_contain_text(f"{fit.estimates['mean'][row]:,.0f}")
     rank = (fit.estimates["mean"] >= fit.estimates["mean"][row]).sum()
@@ -97,7 +98,7 @@ def test_a_clustered_survey_from_the_guesses_to_an_exported_table(tabs, shared):
         cluster="dnum",
     )
     assert study.outcome == "api00"
-    checks = engine.diagnose(study)
+    checks = engine.diagnose(study, indicators=actions.default_indicators(study, "auto"))
     tab.press("Next: Diagnose").see("Verdict")
     fits_and_exports(tab, engine.fit(study, checks.advised, **checks.results["advised_options"]))
 

@@ -6,6 +6,10 @@ from functools import cache
 import numpy as np
 
 from engine.data.study import Frame, Sample
+from engine.diagnostics.diagnosis import run_checks
+from engine.diagnostics.findings import about_space, other_findings
+from engine.models.options import FitOptions
+from engine.parallel.runner import running
 from engine.simulation.generators import Grid
 
 GRID = Grid(6, 5)
@@ -34,6 +38,13 @@ def grid_study(signal=None, *, seed=0, per_area=10, size=40, between=0.2, noise=
         terms=("Intercept", "x", "z"),
         formula="y ~ x + z",
     )
+
+
+def checked(study, threads=None, **options):
+    """The tests and their findings, without the slower comparison of models."""
+    with running(threads=threads) as runner:
+        checks = run_checks(study, FitOptions(**options), runner)
+    return checks.build("direct", {}, (*about_space(study, checks), *other_findings(study, checks)))
 
 
 def wave(east, north, x, z):

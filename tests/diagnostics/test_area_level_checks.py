@@ -11,7 +11,7 @@ from statsmodels.regression.linear_model import WLS
 import engine
 from engine.diagnostics.agreement import against_direct, gain_table
 from engine.diagnostics.covariates import spline_bases
-from tests.diagnostics.patterned_studies import GRID, grid_study
+from tests.diagnostics.patterned_studies import GRID, checked, grid_study
 from tests.diagnostics.test_diagnose import only_means
 from tests.models.area_level.area_studies import Lattice, area_study
 
@@ -19,7 +19,7 @@ from tests.models.area_level.area_studies import Lattice, area_study
 def test_residuals_and_tests_are_those_of_weighted_least_squares():
     lattice = Lattice()
     study, kept = lattice.study(), lattice.sampled
-    checks = engine.diagnose(study)
+    checks = checked(study)
     found = checks.results["area_level"]
     assert found["sigma2_u"] == engine.fit(study, "fh").parameters["sigma2_u"]
     y, X, variances = lattice.direct[kept], lattice.X[kept], found["sigma2_u"] + lattice.psi[kept]
@@ -46,9 +46,9 @@ def test_the_advice_follows_the_residuals_neighbours(rho, polygons, model):
 
 def test_an_outlying_area_and_a_curve_are_named():
     lattice = Lattice(rho=0)
-    outlying = engine.diagnose(area_study(lattice.direct + 12 * (np.arange(36) == 8), lattice.psi, lattice.x))
+    outlying = checked(area_study(lattice.direct + 12 * (np.arange(36) == 8), lattice.psi, lattice.x))
     assert outlying.results["area_level"]["outlying_areas"] == ["A8"] and "(A8)" in " ".join(outlying.verdict)
-    curved = engine.diagnose(area_study(lattice.direct + 2 * lattice.x**2, lattice.psi, lattice.x))
+    curved = checked(area_study(lattice.direct + 2 * lattice.x**2, lattice.psi, lattice.x))
     assert "x1 is curved" in " ".join(curved.verdict)
 
 
@@ -80,9 +80,9 @@ def test_an_awkward_table_gets_a_reason(case):
 def test_a_sample_with_area_means_is_checked_at_both_levels():
     with_frame = grid_study(between=GRID.sar_effects(0.9, 1, np.random.default_rng(0)))
     study = replace(only_means(with_frame), polygons=with_frame.polygons, centroids=with_frame.centroids)
-    checks = engine.diagnose(study)
+    checks = checked(study)
     assert checks.results["area_level"]["sigma2_u"] == engine.fit(study, "fh").parameters["sigma2_u"]
-    assert checks.advised == "seblup" and "(SFH)" in checks.verdict[-1]
+    assert checks.results["residual_moran"]["p"] < 0.05 and checks.results["area_level"]["moran"]["p"] < 0.05
 
 
 def test_a_fit_with_no_sample_sizes_is_set_against_its_direct_estimates():

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-import engine
 from engine.data.study import Frame
 from engine.diagnostics.covariates import population_means
-from tests.diagnostics.patterned_studies import grid_study, unplaced, with_sample
+from tests.diagnostics.patterned_studies import checked, grid_study, unplaced, with_sample
 
 RANDOM = np.random.default_rng(0)
 COUNTS, PERSONS = RANDOM.integers(1, 6, (2, 1200))
@@ -31,7 +30,7 @@ def test_cells_give_the_checks_of_the_expanded_frame():
     cells = in_cells()
     units = expanded(cells, COUNTS)
     np.testing.assert_allclose(population_means(cells), population_means(units))
-    assert_frame_equal(engine.diagnose(cells).tables["balance"], engine.diagnose(units).tables["balance"], rtol=1e-9)
+    assert_frame_equal(checked(cells).tables["balance"], checked(units).tables["balance"], rtol=1e-9)
 
 
 def test_persons_count_in_the_frame_and_in_the_sample():
@@ -40,7 +39,7 @@ def test_persons_count_in_the_frame_and_in_the_sample():
     persons = expanded(with_sample(cells, weights=WEIGHTS * SAMPLE_PERSONS), COUNTS * PERSONS)
     means = [persons.frame.X[persons.frame.area == j].mean(axis=0) for j in range(30)]
     np.testing.assert_allclose(population_means(households), means)
-    found, expected = (engine.diagnose(study).tables["balance"] for study in (households, persons))
+    found, expected = (checked(study).tables["balance"] for study in (households, persons))
     assert_frame_equal(found, expected, rtol=1e-9)
 
 
@@ -51,4 +50,4 @@ def test_direct_means_are_per_person(weights):
     study = replace(study, frame=replace(study.frame, persons=1.0 * PERSONS))
     shares = SAMPLE_PERSONS if weights is None else SAMPLE_PERSONS * weights
     means = np.average(study.sample.y.reshape(30, 10), axis=1, weights=shares.reshape(30, 10))
-    np.testing.assert_allclose(engine.diagnose(study).tables["moran_scatter"]["value"], means)
+    np.testing.assert_allclose(checked(study).tables["moran_scatter"]["value"], means)

@@ -1,7 +1,6 @@
 """Tests that allow for clusters, and the checks of the design."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from engine.diagnostics.random_streams import RandomStreams
 from engine.exporting import summary
 from engine.simulation.experiment import prepare
 from engine.spatial.neighbours import contiguity
-from tests.diagnostics.patterned_studies import grid_study, tilt, wave, with_sample
+from tests.diagnostics.patterned_studies import checked, grid_study, tilt, wave, with_sample
 from tests.diagnostics.test_stationarity import MOST, REPLICATES, rejections
 from tests.models.clustered_studies import clustered, two_stage
 
@@ -96,7 +95,7 @@ def test_a_varying_slope_is_found_in_a_clustered_sample():
 @pytest.mark.slow
 def test_spread_and_balance_are_tested_between_clusters():
     study = in_blocks()
-    results = engine.diagnose(study).results
+    results = checked(study).results
     data = ModelData.of(study)
     null = NullModel.of(data)
     fixed, squares = data.y - null.marginal_residuals, null.unit_errors**2
@@ -111,7 +110,7 @@ def test_spread_and_balance_are_tested_between_clusters():
 @pytest.mark.slow
 def test_neighbours_that_share_a_cluster_are_not_compared():
     study = in_blocks(size=24)
-    checks = engine.diagnose(study)
+    checks = checked(study)
     links = contiguity(study.polygons).toarray() * (np.arange(30)[:, None] // 2 != np.arange(30) // 2)
     means = study.sample.y.reshape(30, -1).mean(axis=1)
     z = means - means.mean()
@@ -122,7 +121,7 @@ def test_neighbours_that_share_a_cluster_are_not_compared():
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("count", [1, 2, 7])
 def test_too_few_clusters_give_a_reason_and_no_test(count):
-    checks = engine.diagnose(with_sample(grid_study(), cluster=np.arange(300) * count // 300))
+    checks = checked(with_sample(grid_study(), cluster=np.arange(300) * count // 300))
     assert json.dumps(checks.to_dict(), allow_nan=False)
     assert checks.results["stationarity"] is None and checks.results["curvature"] is None
     assert "too_few_clusters_to_check" in codes(checks) and "so few clusters" in " ".join(checks.verdict)
@@ -131,7 +130,7 @@ def test_too_few_clusters_give_a_reason_and_no_test(count):
 @pytest.mark.slow
 def test_clusters_of_one_unit_change_no_test():
     study = grid_study(wave)
-    plain, declared = engine.diagnose(study), engine.diagnose(with_sample(study, cluster=np.arange(300)))
+    plain, declared = checked(study), checked(with_sample(study, cluster=np.arange(300)))
     assert plain.results["design"] is None
     for key in ("stationarity", "curvature", "residuals", "balance", "residual_moran"):
         assert declared.results[key] == plain.results[key]
@@ -140,7 +139,7 @@ def test_clusters_of_one_unit_change_no_test():
 @pytest.mark.slow
 def test_a_shared_level_is_tried_with_correlated_effects_beside_the_clusters():
     study = in_blocks(wave)
-    checks = engine.diagnose(study)
+    checks = checked(study)
     gain = engine.fit(study, "seblup").parameters["loglik"] - engine.fit(study, "eblup").parameters["loglik"]
     assert checks.results["stationarity"]["neighbours_gain"] == pytest.approx(gain, abs=1e-4)
 
@@ -148,7 +147,7 @@ def test_a_shared_level_is_tried_with_correlated_effects_beside_the_clusters():
 @pytest.mark.slow
 def test_the_design_agrees_with_the_fits():
     study = two_stage()
-    checks = engine.diagnose(study)
+    checks = checked(study)
     design = checks.results["design"]
     fitted = engine.fit(study, "eblup", regression_weights="off").parameters
     correlation = fitted["sigma2_cluster"] / (fitted["sigma2_cluster"] + fitted["sigma2_e"])
@@ -161,18 +160,16 @@ def test_the_design_agrees_with_the_fits():
 
 @pytest.mark.parametrize("stratified", [False, True])
 @pytest.mark.slow
-def test_the_advice_puts_informative_weights_in_the_regression(stratified):
+def test_informative_weights_are_asked_for_where_the_default_leaves_them_out(stratified):
     study = prepare("informative").draw(0)
     study = with_sample(study, stratum=study.sample.area if stratified else None)
-    checks = engine.diagnose(study)
-    options = checks.results["advised_options"]
-    assert checks.results["design"]["weights"]["informative"] and "should use them" in " ".join(checks.verdict)
-    assert options == ({} if stratified else {"regression_weights": "on"})
-    assert "weights_in_regression" in codes(engine.fit(study, checks.advised, **options))
-    assert engine.diagnose(replace(study, frame=None, sizes=None)).results["advised_options"] == {}
+    checks = checked(study)
+    verdict = " ".join(checks.verdict)
+    assert checks.results["design"]["weights"]["informative"] and "should use them" in verdict
+    assert ("set regression_weights to on" in verdict) != stratified
 
 
 def test_weights_that_tell_nothing_are_left_out():
-    checks = engine.diagnose(with_sample(grid_study(), weights=np.random.default_rng(0).uniform(1, 4, 300)))
-    assert not checks.results["design"]["weights"]["informative"] and checks.results["advised_options"] == {}
+    checks = checked(with_sample(grid_study(), weights=np.random.default_rng(0).uniform(1, 4, 300)))
+    assert not checks.results["design"]["weights"]["informative"]
     assert "can do without them" in " ".join(checks.verdict)

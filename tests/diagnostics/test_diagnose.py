@@ -11,9 +11,8 @@ import pytest
 import engine
 from engine.exporting.summary import flattened
 from engine.messages import UNCLASSIFIED
-from engine.models.registry import MODELS
 from engine.simulation.generators import Grid
-from tests.diagnostics.patterned_studies import GRID, disguised, grid_study, tilt, unplaced, wave, with_sample
+from tests.diagnostics.patterned_studies import GRID, checked, disguised, grid_study, tilt, unplaced, wave, with_sample
 
 
 def contaminated(random, x):
@@ -26,26 +25,18 @@ def only_means(study):
 
 
 @pytest.mark.parametrize(
-    ("build", "model", "words"),
+    ("build", "words"),
     [
-        (grid_study, "eblup", "no clear sign that the regression changes"),
-        (lambda: grid_study(tilt), "mqgwr", "The way y depends on x changes"),
-        (lambda: grid_study(tilt, per_area=4), "gweblup", "a few units an area"),
-        (lambda: grid_study(wave), "mqgwr-li", "no clear sign that the slopes do"),
-        (lambda: grid_study(between=GRID.sar_effects(0.9, 1, np.random.default_rng(0))), "seblup", "its neighbours"),
-        (lambda: grid_study(noise=contaminated), "mq", "robust predictor"),
-        (lambda: grid_study(lambda east, north, x, z: x**2 / 3), "npeblup", "the curve in x"),
-        (lambda: only_means(grid_study(tilt)), "eblup", "needs the location of every area"),
-        (lambda: replace(grid_study(tilt), frame=None, sizes=None), "direct", "(MQGWR)"),
+        (grid_study, "no clear sign that the regression changes"),
+        (lambda: grid_study(tilt), "The way y depends on x changes"),
+        (lambda: grid_study(wave), "no clear sign that the slopes do"),
+        (lambda: grid_study(between=GRID.sar_effects(0.9, 1, np.random.default_rng(0))), "alike once the covariates"),
+        (lambda: grid_study(noise=contaminated), "robust predictor"),
+        (lambda: grid_study(lambda east, north, x, z: x**2 / 3), "with x is curved"),
     ],
 )
-@pytest.mark.slow
-def test_the_advice_follows_the_pattern(build, model, words):
-    study = build()
-    checks = engine.diagnose(study)
-    assert checks.advised == model and MODELS[model].unmet_requirement(study) is None
-    assert words in " ".join(checks.verdict) and 2 <= len(checks.verdict) <= 7
-    assert checks.results["advised_options"] == ({"spline": "x"} if model == "npeblup" else {})
+def test_the_findings_follow_the_pattern(build, words):
+    assert words in " ".join(checked(build()).verdict)
 
 
 def first(study, count):
@@ -89,6 +80,7 @@ DEGENERATE = {
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("case", DEGENERATE)
+@pytest.mark.slow
 def test_what_cannot_be_computed_is_none_with_a_reason(case):
     change, key, reason = DEGENERATE[case]
     study = change(grid_study())
@@ -98,13 +90,15 @@ def test_what_cannot_be_computed_is_none_with_a_reason(case):
     assert reason in " ".join(checks.warnings)
     assert checks.warnings == tuple(message.text for message in checks.messages)
     assert UNCLASSIFIED not in {message.code for message in checks.messages}
-    assert np.isfinite(engine.fit(study, checks.advised).estimates.query("sampled")["mean"]).all()
+    assert np.isfinite(
+        engine.fit(study, checks.advised, **checks.advised_options).estimates.query("sampled")["mean"]
+    ).all()
 
 
 @pytest.mark.parametrize("bandwidth", [1e-9, 1e12, np.inf])
 @pytest.mark.slow
 def test_an_extreme_bandwidth_gives_no_false_figure(bandwidth):
-    checks = engine.diagnose(grid_study(per_area=4), bandwidth=bandwidth)
+    checks = checked(grid_study(per_area=4), bandwidth=bandwidth)
     json.dumps(checks.to_dict(), allow_nan=False)
     assert checks.results["anova"] is None and "Try another bandwidth" in " ".join(checks.warnings)
     assert checks.results["stationarity"]["p"] > 0.05
@@ -114,9 +108,9 @@ def test_an_extreme_bandwidth_gives_no_false_figure(bandwidth):
 @pytest.mark.slow
 def test_results_do_not_depend_on_rows_labels_units_or_threads(shortcuts):
     study = grid_study(lambda *place: tilt(*place) / 8, skip=[3, 17])
-    one, two = (engine.diagnose(study, threads=threads, shortcuts=shortcuts) for threads in (1, 2))
+    one, two = (checked(study, threads=threads, shortcuts=shortcuts) for threads in (1, 2))
     assert one.to_dict() == two.to_dict()
-    other = engine.diagnose(disguised(study), shortcuts=shortcuts)
+    other = checked(disguised(study), shortcuts=shortcuts)
     for (name, value), found in zip(flattened(one.results), flattened(other.results), strict=True):
         if name != "stationarity.bandwidths":
             assert found == (name, value if isinstance(value, str | bool) else pytest.approx(value, rel=1e-4))
@@ -124,7 +118,7 @@ def test_results_do_not_depend_on_rows_labels_units_or_threads(shortcuts):
     pd.testing.assert_frame_equal(
         other.tables["clusters"].sort_values("area", ignore_index=True), one.tables["clusters"]
     )
-    assert engine.diagnose(study, seed=1).results["stationarity"] != one.results["stationarity"]
+    assert checked(study, seed=1).results["stationarity"] != one.results["stationarity"]
 
 
 class Elsewhere:
@@ -148,10 +142,10 @@ def test_tasks_can_be_sent_to_other_machines(monkeypatch):
 def test_a_log_formula_is_checked_on_the_log_scale_and_its_direct_means_are_not():
     study = grid_study(wave)
     raised = with_sample(study, y=np.exp(study.sample.y))
-    plain, logged, raw = map(engine.diagnose, (study, replace(raised, log_outcome=True), raised))
+    plain, logged, raw = map(checked, (study, replace(raised, log_outcome=True), raised))
     assert logged.results["anova"] == pytest.approx(plain.results["anova"], rel=1e-5)
     assert logged.results["moran"] == raw.results["moran"]
-    assert "log(y)" in " ".join(raw.verdict) and "log(y)" not in " ".join(logged.verdict)
+    assert logged.results["scale"] is None and "log(y)" not in " ".join(raw.verdict)
 
 
 @pytest.mark.parametrize(

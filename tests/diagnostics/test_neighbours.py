@@ -5,12 +5,11 @@ import numpy as np
 import pytest
 import shapely
 
-import engine
 from engine.diagnostics.autocorrelation import local_moran, standardised
 from engine.parallel.runner import Runner
 from engine.simulation.generators import Grid
 from engine.spatial.neighbours import contiguity
-from tests.diagnostics.patterned_studies import grid_study, layout, wave, with_sample
+from tests.diagnostics.patterned_studies import checked, grid_study, layout, wave, with_sample
 
 
 def test_local_p_values_approach_those_of_all_possible_neighbours():
@@ -32,11 +31,11 @@ def test_local_p_values_approach_those_of_all_possible_neighbours():
 def test_a_planted_hot_spot_is_found_and_noise_is_not():
     grid = Grid(10, 10)
     hot = grid_study(lambda east, north, x, z: 20.0 * ((east < 0.3) & (north < 0.3)), grid=grid, per_area=2, size=4)
-    checks = engine.diagnose(hot, bandwidth=20)
+    checks = checked(hot, bandwidth=20)
     clusters = checks.tables["clusters"].query("cluster == 'high-high'")["area"]
     assert {"02", "11", "12"} <= set(clusters) <= {f"{row}{column}" for row in "012" for column in "123"}
     assert "false discovery rate" in checks.results["clusters"]["multiple_testing"]
-    plain = engine.diagnose(grid_study(grid=grid, per_area=2, size=4), bandwidth=20).tables["clusters"]
+    plain = checked(grid_study(grid=grid, per_area=2, size=4), bandwidth=20).tables["clusters"]
     assert (plain["p"] < 0.05).any() and set(plain["cluster"]) == {"not significant"}
 
 
@@ -44,7 +43,7 @@ def test_areas_without_a_sampled_neighbour_are_named_and_left_out():
     study = grid_study(wave, skip=[1, 6])
     polygons = study.polygons.copy()
     polygons[29], polygons[20] = shapely.box(90, 90, 95, 95), None
-    checks = engine.diagnose(replace(study, polygons=polygons), bandwidth=10)
+    checks = checked(replace(study, polygons=polygons), bandwidth=10)
     for ending in ("no polygon: 21.", "no neighbour: 30.", "only unsampled neighbours: 01."):
         assert any(warning.endswith(ending) for warning in checks.warnings)
     areas = {message.code: message.areas for message in checks.messages}
@@ -53,14 +52,14 @@ def test_areas_without_a_sampled_neighbour_are_named_and_left_out():
     assert areas["autocorrelation_unsampled_neighbours"] == ("01",)
     kept = [area for area in study.areas if area not in ("01", "02", "07", "21", "30")]
     assert list(checks.tables["clusters"]["area"]) == list(checks.tables["moran_scatter"]["area"]) == kept
-    without = engine.diagnose(grid_study(wave, skip=[0, 1, 6, 20, 29]), bandwidth=10)
+    without = checked(grid_study(wave, skip=[0, 1, 6, 20, 29]), bandwidth=10)
     assert checks.results["moran"] == pytest.approx(without.results["moran"])
 
 
 def test_the_scatter_has_weighted_direct_means_and_morans_slope():
     study = grid_study(wave)
     study = with_sample(study, weights=np.random.default_rng(0).uniform(1, 7, 300))
-    checks = engine.diagnose(study, bandwidth=10)
+    checks = checked(study, bandwidth=10)
     scatter, sample = checks.tables["moran_scatter"], study.sample
     means = np.average(sample.y.reshape(30, 10), 1, sample.weights.reshape(30, 10))
     np.testing.assert_allclose(scatter["value"], means)
@@ -71,5 +70,5 @@ def test_residuals_lose_a_pattern_that_a_covariate_explains():
     study = grid_study()
     trend = study.sample.coords[:, 0] / 5
     study = with_sample(study, X=study.sample.X + np.outer(trend, [0, 1, 0]), y=study.sample.y + 2 * trend)
-    results = engine.diagnose(study, bandwidth=10).results
+    results = checked(study, bandwidth=10).results
     assert results["moran"]["p"] < 1e-6 and results["residual_moran"]["p"] > 0.05 < results["residual_geary"]["p"]

@@ -14,6 +14,7 @@ from engine.diagnostics.autocorrelation import moran_and_geary, standardised
 from engine.numerics.bandwidth import kernel_of
 from engine.numerics.gwr import smoother_rows
 from engine.numerics.kernels import PackedSample
+from tests.diagnostics.patterned_studies import checked
 
 
 @pytest.fixture(scope="module", params=["grid", pytest.param("georgia", marks=pytest.mark.slow)])
@@ -76,7 +77,7 @@ def test_diagnose_tests_the_direct_means_of_sampled_areas(grid, rule):
         coords=("lon", "lat"),
         crs="planar",
     )
-    results = engine.diagnose(study, contiguity=rule, bandwidth=5).to_dict()
+    results = checked(study, contiguity=rule, bandwidth=5).to_dict()
     rows = randomisation_rows(grid / "autocorrelation").query("variable == 'direct_mean' and contiguity == @rule")
     assert len(rows) == 2
     for row in rows.itertuples():
@@ -85,17 +86,16 @@ def test_diagnose_tests_the_direct_means_of_sampled_areas(grid, rule):
 
 def test_the_cross_validated_bandwidth(case):
     expected = json.loads((case[1] / "gwr_tests.json").read_text())
-    checks = engine.diagnose(case[0])
+    checks = checked(case[0])
     found, curve = checks.results["bandwidth"], checks.tables["bandwidth_curve"]
     assert found["value"] == pytest.approx(expected["cv_bandwidth"], rel=1e-3)
     assert found["score"] == pytest.approx(expected["cv_score"], rel=1e-6)
     assert curve["bandwidth"][curve["score"].idxmin()] == found["value"] == checks.results["anova"]["bandwidth"]
-    assert checks.advised == "direct" and "sample alone" in " ".join(checks.verdict)
 
 
 def test_the_published_anova(case):
     for at in json.loads((case[1] / "gwr_tests.json").read_text())["at"]:
-        found = engine.diagnose(case[0], bandwidth=at["bandwidth"]).results["anova"]
+        found = checked(case[0], bandwidth=at["bandwidth"]).results["anova"]
         expected = at["BFC99_full_trace_derived"] | {name: at[name] for name in ("bandwidth", "rss_ols", "rss_gwr")}
         assert found == pytest.approx(expected, rel=1e-6, abs=1e-100)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from engine.models.registry import MODELS
 from tests.outputs import release_script
 
 pytestmark = pytest.mark.slow
@@ -23,6 +24,8 @@ CORRECTED = re.compile(
 GWEBLUP's error lacked its smoothing bias, and those of the other indicators their discrepancy from the sample.
 The inverse of a logarithm had no guard, and smeared each area's own residuals alone.
 """
+ADVICE = re.compile(r"^(/diagnose)?/advised$|^/project/1$")
+"""The release advised by its tests, and could contradict ``auto``. The advice must only stay the name of a model."""
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +44,8 @@ def differences(found, released, where=""):
     elif isinstance(released, list) and isinstance(found, list) and len(found) == len(released):
         for place, (one, other) in enumerate(zip(found, released, strict=True)):
             yield from differences(one, other, f"{where}/{place}")
+    elif ADVICE.search(where) and released in MODELS and found in MODELS:
+        return
     elif not agrees(found, released) and not (CORRECTED.search(where) and is_of_same_size(found, released)):
         yield f"{where} is {found!r}, and was {released!r}"
 

@@ -11,7 +11,7 @@ from pages.components.widgets import formatting, screen
 if TYPE_CHECKING:
     from engine.data.study import Study
 
-NOT_MADE = "This check cannot be made with these data. The note under the verdict says why."
+NOT_MADE = "This check cannot be made with these data. A note below says why."
 _SIGNIFICANCE_LEVEL = 0.05
 
 

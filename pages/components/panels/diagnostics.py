@@ -9,9 +9,10 @@ import pandas as pd
 import streamlit as st
 
 from engine.cartography.painting import CLUSTER_COLOURS, paint_groups
+from engine.diagnostics.wording import figure_text
 from engine.errors import counted
 from engine.models.options import OPTIONS
-from pages.components.panels import survey_checks
+from pages.components.panels import outcome_checks, survey_checks
 from pages.components.panels.check_parts import NOT_MADE, area_names, chart_height, finding, statistic
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace, result_for
@@ -48,14 +49,14 @@ def run_controls(work: Workspace, study: Study) -> None:
 def guide(study: Study) -> None:
     if study.is_area_level:
         st.markdown(
-            "The checks ask three questions, and end in a verdict on which model to fit.\n\n"
+            "The checks ask three questions, which explain the verdict on which model to fit.\n\n"
             "1. **Do the covariates explain the direct estimates?** They are what the model borrows from.\n"
             "2. **Are the residuals normal, with no outliers?** The model's intervals take them to be.\n"
             "3. **Are neighbouring areas alike?** If so, an area can borrow strength from those around it."
         )
         return
     st.markdown(
-        "The checks ask four questions, and end in a verdict on which model to fit.\n\n"
+        "The checks ask four questions, which explain the verdict on which model to fit.\n\n"
         "1. **Are neighbouring areas alike?** If so, an area can borrow strength from those around it.\n"
         "2. **Do the slopes change over the map?** If so, local regressions will do better than one for all.\n"
         "3. **Are there outliers?** If so, an outlier-resistant model is the safer choice.\n"
@@ -70,12 +71,13 @@ def _neighbours(checks: Checks, study: Study) -> None:
     if pairs is None or clusters is None:
         st.info(NOT_MADE)
         return
+    figure = figure_text(results)
     plot, chart, tests = st.columns([0.31, 0.42, 0.27], gap="medium")
     with plot:
         text.heading("Are neighbours alike? (Moran scatterplot)", "A rising line means that they are.")
         slope = results["moran"]["statistic"]
         intercept = pairs["lag"].mean() - slope * pairs["value"].mean()
-        titles = f"Survey mean of {study.outcome}", "Mean of the neighbours"
+        titles = f"Survey {figure} of {study.outcome}", "Mean of the neighbours"
         dots = charts.scatter(
             pairs["value"], pairs["lag"], titles, names=area_names(study, pairs["area"]), line=(intercept, slope)
         )
@@ -96,8 +98,8 @@ def _neighbours(checks: Checks, study: Study) -> None:
         text.heading("Tests", "Moran's I above 0, or Geary's C under 1, means that neighbours are alike.")
         text.facts(
             {
-                "Moran's I, survey means": statistic(results["moran"]),
-                "Geary's C, survey means": statistic(results["geary"]),
+                f"Moran's I, survey {figure}s": statistic(results["moran"]),
+                f"Geary's C, survey {figure}s": statistic(results["geary"]),
                 "Moran's I, residuals": statistic(results["residual_moran"]),
                 "Geary's C, residuals": statistic(results["residual_geary"]),
             }
@@ -137,10 +139,11 @@ def _slopes(checks: Checks, study: Study) -> None:
                 "Its degrees of freedom": freedom,
             }
         text.facts(rows)
-        st.caption(
-            "The advice rests on the first test. The published ANOVA takes any difference between areas for a change "
-            "in the regression, so it raises false alarms."
-        )
+        if anova is not None:
+            st.caption(
+                "Trust the first test. The published ANOVA takes any difference between areas for a change in the "
+                "regression, so it raises false alarms."
+            )
     if test is not None:
         with terms:
             text.heading("Which coefficients vary?", "Each one tested with area effects allowed for.")
@@ -220,22 +223,44 @@ def _covariates(checks: Checks, study: Study) -> None:
         tables.show(shown, headings, shares=("outside",), hints=hints, height=chart_height())
 
 
+def _models(checks: Checks, study: Study) -> None:
+    assert checks.comparison is not None
+    text.heading("Which model errs least?", "The verdict advises the first. A gap of a few per cent is within noise.")
+    headings = {
+        "model": "Model",
+        "score": "Error",
+        "unit_rmse": "In sampled areas",
+        "area_rmse": "In unsampled areas",
+        "note": "Note",
+    }
+    named = checks.comparison.assign(model=checks.comparison["model"].map(formatting.model_label))
+    tables.show(named, headings, one_scale=("score", "unit_rmse", "area_rmse"), height=chart_height())
+
+
 PANELS: dict[str, Callable[[Checks, Study], None]] = {
     "Neighbours": _neighbours,
     "Local slopes": _slopes,
     "Residuals": _residuals,
     "Covariates": _covariates,
 }
-"""Those of every sample of units."""
+"""Those of every sample of units with a continuous outcome."""
 
 
 def panels_for(checks: Checks, study: Study) -> dict[str, Callable[[Checks, Study], None]]:
     """Return the panels that apply to the study that was checked."""
-    if study.is_area_level:
-        return {"Area-level model": survey_checks.area_level, "Neighbours": _neighbours, "Covariates": _covariates}
     panels = dict(PANELS)
-    if checks.results.get("design"):
-        panels["Design"] = survey_checks.design
-    if checks.results.get("area_level"):
-        panels["Area-level model"] = survey_checks.area_level
+    if study.is_area_level:
+        panels = {"Area-level model": survey_checks.area_level, "Neighbours": _neighbours, "Covariates": _covariates}
+    if checks.results.get("events"):
+        del panels["Residuals"]
+    for title, check, panel in (
+        ("Events", "events", outcome_checks.events),
+        ("Scale", "scale", outcome_checks.scale),
+        ("Design", "design", survey_checks.design),
+        ("Area-level model", "area_level", survey_checks.area_level),
+    ):
+        if checks.results.get(check):
+            panels[title] = panel
+    if checks.comparison is not None:
+        panels["Models"] = _models
     return panels

@@ -9,7 +9,6 @@ import streamlit as st
 from engine.cartography.wording import short_name
 from engine.indicators.names import INDICATORS, distributional
 from engine.models.options import OPTIONS
-from engine.options import Option
 from engine.selection.choices import MODEL_CHOICES
 from pages.components.state import actions, fit_presets
 from pages.components.state.workspace import Workspace, result_for, workspace
@@ -51,7 +50,7 @@ def main_options(study: Study, model: str) -> dict[str, Any]:
         if option.advanced or option.name == "indicators":
             continue
         if option.name != "threshold" or poverty:
-            values[option.name] = _widget(option, study)
+            values[option.name] = _widget(option.name, model, study)
     return values
 
 
@@ -62,13 +61,14 @@ def advanced_options(study: Study, model: str) -> dict[str, Any]:
         if st.session_state.get("fit_mse") != "bootstrap":
             left_out.add("replicates")
         folded = [option for option in options if option.advanced and option.name not in left_out]
-        values = option_inputs.in_pairs(folded, lambda option: _widget(option, study))
+        values = option_inputs.in_pairs(folded, lambda option: _widget(option.name, model, study))
         return values | {"cv_limits": release_limits.ask("fit", OPTIONS["cv_limits"].default)}
 
 
-def describe_changes(values: dict[str, Any]) -> str:
+def describe_changes(model: str, values: dict[str, Any]) -> str:
     """Which of the folded options differ from their defaults. They last from fit to fit, out of sight."""
-    changed = [OPTIONS[name].label for name, value in values.items() if value not in (None, OPTIONS[name].default)]
+    options = (fit_presets.model_option(model, name)[0] for name in values)
+    changed = [option.label for option in options if values[option.name] not in (None, option.default)]
     return f"Changed from the default: {'; '.join(changed)}." if changed else ""
 
 
@@ -118,9 +118,10 @@ def _indicators(study: Study, model: str) -> list[str] | None:
     return chosen or None
 
 
-def _widget(option: Option, study: Study) -> Any:
+def _widget(name: str, model: str, study: Study) -> Any:
     """Most options get the plain widget. A few have choices or units that depend on the data."""
-    keywords = option_inputs.widget_keywords(option, "fit")
+    option, prefix = fit_presets.model_option(model, name)
+    keywords = option_inputs.widget_keywords(option, prefix)
     choices: dict[str, str]
     if option.name == "benchmark":
         regions = [] if study.attributes is None else list(study.attributes.columns)
@@ -147,7 +148,7 @@ def _widget(option: Option, study: Study) -> Any:
             **keywords,
         )
     else:
-        return option_inputs.widget(option, "fit")
+        return option_inputs.widget(option, prefix)
     return st.selectbox(option.label, list(choices), format_func=choices.__getitem__, **keywords) or None
 
 
@@ -161,6 +162,6 @@ def _example_figures(study: Study) -> str:
 
 def guide() -> None:
     """Every model in a line, for the time before the first fit."""
-    text.heading("The models", "Not sure? Diagnose advises one, and Choose for me tests them all.")
+    text.heading("The models", "Not sure? Choose for me tests them all, and fits the one that Diagnose advises.")
     rows = (f"| **{model.label}** | {model.acronym} | {model.summary} |" for model in MODEL_CHOICES.values())
     st.markdown("\n".join(["| Model | Known as | What it does |", "|---|---|---|", *rows]))

@@ -10,7 +10,7 @@ import engine
 from engine.cartography.shapes import shapes
 from engine.examples import EXAMPLES
 from engine.selection.choices import AUTO, MODEL_CHOICES
-from pages.components.state.workspace import JobResult, Workspace, workspace
+from pages.components.state.workspace import JobResult, Workspace, result_for, workspace
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -39,11 +39,26 @@ def _ready_to_draw(study: Study) -> Study:
 
 
 def diagnose(study: Study, **options: Any) -> None:
+    """The advice serves the figures that the Fit page starts on."""
+
     def deliver(work: Workspace, checks: Any) -> None:
         work.checks = JobResult(study, checks)
         work.form_is_preset = False
 
-    workspace().start("diagnose", "Diagnosing", lambda **run: engine.diagnose(study, **options, **run), deliver)
+    work = workspace()
+    if "diagnose" not in work.jobs:
+        work.last_diagnosed = study
+    indicators = default_indicators(study, AUTO.name)
+    work.start("diagnose", "Diagnosing", partial(engine.diagnose, study, indicators=indicators, **options), deliver)
+
+
+def diagnose_once(study: Study) -> bool:
+    """Start the checks of a study that has had none, and say so. Those that failed or were cancelled stay so."""
+    work = workspace()
+    if work.last_diagnosed is study or "diagnose" in work.jobs or result_for(work.checks, study) is not None:
+        return False
+    diagnose(study)
+    return True
 
 
 def default_indicators(study: Study, model: str) -> list[str]:

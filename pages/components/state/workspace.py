@@ -64,6 +64,8 @@ class Workspace:
     fits_version: int = 0
     """Goes up whenever a fit's name may come to mean another fit. Widgets about one fit are keyed by it."""
     checks: JobResult[Checks] | None = None
+    last_diagnosed: Study | None = None
+    """The study whose checks were last started, whether or not they ended."""
     comparison: JobResult[pd.DataFrame] | None = None
     simulation: JobResult[Any] | None = None
     suggestion: tuple[Hashable, Any] | None = None

@@ -110,6 +110,22 @@ def bandwidth_curve(bandwidths: ArrayLike, scores: ArrayLike, chosen: float, uni
     return alt.layer(curve, rule)
 
 
+def likelihood_curve(powers: ArrayLike, logliks: ArrayLike, best: float, interval: tuple[float, float]) -> Layers:
+    """The log-likelihood over the power, with a line at the best and a band over its interval."""
+    across = axis(alt.X, "x", "Power (0 is the logarithm, 1 the outcome's own scale)", nice=False)
+    curve = alt.Chart(pd.DataFrame({"x": np.asarray(powers), "y": np.asarray(logliks)}))
+    curve = curve.mark_line(color=ACCENT, interpolate="monotone", point=alt.OverlayMarkDef(color=ACCENT, size=24))
+    curve = curve.encode(
+        across,
+        axis(alt.Y, "y", "Log-likelihood, less the greatest"),
+        tooltip=[_tooltip("x", "Power"), _tooltip("y", "Log-likelihood")],
+    )
+    marks = alt.Chart(pd.DataFrame({"x": [interval[0]], "upper": [interval[1]]}))
+    band = marks.mark_rect(color=CHOSEN, opacity=0.15).encode(across, alt.X2("upper:Q"))
+    rule = alt.Chart(pd.DataFrame({"x": [best]})).mark_rule(color=CHOSEN, size=1.5).encode(across)
+    return alt.layer(band, curve, rule)
+
+
 def ranking(data: pd.DataFrame, title: str, footing: str, chosen: str | None) -> Layers:
     """Each area's figure and interval, highest first. ``data`` has area, name, rank, value, lower, upper, group."""
     across = alt.X(
