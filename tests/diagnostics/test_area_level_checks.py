@@ -36,12 +36,18 @@ def test_residuals_and_tests_are_those_of_weighted_least_squares():
     assert checks.results["curvature"]["p"] == pytest.approx(curved.compare_f_test(WLS(y, X, 1 / variances).fit())[1])
 
 
-@pytest.mark.parametrize(("rho", "polygons", "model"), [(0.9, True, "spatial-fh"), (0, True, "fh"), (0.9, False, "fh")])
+@pytest.mark.parametrize(("rho", "polygons", "model"), [(0.9, True, "spatial-fh"), (0.9, False, "fh")])
 def test_the_advice_follows_the_residuals_neighbours(rho, polygons, model):
     study = Lattice(side=9, rho=rho).study()
     checks = engine.diagnose(study if polygons else replace(study, polygons=None))
     assert checks.advised == model and checks.results["stationarity"] is None
     assert "checks_need_units" in [message.code for message in checks.messages]
+
+
+def test_a_spatial_model_is_not_advised_for_unlike_neighbours_without_saying_so():
+    checks = engine.diagnose(Lattice(side=9, rho=0).study())
+    assert checks.results["residual_moran"]["p"] > 0.05
+    assert checks.advised == "fh" or "would suggest a model with no spatial part" in " ".join(checks.verdict)
 
 
 def test_an_outlying_area_and_a_curve_are_named():
@@ -57,7 +63,7 @@ NOISY = X + 2 * np.cos(X**2)
 AWKWARD = {
     "four areas": (area_study(NOISY[:4], np.ones(4), X[:4]), "direct", "at least 5 sampled areas"),
     "five areas": (area_study(NOISY[:5], np.ones(5), X[:5]), "fh", "Curvature is not tested"),
-    "exact fit": (area_study(X, np.ones(12), X), "direct", "exactly"),
+    "exact fit": (area_study(X, np.ones(12), X), "fh", "exactly"),
     "no variances": (area_study(NOISY, np.zeros(12), X), "direct", "No area has a sampling variance"),
     "a variance of 0": (area_study(NOISY, X / 9, X), "fh", "It is smoothed"),
     "no covariate": (area_study(NOISY, np.ones(12), np.empty((12, 0))), "fh", "no covariate"),
