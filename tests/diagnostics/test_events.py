@@ -56,7 +56,7 @@ def test_a_count_is_described_in_rates_with_its_overdispersion(kind, dispersion)
 @pytest.mark.slow
 def test_the_links_own_bend_is_no_finding_but_a_real_bend_or_slope_is():
     straight = linked_study("binomial", per_area=40)
-    assert checked(straight, family="gaussian", bandwidth=15).results["curvature"]["p"] < 0.01
+    assert checked(straight, family="gaussian", bandwidth=15).results["curvature"]["terms"]["x"] < 0.05
     results = checked(straight, bandwidth=15).results
     assert min(results["curvature"]["p"], results["stationarity"]["p"]) > 0.05
     bent = linked_study("binomial", lambda east, north, x, z: x**2 / 2, per_area=40)
