@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -14,6 +15,44 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _SMALLEST_BLOCK = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The places in the lower triangle of an m by m matrix that may be filled. The diagonal is among them."""
+
+    m: int
+    keys: Ints
+    """Each cell's row times m, plus its column, in rising order."""
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @property
+    def rows(self) -> Ints:
+        return self.keys // self.m
+
+    @property
+    def columns(self) -> Ints:
+        return self.keys % self.m
+
+    @cached_property
+    def diagonal(self) -> Ints:
+        return np.searchsorted(self.keys, np.arange(self.m) * (self.m + 1))
+
+    def find(self, rows: Ints, columns: Ints) -> Ints:
+        """Return the cells of some entries, from either triangle."""
+        keys = np.maximum(rows, columns).astype(np.int64) * self.m + np.minimum(rows, columns)
+        found = np.searchsorted(self.keys, keys)
+        assert np.array_equal(self.keys[found], keys), "The pattern has no room for an entry."
+        return found
+
+    def values_of(self, matrix: csr_array) -> Floats:
+        """Return a symmetric matrix's value in each cell."""
+        entries = matrix.tocoo()
+        lower = (entries.row >= entries.col) & (entries.data != 0)
+        cells = self.find(entries.row[lower], entries.col[lower])
+        return np.bincount(cells, entries.data[lower], len(self)).astype(float)
 
 
 class Factor(Protocol):

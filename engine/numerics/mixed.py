@@ -2,19 +2,21 @@
 
 The area effects v are independent (Battese, Harter and Fuller 1988), or SAR with precision
 Q = (I - rho W)'(I - rho W) (Pratesi and Salvati 2008). The spline coefficients gamma are optional (Opsomer et al.
-2008). Variances are carried as ratios to that of e. After reordering, Q is banded, so one factor serves every case.
+2008). Variances are carried as ratios to that of e. Q is sparse, so one factor serves every case.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from engine.arrays import Floats, Ints
+from engine.numerics.factors import SelectedInverse
 from engine.numerics.mixed_likelihood import ProfileLikelihood, is_zero
-from engine.numerics.precision import Precision
+from engine.numerics.precision import MANY_AREAS, Precision
 from engine.numerics.search import minimise
 from engine.parallel.runner import Runner
 
@@ -23,7 +25,6 @@ if TYPE_CHECKING:
 
 RHO_BOUND = 0.999
 _RHO_GRID = (-RHO_BOUND, -0.8, -0.4, 0.0, 0.4, 0.7, 0.9, 0.98, RHO_BOUND)
-_AREAS_PER_BLOCK = 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +53,8 @@ class MixedModelFit:
     rho: float
     loglik: float
     precision: Precision
-    factor: Floats
-    """The banded factor of area_ratio * diag(n_j) + Q."""
+    counts: Ints
+    """The units in each area."""
     absorbed: Floats
     """(m, P): the area effects that each column of the basis would get as the outcome."""
     covariance: Floats
@@ -74,18 +75,14 @@ class MixedModelFit:
             loglik=self.loglik,
         )
 
-    def shrinkage(self, areas: Ints) -> Floats:
-        """Return these areas' rows of area_ratio (Q + area_ratio Z'Z)^-1, which turns residual sums into effects."""
-        selector = np.zeros((len(self.effects), len(areas)))
-        selector[areas, np.arange(len(areas))] = self.area_ratio
-        return self.precision.solve(self.factor, selector).T
+    @cached_property
+    def inverse(self) -> SelectedInverse:
+        """That of Q + area_ratio Z'Z. Times area_ratio, it turns the areas' residual sums into their effects."""
+        return self.precision.pattern.selected_inverse(self.precision.values(self.rho, self.area_ratio * self.counts))
 
     def effect_variances(self) -> Floats:
-        """Return g1, the variance of each area's effect given the data and beta: sigma2_e diag(shrinkage)."""
-        m = len(self.effects)
-        blocks = np.array_split(np.arange(m), m // _AREAS_PER_BLOCK + 1)
-        diagonals = [self.shrinkage(areas)[np.arange(len(areas)), areas] for areas in blocks]
-        return self.sigma2_e * np.concatenate(diagonals)
+        """Return g1, the variance of each area's effect given the data and beta."""
+        return self.sigma2_e * self.area_ratio * self.inverse.inverse_diagonal()
 
 
 def fit_mixed(
@@ -101,8 +98,8 @@ def fit_mixed(
 ) -> MixedModelFit:
     """Maximise the profile likelihood, then solve the mixed model equations (Henderson 1975).
 
-    The searches are nested: rho outermost, then the area ratio, then the spline ratio. With no area holding two
-    units, independent effects cannot be told from e and are 0.
+    The searches are nested: rho outermost, then the area ratio, then the spline ratio. With many areas the first two
+    are searched together. With no area holding two units, independent effects cannot be told from e and are 0.
 
     Parameters
     ----------
@@ -128,10 +125,13 @@ def fit_mixed(
     """
     likelihood = ProfileLikelihood(basis, y, bounds, splines, reml, Precision(len(bounds) - 1, W))
     estimate_rho = rho is None and W is not None
-    if estimate_rho:
-        rho = minimise(lambda trial: likelihood.best_area_ratio(trial, runner)[1], _RHO_GRID)
-    rho = rho or 0.0
-    area_ratio, deviance = likelihood.best_area_ratio(rho, runner)
+    if estimate_rho and len(bounds) - 1 > MANY_AREAS:
+        area_ratio, rho, deviance = likelihood.best_ratio_and_rho(RHO_BOUND, runner)
+    else:
+        if estimate_rho:
+            rho = minimise(lambda trial: likelihood.best_area_ratio(trial, runner)[1], _RHO_GRID)
+        rho = rho or 0.0
+        area_ratio, deviance = likelihood.best_area_ratio(rho, runner)
     if estimate_rho and is_zero(area_ratio):
         rho = 0.0  # effects that vanish have no autocorrelation
     return _solve_equations(likelihood, area_ratio, rho, deviance)
@@ -141,7 +141,7 @@ def _solve_equations(likelihood: ProfileLikelihood, area_ratio: float, rho: floa
     """Return the coefficients and the best linear unbiased predictors of the effects, at these parameters."""
     precision = likelihood.precision
     splines = likelihood.splines
-    factor, _, net_products = likelihood.eliminate_area_effects(precision.at(rho), area_ratio)
+    factor, net_products = likelihood.eliminate_area_effects(rho, area_ratio)
     spline_ratio = likelihood.final_spline_ratio(net_products)
 
     # The likelihood's columns are [S X y], and the model's are [X S].
@@ -152,7 +152,7 @@ def _solve_equations(likelihood: ProfileLikelihood, area_ratio: float, rho: floa
     beta = covariance @ right_side
     rss = max(float(net_products[-1, -1] - beta @ right_side), 1e-14 * likelihood.products[-1, -1])
 
-    effects_by_column = area_ratio * precision.solve(factor, likelihood.area_sums)
+    effects_by_column = area_ratio * factor.solve(likelihood.area_sums)
     absorbed = effects_by_column[:, basis_columns]
     effects = effects_by_column[:, -1] - absorbed @ beta
     beta[0] += likelihood.y_mean
@@ -167,7 +167,7 @@ def _solve_equations(likelihood: ProfileLikelihood, area_ratio: float, rho: floa
         rho=rho,
         loglik=likelihood.log_likelihood(deviance),
         precision=precision,
-        factor=factor,
+        counts=likelihood.counts,
         absorbed=absorbed,
         covariance=covariance,
     )

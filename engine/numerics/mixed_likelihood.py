@@ -13,8 +13,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from engine.arrays import Floats, Ints, area_sums
-from engine.numerics.precision import Precision, banded_cholesky
-from engine.numerics.search import minimise
+from engine.numerics.factors import Factor
+from engine.numerics.precision import Precision
+from engine.numerics.search import minimise, newton
 from engine.parallel.runner import Runner
 
 _LOG_ZERO = -23.0
@@ -23,6 +24,8 @@ _LOG_RATIOS = (_LOG_ZERO, -12.0, -8.0, -5.0, -3.0, -1.0, 1.0, 4.0, 8.0, 13.0, 20
 _NEGLIGIBLE_DEVIANCE = 1e-7
 """A variance that lowers the deviance by less than this is taken to be zero."""
 _JITTER = 1e-10
+_STARTING_RHOS = (-0.5, 0.5, 0.9, 0.99)
+_LEAST_STARTING_RATIO = 0.003
 
 
 def is_zero(ratio: float) -> bool:
@@ -46,6 +49,7 @@ class ProfileLikelihood:
 
         columns = np.column_stack([basis[:, fixed:], basis[:, :fixed], y - self.y_mean])
         self.columns = columns
+        self.counts = np.diff(bounds)
         self.area_sums = area_sums(columns, bounds)
         self.products = columns.T @ columns
         # A little more on the diagonal keeps the matrix positive definite, also when the fit is exact.
@@ -56,19 +60,14 @@ class ProfileLikelihood:
 
         self._columns_in_determinant = size if reml else splines
         self._spline_identity = np.diag((np.arange(size + 1) < splines).astype(float))
-        self._ordered_sums = self.area_sums[precision.order]
-        self._ordered_counts = np.diff(bounds)[precision.order]
 
-    def eliminate_area_effects(self, Q: Floats, area_ratio: float) -> tuple[Floats, float, Floats]:
-        """Return the factor of Q + area_ratio Z'Z, its log determinant, and the cross-products net of the effects.
+    def eliminate_area_effects(self, rho: float, area_ratio: float) -> tuple[Factor, Floats]:
+        """Return the factor of Q + area_ratio Z'Z, and the cross-products net of the effects.
 
         For columns C, those are C'C - area_ratio C'Z (Q + area_ratio Z'Z)^-1 Z'C.
         """
-        band = Q.copy()
-        band[0] += area_ratio * self._ordered_counts
-        factor, log_determinant = banded_cholesky(band)
-        solved = lapack.dpbtrs(factor, self._ordered_sums, lower=1)[0]
-        return factor, log_determinant, self.products - area_ratio * self._ordered_sums.T @ solved
+        factor = self.precision.factor(rho, area_ratio * self.counts)
+        return factor, self.products - area_ratio * factor.quadratic(self.area_sums)
 
     def penalised(self, net_products: Floats, spline_ratio: float) -> Floats:
         """Add the penalty 1 / spline_ratio to the diagonal of the spline's block."""
@@ -103,26 +102,46 @@ class ProfileLikelihood:
         gain = self.regression_deviance(net_products, zero) - self.regression_deviance(net_products, best)
         return zero if gain < _NEGLIGIBLE_DEVIANCE else best
 
-    def best_area_ratio(self, rho: float, runner: Runner | None) -> tuple[float, float]:
-        """Return the area ratio with the least deviance at this rho, and that deviance."""
-        Q = self.precision.at(rho)
-        _, log_determinant_Q = banded_cholesky(Q)
+    def deviance(self, log_ratio: float, rho: float, runner: Runner | None) -> float:
+        """Return the deviance at the log of an area ratio, with the best spline ratio."""
+        if runner is not None:
+            runner.report(0.0)  # lets the caller cancel
+        factor, net_products = self.eliminate_area_effects(rho, np.exp(log_ratio))
+        log_determinant = factor.log_determinant - self.precision.log_determinant(rho)
+        return log_determinant + self.regression_deviance(net_products, self.best_spline_ratio(net_products))
 
-        def deviance(log_ratio: float) -> float:
-            if runner is not None:
-                runner.report(0.0)  # lets the caller cancel
-            _, log_determinant, net_products = self.eliminate_area_effects(Q, np.exp(log_ratio))
-            spline_ratio = self.best_spline_ratio(net_products)
-            return log_determinant - log_determinant_Q + self.regression_deviance(net_products, spline_ratio)
-
-        counts = self._ordered_counts
-        identified = np.count_nonzero(counts) > 1 and (counts.max() > 1 or rho != 0)
-        best = minimise(deviance, _LOG_RATIOS) if identified else _LOG_ZERO
-        least = deviance(best)
-        at_zero = deviance(_LOG_ZERO)
+    def _or_zero(self, log_ratio: float, rho: float, runner: Runner | None) -> tuple[float, float]:
+        """Return the area ratio and its deviance, or the ratio that stands for zero if that is as good."""
+        least = self.deviance(log_ratio, rho, runner)
+        at_zero = self.deviance(_LOG_ZERO, rho, runner)
         if at_zero - least < _NEGLIGIBLE_DEVIANCE:
             return float(np.exp(_LOG_ZERO)), at_zero
-        return float(np.exp(best)), least
+        return float(np.exp(log_ratio)), least
+
+    def best_area_ratio(self, rho: float, runner: Runner | None) -> tuple[float, float]:
+        """Return the area ratio with the least deviance at this rho, and that deviance."""
+        identified = np.count_nonzero(self.counts) > 1 and (self.counts.max() > 1 or rho != 0)
+        best = minimise(lambda trial: self.deviance(trial, rho, runner), _LOG_RATIOS) if identified else _LOG_ZERO
+        return self._or_zero(best, rho, runner)
+
+    def best_ratio_and_rho(self, rho_bound: float, runner: Runner | None) -> tuple[float, float, float]:
+        """Return the area ratio, rho and the deviance, by Newton's steps in log(ratio) and atanh(rho).
+
+        Each start gives the effects about the variance that independent ones have.
+        """
+        if np.count_nonzero(self.counts) < 2:
+            return float(np.exp(_LOG_ZERO)), 0.0, self.deviance(_LOG_ZERO, 0.0, runner)
+
+        def deviance(point: Floats) -> float:
+            return self.deviance(point[0], float(np.tanh(point[1])), runner)
+
+        independent = max(self.best_area_ratio(0.0, runner)[0], _LEAST_STARTING_RATIO)
+        starts = np.array([[np.log(independent * (1 - rho**2)), np.arctanh(rho)] for rho in _STARTING_RHOS])
+        limit = float(np.arctanh(rho_bound))
+        found = newton(deviance, min(starts, key=deviance), [(_LOG_ZERO, _LOG_RATIOS[-1]), (-limit, limit)])
+        rho = float(np.clip(np.tanh(found.x[1]), -rho_bound, rho_bound))
+        ratio, least = self._or_zero(found.x[0], rho, runner)
+        return ratio, rho, least
 
     def log_likelihood(self, deviance: float) -> float:
         """Return the log likelihood, with the constant that the deviance leaves out."""

@@ -1,4 +1,4 @@
-"""The precision of simultaneously autoregressive (SAR) area effects, Q = (I - rho W)'(I - rho W), as a band."""
+"""The precision of simultaneously autoregressive (SAR) area effects, Q = (I - rho W)'(I - rho W), and its factors."""
 
 from __future__ import annotations
 
@@ -7,85 +7,85 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.linalg import lapack
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
+from engine.numerics.factors import BandFactor, DiagonalFactor, Factor
+from engine.numerics.patterns import Pattern
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_SMALLEST_BLOCK = 64
+MANY_AREAS = 500
+"""Above this many, a factor is costly enough that searches take Newton's steps."""
+FACTOR_NUMBERS_PER_AREA = 2000
+"""About what the factors and inverses of one fit hold, on the map of a whole country."""
 
 
 class Precision:
-    """Q(rho) = I - rho (W + W') + rho^2 W'W in LAPACK's lower banded form. With no W, it is the identity.
+    """Q(rho) = I - rho (W + W') + rho^2 W'W. With no W, it is the identity.
 
-    The areas are taken in ``order``, which keeps the band narrow. ``bands[k]`` is the coefficient of rho^k.
+    ``factor`` suits any size. ``at`` gives Q as a band, whose cost grows with the square of the number of areas.
     """
 
     def __init__(self, m: int, W: csr_array | None, also_linked: csr_array | None = None) -> None:
-        """``also_linked`` is a symmetric matrix for which the band must have room too."""
+        """``also_linked`` is a symmetric matrix for which the pattern must have room too."""
+        self.m = m
         self.W = W
-        self.order = np.arange(m)
         terms = [] if W is None else [-(W + W.T), W.T @ W]
-        patterns = [abs(term) for term in (*terms, also_linked) if term is not None]
-        width = 0
-        if patterns:
-            from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-            pattern = sum(patterns[1:], patterns[0]).tocsr()
-            self.order = reverse_cuthill_mckee(pattern, symmetric_mode=True)
-            rows, columns = pattern.nonzero()
-            position = np.argsort(self.order)
-            width = int(np.abs(position[rows] - position[columns]).max(initial=0))
-        self.bands = np.zeros((3, width + 1, m))
-        self.bands[0, 0] = 1.0
+        self.pattern = Pattern.of(m, terms if also_linked is None else [*terms, also_linked])
+        cells = self.pattern.cells
+        self._coefficients = np.zeros((3, len(cells)))
+        self._coefficients[0, cells.diagonal] = 1.0
         for power, term in enumerate(terms, 1):
-            self.bands[power] = self.band_of(term)
+            self._coefficients[power] = cells.values_of(term)
+        self._log_determinants = {0.0: 0.0}
 
-    def band_of(self, matrix: csr_array) -> Floats:
-        """Return a symmetric matrix in the same banded form."""
-        entries = matrix.tocoo()
-        position = np.argsort(self.order)
-        row = position[entries.row]
-        column = position[entries.col]
-        lower = (row >= column) & (entries.data != 0)
-        band = np.zeros(self.bands.shape[1:])
-        band[(row - column)[lower], column[lower]] = entries.data[lower]
-        return band
+    def values(self, rho: float, added: Floats | float = 0.0) -> Floats:
+        """Return Q(rho) + diag(added) in the pattern's cells."""
+        values = np.array([1.0, rho, rho**2]) @ self._coefficients
+        values[self.pattern.cells.diagonal] += added
+        return values
+
+    def factor(self, rho: float, added: Floats | float = 0.0) -> Factor:
+        """Return the factor of Q(rho) + diag(added)."""
+        if self.W is None or rho == 0:
+            return DiagonalFactor(np.ones(self.m) + added)
+        return self.pattern.factor(self.values(rho, added))
+
+    def log_determinant(self, rho: float) -> float:
+        """Return log |Q(rho)|."""
+        if rho not in self._log_determinants:
+            self._log_determinants[rho] = self.factor(rho).log_determinant
+        return self._log_determinants[rho]
+
+    def times(self, rho: float, columns: Floats) -> Floats:
+        """Return Q(rho) times the columns."""
+        if self.W is None:
+            return columns
+        innovations = columns - rho * (self.W @ columns)
+        return innovations - rho * (self.W.T @ innovations)
+
+    def slope_times(self, rho: float, columns: Floats) -> Floats:
+        """Return the derivative of Q in rho times the columns."""
+        assert self.W is not None
+        lagged = self.W @ columns
+        return self.W.T @ (2 * rho * lagged - columns) - lagged
+
+    @property
+    def order(self) -> Ints:
+        """The order in which a band takes the areas."""
+        return self.pattern.band_order
 
     def at(self, rho: float) -> Floats:
-        """Return the band of Q(rho)."""
-        return self.bands[0] + rho * self.bands[1] + rho**2 * self.bands[2]
+        """Return Q(rho) in LAPACK's lower banded form."""
+        return self.pattern.band(self.values(rho))
 
     def solve(self, factor: Floats, values: Floats) -> Floats:
         """Solve with a banded Cholesky factor. The values and the answer are in the areas' own order."""
-        out = np.empty_like(values)
-        out[self.order] = lapack.dpbtrs(factor, values[self.order], lower=1)[0]
-        return out
+        return BandFactor(factor, self.order).solve(values)
 
     def inverse_diagonal(self, factor: Floats) -> Floats:
         """Return the diagonal of the inverse of the matrix that has this banded factor, in the areas' own order."""
-        out = np.empty(len(self.order))
-        out[self.order] = _inverse_diagonal(factor)
-        return out
-
-
-def _inverse_diagonal(factor: Floats) -> Floats:
-    """Return the diagonal of (L L')^-1 from the band of L, by Takahashi's recursion on blocks from the last."""
-    width, m = factor.shape
-    if width == 1:
-        return 1 / factor[0] ** 2
-    size = max(width, _SMALLEST_BLOCK)
-    diagonal = np.empty(m)
-    later_block = np.zeros((0, 0))
-    for start in reversed(range(0, m, size)):
-        count = min(size, m - start)
-        columns = np.zeros((2 * size, count))
-        columns[np.arange(width)[:, None] + np.arange(count), np.arange(count)] = factor[:, start : start + count]
-        inverse = lapack.dtrtri(columns[:count], lower=1)[0]
-        link = columns[count : count + len(later_block)] @ inverse
-        later_block = inverse.T @ inverse + link.T @ later_block @ link
-        diagonal[start : start + count] = np.diag(later_block)
-    return diagonal
+        return BandFactor(factor, self.order).inverse_diagonal()
 
 
 def banded_cholesky(band: Floats) -> tuple[Floats, float]:

@@ -29,7 +29,7 @@ class QuantileLines:
     scale: Floats
     converged: Flags
 
-    def take(self, index: np.ndarray) -> "QuantileLines":
+    def take(self, index: np.ndarray | int) -> "QuantileLines":
         """Return the lines at these positions."""
         return QuantileLines(self.q[index], self.beta[index], self.scale[index], self.converged[index])
 

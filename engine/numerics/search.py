@@ -1,11 +1,20 @@
-"""Minimising a function of one variable, whose first minimum may not be its least."""
+"""Minimising a function of one variable, whose first minimum may not be its least, or a costly one of a few."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal
+from itertools import combinations
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from engine.arrays import Floats
+
 Bound = Literal["", "lower", "upper"]
+
+_DIFFERENCE = 2e-3
+_LONGEST_STEP = 2.0
+_MOST_STEPS = 100
+_LAST_GAIN = 1e-4
+"""After a step that promises less than this of a deviance, about its square is left to gain."""
 
 
 def bound_reached(x: float, lower: float, upper: float) -> Bound:
@@ -46,3 +55,62 @@ def minimise(f: Callable[[float], float], grid: Sequence[float]) -> float:
     if abs(before - after) < curvature:
         return x + step * (before - after) / (2 * curvature)
     return x
+
+
+class Minimum(NamedTuple):
+    x: Floats
+    hessian: Floats
+    converged: bool
+
+
+def _derivatives(
+    f: Callable[[Floats], float], x: Floats, value: float, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """Return the gradient and the Hessian, by differences within the bounds. They are 0 for a fixed variable."""
+    free = np.flatnonzero(low < high)
+    centre = x.copy()
+    centre[free] = np.clip(x, low + _DIFFERENCE, high - _DIFFERENCE)[free]
+    here = value if np.array_equal(centre, x) else f(centre)
+    moves = _DIFFERENCE * np.eye(len(x))
+    ahead, behind = np.zeros((2, len(x)))
+    for a in free:
+        ahead[a], behind[a] = f(centre + moves[a]) - here, f(centre - moves[a]) - here
+    hessian = np.diag(ahead + behind)
+    for a, b in combinations(free, 2):
+        hessian[a, b] = hessian[b, a] = f(centre + moves[a] + moves[b]) - here - ahead[a] - ahead[b]
+    hessian /= _DIFFERENCE**2
+    return (ahead - behind) / (2 * _DIFFERENCE) + hessian @ (x - centre), hessian
+
+
+def _newton_step(x: Floats, gradient: Floats, hessian: Floats, low: Floats, high: Floats) -> Floats:
+    """Return a step downhill, with negative curvature taken as positive. Variables stay at a bound that they press."""
+    step = -gradient
+    free = low < high
+    for _ in range(len(x) + 1):
+        free &= ~(((x <= low) & (step < 0)) | ((x >= high) & (step > 0)))
+        curvatures, axes = np.linalg.eigh(hessian[np.ix_(free, free)])
+        slopes = gradient[free] @ axes
+        step = np.zeros(len(x))
+        step[free] = -axes @ (slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST_STEP + 1e-9))
+    return step
+
+
+def newton(f: Callable[[Floats], float], start: Floats, bounds: Sequence[tuple[float, float]]) -> Minimum:
+    """Minimise a smooth deviance of a few variables, each on a scale of about 1, with few evaluations."""
+    low, high = np.array(bounds, float).T
+    x = np.clip(start, low, high)
+    value = f(x)
+    for _ in range(_MOST_STEPS):
+        gradient, hessian = _derivatives(f, x, value, low, high)
+        step = _newton_step(x, gradient, hessian, low, high)
+        is_last = -gradient @ step / 2 < _LAST_GAIN
+        for shortening in 0.3 ** np.arange(1 if is_last else 10):
+            trial = np.clip(x + shortening * step, low, high)
+            if (found := f(trial)) < value:
+                x, value = trial, found
+                break
+        else:
+            is_last = True
+        if is_last:
+            return Minimum(x, hessian, True)
+    return Minimum(x, hessian, False)

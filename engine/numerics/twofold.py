@@ -8,17 +8,18 @@ R^-1, plus log |R|. Clusters may cross areas.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg import lapack
 
 from engine.arrays import Floats
 from engine.data.clusters import Segments
 from engine.numerics.mixed import RHO_BOUND, VarianceComponents
 from engine.numerics.mixed_likelihood import ProfileLikelihood
-from engine.numerics.precision import Precision, banded_cholesky
+from engine.numerics.precision import MANY_AREAS, Precision
+from engine.numerics.search import newton
 from engine.parallel.runner import Runner
 
 if TYPE_CHECKING:
@@ -61,16 +62,15 @@ class TwofoldLikelihood:
         self.plain = ProfileLikelihood(basis, y, segments.bounds[segments.area_bounds], splines, reml, self.precision)
         self.cluster_sizes = segments.cluster_sums(segments.sizes.astype(float))
         self.cluster_sums = segments.cluster_sums(segments.sums(self.plain.columns))
-        self.area_sizes = segments.area_sums(segments.sizes.astype(float))[self.precision.order]
+        self.area_sizes = segments.area_sums(segments.sizes.astype(float))
 
-        # Each pair of segments of one cluster adds to one cell of the band of Z'R^-1 Z.
+        # Each pair of segments of one cluster adds to one cell of Z'R^-1 Z.
         membership = csr_array((np.ones(len(segments)), (np.arange(len(segments)), segments.cluster)))
         pairs = (membership @ membership.T).tocoo()
-        position = np.argsort(self.precision.order)[segments.area]
-        lower = position[pairs.row] >= position[pairs.col]
+        lower = segments.area[pairs.row] >= segments.area[pairs.col]
         first = pairs.row[lower]
         second = pairs.col[lower]
-        self.pair_cell = (position[first] - position[second]) * m + position[second]
+        self.pair_cell = self.precision.pattern.cells.find(segments.area[first], segments.area[second])
         self.pair_cluster = segments.cluster[first]
         self.pair_units = segments.sizes[first] * segments.sizes[second]
 
@@ -85,14 +85,14 @@ class TwofoldLikelihood:
         k = cluster_ratio / (1 + cluster_ratio * self.cluster_sizes)
         shrunk_sums = k[:, None] * self.cluster_sums
         products = self.plain.products - self.cluster_sums.T @ shrunk_sums
-        sums = (self.plain.area_sums - self.counts @ shrunk_sums)[self.precision.order]
-        Q = self.precision.at(point[3])
-        shared = np.bincount(self.pair_cell, k[self.pair_cluster] * self.pair_units, Q.size).reshape(Q.shape)
-        band = Q - area_ratio * shared
-        band[0] += area_ratio * self.area_sizes
-        factor, log_determinant = banded_cholesky(band)
-        log_determinant += np.log1p(cluster_ratio * self.cluster_sizes).sum() - banded_cholesky(Q)[1]
-        return products - area_ratio * sums.T @ lapack.dpbtrs(factor, sums, lower=1)[0], log_determinant
+        sums = self.plain.area_sums - self.counts @ shrunk_sums
+        rho = float(point[3])
+        values = self.precision.values(rho, area_ratio * self.area_sizes)
+        values -= area_ratio * np.bincount(self.pair_cell, k[self.pair_cluster] * self.pair_units, len(values))
+        factor = self.precision.pattern.factor(values)
+        log_determinant = factor.log_determinant - self.precision.log_determinant(rho)
+        log_determinant += np.log1p(cluster_ratio * self.cluster_sizes).sum()
+        return products - area_ratio * factor.quadratic(sums), log_determinant
 
     def deviance(self, point: Floats) -> float:
         net_products, log_determinant = self._net_products(point)
@@ -125,7 +125,7 @@ def fit_twofold(
 ) -> VarianceComponents:
     """Return the variances that maximise the likelihood. The arguments are those of ``fit_mixed``.
 
-    A coarse search along each parameter gives the start of a quasi-Newton one. Where no area has two clusters, their
+    A coarse search along each parameter gives the start of a Newton-type one. Where no area has two clusters, their
     effects cannot be told from the areas', and are 0.
     """
     from scipy.optimize import minimize  # slow to import
@@ -150,8 +150,23 @@ def fit_twofold(
         trials[:, axis] = searches[axis].starts
         point = min(trials, key=deviance)
     bounds = [search.bounds for search in searches]
-    if any(low < high for low, high in bounds):
+    if len(segments.per_area) > MANY_AREAS:
+        point = _by_newton(deviance, point, bounds)
+    elif any(low < high for low, high in bounds):
         point = minimize(
             deviance, point, method="L-BFGS-B", jac="3-point", bounds=bounds, options={"ftol": 1e-15, "gtol": 1e-6}
         ).x
     return likelihood.components(point)
+
+
+def _by_newton(deviance: Callable[[Floats], float], start: Floats, bounds: list[tuple[float, float]]) -> Floats:
+    """Return the best point. Rho is searched as atanh(rho), in which the deviance is nearer a quadratic."""
+
+    def point_of(x: Floats) -> Floats:
+        return np.append(x[:3], np.clip(np.tanh(x[3]), *bounds[3]))
+
+    low, high = np.arctanh(bounds[3])
+    found = newton(
+        lambda x: deviance(point_of(x)), np.append(start[:3], np.arctanh(start[3])), [*bounds[:3], (low, high)]
+    )
+    return point_of(found.x)

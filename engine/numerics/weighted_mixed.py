@@ -18,8 +18,9 @@ from scipy.linalg import lapack
 
 from engine.arrays import Floats, Ints
 from engine.data.clusters import Segments
+from engine.numerics.factors import SelectedInverse
 from engine.numerics.mixed import VarianceComponents
-from engine.numerics.precision import Precision, banded_cholesky
+from engine.numerics.precision import Precision
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -42,22 +43,12 @@ class WeightedMixedFit:
     area_scores: csr_array
     """(m, n): Z'W~ net of the cluster effects, times the area ratio."""
     precision: Precision
-    factor: Floats
-    """The banded factor of Q + area_scores Z."""
+    factor: SelectedInverse
+    """That of Q + area_scores Z."""
 
     def effects(self, residuals: Floats) -> Floats:
         """Return v, from y - C beta."""
-        return self.precision.solve(self.factor, self.area_scores @ residuals)
-
-    def effect_weights(self, area: int) -> Floats:
-        """Return the weights of one area's effect on y - C beta."""
-        selector = np.zeros(len(self.absorbed))
-        selector[area] = 1.0
-        return self.precision.solve(self.factor, selector) @ self.area_scores
-
-    def shrinkage(self) -> Floats:
-        """Return the variance of each area's effect given the data and beta, over that of its innovation."""
-        return self.precision.solve(self.factor, np.eye(len(self.absorbed))).diagonal()
+        return self.factor.solve(self.area_scores @ residuals)
 
 
 def solve_weighted(
@@ -87,14 +78,17 @@ def solve_weighted(
     scores = scores - (scores @ Z_c) @ cluster_effects
 
     information = area_scores @ Z
-    precision = Precision(m, W, also_linked=information)
-    factor, _ = banded_cholesky(precision.at(variances.rho) + precision.band_of(information))
-    scores = scores - precision.solve(factor, (scores @ Z).T.copy()).T @ area_scores
+    # The errors need the inverse for areas that are two clusters apart.
+    links = (Z.T @ Z_c) @ (Z_c.T @ Z)
+    precision = Precision(m, W, also_linked=links @ links if variances.cluster_ratio else None)
+    pattern = precision.pattern
+    factor = pattern.selected_inverse(precision.values(variances.rho) + pattern.cells.values_of(information))
+    scores = scores - factor.solve((scores @ Z).T.copy()).T @ area_scores
     penalty = np.full(size, 1e-10)
     penalty[size - splines :] = 1 / variances.spline_ratio if variances.spline_ratio else _NO_SPLINE
     return WeightedMixedFit(
         beta_weights=lapack.dgesv(scores @ basis + np.diag(penalty), scores)[2],
-        absorbed=precision.solve(factor, area_scores @ basis),
+        absorbed=factor.solve(area_scores @ basis),
         area_scores=area_scores,
         precision=precision,
         factor=factor,

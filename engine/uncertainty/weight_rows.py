@@ -139,6 +139,18 @@ class WeightRows:
             effects = replace(self.effects, scale=self.effects.scale + other.effects.scale)
         return WeightRows(self.count, explicit, low_rank, effects)
 
+    def with_explicit_effects(self) -> WeightRows:
+        """Return the same rows with the last term worked out, so that it can cancel against E cell by cell."""
+        effects = self.effects
+        if effects is None:
+            return self
+        selector = sparse_rows(effects.scale, effects.area, None, effects.scores.shape[0])
+        if isinstance(effects.factor, DiagonalFactor):
+            cells = _with_cells(selector, effects.scale / effects.factor.diagonal[effects.area]) @ effects.scores
+        else:
+            cells = effects.factor.solve(selector.T.toarray()).T @ effects.scores
+        return replace(self, effects=None).plus(WeightRows.of(cells))
+
     def group_means(self, group: Ints, shares: Floats) -> WeightRows:
         """Return, for each row, the mean of its group's rows by their shares. The groups are in order."""
         assert self.effects is None

@@ -69,13 +69,13 @@ class FayHerriot(AreaLevelModel):
         scale = self.transform(study, options) if study.is_area_level else IDENTITY
         with np.errstate(divide="ignore", invalid="ignore"):  # Estimates outside the scale's range are refused next.
             data = ModelData.of(study, transform=scale)
-        return self._fit_to(study, data, options)
+        return self._fit_to(study, data, options, runner.step(0.0, 0.0))
 
-    def _fit_to(self, study: Study, data: ModelData, options: FitOptions) -> FittedAreaModel:
+    def _fit_to(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> FittedAreaModel:
         transform = self.transform(study, options)
         direct = from_table(study, transform) if study.is_area_level else from_units(data, transform)
         precision, messages = self.precision(study, options)
-        blup, converged = _regression(data, direct, precision).estimate(reml=options.method == "reml")
+        blup, converged = _regression(data, direct, precision).estimate(options.method == "reml", runner)
         return FittedAreaModel(
             data=data,
             options=options,
@@ -87,14 +87,14 @@ class FayHerriot(AreaLevelModel):
         )
 
     def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedAreaModel:
-        fitted = self._fit_to(study, _on_outcome_scale(data), options)
+        fitted = self._fit_to(study, _on_outcome_scale(data), options, runner)
         return TunedAreaModel(data, fitted.transform, fitted.blup)
 
     def area_rmse(self, study: Study, options: FitOptions, runner: Runner) -> tuple[Floats, Floats]:
         """Without its sample, an area's MSE gains the square of the change in its prediction."""
         fitted = self.fit(study, options, runner)
         blup = fitted.blup
-        mse = corrected_errors(blup, fitted.direct, runner).mse
+        mse = corrected_errors(blup, fitted.direct, options, runner).mse
         left_out_mse = mse + (blup.left_out() - blup.values) ** 2
         sampled = fitted.data.is_sampled
         return (np.sqrt(mse) * fitted.slopes)[sampled], (np.sqrt(left_out_mse) * fitted.slopes)[sampled]

@@ -14,7 +14,7 @@ from engine.data.transform import ClosedFormTransform
 from engine.indicators.names import Figures
 from engine.indicators.smearing import with_census_means
 from engine.messages import Message, warning
-from engine.models.area_level.corrected import corrected_errors
+from engine.models.area_level.corrected import corrected_errors, shortcuts_taken
 from engine.models.area_level.direct_estimates import DirectEstimates
 from engine.models.area_level.likelihood import LARGEST_RHO, Blup
 from engine.models.area_level.published import published_mse
@@ -67,11 +67,13 @@ class FittedAreaModel:
             step = runner.step(0.0, 1.0, "Refitting on bootstrap replicates")
             mse = bootstrap_mse(self._replicate, options.replicates, options.seed, step)
             return Errors(mse, np.full(self.data.m, np.inf))
+        messages = []
         if options.mse == "corrected":
-            errors = corrected_errors(self.blup, self.direct, runner)
+            errors = corrected_errors(self.blup, self.direct, options, runner)
+            messages = shortcuts_taken(self.blup, options)
         else:
             errors = MeanErrors.normal(published_mse(self.blup, options.method == "reml", runner))
-        return Errors({"mean": errors.mse * self.slopes**2}, errors.df)
+        return Errors({"mean": errors.mse * self.slopes**2}, errors.df, messages=messages)
 
     def _replicate(self, random: np.random.Generator) -> tuple[Figures, Figures]:
         """Draw area effects and sampling errors from the fitted model, and estimate every parameter again."""

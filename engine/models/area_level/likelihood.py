@@ -1,11 +1,12 @@
 """The algebra of z = X beta + v + e, with var(v) = A Q(rho)^-1 and known variances psi of e.
 
-With D = diag(1 / psi), and 0 for unsampled areas, all of it follows from the band M = Q + A D: V^-1 = D M^-1 Q,
+With D = diag(1 / psi), and 0 for unsampled areas, all of it follows from the sparse M = Q + A D: V^-1 = D M^-1 Q,
 |V| = |M| / (|Q| |D|), and var(v | z) = A M^-1. Nothing of size areas by areas is held.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -14,12 +15,14 @@ import numpy as np
 from scipy.linalg import lapack
 
 from engine.arrays import Flags, Floats
-from engine.numerics.precision import Precision, banded_cholesky
-from engine.numerics.search import minimise
+from engine.numerics.precision import MANY_AREAS, Precision, banded_cholesky
+from engine.numerics.search import minimise, newton
+from engine.parallel.runner import Runner
 
 LARGEST_RHO = 0.999
 _STARTING_RHOS = (-0.5, 0.0, 0.5, 0.9)
 _MOST_STEPS = 200
+_LEAST_STARTING_RATIO = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,11 @@ class AreaRegression:
     @property
     def is_spatial(self) -> bool:
         return self.precision.W is not None
+
+    @property
+    def is_large(self) -> bool:
+        """Whether each value of the likelihood is costly."""
+        return self.is_spatial and len(self.z) > MANY_AREAS
 
     @cached_property
     def is_sampled(self) -> Flags:
@@ -64,24 +72,18 @@ class AreaRegression:
         residual_variance = np.sum(self.least_squares[1] ** 2) / self.residual_df
         return float(np.log(100 * (1 + residual_variance / self._typical_psi)))
 
-    @cached_property
-    def _log_determinants(self) -> dict[float, float]:
-        return {0.0: 0.0}
-
-    def log_determinant_of_precision(self, rho: float) -> float:
-        if rho not in self._log_determinants:
-            self._log_determinants[rho] = banded_cholesky(self.precision.at(rho))[1]
-        return self._log_determinants[rho]
-
     def divided_by(self, scales: Floats) -> AreaRegression:
         """Return the regression of z over the scales, which suits area effects that are in proportion to them."""
         return AreaRegression(self.X / scales[:, None], self.z / scales, self.psi / scales**2, self.precision)
+
+    def log_ratio_of(self, sigma2_u: float) -> float:
+        return float(np.log1p(sigma2_u / self._typical_psi))
 
     def at(self, log_ratio: float, rho: float = 0.0) -> Blup:
         """Return the predictor at the A for which log(1 + A / median psi) has the given value."""
         return Blup(self, self._typical_psi * float(np.expm1(log_ratio)), rho)
 
-    def estimate(self, reml: bool) -> tuple[Blup, bool]:
+    def estimate(self, reml: bool, runner: Runner | None = None) -> tuple[Blup, bool]:
         """Return the predictor at the likeliest A and rho, and whether the search converged. With A = 0, rho is 0."""
         from scipy.optimize import minimize  # slow to import
 
@@ -91,8 +93,14 @@ class AreaRegression:
             return self.at(log_ratio), True
 
         def deviance(point: Floats | tuple[float, float]) -> float:
+            if runner is not None:
+                runner.report(0.0)  # lets the caller cancel
             return self.at(float(point[0]), float(point[1])).deviance(reml)
 
+        if self.is_large:
+            point, converged = self._by_newton(deviance, log_ratio)
+            is_better = deviance(point) < deviance((log_ratio, 0.0))
+            return self.at(*point) if is_better else self.at(log_ratio), converged
         start = min(product((log_ratio / 2 + 0.01, log_ratio + 0.1), _STARTING_RHOS), key=deviance)
         found = minimize(
             deviance,
@@ -107,6 +115,21 @@ class AreaRegression:
             return self.at(log_ratio), converged
         return self.at(float(found.x[0]), float(found.x[1])), converged
 
+    def _by_newton(
+        self, deviance: Callable[[tuple[float, float]], float], independent: float
+    ) -> tuple[tuple[float, float], bool]:
+        """Search in log(A) and atanh(rho). Each start gives the effects about the variance of independent ones."""
+
+        def point_of(x: Floats) -> tuple[float, float]:
+            return float(np.logaddexp(0.0, x[0])), float(np.clip(np.tanh(x[1]), -LARGEST_RHO, LARGEST_RHO))
+
+        ratio = max(np.expm1(independent), _LEAST_STARTING_RATIO)
+        starts = np.array([[np.log(ratio * (1 - rho**2)), np.arctanh(rho)] for rho in (*_STARTING_RHOS, 0.99)])
+        start = min(starts, key=lambda x: deviance(point_of(x)))
+        limit = float(np.arctanh(LARGEST_RHO)) + 1e-12
+        found = newton(lambda x: deviance(point_of(x)), start, [(-30.0, self.largest_log_ratio), (-limit, limit)])
+        return point_of(found.x), found.converged
+
 
 class Blup:
     """The best linear unbiased predictor of every area at given A and rho (Rao and Molina 2015, 6.1 and 8.6)."""
@@ -115,10 +138,7 @@ class Blup:
         self.regression = regression
         self.sigma2_u = sigma2_u
         self.rho = rho
-        precision = regression.precision
-        band = precision.at(rho)
-        band[0] += sigma2_u * regression.weights[precision.order]
-        self.factor, self._log_determinant = banded_cholesky(band)
+        self.factor = regression.precision.factor(rho, sigma2_u * regression.weights)
 
         ordinary_beta, ordinary_residuals = regression.least_squares
         columns = np.column_stack([regression.X, ordinary_residuals])
@@ -135,15 +155,11 @@ class Blup:
         """X beta + v."""
 
     def times_precision(self, columns: Floats) -> Floats:
-        W = self.regression.precision.W
-        if W is None:
-            return columns
-        innovations = columns - self.rho * (W @ columns)
-        return innovations - self.rho * (W.T @ innovations)
+        return self.regression.precision.times(self.rho, columns)
 
     def solve(self, columns: Floats) -> Floats:
         """Return M^-1 times the columns."""
-        return self.regression.precision.solve(self.factor, columns)
+        return self.factor.solve(columns)
 
     def less_effects(self, columns: Floats) -> Floats:
         """Return each column less the area effects that would be predicted from it: M^-1 Q times it."""
@@ -151,7 +167,7 @@ class Blup:
 
     def log_determinant(self, reml: bool) -> float:
         """Return log |V| less that of psi, and for the restricted likelihood log |X'V^-1 X| with it."""
-        value = self._log_determinant - self.regression.log_determinant_of_precision(self.rho)
+        value = self.factor.log_determinant - self.regression.precision.log_determinant(self.rho)
         return value - float(np.linalg.slogdet(self.beta_covariance)[1]) if reml else value
 
     def deviance(self, reml: bool) -> float:
@@ -161,7 +177,7 @@ class Blup:
     @cached_property
     def g1(self) -> Floats:
         """The error variance, were beta, A and rho known."""
-        return self.sigma2_u * self.regression.precision.inverse_diagonal(self.factor)
+        return self.sigma2_u * self.factor.inverse_diagonal()
 
     @cached_property
     def g2(self) -> Floats:

@@ -6,7 +6,6 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.models.area_level.likelihood import Blup
-from engine.numerics.precision import banded_cholesky
 from engine.parallel.runner import Runner
 
 _AREAS_AT_ONCE = 128
@@ -44,7 +43,7 @@ class _SpatialMse:
         self.precision = blup.regression.precision
         assert self.precision.W is not None
         self.W = self.precision.W
-        self.factor = banded_cholesky(self.precision.at(blup.rho))[0]
+        self.factor = self.precision.factor(blup.rho)
         self.weights = blup.regression.weights[:, None]
         self.weighted_X = self.weights * blup.unexplained_X
         """V^-1 X."""
@@ -56,13 +55,12 @@ class _SpatialMse:
             yield np.eye(m, min(_AREAS_AT_ONCE, m - start), -start)
 
     def _precision_slope(self, columns: Floats) -> Floats:
-        lagged = self.W @ columns
-        return 2 * self.blup.rho * (self.W.T @ lagged) - lagged - self.W.T @ columns
+        return self.precision.slope_times(self.blup.rho, columns)
 
     def _slopes(self, columns: Floats) -> Floats:
         """Return the slopes of G, in log A and in rho, times the columns."""
-        by_variance = self.blup.sigma2_u * self.precision.solve(self.factor, columns)
-        by_rho = -self.precision.solve(self.factor, self._precision_slope(by_variance))
+        by_variance = self.blup.sigma2_u * self.factor.solve(columns)
+        by_rho = -self.factor.solve(self._precision_slope(by_variance))
         return np.array([by_variance, by_rho])
 
     def _inverse_covariance(self, columns: Floats) -> Floats:

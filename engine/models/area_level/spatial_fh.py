@@ -6,7 +6,7 @@ from engine.models.area_level.fh import FayHerriot
 from engine.models.neighbours import neighbour_weights
 from engine.models.options import FitOptions
 from engine.models.protocol import Needs
-from engine.numerics.precision import Precision
+from engine.numerics.precision import FACTOR_NUMBERS_PER_AREA, Precision
 
 
 class SpatialFayHerriot(FayHerriot):
@@ -24,8 +24,7 @@ class SpatialFayHerriot(FayHerriot):
         return Precision(len(study.areas), W), messages
 
     def memory_needed(self, study: Study, options: FitOptions) -> int:
-        """A map of m areas has a band about 3 sqrt(m) wide, of which up to eight copies are held."""
-        return super().memory_needed(study, options) + int(8 * 8 * 3 * len(study.areas) ** 1.5)
+        return super().memory_needed(study, options) + 8 * FACTOR_NUMBERS_PER_AREA * len(study.areas)
 
 
 MODEL = SpatialFayHerriot()

@@ -1,4 +1,4 @@
-"""Regressions with one vector of coefficients an area, on a fixed basis."""
+"""Regressions with one vector of coefficients an area, on a fixed basis, whose weights are made area by area."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -14,8 +14,6 @@ from engine.numerics.sites import SUPPORT
 Basis = Callable[[SortedUnits], Floats]
 HatRows = Callable[[Floats], Floats]
 """Turns (k, P) rows of the basis into the (k, n) weights of their predictions on the sampled y."""
-
-_CELLS_AT_ONCE = 2**21
 
 
 def covariates(units: SortedUnits) -> Floats:
@@ -40,6 +38,9 @@ class GlobalSmoother(BlockSmoother):
     def line(self, area: int, mode: Mode, with_weights: bool) -> tuple[Floats, HatRows | None]:
         """Return the area's coefficients and, if asked for, the weights of its predictions."""
 
+    def largest_block(self, n: int, interpolated: bool) -> int:
+        return 2**16
+
     def predict(self, block: Block) -> Prediction:
         _, bounds = block.groups()
         areas = block.units.area[bounds[:-1]]
@@ -58,7 +59,9 @@ class GlobalSmoother(BlockSmoother):
                 continue
             out.linear_weights[row] = hat_rows(totals[None])[0]
             if block.first_sampled is not None:
-                members = np.arange(part.start, part.stop)
-                for some in np.array_split(members, 1 + len(members) * n // _CELLS_AT_ONCE):
-                    out.leverage[some] = leverage(hat_rows(basis[some]), block.first_sampled + some)
+                line_weights = hat_rows(np.eye(len(line)))
+                rows = basis[part]
+                own = line_weights[:, block.first_sampled + part.start : block.first_sampled + part.stop]
+                squares = np.einsum("ua,ua->u", rows @ (line_weights @ line_weights.T) - 2 * own.T, rows)
+                out.leverage[part] = np.maximum(squares + 1, 0.0)
         return out

@@ -23,14 +23,13 @@ from engine.models.linear.prediction import WEIGHTS_AT_ONCE, WEIGHTS_KEPT, predi
 from engine.models.options import FitOptions
 from engine.models.protocol import FittedModel, PredictiveModel, TunedModel
 from engine.models.scale_choice import check_scale_suits, on_chosen_scale
+from engine.numerics.precision import FACTOR_NUMBERS_PER_AREA
 from engine.parallel.resources import cores
 from engine.parallel.runner import Runner
 
 
 class LinearModel(PredictiveModel):
     fitted_class: ClassVar[type[FittedRegression]]
-    area_matrices: ClassVar[int] = 0
-    """How many tables of areas by areas a fit holds at once."""
 
     @property
     def options(self) -> tuple[str, ...]:
@@ -82,7 +81,9 @@ class LinearModel(PredictiveModel):
         rows = 0 if study.frame is None else len(study.frame.area)
         clusters = 0 if study.sample.cluster is None else int(study.sample.cluster.max()) + 1
         weights = min(6 * (m + clusters) * n, 3 * WEIGHTS_KEPT + 6 * WEIGHTS_AT_ONCE * cores())
-        numbers = rows * (p + 10) + weights + self.area_matrices * m * m
+        numbers = rows * (p + 10) + weights
+        if self.needs.neighbours:
+            numbers += FACTOR_NUMBERS_PER_AREA * m
         if options.mse == "bootstrap" and study.frame is not None and study.sizes is not None:
             numbers += 8 * int(study.sizes.sum()) * cores()
         return 8 * numbers + super().memory_needed(study, options)

@@ -5,8 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from engine.data.model_data import ModelData
 from engine.indicators.names import Figures
 from engine.messages import Message, warning
 from engine.models.linear.estimator import Regression
-from engine.models.linear.fitted import FittedRegression
+from engine.models.linear.fitted import FittedRegression, RegressionSetup
 from engine.models.linear.model import LinearModel
 from engine.models.linear.prediction import Prediction
 from engine.models.protocol import Errors, Needs
@@ -33,6 +32,7 @@ from engine.uncertainty.published import PrasadRaoTerms
 class ErrorTerms(PrasadRaoTerms):
     parameters: dict[str, Any] = field(default_factory=dict)
     """Standard errors of the variance parameters, which come from the same information matrix as g3."""
+    messages: Sequence[Message] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +64,7 @@ class MixedRegression(Regression, ABC):
         return 0.0
 
     @abstractmethod
-    def error_terms(self, data: ModelData, frame: Prediction) -> ErrorTerms:
+    def error_terms(self, data: ModelData, frame: Prediction, runner: Runner) -> ErrorTerms:
         """Return g1, g2 and g3 for the mean of each area's unsampled units."""
 
     @abstractmethod
@@ -78,7 +78,7 @@ class MixedRegression(Regression, ABC):
     def draw_effects(self, random: np.random.Generator, m: int) -> Floats:
         return random.normal(0.0, np.sqrt(self.sigma2_u), m)
 
-    def published_columns(self, data: ModelData) -> Figures:
+    def published_columns(self, data: ModelData, terms: ErrorTerms) -> Figures:
         """Return the columns that the published error adds to the table of estimates."""
         return {}
 
@@ -135,9 +135,20 @@ class NormalNoise:
 class FittedMixed(FittedRegression):
     regression: MixedRegression
 
-    @cached_property
+    error_terms: ErrorTerms | None = None
+    """Found with the first fit. A bootstrap replicate has no use for its own."""
+
+    @classmethod
+    def of(cls, setup: RegressionSetup, data: ModelData, runner: Runner, first: Self | None = None) -> Self:
+        fitted = super().of(setup, data, runner, first)
+        if first is not None:
+            return fitted
+        return replace(fitted, error_terms=fitted.regression.error_terms(data, fitted.frame, runner.step(1.0, 1.0)))
+
+    @property
     def terms(self) -> ErrorTerms:
-        return self.regression.error_terms(self.data, self.frame)
+        assert self.error_terms is not None
+        return self.error_terms
 
     def level_variances(self) -> Floats:
         return self.regression.effect_variances(self.frame)
@@ -170,9 +181,10 @@ class FittedMixed(FittedRegression):
         return corrected.mixed(self.linear, weights, effect_error, self.terms.g3, bias)
 
     def errors(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Errors:
-        errors = replace(super().errors(names, estimates, runner), parameters=self.terms.parameters)
+        errors = super().errors(names, estimates, runner)
+        errors = replace(errors, parameters=self.terms.parameters, messages=[*errors.messages, *self.terms.messages])
         if self.options.mse == "published":
-            return replace(errors, area_columns=self.regression.published_columns(self.data))
+            return replace(errors, area_columns=self.regression.published_columns(self.data, self.terms))
         return errors
 
 

@@ -102,7 +102,7 @@ class GweblupEstimator(Estimator):
 
 @dataclass(frozen=True, kw_only=True)
 class GweblupRegression(MixedRegression):
-    def error_terms(self, data: ModelData, frame: Prediction) -> ErrorTerms:
+    def error_terms(self, data: ModelData, frame: Prediction, runner: Runner) -> ErrorTerms:
         """These are eqs. 18, 19 and 22, each averaged over the area's units, who share its effect."""
         g2 = self.sigma2_e * frame.statistics[:, M2]
         if data.has_clusters:

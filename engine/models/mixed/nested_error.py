@@ -36,6 +36,8 @@ class NestedErrorEstimator(Estimator):
     W: csr_array | None = None
     rho: float | None = None
     """Estimated unless it is given."""
+    shortcuts: bool = True
+    """Whether the errors of very many areas may use one."""
 
     @property
     def _spline_columns(self) -> int:
@@ -62,6 +64,7 @@ class NestedErrorEstimator(Estimator):
             spline_columns=self._spline_columns,
             W=self.W,
             rho_is_estimated=self.W is not None and self.rho is None and model.sigma2_u > 0,
+            shortcuts=self.shortcuts,
         )
 
     def _weighted(self, data: ModelData, design: Floats, variances: VarianceComponents) -> WeightedMixedRegression:

@@ -18,7 +18,6 @@ class Npeblup(GeneralisedMixedModel, SplineModel):
     acronym = "NPEBLUP"
     summary = "A smooth surface or curve beside the area effects."
     own_options = ("method", *SPLINE_OPTIONS)
-    area_matrices = 22
 
     def choose_tuning(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> Tuning:
         spline, parameters = chosen_spline(study, data, options)

@@ -20,11 +20,13 @@ class Seblup(GeneralisedMixedModel):
     summary = "Area effects that are correlated between neighbours, so unsampled areas borrow from those around them."
     needs = Needs(neighbours=True, two_sampled_areas=True)
     own_options = ("method", "contiguity", "rho")
-    area_matrices = 22
 
     def choose_tuning(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> Tuning:
         W, messages = neighbour_weights(study, options.contiguity)
-        return Tuning(NestedErrorEstimator(reml=options.method == "reml", W=W, rho=options.rho), messages=messages)
+        estimator = NestedErrorEstimator(
+            reml=options.method == "reml", W=W, rho=options.rho, shortcuts=options.shortcuts != "off"
+        )
+        return Tuning(estimator, messages=messages)
 
 
 MODEL = Seblup()

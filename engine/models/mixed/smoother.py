@@ -4,24 +4,28 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData
-from engine.models.linear.global_smoother import GlobalSmoother, HatRows
-from engine.models.linear.prediction import Mode
+from engine.models.linear.factored_smoother import FactoredSmoother
 from engine.models.mixed.fitted import MixedRegression
+from engine.numerics.factors import SelectedInverse
+from engine.uncertainty.weight_rows import EffectRows, WeightRows, sparse_rows
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_ROWS_AT_ONCE = 1 << 16
+_ROWS_AT_ONCE = 1 << 14
 
 
 @dataclass(frozen=True)
-class MixedSmoother(GlobalSmoother):
+class MixedSmoother(FactoredSmoother):
+    left_out_is_own = True
+
     @property
     @abstractmethod
     def beta(self) -> Floats: ...
@@ -40,38 +44,41 @@ class MixedSmoother(GlobalSmoother):
     def beta_weights(self) -> Floats:
         """(P, n): beta is these times y."""
 
+    @property
     @abstractmethod
-    def effect_weights(self, area: int) -> Floats:
-        """Return the weights of the area's effect on the residuals y - X beta."""
+    def factor(self) -> SelectedInverse:
+        """That of M, where the effects are M^-1 V (y - X beta)."""
 
-    def _hat_rows(self, area: int) -> HatRows:
-        effect_weights = self.effect_weights(area)
+    @property
+    @abstractmethod
+    def area_scores(self) -> csr_array:
+        """V."""
 
-        def hat_rows(totals: Floats) -> Floats:
-            units = totals[:, :1]
-            return (totals - units * self.absorbed[area]) @ self.beta_weights + units * effect_weights
+    @cached_property
+    def _weights_by_unit(self) -> Floats:
+        return np.ascontiguousarray(self.beta_weights.T)
 
-        return hat_rows
+    def area_lines(self, own: bool) -> Floats:
+        lines = np.tile(self.beta, (len(self.bounds) - 1, 1))
+        if own:
+            lines[:, 0] += self.effects
+        return lines
 
-    def _line_without(self, area: int) -> tuple[Floats, HatRows]:
-        """Return the area's line with its own units deleted, by the Woodbury identity."""
-        own = slice(self.bounds[area], self.bounds[area + 1])
-        identity = np.eye(self.design.shape[1])
-        weights = self._hat_rows(area)(identity)
-        weights = np.linalg.pinv(identity - weights[:, own] @ self.design[own], rcond=1e-9) @ weights
-        weights[:, own] = 0.0
-        level = self.y.mean()
-        return weights @ (self.y - level) + level * identity[0], lambda totals: totals @ weights
+    def rows(self, totals: Floats, area: Ints, own: bool) -> WeightRows:
+        if not own:
+            return WeightRows(len(area), low_rank=(totals, self._weights_by_unit))
+        net_totals = totals - totals[:, :1] * self.absorbed[area]
+        effects = EffectRows(totals[:, 0], area, self.factor, self.area_scores)
+        return WeightRows(len(area), low_rank=(net_totals, self._weights_by_unit), effects=effects)
 
-    def line(self, area: int, mode: Mode, with_weights: bool) -> tuple[Floats, HatRows | None]:
-        if mode == "left_out":
-            line, hat_rows = self._line_without(area)
-            return line, hat_rows if with_weights else None
-        line = self.beta.copy()
-        if mode != "fitted":
-            return line, (lambda totals: totals @ self.beta_weights) if with_weights else None
-        line[0] += self.effects[area]
-        return line, self._hat_rows(area) if with_weights else None
+    def weights_on_own_units(self) -> Floats:
+        area = self.unit_area
+        n = len(area)
+        effects = EffectRows(np.ones(n), area, self.factor, self.area_scores)
+        weights = self._weights_by_unit.copy()
+        weights[:, 0] -= np.einsum("ua,ua->u", self.absorbed[area], self._weights_by_unit)
+        weights[:, 0] += effects.inner(sparse_rows(np.ones(n), np.arange(n), None, n))
+        return weights
 
 
 def spatially_lagged(values: Floats, W: csr_array | None, rho: float, *, transposed: bool = False) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,13 @@ from engine.messages import Message, marked_areas, warning
 from engine.models.linear.estimator import Estimator, Regression
 from engine.models.linear.global_smoother import Basis, covariates
 from engine.models.linear.prediction import Smoother
+from engine.models.mquantile.shared_lines import (
+    SHARED_LINES,
+    SharedLineSmoother,
+    has_many_areas,
+    interpolated,
+    orders_to_add,
+)
 from engine.models.mquantile.smoother import MEDIAN, QuantileSmoother
 from engine.models.options import FitOptions
 from engine.numerics.huber import HuberSettings
@@ -27,6 +34,7 @@ from engine.numerics.quantile_lines import (
 )
 from engine.parallel.runner import Runner
 
+_UNITS_AT_ONCE = 512
 _TIED = warning(
     "residuals_tied",
     "Most residuals are tied, as with an outcome that is mostly zeros, so the robust scale is 0. The mean absolute "
@@ -62,6 +70,10 @@ class MQuantileLines:
     rule: HuberSettings
     grid: Floats
     is_tied: bool
+    shares_lines: bool
+    """Whether the areas' lines are interpolated."""
+    _fitted: list[QuantileLines] = field(default_factory=list, init=False)
+    """The lines of the grid, once they are fitted."""
 
     @classmethod
     def of(
@@ -78,13 +90,30 @@ class MQuantileLines:
         )
         rule, is_tied = with_scale_floor(sample, rule)
         grid = GRID if options.grid is None else np.array(options.grid, float)
-        return cls(data, basis, design, sample, rule, grid, is_tied)
+        return cls(
+            data, basis, design, sample, rule, grid, is_tied, options.shortcuts != "off" and has_many_areas(data)
+        )
 
     def at(self, orders: Floats, runner: Runner) -> QuantileLines:
-        return fit_lines(self.sample, self.rule._replace(kernel_scale=False), orders, runner)
+        lines = fit_lines(self.sample, self.rule._replace(kernel_scale=False), orders, runner)
+        if orders is self.grid:
+            self._fitted[:] = [lines]
+        return lines
+
+    def at_areas(self, theta: Floats, runner: Runner) -> QuantileLines:
+        """Return the lines at each area's theta, and then at the median."""
+        orders = np.append(theta, 0.5)
+        if not self.shares_lines or len(theta) < self.data.m:
+            return self.at(orders, runner)
+        fitted = self._fitted or [self.at(self.grid, runner.step(0.0, 0.7))]
+        if len(added := orders_to_add(self.grid, theta)):
+            fitted = [*fitted, self.at(added, runner.step(0.7, 1.0))]
+        return interpolated(fitted, orders)
 
     def place_units(self, grid_lines: QuantileLines) -> UnitOrders:
-        q, crossed = unit_orders(self.data.y, self.design @ grid_lines.beta.T, self.grid)
+        parts = [slice(start, start + _UNITS_AT_ONCE) for start in range(0, len(self.design), _UNITS_AT_ONCE)]
+        found = [unit_orders(self.data.y[part], self.design[part] @ grid_lines.beta.T, self.grid) for part in parts]
+        q, crossed = (np.concatenate(each) for each in zip(*found, strict=True))
         return UnitOrders(q, crossed, np.full(len(q), not grid_lines.converged.all()))
 
     def area_means(self, values: Floats) -> Floats:
@@ -96,12 +125,14 @@ class MQuantileLines:
         )
 
     def smoother(self, theta: Floats, runner: Runner) -> QuantileSmoother:
-        lines = self.at(np.append(theta, 0.5), runner)
+        lines = self.at_areas(theta, runner)
         return QuantileSmoother(self.basis, self.design, self.data.y, self.data.bounds, self.sample, self.rule, lines)
 
     def global_regression(self, orders: UnitOrders, theta: Floats, runner: Runner) -> MQuantileRegression:
-        smoother = self.smoother(theta, runner)
-        return self.regression(smoother, orders, theta, smoother.lines, scale=float(smoother.lines.scale[MEDIAN]))
+        lines = self.at_areas(theta, runner)
+        kind = SharedLineSmoother if self.shares_lines else QuantileSmoother
+        smoother = kind(self.basis, self.design, self.data.y, self.data.bounds, self.sample, self.rule, lines)
+        return self.regression(smoother, orders, theta, lines, scale=float(lines.scale[MEDIAN]))
 
     def regression(
         self,
@@ -115,10 +146,11 @@ class MQuantileLines:
         failed = orders.failed
         if global_lines is not None:
             failed = failed | ~global_lines.converged[self.data.sample.area] | ~global_lines.converged[MEDIAN]
+        shortcuts = [SHARED_LINES] if self.shares_lines and global_lines is not None else []
         return MQuantileRegression(
             smoother=smoother,
             parameters=parameters | {"crossings": int(orders.crossed.sum()), "converged": not failed.any()},
-            messages=self._messages(orders.crossed, failed),
+            messages=self._messages(orders.crossed, failed) + shortcuts,
             coefficients=None if global_lines is None else self._median_coefficients(global_lines),
             theta=theta,
             unit_orders=orders.q,

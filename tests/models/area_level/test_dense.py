@@ -110,7 +110,7 @@ def test_the_corrected_error_is_the_posterior_mean_of_the_squared_error(model, d
     fit = engine.fit(lattice.study(), model)
     table = fit.estimates
     fitted = fitted_model(fit)
-    scales = effect_scales(fitted.blup, fitted.direct)
+    scales = effect_scales(fitted.blup, fitted.direct, Runner())
     rhos = np.linspace(-0.975, 0.975, 40) if model == "spatial-fh" else [0.0]
     typical = np.median((lattice.psi / scales**2)[lattice.sampled])
     variances = typical * np.expm1(np.arange(0.01, 3, 0.02))
