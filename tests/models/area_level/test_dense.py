@@ -9,6 +9,7 @@ import engine
 from engine.models.area_level.corrected import effect_scales
 from engine.models.area_level.likelihood import AreaRegression, Blup
 from engine.numerics.precision import Precision
+from engine.parallel.runner import Runner
 from tests.models.area_level.area_studies import Lattice
 from tests.models.studies import close, fitted_model
 
