@@ -88,7 +88,7 @@ class FittedRegression(ABC):
 
     @classmethod
     def of(cls, setup: RegressionSetup, data: ModelData, runner: Runner, first: Self | None = None) -> Self:
-        """A bootstrap replicate borrows the ``first`` fit's degrees of freedom, and so needs no linear weights."""
+        """A bootstrap replicate borrows the ``first`` fit's degrees of freedom and linear weights."""
         regression = setup.tuning.estimator.estimate(data, runner.step(0.0, 0.3, "Fitting the model"))
         predict_units = partial(predict, regression.smoother, data)
         shares = residual_shares(data, setup.options.predictor)
@@ -100,6 +100,8 @@ class FittedRegression(ABC):
         moved = setup.sample_at_centroids
         at_centroids = None if moved is None else predict_units(moved, runner.step(0.9, 0.91)).values
         if first is not None:
+            sample = replace(sample, streamed=first.sample.weights)
+            frame = replace(frame, streamed=first.frame.weights)
             return replace(
                 first, data=data, regression=regression, sample=sample, frame=frame, fitted_at_centroids=at_centroids
             )
