@@ -1,10 +1,11 @@
-"""The start page: what Areawise is for, and a finished map."""
+"""The start page: what Areawise is for, recent work, and a finished map."""
 
 import streamlit as st
 
 from engine.cartography.view import View
 from engine.examples import EXAMPLES
 from pages.components import shell
+from pages.components.panels import recent_work
 from pages.components.state import actions, startup
 from pages.components.widgets import map_view, screen, text
 
@@ -26,11 +27,13 @@ with buttons, st.container(horizontal=True, horizontal_alignment="right"):
         st.switch_page(shell.PAGES["Diagnose"])
     shell.next_page_button("Data", "Start with your data")
 
+taken_pixels = 330 + recent_work.offer(work)
+
 with text.errors_shown(), st.container(gap="xsmall"):
     with st.spinner("Estimating the example"):
         fit = startup.example_fit()
     st.space("xsmall")
     text.heading(example.title, f"Mean {fit.study.outcome} by county. Point at one for its interval. {example.credit}")
-    map_view.draw(fit, View(count=6, unit="$"), "start", (screen.width(), screen.height(330)), titled=False)
+    map_view.draw(fit, View(count=6, unit="$"), "start", (screen.width(), screen.height(taken_pixels)), titled=False)
 
 startup.first_page_drawn.set()

@@ -68,6 +68,16 @@ def _dashboard(
     host: Annotated[str, typer.Option(help="The address that the dashboard listens on.")] = "127.0.0.1",
     port: Annotated[int | None, typer.Option(help="Its port. Default: the first free one from 8501.")] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(help="A host name by which others reach it. Repeat it, or use commas.")
+    ] = None,
+    shared: Annotated[
+        bool, typer.Option("--shared", help="Others can reach it: save no work on disk, and open no file by path.")
+    ] = False,
+    no_autosave: Annotated[bool, typer.Option("--no-autosave", help="Do not save work on disk as it goes.")] = False,
+    expire_hours: Annotated[
+        float | None, typer.Option(help="How long work that no tab shows stays in memory. Default: 12.")
+    ] = None,
     version: Annotated[bool, typer.Option("--version", help="Print the version and stop.")] = False,
 ) -> None:
     """Spatial small area estimation. With no command, open the dashboard."""
@@ -77,6 +87,16 @@ def _dashboard(
         print(f"areawise {installed('areawise')}")
         raise typer.Exit
     if context.invoked_subcommand is None:
-        from engine.cli.launch import launch
+        from engine.cli.launch import LaunchOptions, launch
 
-        launch(host, port, not no_browser)
+        launch(
+            LaunchOptions(
+                host=host,
+                port=port,
+                browser=not no_browser,
+                allowed_hosts=allow_host or (),
+                shared=shared,
+                autosave=not no_autosave,
+                expire_hours=expire_hours,
+            )
+        )

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import ipaddress
 import os
+import re
 import socket
 import sys
 import threading
 import time
 import webbrowser
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 from engine.errors import InputError
@@ -15,14 +19,50 @@ from engine.home import dashboard_folder
 
 _USUAL_PORTS = range(8501, 8601)
 _EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_HOSTS_VARIABLE = "STREAMLIT_SERVER_ALLOWED_HOSTS"
+_HOST_NAME = re.compile(r"\*|(\*\.)?[\w-]+(\.[\w-]+)*\.?")
 
 
-def launch(host: str, port: int | None, browser: bool) -> None:
-    """Serve the dashboard until the process is interrupted. With no port, take the first free one from 8501."""
-    port = free_port(host, port)
-    threading.Thread(target=_announce, args=(_EVERYWHERE.get(host, host), port, browser), daemon=True).start()
+@dataclass(frozen=True)
+class LaunchOptions:
+    """The dashboard's flags. With no port, it takes the first free one from 8501."""
+
+    host: str = "127.0.0.1"
+    port: int | None = None
+    browser: bool = True
+    allowed_hosts: Sequence[str] = ()
+    shared: bool = False
+    autosave: bool = True
+    expire_hours: float | None = None
+
+
+def launch(options: LaunchOptions) -> None:
+    """Serve the dashboard until the process is interrupted."""
+    names = host_names(options.allowed_hosts or [os.environ.get(_HOSTS_VARIABLE, "")])
+    port = free_port(options.host, options.port)
+    reached_at = _EVERYWHERE.get(options.host, options.host)
+    threading.Thread(target=_announce, args=(reached_at, port, options.browser), daemon=True).start()
     sys.path.insert(0, str(dashboard_folder()))
-    import_module("pages.components.server").serve(host, port)
+    import_module("pages.components.server").serve(replace(options, port=port, allowed_hosts=names))
+
+
+def host_names(given: Sequence[str]) -> list[str]:
+    """Return the names in lists that are parted by commas or spaces."""
+    names = " ".join(given).replace(",", " ").split()
+    for name in names:
+        if not _HOST_NAME.fullmatch(name) and not _is_ip_address(name):
+            raise InputError(
+                f"{name} is not a host name. Give --allow-host a name such as maps.example.org, with no scheme or port."
+            )
+    return names
+
+
+def _is_ip_address(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True
 
 
 def free_port(host: str, port: int | None) -> int:

@@ -1,53 +1,63 @@
-"""Streamlit's settings. They are given at launch, so that they hold in a checkout and in a wheel alike."""
+"""Starting Streamlit for the ``areawise`` command. The settings of every launch are in ``.streamlit/config.toml``."""
 
 from __future__ import annotations
 
 import os
-
-from streamlit.web import cli
+import runpy
+import sys
+from typing import TYPE_CHECKING
 
 from engine.home import dashboard_folder
-from pages.components.state import startup
-from pages.components.state.access import is_loopback
-from pages.components.state.jobs import QUEUE
+from pages.components.state import access, keeping_rules, startup
+from pages.components.state.keeper import keeper
 
-UPLOAD_MEGABYTES = 2048
-_HOSTS_VARIABLE = "STREAMLIT_SERVER_ALLOWED_HOSTS"
+if TYPE_CHECKING:
+    from engine.cli.launch import LaunchOptions
 
-
-def flags(host: str, port: int) -> list[str]:
-    settings = {
-        "server.address": host,
-        "server.port": port,
-        "server.headless": "true",
-        "server.showEmailPrompt": "false",
-        "server.fileWatcherType": "none",
-        "server.maxUploadSize": UPLOAD_MEGABYTES,
-        "server.disconnectedSessionTTL": 900,
-        "browser.gatherUsageStats": "false",
-        "client.showErrorDetails": "none",
-        "client.showErrorLinks": "false",
-        "client.showSidebarNavigation": "false",
-        "client.toolbarMode": "minimal",
-        "client.disableDataExport": "true",  # its CSV would hand users' text to a spreadsheet as formulas
-        "global.developmentMode": "false",
-        "global.disableWidgetStateDuplicationWarning": "true",
-        "logger.hideWelcomeMessage": "true",
-        "logger.level": "warning",
-        "runner.magicEnabled": "false",
-        "runner.postScriptGC": "false",  # a full collection after every click costs more than the click
-        "theme.base": dashboard_folder() / "assets" / "theme.toml",
-    }
-    pairs = list(settings.items())
-    if is_loopback(host) and _HOSTS_VARIABLE not in os.environ:
-        # Otherwise a web page could point a name of its own at this computer, and read files through the dashboard.
-        pairs += [("server.allowedHosts", name) for name in dict.fromkeys([host, "localhost"])]
-    return [f"--{name}={value}" for name, value in pairs]
+_LOOPBACK_NAMES = ("127.0.0.1", "localhost", "::1")
 
 
-def serve(host: str, port: int) -> None:
+def flags(options: LaunchOptions) -> list[str]:
+    """Return Streamlit's flags. They override its environment variables, which the config file does not."""
+    settings = [
+        ("server.address", options.host),
+        ("server.port", options.port),
+        ("server.headless", "true"),
+        ("server.enableCORS", "true"),
+        ("server.enableXsrfProtection", "true"),
+        ("browser.gatherUsageStats", "false"),
+        ("logger.hideWelcomeMessage", "true"),
+        *(("server.allowedHosts", name) for name in _host_names(options)),
+    ]
+    return [f"--{name}={value}" for name, value in settings]
+
+
+def _host_names(options: LaunchOptions) -> list[str]:
+    """Return the names that the server answers to. On a network, with none named, it answers to any."""
+    if not options.allowed_hosts and not access.is_loopback(options.host):
+        return ["*"]
+    return list(dict.fromkeys([*options.allowed_hosts, options.host, *_LOOPBACK_NAMES]))
+
+
+def variables(options: LaunchOptions) -> dict[str, str]:
+    """Return the options that the pages read. They travel as variables, which ``streamlit run`` can be given too."""
+    given = {}
+    if options.shared:
+        given[access.SHARED] = "1"
+    if not options.autosave:
+        given[keeping_rules.AUTOSAVE] = "0"
+    if options.expire_hours is not None:
+        given[keeping_rules.EXPIRE_HOURS] = str(options.expire_hours)
+    return given
+
+
+def serve(options: LaunchOptions) -> None:
+    os.environ.update(variables(options))
+    access.is_declared_shared()  # a bad value is refused here, and not on the first page
+    keeper()
     startup.begin()
+    sys.argv = ["streamlit", "run", str(dashboard_folder() / "app.py"), *flags(options)]
     try:
-        cli.main(["run", str(dashboard_folder() / "app.py"), *flags(host, port)], prog_name="areawise")
+        runpy.run_module("streamlit", run_name="__main__")
     finally:
-        QUEUE.cancel_all()
+        keeper().stop()

@@ -13,7 +13,7 @@ from engine.home import dashboard_folder
 from engine.selection.choices import MODEL_CHOICES
 from pages.components.state import actions, fit_presets, map_files, startup
 from pages.components.state.workspace import Workspace, workspace
-from pages.components.widgets import progress, screen, text
+from pages.components.widgets import progress, resuming, screen, tab_memory, text
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -34,28 +34,39 @@ def begin(page: str) -> Workspace:
     """Set a page up. Each page calls this itself, so a link straight to it works on a fresh server."""
     title = page if page == "Areawise" else f"{page} · Areawise"
     st.set_page_config(title, _asset("icon.svg"), layout="wide", menu_items={"About": _ABOUT})
-    map_files.renew(page)
     startup.begin()
-    work = workspace()
+    work = resuming.own_workspace()
+    map_files.renew(page)
     news = _collect_jobs(work, page)
     progress.watch(work, PAGES[page])
     st.html(f"<style>{_asset('style.css')}</style>")
     _row_of_steps(work, page)
     for message in news:
         st.toast(text.plain(message))
+    _say_what_is_not_kept(work)
     if page != "Areawise":
+        work.page = page
         startup.first_page_drawn.set()
     return work
 
 
 def _collect_jobs(work: Workspace, page: str) -> list[str]:
     """File the results of ended jobs and return the news, with a pointer to any failure that another page shows."""
-    failed_before = set(work.errors)
     news = work.collect()
-    pages_with_failures = {_page_of_job(kind) for kind in work.errors.keys() - failed_before}
+    failures, work.new_failures = work.new_failures, set()
+    pages_with_failures = {_page_of_job(kind) for kind in failures}
     for other_page in pages_with_failures - {page}:
         news.append(f"A job stopped. The {other_page} page says why.")
     return news
+
+
+def _say_what_is_not_kept(work: Workspace) -> None:
+    if not work.is_empty():
+        work.notice = ""
+    if work.notice:
+        st.info(text.plain(work.notice), icon=":material/history:")
+    if work.save_failure:
+        text.cautions([f"{work.save_failure} Until it can be, save a project on the Export page."])
 
 
 def _page_of_job(kind: str) -> str:
@@ -72,6 +83,7 @@ def _row_of_steps(work: Workspace, page: str) -> None:
         if work.study is not None:
             st.html(f'<div class="aw-open">{escape(work.title)} · {escape(work.study.formula)}</div>')
         screen.measure()
+        tab_memory.tell("" if work.is_empty() else work.key)
 
 
 def intro(title: str, lead: str) -> None:

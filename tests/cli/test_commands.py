@@ -128,7 +128,7 @@ def test_help_lists_every_option(run, monkeypatch):
 
 def test_no_command_opens_the_dashboard(run, monkeypatch):
     calls = []
-    monkeypatch.setattr("engine.cli.launch.launch", lambda *given: calls.append(given))
+    monkeypatch.setattr("engine.cli.launch.launch", lambda given: calls.append((given.host, given.port, given.browser)))
     assert run()[0] == run("--port", 8600, "--no-browser")[0] == 0
     assert calls == [("127.0.0.1", None, True), ("127.0.0.1", 8600, False)]
 

@@ -21,7 +21,7 @@ def words_of(*pages):
 @pytest.mark.parametrize("name", ["fit", "diagnose", "compare", "simulate"])
 def test_every_flag_is_listed(name):
     application = typer.main.get_command(_application([name]))
-    words = words_of("command-line.md", "simulation.md") if name == "simulate" else words_of("command-line.md")
+    words = words_of("command-line.md", "serving.md", *(["simulation.md"] if name == "simulate" else []))
     parameters = [*application.params, *application.commands[name].params]
     assert [one.opts[0] for one in parameters if not words & {*one.opts, *one.secondary_opts}] == []
 

@@ -17,6 +17,8 @@ import psutil
 from PIL import Image
 from playwright.sync_api import expect
 
+from engine.home import dashboard_folder
+
 PATIENCE = 240
 """Seconds. A busy machine that is compiling the kernels needs minutes; no test waits longer than it must."""
 
@@ -61,15 +63,19 @@ class Server:
 
 
 @contextmanager
-def serving(folder, **environment):
-    """``areawise``, started in an empty folder as a user would start it."""
-    port = spare_port()
+def serving(folder, *flags, port=None, by_streamlit=False, **environment):
+    """The dashboard, started in a folder as a user would start it, and killed at the end. Work goes in ``saved``."""
+    port = port or spare_port()
+    command = ["-c", _COMMAND, "--no-browser", "--port", str(port)]
+    if by_streamlit:
+        command = ["-m", "streamlit", "run", dashboard_folder() / "app.py", "--server.headless=true"]
+        command.append(f"--server.port={port}")
     log = folder / "server.log"
     with log.open("wb") as output:
         process = subprocess.Popen(
-            [sys.executable, "-c", _COMMAND, "--no-browser", "--port", str(port)],
+            [sys.executable, *command, *flags],
             cwd=folder,
-            env=os.environ | environment,
+            env=os.environ | {"AREAWISE_WORK_FOLDER": str(folder / "saved"), "PYTHONUNBUFFERED": "1"} | environment,
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,
@@ -104,6 +110,13 @@ class Tab:
 
     def open(self, path=""):
         self.page.goto(f"{self.address}/{path}")
+        return self._arrived()
+
+    def reload(self):
+        self.page.reload()
+        return self._arrived()
+
+    def _arrived(self):
         self.page.locator(".st-key-steps").or_(self.page.get_by_test_id("stException")).first.wait_for()
         return self.settle()
 

@@ -54,8 +54,11 @@ def browser():
 
 @pytest.fixture(scope="module")
 def server(browser, mqgwr, tmp_path_factory):
-    """It starts after a fit in this process, so that the kernels are compiled once and not twice."""
-    with serving(tmp_path_factory.mktemp("server")) as running:
+    """It starts after a fit in this process, so that the kernels are compiled once and not twice.
+
+    It saves no work, or each test would be offered that of the others.
+    """
+    with serving(tmp_path_factory.mktemp("server"), "--no-autosave") as running:
         yield running
         assert "Traceback" not in running.output()
 

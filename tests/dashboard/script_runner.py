@@ -2,13 +2,16 @@
 
 import html
 import re
+from unittest.mock import patch
 
+import streamlit as st
 from streamlit.testing.v1 import AppTest
 
 from engine.home import dashboard_folder
 from engine.readers.sources import Upload
 from pages.components.shell import PAGES
 from pages.components.state.workspace import Workspace
+from pages.components.widgets import tab_memory
 from tests.dashboard.browser_driver import PATIENCE
 
 
@@ -22,10 +25,18 @@ def _is_warm_up_notice(element):
 
 
 class App:
-    def __init__(self):
+    """One session. Given the key that its tab holds, it gets its work from the keeper, as a browser's session does."""
+
+    def __init__(self, key=None):
+        st.set_option("client.showErrorDetails", "full")
         self.test = AppTest.from_file(str(dashboard_folder() / "app.py"), default_timeout=PATIENCE)
-        self.work = Workspace()
-        self.test.session_state["workspace"] = self.work
+        self.key = key
+        if key is None:
+            self.test.session_state["workspace"] = Workspace()
+
+    @property
+    def work(self):
+        return self.test.session_state["workspace"]
 
     def go(self, page):
         self.test.switch_page(PAGES[page])
@@ -33,7 +44,8 @@ class App:
 
     def run(self):
         """Run the page, and again when its jobs have ended."""
-        self.test.run()
+        with patch.object(tab_memory, "ask", lambda: self.key):
+            self.test.run()
         while self.work.jobs:
             assert all(job.done.wait(PATIENCE) for job, _ in self.work.jobs.values())
             self.test.run()

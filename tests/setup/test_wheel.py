@@ -29,7 +29,7 @@ def test_engine_is_the_only_top_level_package(wheel):
 
 
 def test_the_wheel_holds_the_engine_and_the_dashboard_and_nothing_else(wheel):
-    dashboard = {f"engine/_dashboard/{name}" for name in files_under("app.py", "pages", "assets")}
+    dashboard = {f"engine/_dashboard/{name}" for name in files_under("app.py", "pages", "assets", ".streamlit")}
     assert {name for name in wheel.namelist() if name.startswith("engine/")} == files_under("engine") | dashboard
 
 

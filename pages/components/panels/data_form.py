@@ -5,10 +5,9 @@ from __future__ import annotations
 import hashlib
 import zlib
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 import engine
 from engine.errors import InputError
@@ -20,6 +19,9 @@ from pages.components.panels import column_roles, covariate_suggestions, data_pr
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import reading_controls, text, uploads
+
+if TYPE_CHECKING:
+    from streamlit.delta_generator import DeltaGenerator
 
 _OF_ONE_OUTCOME = ("formula", "variance", "standard_error", "sample_size", *outcome_roles.SETTINGS)
 _TABLE_FORMATS = (

@@ -6,6 +6,8 @@ import streamlit as st
 
 from engine.project.project import Project, open_project, project_bytes
 from pages.components import shell
+from pages.components.panels.recent_work import how_it_is_kept
+from pages.components.state.keeper import keeper
 from pages.components.state.saving import as_project, restore
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import downloads, text, uploads
@@ -18,6 +20,7 @@ def save_button(work: Workspace) -> None:
     downloads.button(
         "Save project", downloads.file_stem(work.title), ".areawise", lambda: project_bytes(as_project(work))
     )
+    st.caption(text.plain(how_it_is_kept(work)))
 
 
 def open_form(work: Workspace) -> None:
@@ -29,6 +32,7 @@ def open_form(work: Workspace) -> None:
             name = uploads.file_name(source)
 
             def deliver(work: Workspace, project: Project) -> str:
+                keeper().set_aside(work)
                 restore(work, project, name)
                 return f"{name} is open."
 
@@ -36,5 +40,7 @@ def open_form(work: Workspace) -> None:
             st.rerun()
         st.space("stretch")
         uploads.paths_switch()
-    if work.fits:
+    if work.fits and keeper().is_saved(work):
+        st.caption("It takes the place of the open data and fits, which the start page will still offer.")
+    elif work.fits:
         st.caption("It takes the place of the open data and fits. To keep those, save them on the Export page first.")

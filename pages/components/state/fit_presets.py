@@ -12,6 +12,7 @@ import streamlit as st
 from engine.models.options import OPTIONS
 from engine.options import Option
 from engine.selection.choices import MODEL_CHOICES
+from pages.components.state import forms
 from pages.components.state.workspace import Workspace, result_for
 
 _DEFAULT_MODELS = ("mqgwr", "eblup", "fh", "direct")
@@ -38,6 +39,7 @@ def preset(work: Workspace, model: str, options: Mapping[str, Any]) -> None:
     for name in work.preset_options:
         st.session_state[f"{model_option(model, name)[1]}_{name}"] = options[name]
     work.form_is_preset = True
+    forms.remember(work)
 
 
 def start_on_advice(work: Workspace) -> None:

@@ -85,6 +85,8 @@ class Queue:
         except Cancelled:
             pass
         except Exception as error:
+            if isinstance(error, RuntimeError):
+                job.cancel.wait(5)  # an exiting Python refuses tasks a moment before the keeper cancels the jobs
             if not job.cancel.is_set():
                 job.error = explain(error)
                 job.setting = getattr(error, "setting", "")

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import streamlit as st
-from streamlit import runtime
+
+from pages.components.state import internals
 
 
 def address(name: str, content: bytes) -> str:
     """Return where the browser can fetch this content. The address is a hash of it, so new content has a new one."""
     st.session_state.setdefault("map_files", {})[name] = content
-    media_files = runtime.get_instance().media_file_mgr
-    return "." + media_files.add(content, "application/json", name, is_for_static_download=True)
+    return internals.json_address(name, content)
 
 
 def renew(page: str) -> None:

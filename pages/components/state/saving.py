@@ -1,4 +1,7 @@
-"""Turning the workspace into a project, and a project into the workspace."""
+"""Turning the workspace into a project, and a project into the workspace.
+
+This is the one place that says what is saved. **Save project** and the saving of work as it goes both call it.
+"""
 
 from __future__ import annotations
 
@@ -15,18 +18,20 @@ _COMPARISON_TYPES = {"model": str, "unit_rmse": float, "area_rmse": float, "scor
 
 def as_project(work: Workspace) -> Project:
     """Return the open data, every fit, and the diagnostics and comparison unless they are stale."""
-    assert work.study is not None
-    checks = result_for(work.checks, work.study)
-    comparison = result_for(work.comparison, work.study)
+    study = work.study  # a page may change the workspace while it is saved, so each part is read once
+    fits = dict(work.fits)
+    assert study is not None
+    checks = result_for(work.checks, study)
+    comparison = result_for(work.comparison, study)
     records = None
     if comparison is not None:
         records = json.loads(comparison.to_json(orient="records", double_precision=15))
     session = {
         "title": work.title,
-        "rezoned": [name for name, fit in work.fits.items() if fit.study in work.rezoned],
+        "rezoned": [name for name, fit in fits.items() if fit.study in work.rezoned],
         "comparison": records,
     }
-    return Project(work.study, dict(work.fits), checks, {**work.view, "session": session})
+    return Project(study, fits, checks, {**work.view, "session": session})
 
 
 def restore(work: Workspace, project: Project, file_name: str) -> None:

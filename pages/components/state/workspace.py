@@ -1,11 +1,11 @@
-"""One user's work. It lives in that user's session and nowhere else."""
+"""One user's work. The keeper holds it between that user's sessions, and nobody else can reach it."""
 
 from __future__ import annotations
 
 import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import streamlit as st
@@ -56,6 +56,8 @@ class RunningJob(NamedTuple):
 class Workspace:
     """The open study, the results so far, how they are shown, and the jobs that will add to them."""
 
+    key: str = ""
+    """The secret by which a tab finds this work again."""
     study: Study | None = None
     title: str = ""
     rezoned: weakref.WeakSet[Study] = field(default_factory=weakref.WeakSet)
@@ -84,10 +86,31 @@ class Workspace:
     jobs: dict[str, RunningJob] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
     """Why the last job of each kind failed."""
+    new_failures: set[str] = field(default_factory=set)
+    """The kinds of job that have failed since a page was last drawn."""
+    forms: dict[str, Any] = field(default_factory=dict)
+    """The values of forms' controls, by their keys."""
+    page: str = "Data"
+    """The last page on which the user worked."""
+    notice: str = ""
+    """Why this tab's earlier work is not here."""
+    save_failure: str = ""
+    is_closed: bool = False
+    _news: list[str] = field(default_factory=list)
     _cache: OrderedDict[Hashable, Any] = field(default_factory=OrderedDict)
 
     def __post_init__(self) -> None:
         weakref.finalize(self, _cancel_all, self.jobs)
+
+    def is_empty(self) -> bool:
+        return self.study is None and self.simulation is None and not (self.files or self.jobs or self.roles)
+
+    def close(self) -> None:
+        """Cancel the jobs and let go of everything. Streamlit may hold a closed tab's session for any time."""
+        self.cancel_all()
+        closed = Workspace(is_closed=True)
+        for part in fields(self):
+            setattr(self, part.name, getattr(closed, part.name))
 
     def use(self, study: Study, title: str, credit: str = "", survey: str = "") -> None:
         """Work on other data. Earlier results are kept, and are stale, but for other outcomes of the same survey.
@@ -183,36 +206,44 @@ class Workspace:
         if kind in self.jobs:
             self.jobs[kind].job.cancel.set()
 
+    def cancel_all(self) -> None:
+        _cancel_all(self.jobs)
+
+    def fail(self, kind: str, message: str) -> None:
+        self.errors[kind] = message
+        self.new_failures.add(kind)
+
     def has_news(self) -> bool:
         return any(job.has_ended() for job, _ in list(self.jobs.values()))
 
     def collect(self) -> list[str]:
-        """File the results of jobs that have ended, and say what happened."""
-        news = []
+        """File the results of jobs that have ended, and say what has happened since the last call."""
+        self.file_results()
+        news, self._news = self._news, []
+        return news
+
+    def file_results(self) -> None:
         for kind, (job, deliver) in list(self.jobs.items()):
             if not job.has_ended():
                 continue
             if self.jobs.pop(kind, None) is None:
                 continue  # another run of the page has collected it
             if job.cancel.is_set():
-                news.append(f"Cancelled: {job.label}.")
+                self._news.append(f"Cancelled: {job.label}.")
             elif job.error is not None:
-                self.errors[kind] = job.error
+                self.fail(kind, job.error)
                 self.requested_options.add(job.setting)
             else:
                 message = deliver(self, job.result)
                 if message:
-                    news.append(message)
-        return news
+                    self._news.append(message)
 
 
 def _cancel_all(jobs: dict[str, RunningJob]) -> None:
-    for job, _ in jobs.values():
+    for job, _ in list(jobs.values()):
         job.cancel.set()
 
 
 def workspace() -> Workspace:
     """Return the workspace of the session whose page is running."""
-    if "workspace" not in st.session_state:
-        st.session_state["workspace"] = Workspace()
     return st.session_state["workspace"]

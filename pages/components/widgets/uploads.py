@@ -10,7 +10,7 @@ import streamlit as st
 
 from engine.readers.formats import COMPANION_SUFFIXES
 from engine.readers.sources import Upload
-from pages.components.state.access import paths_allowed
+from pages.components.state.access import is_private
 from pages.components.state.workspace import Workspace
 
 _SHAPEFILE_SIGNS = (".shp", ".shx", ".prj")
@@ -20,7 +20,7 @@ _SHAPEFILE_SIGNS = (".shp", ".shx", ".prj")
 def paths_switch() -> None:
     """The switch from uploads to paths. It exists only where the user's computer is the server."""
     hint = "Read files where they lie on this computer. That is quicker than an upload for very large ones."
-    if paths_allowed():
+    if is_private():
         st.toggle("Give paths", key="by_path", help=hint, persist_state="session")
 
 
@@ -37,7 +37,7 @@ def file_name(source: Any) -> str:
 
 def ask(work: Workspace, role: str, label: str, hint: str, *, by_path: bool = False, parts: bool = False) -> Any:
     """Return the file for one role, or None. With ``parts``, a file and its companions come back as a list."""
-    if by_path and paths_allowed():
+    if by_path and is_private():
         typed = st.text_input(label, key=f"path_{role}", help=hint, placeholder="Path", persist_state="session")
         return typed.strip().strip('"') or None
     held = work.files.get(role, [])

@@ -83,7 +83,7 @@ def test_area_means_are_told_from_a_frame(app, files, tmp_path):
 
 @pytest.mark.parametrize("allowed", [True, False])
 def test_paths_are_read_only_when_allowed(app, files, monkeypatch, allowed):
-    monkeypatch.setattr(uploads, "paths_allowed", lambda: allowed)
+    monkeypatch.setattr(uploads, "is_private", lambda: allowed)
     app.test.session_state["by_path"] = True
     app.test.session_state["path_sample"] = str(files["sample"])
     assert ("Which column is which" in app.go("Data").text) == allowed

@@ -24,7 +24,6 @@ def test_a_session_keeps_a_bounded_number_of_fits(fitted, eblup):
 @pytest.mark.slow
 def test_sessions_share_nothing(fitted):
     fitted.go("Maps")
-    other = App()
-    del other.test.session_state["workspace"]
+    other = App(key="")
     assert "Load data first" in other.go("Maps").text
     assert "Example" not in other.text
