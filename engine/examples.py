@@ -132,7 +132,7 @@ def _yes_no() -> Study:
     frame, counties = _households()
     rng = np.random.default_rng(1995)
     effects = dict(zip(counties["area"], rng.normal(0, 0.2, len(counties)), strict=True))
-    log_odds = (frame["income"] - 41_000) / 7_000 + frame["area"].map(effects)
+    log_odds = (frame["income"] - 48_000) / 14_000 + frame["area"].map(effects)
     frame = frame.assign(broadband=np.where(rng.logistic(size=len(frame)) < log_odds, "yes", "no"))
     return _study("yes-no", _simple_sample(frame, counties, 30), frame, counties, "broadband ~ schooling + earners")
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -116,6 +117,9 @@ class Fit:
         of_formula = self.study.transform if MODELS[self.model].offers.borrowed_strength else IDENTITY
         transform = from_parameters(self.parameters, of_formula)
         chances = exceedance(indicator, limit, values, rmse, lower, upper, transform)
+        if indicator == "mean" and self.study.event is not None:  # a share lies within 0 and 1
+            is_certain = ((limit >= 1) | (limit < 0)) & ~np.isnan(values)
+            chances = np.where(is_certain, limit < 0, chances)
         return pd.Series(chances, index=self.estimates["area"], name="exceedance")
 
     def with_limits(self, caution: float, suppress: float) -> Fit:

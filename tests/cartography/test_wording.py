@@ -58,6 +58,14 @@ def test_chances_agree_with_the_limits(study, name, model):
     np.testing.assert_allclose(chances, [0.975, 0.5, 0.025], atol=0.002)
 
 
+@pytest.mark.parametrize("model", ["direct", "eblup"])
+def test_no_share_exceeds_one(model):
+    study = event_study()
+    y = np.where(study.sample.area == 0, 1.0, study.sample.y)
+    fit = engine.fit(replace(study, sample=replace(study.sample, y=y)), model)
+    assert (fit.exceedance(1).iloc[0], fit.exceedance(-0.1).iloc[0]) == (0, 1)
+
+
 @pytest.mark.slow
 def test_files_hold_plain_proportions_and_the_report_percentages(shares):
     import openpyxl

@@ -100,7 +100,7 @@ def show(work: Workspace, name: str, fit: Fit) -> None:
 
 def _warning(work: Workspace, fit: Fit, message: Message, key: str) -> None:
     remedy = remedy_for(fit, message.code)
-    with st.container(horizontal=True, vertical_alignment="center", gap="small"):
+    with st.container(horizontal=True, vertical_alignment="center", gap="small", wrap=False):
         text.cautions([message.text])
         is_mapped = bool(message.areas) and fit.study.polygons is not None and st.toggle("On the map", key=f"{key}_map")
         if remedy is not None:
