@@ -42,7 +42,7 @@ _CHECKS = (
     "events",
     "calibration",
 )
-MOST_UNITS = 10_000
+MOST_UNITS = 5000
 """A larger sample is thinned to this size for the checks that smooth or simulate."""
 _SPARE_UNITS = 3
 """Beyond one for each coefficient, without which residuals show nothing."""

@@ -65,7 +65,10 @@ def _touching(shapes: Shapes, rule: str) -> tuple[Ints, Ints]:
         return a, b
     gap = gaps[a]
     shared = shapely.length(shapely.intersection(shapes[a], shapes[b])) > _SHORTEST_BORDER * gap
-    for i in np.flatnonzero(~shared):
+    boxes = shapely.bounds(shapes)
+    overlap = np.minimum(boxes[a, 2:], boxes[b, 2:]) - np.maximum(boxes[a, :2], boxes[b, :2])
+    is_corner = overlap.max(axis=1) <= gap
+    for i in np.flatnonzero(~shared & ~is_corner):
         shared[i] = _length_alongside(shapes[a[i]], shapes[b[i]], gap[i]) > _SHORTEST_BORDER * gap[i]
     return a[shared], b[shared]
 

@@ -35,7 +35,8 @@ def test_other_data_mark_older_results_as_stale(fitted, study, small):
     fitted.work.checks = JobResult(study, engine.diagnose(study, bandwidth=5e4))
     assert "Stale" not in fitted.go("Maps").text
     fitted.work.use(small, "Grid")
-    for page in ("Diagnose", "Fit", "Maps", "Surfaces", "Present", "Export"):
+    for page in ("Fit", "Maps", "Surfaces", "Present", "Export"):
         assert "Stale" in fitted.go(page).text
+    assert "Stale" not in fitted.go("Diagnose").text and fitted.work.checks.study is small
     assert "Stale" not in fitted.go("Fit").press("Fit the model").text
     assert "MQGWR (stale)" in fitted.widget("Fit").options
