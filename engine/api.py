@@ -89,8 +89,8 @@ def fit(
         From ``load_study``.
     model : str
         ``direct``; a mixed model: ``eblup``, ``seblup``, ``npeblup`` or ``gweblup``; an M-quantile model: ``mq``,
-        ``spatial-mq``, ``spline-mq``, ``mqgwr`` or ``mqgwr-li``; an area-level model: ``fh`` or ``spatial-fh``; or
-        ``auto``, for the best by cross-validation.
+        ``spatial-mq``, ``spline-mq``, ``mqgwr`` or ``mqgwr-li``; ``gp``; an area-level model: ``fh`` or ``spatial-fh``;
+        or ``auto``, for the best by cross-validation.
     indicators : list of str
         The mean, and any of ``total``, ``rate``, ``median``, a percentile such as ``q10``, ``poverty_rate``,
         ``poverty_gap``, ``gini`` and ``quintile_share``.

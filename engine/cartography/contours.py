@@ -98,7 +98,7 @@ def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) -> Surf
     region = _region(fit.study)
     west, south, east, north = region.bounds
     side = max(east - west, north - south)
-    cells = _cells(fit, side, bandwidth or fit.parameters["bandwidth"])
+    cells = _cells(fit, side, bandwidth or fit.parameters.get("bandwidth") or fit.parameters["range"] / 2)
     step = side / cells
     finer = round(_FINE_CELLS / cells)
     x = np.arange(west - step, east + 2 * step, step)
@@ -167,8 +167,8 @@ def _lines(coefficient: Any, classes: Classes, supported: shapely.Geometry) -> l
 
 def _cells(fit: Fit, side: float, bandwidth: float) -> int:
     """Count the cells along the longer side: two to a Gaussian bandwidth, as far as the sample's size leaves time."""
-    per_bandwidth = 5 if fit.options["kernel"] == "bisquare" else 2
-    wanted = 72 if fit.options["adaptive"] else per_bandwidth * side / bandwidth
+    per_bandwidth = 5 if fit.options.get("kernel") == "bisquare" else 2
+    wanted = 72 if fit.options.get("adaptive") else per_bandwidth * side / bandwidth
     affordable = np.sqrt(3e7 / len(fit.study.sample.y))
     return int(max(48, min(wanted, 120, affordable)))
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,10 @@ class LinkFamily(Family):
     link: ClassVar[str]
     figure: ClassVar[str]
     """What its area means are called."""
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"family": self.name, "link": self.link}
 
     @abstractmethod
     def log_likelihood(self, y: Floats, eta: Floats) -> Floats: ...
@@ -185,6 +189,10 @@ class Poisson(LinkFamily):
     @property
     def overdispersion(self) -> float:
         return self.dispersion
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return super().parameters | {"dispersion": self.dispersion}
 
     def draw(self, random: np.random.Generator, mean: Floats, units: Floats | int = 1) -> Floats:
         units = np.maximum(units, 1)

@@ -109,11 +109,13 @@ class ModelData:
             population_mass_squares=_sum_of_persons(study, power=2),
             mean_exposures=_mean_exposures(study),
         )
-        if with_frame and study.frame is not None:
-            return data._with_frame(study.frame, sample.frame_row)
-        if with_frame and study.means is not None:
-            return data.with_area_means(study.means)
-        return data
+        return data.with_population_of(study, sample.frame_row) if with_frame else data
+
+    def with_population_of(self, study: Study, links: Ints | None = None) -> ModelData:
+        """Return the same data with the study's frame, or its area means."""
+        if study.frame is not None:
+            return self if self.has_unit_frame else self._with_frame(study.frame, links)
+        return self if study.means is None else self.with_area_means(study.means)
 
     def _with_frame(self, frame: Frame, links: Ints | None) -> ModelData:
         coords = _located(frame, self.centroids)

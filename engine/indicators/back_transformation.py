@@ -20,7 +20,7 @@ def smeared(transform: Transform, predictions: Floats, residuals: Floats, shares
         return (transform.inverse(distinct[:, None] + residuals) @ shares)[same]
     mean = shares @ residuals
     spacing = np.sqrt(shares @ (residuals - mean) ** 2) / _NODES_A_DEVIATION
-    if spacing <= 1e-9 * np.abs(predictions).max():
+    if spacing <= 1e-13 * np.abs(predictions).max():
         return transform.inverse(predictions + mean)
     origin = predictions.min()
     cell, t = np.divmod((predictions - origin) / spacing, 1.0)

@@ -205,9 +205,10 @@ class AreaLevelModel(PredictiveModel):
 class SurfaceRequest:
     """What a finished fit keeps, from which its local coefficients are worked out again."""
 
+    study: Study
     data: ModelData
     options: FitOptions
-    """With the bandwidth filled in."""
+    """With any bandwidth filled in."""
     parameters: Mapping[str, Any]
     residuals: Floats
     q: float

@@ -16,6 +16,7 @@ _MODULES = {
     "spline-mq": "mquantile.spline_mq",
     "mqgwr": "mquantile.mqgwr",
     "mqgwr-li": "mquantile.mqgwr_li",
+    "gp": "gp.model",
     "fh": "area_level.fh",
     "spatial-fh": "area_level.spatial_fh",
 }

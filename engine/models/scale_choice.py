@@ -27,6 +27,10 @@ _LARGEST_SHIFT = 10.0
 """In ranges of the outcome. Beyond it the logarithm is all but a line."""
 
 
+def least_shift(y: Floats) -> float:
+    return 0.0 if y.min() > 0 else float(_LEAST_MARGIN * y.std() - y.min())
+
+
 @dataclass(frozen=True, eq=False)
 class ScaleLikelihood:
     data: ModelData
@@ -40,7 +44,7 @@ class ScaleLikelihood:
 
     @cached_property
     def least_shift(self) -> float:
-        return 0.0 if self.y.min() > 0 else float(_LEAST_MARGIN * self.y.std() - self.y.min())
+        return least_shift(self.y)
 
     def at_power(self, power: float) -> float:
         return self(BoxCox(power, self.least_shift))
@@ -80,6 +84,8 @@ class ScaleLikelihood:
 def check_scale_suits(study: Study, name: str) -> None:
     if name == "none":
         return
+    if name == "arcsin":
+        raise InputError("The arcsin scale is for direct proportions. Fit fh with it, or choose another transform.")
     if study.log_outcome:
         if name in ("log", "auto"):
             return

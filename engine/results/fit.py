@@ -70,7 +70,7 @@ class Fit:
     def local_coefficients(
         self, points: ArrayLike, *, q: float = 0.5, bandwidth: float | None = None, crs: Any = None
     ) -> pd.DataFrame:
-        """Return the intercept and slopes of a geographically weighted model at some points.
+        """Return the intercept and slopes of ``gp``, or of a geographically weighted model, at some points.
 
         Parameters
         ----------
@@ -91,7 +91,7 @@ class Fit:
         """
         model = surfaces.surface_model(self.model)
         assert self.units is not None
-        given = self.options | {"bandwidth": self.parameters["bandwidth"] if bandwidth is None else bandwidth}
+        given = self.options | {"bandwidth": self.parameters.get("bandwidth") if bandwidth is None else bandwidth}
         residuals = self.units["residual"].to_numpy()
         request = surfaces.surface_request(self.study, model, given, self.parameters, residuals, q)
         return surfaces.coefficients_at(self.study, model, request, points, crs)

@@ -1,4 +1,4 @@
-"""Local coefficients of a geographically weighted fit, at any points."""
+"""Local coefficients of a fit whose relations vary over the map, at any points."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -37,7 +37,7 @@ def surface_request(
     residuals: Floats,
     q: float,
 ) -> SurfaceRequest:
-    """``given`` holds the fit's options with a bandwidth, and ``residuals`` are in the order of the study."""
+    """``given`` holds the fit's options with any bandwidth, and ``residuals`` are in the order of the study."""
     if not isinstance(q, int | float | np.number) or not 0 < q < 1:
         raise InputError(f"q must lie between 0 and 1, not {q!r}.")
     if q != 0.5 and not model.offers.quantile_orders:
@@ -46,7 +46,7 @@ def surface_request(
     check_suits(study, model, options)
     data = ModelData.of(study, with_frame=False, transform=from_parameters(parameters, study.transform))
     return SurfaceRequest(
-        data=data, options=options, parameters=parameters, residuals=residuals[data.study_row], q=float(q)
+        study=study, data=data, options=options, parameters=parameters, residuals=residuals[data.study_row], q=float(q)
     )
 
 

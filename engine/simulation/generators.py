@@ -83,17 +83,21 @@ def _equal_areas(grid: Grid, units: Callable[..., Frame], size: int, sampled: in
     return Population(grid.layout(), partial(units, grid, _unit_areas(sizes)), sizes, np.full_like(sizes, sampled))
 
 
-def mqgwr(rng: Generator, *, varying: bool, skewed: bool) -> Population:
-    """Salvati, Tzavidis, Pratesi and Chambers (2009), section 6.1."""
-    return _equal_areas(Grid(6, 5), partial(_mqgwr_units, varying=varying, skewed=skewed), 350, 20)
+def mqgwr(rng: Generator, *, varying: bool, skewed: bool, outliers: float = 0.0) -> Population:
+    """Salvati, Tzavidis, Pratesi and Chambers (2009), section 6.1. The share of gross outliers is our addition."""
+    return _equal_areas(Grid(6, 5), partial(_mqgwr_units, varying=varying, skewed=skewed, outliers=outliers), 350, 20)
 
 
-def _mqgwr_units(grid: Grid, area: Ints, rng: Generator, *, varying: bool, skewed: bool) -> Frame:
+def _mqgwr_units(
+    grid: Grid, area: Ints, rng: Generator, *, varying: bool, skewed: bool, outliers: float = 0.0
+) -> Frame:
     coords = grid.scatter(area, rng)
     x = rng.random(len(area))
     position = coords.sum(axis=1)
     signal = 0.2 * position + (0.1 * position - 5) * x if varying else 1 + 2 * x
     noise = _chi_squared_noise(area, rng) if skewed else _gaussian_noise(area, rng)
+    if outliers:
+        noise += (rng.random(len(area)) < outliers) * rng.normal(4.0, 4.0, len(area))
     return _frame(area, x, signal + noise, coords)
 
 

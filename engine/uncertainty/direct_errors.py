@@ -149,7 +149,7 @@ class DirectErrors:
         """Carry the mean's error over to the other indicators, by the shape that the outcome has in all areas."""
         data = self.data
         variance = self._variance
-        residuals = sketched_residuals(variance)
+        residuals = sketched_residuals(variance.standardised_residuals)
         deviations = np.sqrt(variance.at(variance.area_levels) * variance.area_factors)
         effective_sizes = effective_sample_sizes(data, self.shares)
         if self._clusters is not None:

@@ -23,15 +23,14 @@ from engine.indicators.means import AreaPredictor
 from engine.indicators.weighted_values import WeightedValues
 from engine.uncertainty.discrepancy import AreaSample, Check
 from engine.uncertainty.influence import influence
-from engine.uncertainty.variance_function import VarianceFunction
 
 SKETCHED_PREDICTIONS = 24
 _SKETCHED_RESIDUALS = 100
 _MOST_SLOPE_MSE = 1 / 3
 
 
-def sketched_residuals(variance: VarianceFunction) -> Floats:
-    return WeightedValues.of(variance.standardised_residuals).condensed(_SKETCHED_RESIDUALS)
+def sketched_residuals(standardised: Floats) -> Floats:
+    return WeightedValues.of(standardised).condensed(_SKETCHED_RESIDUALS)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,11 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
+from engine.arrays import Flags, Floats, Ints
 from engine.data.family import Derivatives, LinkFamily
+from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
+from engine.numerics.weighted_mixed import effective_weights
 
 Posterior = TypeVar("Posterior")
 
@@ -37,8 +39,22 @@ class Outcomes:
     def derivatives(self, eta: Floats) -> Derivatives:
         return Derivatives(*(self.weights * each for each in self.family.derivatives(self.y, eta)))
 
+    def __getitem__(self, rows: Ints) -> Outcomes:
+        return Outcomes(self.family, self.y[rows], self.weights[rows])
+
     def without(self, held: Flags) -> Outcomes:
         return replace(self, weights=self.weights * ~held)
+
+
+def sampled_weights(data: ModelData) -> Floats:
+    """Survey weights, if they are used, sum to each area's effective size (Rabe-Hesketh and Skrondal 2006)."""
+    if data.regression_weights is None:
+        return np.ones(len(data.y))
+    return effective_weights(data.regression_weights, data.sample.area)
+
+
+def sampled_outcomes(data: ModelData, family: LinkFamily) -> Outcomes:
+    return Outcomes(family, data.y, sampled_weights(data))
 
 
 @dataclass(frozen=True, eq=False)

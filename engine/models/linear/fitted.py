@@ -19,7 +19,6 @@ from engine.indicators.smearing import FEWEST_RESIDUALS, POOL_WORTH, Smearing, w
 from engine.models.extrapolation import beyond_sample
 from engine.models.linear import cautions
 from engine.models.linear.estimator import Regression, Tuning
-from engine.models.linear.indicator_errors import indicator_mse
 from engine.models.linear.prediction import Prediction, predict
 from engine.models.options import PAPERS_ERRORS, FitOptions
 from engine.models.protocol import Errors, ModelReport
@@ -28,9 +27,11 @@ from engine.parallel.runner import Runner
 from engine.uncertainty.between_areas import BetweenAreaVariance
 from engine.uncertainty.bootstrap import BootstrapPopulation, Noise, bootstrap_mse, where_defined
 from engine.uncertainty.cluster_variance import ClusterContrasts, ClusterVariance, about_lone_clusters
+from engine.uncertainty.indicator_errors import ShapeUncertainty, indicator_mse
 from engine.uncertainty.intervals import skewness_of_means
 from engine.uncertainty.linear_predictor import LinearPredictor
 from engine.uncertainty.linear_weights import LinearWeights
+from engine.uncertainty.linearised import excess_slope_variance
 from engine.uncertainty.mean_errors import MeanErrors
 from engine.uncertainty.variance_function import ResidualDegreesOfFreedom, VarianceFunction, effective_sample_sizes
 
@@ -243,9 +244,8 @@ class FittedRegression(ABC):
         if nonlinear:
             step = runner.step(level_share, analytic_share)
             threshold = self.options.threshold
-            linearised, discrepancies = indicator_mse(
-                self.linear, self.smearing, level.mse, nonlinear, threshold, step, is_local=self.setup.is_local
-            )
+            shape = self._shape_uncertainty(step.step(0.0, 0.0))
+            linearised, discrepancies = indicator_mse(self.smearing, level.mse, shape, nonlinear, threshold, step)
             mse |= linearised
         if self.options.mse == "bootstrap":
             step = runner.step(analytic_share, 1.0, "Refitting on bootstrap replicates")
@@ -254,6 +254,21 @@ class FittedRegression(ABC):
             mse |= {name: mse[name] + added for name, added in discrepancies.items()}
         messages = cautions.about_lattice(self.data, self.frame, level.mse)
         return Errors(mse, level.df, skewness=self._skewness(), messages=messages)
+
+    def _shape_uncertainty(self, runner: Runner) -> ShapeUncertainty:
+        data = self.data
+        shares = self.predictions.shares
+        variances = self.variance.unit_variances
+        design_effects = 1.0 if self.clusters is None else self.clusters.design_effects(data, shares)
+        local_noise: Floats = np.zeros(data.m)
+        if self.setup.is_local:
+            local_noise = self.linear.frame_weights.in_one_pass(lambda each: each.variance(variances), runner)
+        return ShapeUncertainty(
+            own_sizes=effective_sample_sizes(data, shares) / design_effects,
+            pooled_size=self.variance.prior_df + 1,
+            excess_slope=excess_slope_variance(self.predictions, variances),
+            prediction_noise=local_noise,
+        )
 
     def _skewness(self) -> Floats | float:
         if self.options.mse in PAPERS_ERRORS:

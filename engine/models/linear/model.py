@@ -13,7 +13,6 @@ from engine.arrays import Flags, Floats
 from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
 from engine.data.study import Study
-from engine.errors import InputError
 from engine.indicators.means import Predictor, residual_adjustments
 from engine.messages import Message
 from engine.models.informative_weights import with_regression_weights
@@ -44,10 +43,6 @@ class LinearModel(PredictiveModel):
 
     def _prepared(self, study: Study, data: ModelData, options: FitOptions) -> tuple[ModelData, list[Message]]:
         """Return the data on the model's scale, and with the weights that its regression is to use."""
-        if options.transform == "arcsin":
-            raise InputError(
-                f"The arcsin scale is for direct proportions. Fit fh with it, or give {self.name} another."
-            )
         check_scale_suits(study, options.transform)
         data, about_scale = on_chosen_scale(study, data, options.transform)
         data, about_weights = with_regression_weights(data, options)

@@ -58,13 +58,14 @@ def controls(work: Workspace, name: str) -> SurfaceChoice:
         at_theta = ", at the area's own quantile θ" if model.offers.quantile_orders else ""
         st.caption(f"The coefficient that each area's estimate used{at_theta}, averaged over its units.")
         return SurfaceChoice(term, by_area=True)
-    bandwidth = _bandwidth(fit)
+    bandwidth = _bandwidth(fit) if "bandwidth" in model.options else None
     q = 0.5
     if model.offers.quantile_orders:
         q = view_settings.stored("q", 0.5, lambda value: value in _QUANTILES)
         hint = "0.5 describes a typical unit. 0.9 describes one that lies high for its covariates, and 0.1 one low."
         st.select_slider("Quantile (q)", _QUANTILES, q, help=hint, **view_controls.bind("q", q))
-    st.caption("The sliders redraw this surface only. The area estimates stay as they were fitted.")
+    if "bandwidth" in model.options:
+        st.caption("The sliders redraw this surface only. The area estimates stay as they were fitted.")
     view_controls.toggle("Show the sampled units", "surface_sample")
     map_controls.basemap_switch(fit)
     with st.container(horizontal=True, gap="xsmall"):

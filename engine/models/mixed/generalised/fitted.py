@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.data.family import POISSON, LinkFamily
+from engine.data.family import LinkFamily
 from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
 from engine.indicators.names import Figures
@@ -189,10 +189,9 @@ class FittedGeneralised:
             "sigma2_cluster": (data.has_clusters, variances.cluster),
             "sigma2_spline": (design.S.size > 0, variances.spline / self.regression.basis.scale**2),
             "rho": (design.precision.W is not None, variances.rho if variances.area else 0.0),
-            "dispersion": (self.family.name == POISSON.name, self.family.overdispersion),
             "weighted": (data.survey_weights is not None, data.regression_weights is not None),
         }
-        parameters = {"family": self.family.name, "link": self.family.link, "sigma2_u": variances.area}
+        parameters = self.family.parameters | {"sigma2_u": variances.area}
         parameters |= {name: value for name, (applies, value) in optional.items() if applies}
         return parameters | self.parameters | {"loglik": fit.loglik, "converged": fit.converged}
 

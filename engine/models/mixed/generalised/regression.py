@@ -11,23 +11,15 @@ from engine.arrays import Flags, Floats
 from engine.data.family import FAMILIES, LinkFamily
 from engine.data.model_data import ModelData
 from engine.messages import Message
-from engine.models.latent.mode import Outcomes, offsets
+from engine.models.latent.mode import offsets, sampled_outcomes
 from engine.models.latent.separation import PlainRegression, plain_regression
 from engine.models.mixed.generalised.basis import Basis
 from engine.models.mixed.generalised.laplace import GeneralisedDesign, LaplaceFit, fit_laplace
 from engine.models.mixed.nested_error import NestedErrorEstimator
 from engine.numerics.precision import Precision
-from engine.numerics.weighted_mixed import effective_weights
 from engine.parallel.runner import Runner
 
 _AREA_FOLDS = 20
-
-
-def sampled_outcomes(data: ModelData, family: LinkFamily) -> Outcomes:
-    """Survey weights, if they are used, sum to each area's effective size (Rabe-Hesketh and Skrondal 2006)."""
-    if data.regression_weights is None:
-        return Outcomes(family, data.y, np.ones(len(data.y)))
-    return Outcomes(family, data.y, effective_weights(data.regression_weights, data.sample.area))
 
 
 @dataclass(frozen=True, eq=False)

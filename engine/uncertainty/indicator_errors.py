@@ -1,6 +1,7 @@
 """The errors of a regression's quantiles, poverty and inequality measures, and of its means on another scale."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,38 +12,38 @@ from engine.indicators.smearing import Smearing
 from engine.indicators.weighted_values import WeightedValues
 from engine.parallel.runner import Runner
 from engine.uncertainty.discrepancy import AreaSample, squared_discrepancies
-from engine.uncertainty.linear_predictor import LinearPredictor
-from engine.uncertainty.linearised import SKETCHED_PREDICTIONS, AreaSketch, excess_slope_variance, sketched_residuals
-from engine.uncertainty.variance_function import effective_sample_sizes
+from engine.uncertainty.linearised import SKETCHED_PREDICTIONS, AreaSketch, sketched_residuals
 
 _FEWEST_TO_CHECK = 3
 
 
+@dataclass(frozen=True, kw_only=True)
+class ShapeUncertainty:
+    """How well each area's distribution is known, apart from its level."""
+
+    own_sizes: Floats
+    """The effective sizes of the areas' samples."""
+    pooled_size: float
+    """What the pooled residuals are worth to an area that borrows them."""
+    excess_slope: float
+    """The variance, between areas, of the slope of y on its predictions."""
+    prediction_noise: Floats
+    """The noise in a local fit's level. Over the variance of its predictions, it is the noise in its slope."""
+
+
 def indicator_mse(
-    fit: LinearPredictor,
     smearing: Smearing,
     level_mse: Floats,
+    shape: ShapeUncertainty,
     names: Sequence[str],
     threshold: float | None,
     runner: Runner,
-    *,
-    is_local: bool,
 ) -> tuple[Figures, Figures]:
     """Return the MSEs if the model holds, and what its discrepancy from the sample adds to them."""
-    data = fit.data
-    predictions = fit.predictions
-    residuals = sketched_residuals(fit.variance)
-    own_sizes = effective_sample_sizes(data, predictions.shares)
-    if fit.clusters is not None:
-        own_sizes = own_sizes / fit.clusters.design_effects(data, predictions.shares)
-    shape_sizes = np.where(smearing.borrows, fit.variance.prior_df + 1, own_sizes)
-    excess_slope = excess_slope_variance(predictions, fit.variance.unit_variances)
-    # The noise in a local fit's level, over the variance of its predictions, is the noise in its slope.
-    local_noise: Floats = np.zeros(data.m)
-    if is_local:
-        local_noise = fit.frame_weights.in_one_pass(
-            lambda each: each.variance(fit.variance.unit_variances), runner.step(0.0, 0.0)
-        )
+    predictions = smearing.predictions
+    data = predictions.data
+    residuals = sketched_residuals(smearing.pooled)
+    shape_sizes = np.where(smearing.borrows, shape.pooled_size, shape.own_sizes)
     mass = data.frame.mass
 
     def parts(area: int) -> dict[str, float] | None:
@@ -56,7 +57,7 @@ def indicator_mse(
             residuals=smearing.deviations[area] * residuals,
             transform=data.transform,
             level_mse=level_mse[area],
-            slope_mse=excess_slope + local_noise[area] / (sketched.var() + 1e-200),
+            slope_mse=shape.excess_slope + shape.prediction_noise[area] / (sketched.var() + 1e-200),
             borrows=smearing.borrows[area],
             shape_size=shape_sizes[area],
             sampling_fraction=data.sampling_fraction[area],
@@ -77,7 +78,7 @@ def indicator_mse(
     )
     added: Figures = {
         name: squared_discrepancies(
-            found[f"{name} error"], found[f"{name} variance"], own_sizes, found[f"{name} scale"]
+            found[f"{name} error"], found[f"{name} variance"], shape.own_sizes, found[f"{name} scale"]
         )
         * (1 - data.sampling_fraction) ** 2
         for name in names

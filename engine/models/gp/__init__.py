@@ -1,0 +1,1 @@
+"""A Gaussian process with spatially varying coefficients."""

@@ -1,0 +1,121 @@
+"""From a study to a fitted process: the scale, the search, and the posterior."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.data.family import LinkFamily
+from engine.data.model_data import ModelData
+from engine.data.study import Study
+from engine.data.transform import IDENTITY, BoxCox, Guarded, Transform
+from engine.messages import Message, note
+from engine.models.gp.left_out import LeftOut
+from engine.models.gp.regression import (
+    Layout,
+    LinkRegression,
+    NormalRegression,
+    laplace_posterior,
+    robust_posterior,
+    usual_noise_factors,
+)
+from engine.models.gp.search import LaplaceSearch, NormalSearch
+from engine.models.latent.mode import offsets, sampled_outcomes, sampled_weights
+from engine.models.latent.separation import plain_regression
+from engine.models.options import FitOptions
+from engine.models.scale_choice import in_words, least_shift, on_chosen_scale
+from engine.parallel.runner import Runner
+
+_FEWEST_VALUES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Response:
+    """The outcome on any scale, net of the fixed part, in units that keep its likelihood on the outcome's own scale."""
+
+    y: Floats
+    shift: float | None
+    """None when the scale is given, and ``y`` is on it already."""
+    basis: Floats
+    """Orthonormal columns that span the design."""
+    unit: float = 1.0
+
+    def scale(self, power: float) -> Transform:
+        return IDENTITY if self.shift is None or power == 1 else BoxCox(power, self.shift)
+
+    def factor(self, power: float) -> float:
+        """Return what the outcome on the scale is divided by."""
+        return self.unit * float(np.exp(np.log(self.scale(power).slope(self.y)).mean()))
+
+    def __call__(self, power: float) -> Floats:
+        values = self.y
+        if self.shift is not None:
+            logs = np.log(self.y + self.shift)
+            values = BoxCox(power).forward(np.exp(logs - logs.mean())) * np.exp(logs.mean())
+        centred = values - values.mean()
+        return (centred - self.basis @ (centred @ self.basis)) / self.unit
+
+
+def normal_regression(study: Study, data: ModelData, options: FitOptions, runner: Runner) -> NormalRegression:
+    """The process's own likelihood chooses a Box-Cox power, since one with no surfaces would take them for skewness."""
+    can_return = data.has_unit_frame and len(np.unique(data.y)) >= _FEWEST_VALUES
+    free_power = options.transform in ("auto", "box-cox") and can_return and not study.log_outcome
+    messages: list[Message] = []
+    if not free_power:
+        data, messages = on_chosen_scale(study, data, "none" if options.transform == "auto" else options.transform)
+    layout = Layout.of(data, options.shortcuts)
+    response = _Response(data.y, least_shift(data.y) if free_power else None, np.linalg.qr(data.sample.X)[0])
+    response = replace(response, unit=max(float(response(1.0).std()), 1e-9 * float(np.abs(data.y).max()), 1e-100))
+    factors = usual_noise_factors(data, sampled_weights(data))
+    step = runner.step(0.0, 0.5, "Estimating the variances and ranges")
+    search = NormalSearch(layout.features, layout.points, layout.likelihood_rows, step, response, factors)
+    bic_cost = np.log(len(data.y)) / 2
+    estimate = search.best(free_power=free_power, least_gain=bic_cost if options.transform == "auto" else 0.0)
+    estimate = estimate.times(response.factor(estimate.power))
+    scale = response.scale(estimate.power)
+    if not scale.is_linear:
+        data = replace(data, y=scale.forward(data.y), transform=Guarded(scale, float(study.sample.y.max())))
+        messages = [note("scale_chosen", f"The likelihood chose the scale {in_words(scale, study.outcome)}.")]
+    beta = plain_line(data)
+    step = runner.step(0.5, 0.9, "Fitting the surfaces")
+    posterior = robust_posterior(layout.prior(estimate.hyper), data.y - data.sample.X @ beta, factors, step)
+    return NormalRegression(
+        data=data,
+        layout=layout,
+        estimate=estimate,
+        posterior=posterior,
+        beta=beta,
+        messages=messages,
+        usual_factors=factors,
+        left_out=LeftOut.of(posterior, runner.step(0.9, 1.0, "Leaving out each area")),
+    )
+
+
+def plain_line(data: ModelData) -> Floats:
+    level = data.y.mean()
+    beta = np.linalg.lstsq(data.sample.X, data.y - level)[0]
+    beta[0] += level
+    return beta
+
+
+def link_regression(data: ModelData, family: LinkFamily, options: FitOptions, runner: Runner) -> LinkRegression:
+    layout = Layout.of(data, options.shortcuts)
+    plain = plain_regression(sampled_outcomes(data, family), data.sample.X, offsets(data.sample))
+    offset = offsets(data.sample) + data.sample.X @ plain.beta
+    step = runner.step(0.0, 0.5, "Estimating the variances and ranges")
+    search = LaplaceSearch(layout.features, layout.points, layout.likelihood_rows, step, plain.outcomes, offset)
+    estimate = search.best()
+    step = runner.step(0.5, 1.0, "Fitting the surfaces")
+    posterior = laplace_posterior(layout.prior(estimate.hyper), search.outcomes, offset, np.zeros(len(offset)), step)
+    return LinkRegression(
+        data=data,
+        layout=layout,
+        estimate=estimate,
+        posterior=posterior,
+        beta=plain.beta,
+        messages=plain.messages,
+        outcomes=search.outcomes,
+        offset=offset,
+    )

@@ -1,0 +1,72 @@
+"""Each unit's error when it, or its whole area, is left out.
+
+For any set of units it is P_ss^-1 alpha_s, with the covariance P_ss^-1, and needs no refit (Dubrule 1983).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.models.gp.posterior import Posterior
+from engine.parallel.runner import Runner
+
+_LEAST_PRECISION = 1e-9
+"""As a share of the unit's own. It keeps the error finite where a coefficient rests on the left-out units alone."""
+
+
+def _block_errors(shared: tuple[Posterior, bool], number: int) -> Floats:
+    posterior, by_area = shared
+    block = posterior.evidence.block(number)
+    absorbed = posterior.coefficients.whitened(block.D.solve(block.U))
+    floor = _LEAST_PRECISION * posterior.evidence.precisions[block.rows]
+    alpha = posterior.alpha[block.rows]
+    diagonal = np.maximum(block.D.inverse.diagonal() - (absorbed**2).sum(axis=1), floor)
+    errors = alpha / diagonal
+    variances = 1 / diagonal
+    if not by_area:
+        return np.array([errors, variances])
+    found = np.array([errors, variances, errors, variances, variances])
+    starts = np.flatnonzero(np.diff(block.points.area, prepend=-1))
+    sizes = np.diff(starts, append=len(alpha))
+    for size in np.unique(sizes[sizes > 1]):
+        rows = starts[sizes == size, None] + np.arange(size)
+        P = block.D.inverse[rows[:, :, None], rows[:, None, :]] - absorbed[rows] @ absorbed[rows].transpose(0, 2, 1)
+        covariance = np.linalg.inv(P + floor[rows, None] * np.eye(size))
+        found[2, rows] = (covariance @ alpha[rows, None])[:, :, 0]
+        found[3, rows] = covariance.diagonal(axis1=1, axis2=2)
+        found[4, rows] = covariance.sum(axis=2)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class UnitErrors:
+    """Of z, less its prediction. The variances include the unit's own noise."""
+
+    errors: Floats
+    variances: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    alone: UnitErrors
+    with_area: UnitErrors
+    """An area that spans several blocks is left out one block at a time."""
+    area_covariances: Floats
+    """The sum of each unit's covariances with its area's errors."""
+
+    @classmethod
+    def of(cls, posterior: Posterior, runner: Runner) -> LeftOut:
+        found = _gathered(posterior, runner, by_area=True)
+        return cls(UnitErrors(found[0], found[1]), UnitErrors(found[2], found[3]), found[4])
+
+
+def leave_one_out(posterior: Posterior, runner: Runner) -> UnitErrors:
+    return UnitErrors(*_gathered(posterior, runner, by_area=False))
+
+
+def _gathered(posterior: Posterior, runner: Runner, *, by_area: bool) -> Floats:
+    parts = runner.map(_block_errors, (posterior, by_area), posterior.evidence.numbers)
+    return np.hstack(list(parts))[:, np.argsort(np.concatenate(posterior.prior.partition.blocks))]

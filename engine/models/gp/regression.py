@@ -1,0 +1,192 @@
+"""The process fitted to one sample, for a continuous outcome or through a link, and its held-out predictions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import Flags, Floats, Ints
+from engine.data.family import LinkFamily
+from engine.data.model_data import ModelData
+from engine.messages import Message, shortcut
+from engine.models.gp.areas import Process
+from engine.models.gp.covariance import Hyperparameters
+from engine.models.gp.left_out import LeftOut, leave_one_out
+from engine.models.gp.likelihood import FLAT, LEAST_CURVATURE, LINK_PRIOR_PRECISION
+from engine.models.gp.outliers import inflated_noise
+from engine.models.gp.partition import BLOCK_UNITS, Partition, likelihood_blocks
+from engine.models.gp.points import Features, Points
+from engine.models.gp.posterior import Posterior
+from engine.models.gp.prior import KnotSurfaces, Prior
+from engine.models.gp.search import Estimate
+from engine.models.latent.mode import Outcomes, find_mode
+from engine.models.options import Shortcuts
+from engine.parallel.runner import Runner
+
+EXACT_LIKELIHOOD_UP_TO = 1000
+EXACT_POSTERIOR_UP_TO = 2000
+"""Sampled units."""
+_MOST_EXACT_PAIRS = 4e8
+"""Sampled units times rows of the frame."""
+_REWEIGHINGS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The sample as points, and the blocks in which it is worked through."""
+
+    data: ModelData
+    features: Features
+    points: Points
+    likelihood_rows: Sequence[Ints]
+    partition: Partition
+
+    @classmethod
+    def of(cls, data: ModelData, shortcuts: Shortcuts) -> Layout:
+        n = len(data.y)
+        features = Features.of(data)
+        most = {"auto": EXACT_POSTERIOR_UP_TO, "on": BLOCK_UNITS, "off": n}[shortcuts]
+        is_affordable = shortcuts == "off" or n <= EXACT_LIKELIHOOD_UP_TO or n * len(data.frame) <= _MOST_EXACT_PAIRS
+        partition = Partition.of(data, n if n <= most and is_affordable else BLOCK_UNITS)
+        is_whole = shortcuts == "off" or n <= min(most, EXACT_LIKELIHOOD_UP_TO)
+        rows = [np.arange(n)] if is_whole else likelihood_blocks(data)
+        return cls(data, features, features.points(data.sample), rows, partition)
+
+    def prior(self, hyper: Hyperparameters) -> Prior:
+        """A predictor on a link's scale has no noise of its own."""
+        noise = hyper.noise or 1.0
+        is_exact = len(self.partition.blocks) == 1
+        surfaces = KnotSurfaces.none() if is_exact else KnotSurfaces.of(self.points, hyper, noise)
+        fixed_precision = FLAT / noise if hyper.noise else LINK_PRIOR_PRECISION
+        return Prior(self.points, hyper, self.features.term_of_column, self.partition, surfaces, fixed_precision)
+
+    @property
+    def shortcuts(self) -> list[Message]:
+        remedy = "Set shortcuts to off for the exact one."
+        messages = []
+        if len(self.likelihood_rows) > 1:
+            units = len(np.unique(np.concatenate(self.likelihood_rows)))
+            text = (
+                f"Composite likelihood: the variances and ranges come from {len(self.likelihood_rows)} blocks, with "
+                f"{units:,} of the sampled units. {remedy}"
+            )
+            messages.append(shortcut("composite_likelihood", text))
+        if len(self.partition.blocks) > 1:
+            text = (
+                f"Full-scale approximation: the process is exact within each of {len(self.partition.blocks):,} blocks "
+                f"of areas, and passes between them through knots. {remedy}"
+            )
+            messages.append(shortcut("full_scale_approximation", text))
+        return messages
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GpRegression:
+    data: ModelData
+    layout: Layout
+    estimate: Estimate
+    posterior: Posterior
+    beta: Floats
+    """A plain regression's coefficients, about which the process works."""
+    messages: Sequence[Message] = ()
+    adds_mean_residual: bool = False
+    equivalent: str | None = None
+
+    @property
+    def shortcuts(self) -> Sequence[Message]:
+        return self.layout.shortcuts
+
+    @property
+    def process(self) -> Process:
+        return Process(self.layout.features, self.posterior)
+
+
+def usual_noise_factors(data: ModelData, weights: Floats) -> Floats:
+    """A unit of more weight counts as if it had less noise."""
+    return (data.area_sums(weights) / np.maximum(data.sample_sizes, 1))[data.sample.area] / weights
+
+
+def robust_posterior(prior: Prior, z: Floats, usual_factors: Floats, runner: Runner) -> Posterior:
+    usual = prior.hyper.noise * usual_factors
+    noise = usual
+    share = 1 / (2 * _REWEIGHINGS + 1)
+    for done in range(0, 2 * _REWEIGHINGS, 2):
+        posterior = Posterior.of(prior, 1 / noise, z, runner.step(done * share, (done + 1) * share))
+        left_out = leave_one_out(posterior, runner.step((done + 1) * share, (done + 2) * share))
+        noise = inflated_noise(left_out.errors, left_out.variances, noise, usual)
+    return Posterior.of(prior, 1 / noise, z, runner.step(1 - share, 1.0))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NormalRegression(GpRegression):
+    usual_factors: Floats
+    left_out: LeftOut
+
+    @property
+    def fitted(self) -> Floats:
+        return self.data.sample.X @ self.beta + self.posterior.latent
+
+    def level(self, errors: Floats) -> float:
+        """Return the mean of some left-out errors. The process passes under outliers, and an area's mean holds them."""
+        return float(np.average(errors, weights=1 / self.usual_factors))
+
+    def predict_held_out(self, held: Flags) -> Floats:
+        """The variances and the outliers' weights are held."""
+        evidence = self.posterior.evidence
+        line = self.data.sample.X @ self.beta
+        z = np.where(held, 0.0, self.data.y - line)
+        again = Posterior.of(evidence.prior, evidence.precisions * ~held, z, Runner())
+        level = np.average((z - again.latent)[~held], weights=1 / self.usual_factors[~held])
+        return (line + again.latent + level)[held]
+
+    def predict_left_out_areas(self, runner: Runner) -> Floats:
+        return self.data.y - self.left_out.with_area.errors + self.level(self.left_out.alone.errors)
+
+
+def laplace_posterior(prior: Prior, outcomes: Outcomes, offset: Floats, start: Floats, runner: Runner) -> Posterior:
+    steps = 0
+
+    def newton(curvatures: Floats, scores: Floats) -> tuple[Floats, Posterior]:
+        nonlocal steps
+        steps += 1
+        precisions = np.maximum(curvatures, LEAST_CURVATURE)
+        step = runner.step((steps - 1) / (steps + 3), steps / (steps + 4))
+        posterior = Posterior.of(prior, precisions, scores / precisions, step)
+        return posterior.latent, posterior
+
+    return find_mode(outcomes, offset, start, newton, tolerance=1e-4).posterior
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinkRegression(GpRegression):
+    outcomes: Outcomes
+    offset: Floats
+    """Of each sampled unit: the log exposure, and the plain regression's line."""
+
+    @cached_property
+    def left_out(self) -> LeftOut:
+        return LeftOut.of(self.posterior, Runner())
+
+    @property
+    def family(self) -> LinkFamily:
+        return self.outcomes.family
+
+    @property
+    def eta(self) -> Floats:
+        return self.offset + self.posterior.latent
+
+    def predict_held_out(self, held: Flags) -> Floats:
+        """The variances are held. A held unit's predictor is taken to be as uncertain as when it alone is left out."""
+        start = np.zeros(len(held))
+        again = laplace_posterior(self.posterior.prior, self.outcomes.without(held), self.offset, start, Runner())
+        variances = np.maximum(self.left_out.alone.variances - 1 / self.posterior.evidence.precisions, 0.0)
+        return self.family.mean(self.offset + again.latent, np.minimum(variances, 30.0))[held]
+
+    def predict_left_out_areas(self, runner: Runner) -> Floats:
+        evidence = self.posterior.evidence
+        left_out = self.left_out.with_area
+        variances = np.clip(left_out.variances - 1 / evidence.precisions, 0.0, 30.0)
+        return self.family.mean(self.offset + evidence.z - left_out.errors, variances)

@@ -1,0 +1,256 @@
+"""Estimating the variances, the ranges and the scale's power, by restricted likelihood.
+
+A large sample's likelihood is the sum of those of a few blocks: a composite likelihood (Varin, Reid and Firth 2011).
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.data.family import POISSON, Poisson
+from engine.models.gp.ascent import Box, Summit, climb
+from engine.models.gp.covariance import Hyperparameters
+from engine.models.gp.likelihood import NOISE, Block, LaplaceLikelihood, NormalLikelihood, Slopes
+from engine.models.gp.outliers import inflated_noise
+from engine.models.gp.points import Features, Points
+from engine.models.latent.mode import Outcomes
+from engine.numerics.search import refine
+from engine.parallel.runner import Runner
+
+REACHES = (0.03, 30.0)
+SHORT_REACHES = (0.001, 0.3)
+POWERS = (-0.5, 2.0)
+_USUAL_REACHES = np.log([0.5, 0.04])
+_REACH_DEVIATIONS = np.array([1.5, 1.0])
+"""Of weak normal priors on the logarithms of the two ranges, which keep them apart when the data cannot."""
+_LEAST_NOISE = 1e-6
+_TOLERANCE = 0.02
+_MOST_ROUNDS = 6
+_POWER = -1
+_RANGES = slice(-3, -1)
+_LOG_DISPERSIONS = (-4.0, -2.0, -1.0, 0.0, 1.5, 3.0)
+_OVERDISPERSED_FROM = 2.71 / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    hyper: Hyperparameters
+    power: float
+    gains: Floats
+    """The log likelihood that is lost without each coefficient's surface, with all else held."""
+    converged: bool
+    fitted_moves: Floats | None = None
+    """(n, k): the fitted values' changes along k independent standard errors of the hyperparameters. A sample that is
+    large enough to be cut into blocks has none to speak of."""
+
+    def times(self, factor: float) -> Estimate:
+        """Return the estimate for an outcome that is so many times as large."""
+        moves = None if self.fitted_moves is None else factor * self.fitted_moves
+        return replace(self, hyper=self.hyper.times(factor**2), fitted_moves=moves)
+
+
+@dataclass(frozen=True, eq=False)
+class _Evaluation:
+    """The blocks' likelihoods, and the ranges' prior."""
+
+    point: Floats
+    values: Sequence[float]
+    block_slopes: Callable[[], Sequence[Slopes]]
+
+    @property
+    def _range_scores(self) -> Floats:
+        return (self.point[_RANGES] - _USUAL_REACHES) / _REACH_DEVIATIONS
+
+    @property
+    def value(self) -> float:
+        return float(sum(self.values) - self._range_scores @ self._range_scores / 2)
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        parts = self.block_slopes()
+        gradient = np.sum([part.gradient for part in parts], axis=0)
+        information = np.sum([part.information for part in parts], axis=0)
+        gradient[_RANGES] -= self._range_scores / _REACH_DEVIATIONS
+        information[_RANGES, _RANGES] += np.diag(_REACH_DEVIATIONS**-2)
+        return Slopes(gradient, information)
+
+
+class _Search(ABC):
+    """A point of the search is the vector of the hyperparameters, and then the power."""
+
+    def __init__(self, features: Features, points: Points, rows: Sequence[Ints], runner: Runner) -> None:
+        self.rows = rows
+        self.runner = runner
+        self.blocks = [Block(points[some], features.term_of_column) for some in rows]
+        self.evaluations = 0
+        p = points.X.shape[1]
+        self.template = Hyperparameters(
+            surfaces=np.append(0.2, np.full(p - 1, 0.05 / max(p - 1, 1))),
+            smooths=np.full(len(features.bends) + p - 1, 0.02 / max(p - 1, 1)),
+            short=0.1,
+            area=0.05,
+            cluster=0.05 * features.has_clusters,
+            noise=0.4,
+            reach=float(np.exp(_USUAL_REACHES[0])),
+            short_reach=float(np.exp(_USUAL_REACHES[1])),
+        )
+
+    def box(self, least_noise: float, most_noise: float, largest: float) -> Box:
+        latent = np.where(self.template.variances[:-1] > 0, largest, 0.0)
+        lower = np.concatenate([0 * latent, [least_noise], np.log([REACHES[0], SHORT_REACHES[0]]), [POWERS[0]]])
+        upper = np.concatenate([latent, [most_noise], np.log([REACHES[1], SHORT_REACHES[1]]), [POWERS[1]]])
+        return Box(lower, upper, np.append(np.full(len(latent) + 1, np.inf), [1.0, 1.0, 0.5]))
+
+    def evaluate(self, point: Floats) -> _Evaluation:
+        self.evaluations += 1
+        self.runner.report(self.evaluations / (self.evaluations + 15))
+        return self._evaluate(point, self.template.at(point[:_POWER]))
+
+    @abstractmethod
+    def _evaluate(self, point: Floats, hyper: Hyperparameters) -> _Evaluation: ...
+
+    def estimate(self, summit: Summit[_Evaluation]) -> Estimate:
+        hyper = self.template.at(summit.point[:_POWER])
+        gains = np.zeros(len(hyper.surfaces))
+        for k in np.flatnonzero(hyper.surfaces):
+            without = summit.point.copy()
+            without[k] = 0.0
+            gains[k] = summit.evaluation.value - self.evaluate(without).value
+        return Estimate(hyper, float(summit.point[_POWER]), gains, summit.converged)
+
+
+class NormalSearch(_Search):
+    """``response(power)`` is the outcome on that scale, over its slope's geometric mean and its residuals' spread."""
+
+    def __init__(
+        self,
+        features: Features,
+        points: Points,
+        rows: Sequence[Ints],
+        runner: Runner,
+        response: Callable[[float], Floats],
+        usual_factors: Floats,
+    ) -> None:
+        super().__init__(features, points, rows, runner)
+        self.response = response
+        self.usual_factors = [usual_factors[some] for some in rows]
+        self.noise_factors = self.usual_factors
+        self.latest: list[NormalLikelihood] = []
+
+    def _evaluate(self, point: Floats, hyper: Hyperparameters) -> _Evaluation:
+        power = point[_POWER]
+        z = self.response(power)
+        parts = zip(self.blocks, self.rows, self.noise_factors, strict=True)
+        likelihoods = [NormalLikelihood(block, hyper, z[rows], factors) for block, rows, factors in parts]
+
+        def slopes() -> list[Slopes]:
+            self.latest = likelihoods
+            by_power = (self.response(power + 1e-3) - self.response(power - 1e-3)) / 2e-3
+            return [each.slopes(by_power[rows]) for each, rows in zip(likelihoods, self.rows, strict=True)]
+
+        return _Evaluation(point, [each.value for each in likelihoods], slopes)
+
+    def _reweigh(self, noise: float) -> None:
+        renewed = []
+        for likelihood, factors, usual in zip(self.latest, self.noise_factors, self.usual_factors, strict=True):
+            variances = 1 / np.maximum(likelihood.regression.P.diagonal(), 1e-12)
+            errors = likelihood.regression.alpha * variances
+            renewed.append(inflated_noise(errors, variances, noise * factors, noise * usual) / noise)
+        self.noise_factors = renewed
+
+    def _robust_summit(self, point: Floats, box: Box) -> Summit[_Evaluation]:
+        """Climb, give outliers their own noise, and climb again, until the usual noise settles."""
+        summit = climb(self.evaluate, point, box, 25 * _TOLERANCE)
+        for rounds in range(_MOST_ROUNDS):
+            noise = self.template.at(summit.point[:_POWER]).noise
+            self._reweigh(noise)
+            summit = climb(self.evaluate, summit.point, box, _TOLERANCE)
+            if rounds and self.template.at(summit.point[:_POWER]).noise > 0.9 * noise:
+                break
+        return summit
+
+    def best(self, *, free_power: bool, least_gain: float) -> Estimate:
+        """A power other than 1 stays only if it gains ``least_gain``, as far as the likelihood's curvature tells."""
+        box = self.box(_LEAST_NOISE, 1e3, 1e7)
+        plain = box.fixing(_POWER, 1.0)
+        summit = self._robust_summit(np.append(self.template.vector, 1.0), box if free_power else plain)
+        gain = (summit.point[_POWER] - 1) ** 2 * _profile_information(summit.evaluation.slopes.information) / 2
+        if free_power and gain < least_gain:
+            summit = self._robust_summit(summit.point, plain)
+        return replace(self.estimate(summit), fitted_moves=self._fitted_moves(summit, box))
+
+    def _fitted_moves(self, summit: Summit[_Evaluation], box: Box) -> Floats | None:
+        information = summit.evaluation.slopes.information[:_POWER, :_POWER]
+        if len(self.blocks) > 1:
+            return None
+        is_inside = ((box.lower < summit.point) & (summit.point < box.upper))[:_POWER]
+        # A variance cannot err by much more than its own size, however flat the likelihood is.
+        sizes = np.where(np.arange(len(is_inside)) <= len(is_inside) + NOISE, summit.point[:_POWER], 1.0)[is_inside]
+        relative = information[np.ix_(is_inside, is_inside)] * np.outer(sizes, sizes) + 0.5 * np.eye(len(sizes))
+        return np.linalg.solve(np.linalg.cholesky(relative), (self.latest[0].fitted_slopes[:, is_inside] * sizes).T).T
+
+
+def _profile_information(information: Floats) -> float:
+    """Return the information on the power, with the noise variance following it."""
+    noise = NOISE + _POWER
+    return float(information[_POWER, _POWER] - information[_POWER, noise] ** 2 / (information[noise, noise] + 1e-300))
+
+
+class LaplaceSearch(_Search):
+    def __init__(
+        self,
+        features: Features,
+        points: Points,
+        rows: Sequence[Ints],
+        runner: Runner,
+        outcomes: Outcomes,
+        offset: Floats,
+    ) -> None:
+        super().__init__(features, points, rows, runner)
+        self.outcomes = outcomes
+        self.offset = offset
+        self.latents: list[Floats] = [np.zeros(len(some)) for some in rows]
+
+    def _evaluate(self, point: Floats, hyper: Hyperparameters) -> _Evaluation:
+        outcomes = self.outcomes
+        likelihoods = [
+            LaplaceLikelihood(block, hyper, outcomes[rows], self.offset[rows], start)
+            for block, rows, start in zip(self.blocks, self.rows, self.latents, strict=True)
+        ]
+
+        def slopes() -> list[Slopes]:
+            self.latents = [each.mode.latent for each in likelihoods]
+            return [each.slopes() for each in likelihoods]
+
+        return _Evaluation(point, [each.value for each in likelihoods], slopes)
+
+    def _best_dispersion(self, point: Floats) -> Poisson:
+        def loss(log_dispersion: float) -> float:
+            self.outcomes = replace(self.outcomes, family=Poisson(float(np.exp(log_dispersion))))
+            return -self.evaluate(point).value
+
+        return Poisson(float(np.exp(refine(loss, _LOG_DISPERSIONS, [loss(each) for each in _LOG_DISPERSIONS], 0.05))))
+
+    def best(self) -> Estimate:
+        """Afterwards, ``outcomes`` has the family with its dispersion, if a likelihood-ratio test finds any."""
+        box = self.box(0.0, 0.0, 50.0).fixing(_POWER, 1.0)
+        start = np.append(self.template.vector, 1.0)
+        summit = climb(self.evaluate, start, box, _TOLERANCE)
+        if self.outcomes.family != POISSON:
+            return self.estimate(summit)
+        plain = self.outcomes
+        point = np.clip(start, box.lower, box.upper)
+        for _ in range(2):
+            self.outcomes = replace(plain, family=self._best_dispersion(point))
+            overdispersed = climb(self.evaluate, point, box, _TOLERANCE)
+            point = overdispersed.point
+        if overdispersed.evaluation.value - summit.evaluation.value > _OVERDISPERSED_FROM:
+            return self.estimate(overdispersed)
+        self.outcomes = plain
+        return self.estimate(summit)

@@ -1,0 +1,245 @@
+"""The Gaussian process, against dense textbook formulas and limit cases."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import optimize, special
+from scipy.spatial.distance import cdist
+
+import engine
+from engine.data.model_data import ModelData
+from engine.data.sorted_units import SortedUnits
+from engine.models.gp.likelihood import Block, LaplaceLikelihood, NormalLikelihood
+from engine.models.gp.neighbourhood import NEIGHBOURS, Neighbourhoods
+from engine.models.gp.regression import Layout
+from engine.models.gp.search import NormalSearch
+from engine.models.latent.mode import sampled_outcomes
+from engine.parallel.runner import Runner
+from engine.simulation.experiment import prepare
+from engine.simulation.truth import true_values
+from tests.models.studies import area_means, close, fitted_model, small, with_sample
+from tests.models.test_generalised import counts, with_outcome, yes_or_no
+
+
+def clustered(study):
+    cluster = np.arange(len(study.frame.area)) // 5
+    sample = with_sample(study, cluster=cluster[study.sample.frame_row])
+    return replace(sample, frame=replace(study.frame, cluster=cluster))
+
+
+def textbook_covariance(fitted, first, second):
+    """From the model's formula, with the basis of the bends and the neighbourhood means taken as given."""
+    regression = fitted.regression
+    hyper, features = regression.estimate.hyper, regression.layout.features
+    one, other = features.points(first), features.points(second)
+    distances = cdist(first.coords, second.coords) / features.radius
+    u = np.sqrt(3) * distances / hyper.reach
+    K = sum(
+        variance * np.outer(one.varying[:, k], other.varying[:, k]) * (1 + u) * np.exp(-u)
+        for k, variance in enumerate(hyper.surfaces)
+    )
+    K = K + hyper.short * np.exp(-distances / hyper.short_reach) + hyper.area * (first.area[:, None] == second.area)
+    if first.cluster is not None:
+        K += hyper.cluster * (first.cluster[:, None] == second.cluster)
+    return K + one.smooth * hyper.smooths[features.term_of_column] @ other.smooth.T
+
+
+def universal_kriging(fitted):
+    """The frame's predictions and their covariance (Cressie 1993, section 3.4)."""
+    data = fitted.data
+    sample, frame = data.sample, data.frame
+    noise = 1 / fitted.regression.posterior.evidence.precisions
+    inverse = np.linalg.inv(textbook_covariance(fitted, sample, sample) + np.diag(noise))
+    cross = textbook_covariance(fitted, frame, sample)
+    of_beta = np.linalg.inv(sample.X.T @ inverse @ sample.X)
+    beta = of_beta @ sample.X.T @ inverse @ data.y
+    gap = frame.X - cross @ inverse @ sample.X
+    covariance = textbook_covariance(fitted, frame, frame) - cross @ inverse @ cross.T + gap @ of_beta @ gap.T
+    return frame.X @ beta + cross @ inverse @ (data.y - sample.X @ beta), covariance
+
+
+@pytest.mark.parametrize("study", [small(1), clustered(small(2))], ids=["plain", "clustered"])
+def test_means_and_variances_are_those_of_universal_kriging(study):
+    fit = engine.fit(study, "gp", transform="none", mse="published")
+    fitted = fitted_model(fit)
+    data = fitted.data
+    predictions, covariance = universal_kriging(fitted)
+    close(fitted.predicted, predictions, 1e-7)
+    averaging = (data.frame.area == np.arange(12)[:, None]) / 40
+    f = study.sample_sizes / 40
+    variances = np.diag(averaging @ covariance @ averaging.T)
+    close(fit.estimates["mean_rmse"] ** 2, (1 - f) ** 2 * variances + (1 - f) * fit.parameters["sigma2_e"] / 40, 1e-8)
+    observed = predictions + fitted.regression.left_out.alone.errors.mean()
+    observed[data.frame_row] = data.y
+    close(fit.estimates["mean"], averaging @ observed, 1e-7)
+
+
+def test_a_large_areas_variance_is_found_from_some_of_its_units():
+    fitted = fitted_model(engine.fit(small(1, size=150), "gp", transform="none"))
+    averaging = (fitted.data.frame.area == np.arange(12)[:, None]) / 150
+    exact = np.diag(averaging @ universal_kriging(fitted)[1] @ averaging.T)
+    close(np.sqrt(fitted.variances.of_mean), np.sqrt(exact), relative=0.04)
+
+
+def test_left_out_errors_are_those_of_refits():
+    regression = fitted_model(engine.fit(small(1), "gp", transform="none")).regression
+    data = regression.data
+    for held, errors in (
+        (np.arange(len(data.y)) == 7, regression.left_out.alone.errors),
+        (data.sample.area == 3, regression.left_out.with_area.errors),
+    ):
+        gaps = data.y[held] - regression.predict_held_out(held) - errors[held]
+        assert np.ptp(gaps) < 1e-6 and abs(gaps[0]) < 0.02  # the refit adds its own mean residual
+
+
+def numerical_gradient(value, point):
+    steps = 1e-5 * np.eye(len(point))
+    return np.array([(value(point + step) - value(point - step)) / 2e-5 for step in steps])
+
+
+@pytest.mark.parametrize("study", [small(1), yes_or_no(1), counts(1)], ids=["normal", "binomial", "poisson"])
+def test_the_gradient_is_that_of_the_likelihood(study):
+    data = ModelData.of(clustered(study))
+    layout = Layout.of(data, "auto")
+    block = Block(layout.points, layout.features.term_of_column)
+    template = NormalSearch(layout.features, layout.points, [], Runner(), None, data.y).template
+    zeros = np.zeros(len(data.y))
+
+    def likelihood(point):
+        if study.family.name == "gaussian":
+            return NormalLikelihood(block, template.at(point), data.y - data.y.mean(), 1 + data.sample.area / 9)
+        return LaplaceLikelihood(block, template.at(point), sampled_outcomes(data, study.family), zeros, zeros, 1e-11)
+
+    at = likelihood(template.vector)
+    slopes = at.slopes(zeros) if study.family.name == "gaussian" else at.slopes()
+    close(slopes.gradient[:-1], numerical_gradient(lambda point: likelihood(point).value, template.vector), 1e-4)
+
+
+def test_the_search_ends_at_the_top_of_the_dense_restricted_likelihood(monkeypatch):
+    monkeypatch.setattr("engine.models.gp.outliers.SURPRISING", np.inf)
+    fitted = fitted_model(engine.fit(small(4), "gp", transform="none"))
+    data, estimate = fitted.data, fitted.regression.estimate
+
+    def deviance(vector):
+        hyper = estimate.hyper.at(vector)
+        other = replace(fitted, regression=replace(fitted.regression, estimate=replace(estimate, hyper=hyper)))
+        V = textbook_covariance(other, data.sample, data.sample) + hyper.noise * np.eye(len(data.y))
+        X, inverse = data.sample.X, np.linalg.inv(V)
+        residuals = data.y - X @ np.linalg.solve(X.T @ inverse @ X, X.T @ inverse @ data.y)
+        prior = np.sum(((vector[-2:] - np.log([0.5, 0.04])) / [1.5, 1.0]) ** 2)
+        return (
+            np.linalg.slogdet(V)[1] + np.linalg.slogdet(X.T @ inverse @ X)[1] + residuals @ inverse @ residuals + prior
+        )
+
+    start = estimate.hyper.vector
+    bounds = [(0, None)] * (len(start) - 3) + [(1e-3, None), (None, None), (None, None)]
+    assert deviance(start) - optimize.minimize(deviance, start, bounds=bounds, options={"maxiter": 15}).fun < 0.3
+
+
+def test_local_coefficients_and_their_errors_are_the_posteriors():
+    study = small(1)
+    fit = engine.fit(study, "gp", transform="none")
+    fitted = fitted_model(fit)
+    data, hyper = fitted.data, fitted.regression.estimate.hyper
+    place = np.array([[2.2, 1.1]])
+    X = study.sample.X[data.study_row]
+    inverse = np.linalg.inv(
+        textbook_covariance(fitted, data.sample, data.sample)
+        + np.diag(1 / fitted.regression.posterior.evidence.precisions)
+    )
+    u = np.sqrt(3) * cdist(place, study.sample.coords[data.study_row])[0] / fit.parameters["range"]
+    deviation = X[:, 1].std()
+    cross = hyper.surfaces[1] * (1 + u) * np.exp(-u) * (X[:, 1] - X[:, 1].mean()) / deviation**2
+    of_beta = np.linalg.inv(X.T @ inverse @ X)
+    beta = of_beta @ X.T @ inverse @ data.y
+    gap = np.array([0, 1, 0]) - cross @ inverse @ X
+    variance = hyper.surfaces[1] / deviation**2 - cross @ inverse @ cross + gap @ of_beta @ gap
+    found = fit.local_coefficients(place).iloc[0]
+    assert hyper.surfaces[1] > 0
+    close(found[["a", "a_se"]], [beta[1] + cross @ inverse @ (data.y - X @ beta), np.sqrt(variance)], 1e-6)
+
+
+def test_a_neighbourhood_is_the_weighted_mean_of_the_nearest_units():
+    random = np.random.default_rng(0)
+    frame = SortedUnits(random.normal(size=(300, 2)), np.zeros(300, int), random.random((300, 2)))
+    distances = cdist([[0.4, 0.6]], frame.coords)[0]
+    weights = np.maximum(1 - (distances / np.sort(distances)[NEIGHBOURS]) ** 2, 0)
+    close(Neighbourhoods.of(frame).at(np.array([[0.4, 0.6]]))[0], weights @ frame.X / weights.sum(), 1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sizes", [[60] * 11 + [0], [10] * 10 + [600, 0]], ids=["whole areas", "a split area"])
+def test_the_sparse_form_is_near_the_exact_one(sizes):
+    study = small(0, counts=sizes, size=900)
+    exact, sparse = (engine.fit(study, "gp", transform="none", shortcuts=value) for value in ("off", "on"))
+    assert {"composite_likelihood", "full_scale_approximation"} <= {message.code for message in sparse.messages}
+    assert not exact.shortcuts
+    rmse = exact.estimates["mean_rmse"]
+    assert np.mean(np.abs(sparse.estimates["mean"] - exact.estimates["mean"]) / rmse) < 0.25
+    close(np.median(sparse.estimates["mean_rmse"] / rmse), 1, 0.1)
+    places = study.sample.coords[::50]
+    one, other = (fit.local_coefficients(places) for fit in (exact, sparse))
+    assert np.mean(np.abs(one["a"] - other["a"]) / one["a_se"]) < 0.4
+
+
+@pytest.mark.slow
+def test_it_says_which_relation_varies_and_finds_the_true_slopes():
+    study = small(0, counts=[40] * 12, size=60)
+    fit = engine.fit(study, "gp")
+    (text,) = (message.text for message in fit.messages if message.code == "what_varies")
+    assert "The slope of a varies" in text and "No clear variation shows in the slope of b" in text
+    found = fit.local_coefficients([[0.5, 1.5], [2.0, 1.5], [3.5, 1.5]])
+    assert (np.abs(found["a"] - [1.5, 3.0, 4.5]) < 3 * found["a_se"]).all() and found["a_se"].max() < 0.4
+
+
+def test_a_few_huge_values_move_their_own_areas_little():
+    study = small(0, counts=[20] * 12, size=400)
+    y = study.sample.y.copy()
+    y[[3, 47, 101]] += 60
+    clean, spoiled = (engine.fit(each, "gp", transform="none") for each in (study, with_sample(study, y=y)))
+    moves = spoiled.estimates["mean"] - clean.estimates["mean"]
+    assert np.ptp(moves) < 0.35  # each outlier would move its area's sample mean by 3
+    close(moves.mean(), 180 / 240, 0.1)
+    assert spoiled.units["outlier_weight"][[3, 47, 101]].max() < 0.01
+
+
+def test_it_finds_the_logarithm():
+    study = small(5, counts=[20] * 12)
+    fit = engine.fit(with_outcome(study, np.exp(study.frame.truth / 3)), "gp")
+    close(fit.parameters["lambda"], 0, 0.15)
+
+
+def test_a_binomial_fit_is_at_the_dense_posterior_mode():
+    fitted = fitted_model(engine.fit(yes_or_no(2), "gp"))
+    data, regression = fitted.data, fitted.regression
+    K = textbook_covariance(fitted, data.sample, data.sample) + 100 * data.sample.X @ data.sample.X.T
+    latent = np.zeros(len(K))
+    for _ in range(25):
+        p = special.expit(regression.offset + latent)
+        latent = K @ np.linalg.solve(np.eye(len(K)) + (p * (1 - p))[:, None] * K, p * (1 - p) * latent + data.y - p)
+    close(regression.posterior.latent, latent, 1e-4)
+
+
+def test_area_means_stand_in_for_a_frame():
+    study = small(0, counts=[15] * 11 + [0])
+    means = np.column_stack([area_means(study, column) for column in study.frame.X.T])
+    fit = engine.fit(replace(with_sample(study, frame_row=None), frame=None, means=means), "gp")
+    table, truth = fit.estimates, area_means(study, study.frame.truth)
+    assert ((table["mean_lower"] < truth) & (truth < table["mean_upper"])).sum() >= 11
+    assert "sample_at_centroids" in {message.code for message in fit.messages}
+
+
+@pytest.mark.slow
+def test_it_beats_mqgwr_on_the_papers_design():
+    sampler = prepare("mqgwr-nonstationary", seed=3)
+    studies = [sampler.draw(index) for index in range(3)]
+    gp, mqgwr = (
+        np.sqrt(
+            np.mean(
+                [(engine.fit(each, model).estimates["mean"] - true_values(each, ["mean"])[0]) ** 2 for each in studies]
+            )
+        )
+        for model in ("gp", "mqgwr")
+    )
+    assert gp < 0.095 and gp < 0.92 * mqgwr
