@@ -221,17 +221,19 @@ def compare(
     pandas.DataFrame
         One row a model, the best first. ``unit_rmse`` is the error of a sampled area's mean, from units left out, and
         ``area_rmse`` that of an unsampled area's, from whole areas left out. ``score`` is their mean over the study's
-        areas. A model that cannot be scored comes last, and its ``note`` says why.
+        areas. A model that cannot be scored comes last, and its ``note`` says why. With other indicators than the mean,
+        the leaders are ranked by ``indicator_score``, their errors over the least.
 
     Examples
     --------
     >>> compare(study, models=["eblup", "mq", "mqgwr"])
     """
-    from engine.selection.comparison import ModelComparison, candidates, check_comparable  # scipy is slow to import
+    from engine.selection.comparison import candidates, check_comparable  # scipy is slow to import
+    from engine.selection.decision import full_comparison
 
     _check_is_study(study, "compare")
     names = candidates(study, models)
     given = options | {"seed": seed}
     check_comparable(study, names, given)
     with running(threads=threads, scheduler=scheduler, progress=progress, cancel=cancel) as runner:
-        return ModelComparison.of(study, names, given, runner).table()
+        return full_comparison(study, names, given, runner).table()

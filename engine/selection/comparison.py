@@ -55,8 +55,22 @@ class ModelScore:
     score: float = nan
     """The mean of the two errors over the study's areas."""
     messages: Sequence[Message] = ()
+    transform: str | None = None
+    """The scale on which the model is to be fitted, where that is not the one that its options would give it."""
     scale_harm: float | None = None
     """Where the likelihood's scale was turned down: how many times as much the model erred on it."""
+    on_other_scale: ModelScore | None = None
+    indicator_score: float = nan
+
+    def options(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Return those of the options that the model takes, with its scale."""
+        taken = {name: value for name, value in given.items() if name in MODELS[self.model].options}
+        return taken if self.transform is None else taken | {"transform": self.transform}
+
+    def on_scale_of(self, is_linear: bool) -> ModelScore:
+        """Return the score on the outcome's own scale, or on the likelihood's."""
+        other = self.on_other_scale
+        return self if other is None or (self.transform == "none") == is_linear else other
 
     @classmethod
     def unscored(cls, model: Model, reason: str) -> ModelScore:
@@ -151,12 +165,16 @@ class ModelComparison:
         if not checks_scale or tuned.data.transform.is_linear:
             return score
         plain = self._cross_validated(model, replace(options, transform="none"), runner.step(share, 1.0))
+        plain = replace(plain, transform="none")
         if not (score.is_scored and plain.is_scored):
             return score if score.is_scored else plain
         ratio = harm((score.sampled_rmse, score.score), (plain.sampled_rmse, plain.score))
         if ratio <= tolerance(tuned.adds_mean_residual):
-            return score
-        return replace(plain, messages=[*plain.messages, about_harm(ratio)], scale_harm=ratio)
+            return replace(score, on_other_scale=plain)
+        turned_down = replace(score, transform=tuned.data.transform.name)
+        return replace(
+            plain, messages=[*plain.messages, about_harm(ratio)], scale_harm=ratio, on_other_scale=turned_down
+        )
 
     def _of_tuned(self, model: PredictiveModel, tuned: TunedModel, runner: Runner) -> ModelScore:
         sample = self.sample
@@ -166,7 +184,9 @@ class ModelComparison:
                 f"Its best bandwidth spans the whole region, so it comes down to {simpler.model}, whose figures these "
                 "are."
             )
-            return replace(simpler, model=model.name, messages=[note("same_as_global", text), *sample.messages()])
+            same = simpler.on_scale_of(tuned.data.transform.is_linear)
+            messages = [note("same_as_global", text), *sample.messages()]
+            return ModelScore(model.name, same.sampled_rmse, same.unsampled_rmse, same.score, messages)
         by_unit, by_area = sample.held_out_errors(tuned, runner)
         if not np.isfinite([by_unit, by_area]).all():
             return ModelScore.unscored(model, "A refit on part of the sample gave no prediction.")
@@ -177,7 +197,7 @@ class ModelComparison:
         """Return the best first. Scores that differ only by rounding keep the registry's order."""
         scored = [each for each in self.scores.values() if each.is_scored]
         worst = max((each.score for each in scored), default=0.0) or 1.0
-        scored.sort(key=lambda each: round(each.score / worst, 6))
+        scored.sort(key=lambda each: (np.nan_to_num(each.indicator_score, nan=np.inf), round(each.score / worst, 6)))
         return scored + [each for each in self.scores.values() if not each.is_scored]
 
     def shortcuts(self) -> list[Message]:
@@ -185,5 +205,9 @@ class ModelComparison:
         return list(dict.fromkeys(message for message in messages if message.severity == "shortcut"))
 
     def table(self) -> pd.DataFrame:
-        rows = [(each.model, each.sampled_rmse, each.unsampled_rmse, each.score, each.note) for each in self.ranked()]
-        return pd.DataFrame(rows, columns=["model", "unit_rmse", "area_rmse", "score", "note"])
+        ranked = self.ranked()
+        rows = [(each.model, each.sampled_rmse, each.unsampled_rmse, each.score, each.note) for each in ranked]
+        table = pd.DataFrame(rows, columns=["model", "unit_rmse", "area_rmse", "score", "note"])
+        if not isnan(ranked[0].indicator_score):
+            table.insert(4, "indicator_score", [each.indicator_score for each in ranked])
+        return table

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from engine.data.study import Study
 from engine.errors import InputError
+from engine.indicators.names import distributional
 from engine.messages import Message
 from engine.models.protocol import Model
 from engine.models.registry import MODELS
-from engine.models.requirements import check_memory, check_suits, checked_options, option_values
+from engine.models.requirements import check_memory, check_suits, checked_options, option_values, options_taken
 from engine.parallel.runner import Runner
 from engine.selection.choices import AUTO
 from engine.selection.comparison import ModelComparison
-from engine.selection.scale_check import about_harm
+from engine.selection.indicator_scores import with_indicator_scores
+from engine.selection.scale_check import SCALE_REJECTED
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,16 @@ class Decision:
 
     @classmethod
     def of(cls, name: str, given: Mapping[str, Any], comparison: ModelComparison) -> Decision:
-        model = MODELS[name]
         score = comparison.scores[name]
-        options = {option: value for option, value in given.items() if option in model.options}
-        if score.scale_harm is None:
-            return cls(model, options, comparison, [])
-        return cls(model, options | {"transform": "none"}, comparison, [about_harm(score.scale_harm)])
+        about_scale = [message for message in score.messages if message.code == SCALE_REJECTED]
+        return cls(MODELS[name], score.options(given), comparison, about_scale)
+
+
+def full_comparison(study: Study, names: Sequence[str], given: Mapping[str, Any], runner: Runner) -> ModelComparison:
+    """Compare the models on their means, and the leaders on any other indicators."""
+    share = 0.6 if distributional(options_taken(MODELS[names[0]], given).indicators) else 1.0
+    comparison = ModelComparison.of(study, names, given, runner.step(0.0, share))
+    return with_indicator_scores(comparison, given, runner.step(share, 1.0, "Comparing the leaders' other figures"))
 
 
 def best_model(study: Study, given: Mapping[str, Any], runner: Runner) -> Decision:
@@ -42,7 +48,7 @@ def best_model(study: Study, given: Mapping[str, Any], runner: Runner) -> Decisi
     check_suits(study, AUTO, options)
     check_memory(study, AUTO, options)
     values = option_values(AUTO, options)
-    comparison = ModelComparison.of(study, AUTO.candidates(study, options), values, runner)
+    comparison = full_comparison(study, AUTO.candidates(study, options), values, runner)
     first = comparison.ranked()[0]
     if not first.is_scored:
         raise InputError(f"No model could be cross-validated ({first.note}). Name a model yourself.")

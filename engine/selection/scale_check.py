@@ -6,6 +6,7 @@ a model that gives each area's own sample full weight then errs by more.
 
 from engine.messages import Message, note
 
+SCALE_REJECTED = "scale_rejected"
 _TOLERANCE = 1.15
 
 
@@ -28,4 +29,4 @@ def about_harm(ratio: float) -> Message:
         f"The outcome keeps its own scale. The likelihood prefers another, but in cross-validation this model's area "
         f"means erred {ratio:.2f} times as much on it."
     )
-    return note("scale_rejected", text)
+    return note(SCALE_REJECTED, text)

@@ -45,8 +45,8 @@ def _mqgwr() -> Iterator[Design]:
         yield Design(
             f"mqgwr-{process}-outliers",
             f"MQGWR paper: {words}, with gross outliers",
-            f"As mqgwr-{process}, but 3% of units gain a further error with a mean and a standard deviation of 4, which "
-            "is ten times the usual one's.",
+            f"As mqgwr-{process}, but 3% of units gain a further error with a mean and a standard deviation of 4, "
+            "which is ten times the usual one's.",
             200,
             ("eblup", "mq", "mqgwr", "gp"),
             partial(generators.mqgwr, varying=varying, skewed=False, outliers=0.03),

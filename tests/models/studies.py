@@ -19,7 +19,7 @@ GRID = Path(__file__).parents[1] / "data" / "grid"
 EVERY_MODEL = list(MODELS)
 WITH_DISTRIBUTIONS = [name for name in MODELS if MODELS[name].offers.distributions]
 REGRESSIONS = [name for name in WITH_DISTRIBUTIONS if MODELS[name].offers.borrowed_strength]
-LOCAL = [name for name in MODELS if MODELS[name].offers.local_coefficients]
+LOCAL = [name for name in MODELS if "bandwidth" in MODELS[name].options]
 
 
 def close(actual, expected, absolute=0.0, relative=0.0):

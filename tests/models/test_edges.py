@@ -8,6 +8,7 @@ import shapely
 
 import engine
 from engine.models import requirements
+from engine.models.linear.model import LinearModel
 from engine.models.registry import MODELS
 from engine.simulation.experiment import prepare
 from tests.models.studies import EVERY_MODEL, LOCAL, REGRESSIONS, area_means, close, small, with_sample
@@ -75,7 +76,8 @@ def test_area_means_and_centroids_stand_in_for_a_frame(model):
     means = np.column_stack([area_means(STUDY, x) for x in STUDY.frame.X.T])
     summary = replace(with_sample(STUDY, frame_row=None), frame=None, means=means)
     expected = engine.fit(replace(STUDY, frame=replace(STUDY.frame, coords=STUDY.centroids[STUDY.frame.area])), model)
-    close(engine.fit(summary, model).estimates["mean"], expected.estimates["mean"], 1e-7)
+    if isinstance(MODELS[model], LinearModel):  # the others bend their lines when they have a frame
+        close(engine.fit(summary, model).estimates["mean"], expected.estimates["mean"], 1e-7)
     close(
         engine.fit(replace(STUDY, frame=replace(STUDY.frame, coords=None)), model).estimates["mean"],
         expected.estimates["mean"],
@@ -100,7 +102,7 @@ def test_an_island_is_named_and_borrows_nothing(model):
 def test_every_gap_in_the_published_error_is_explained(model):
     fit = engine.fit(STUDY, model, mse="published")
     gaps = fit.estimates["area"][fit.estimates["mean_rmse"].isna()]
-    assert len(gaps) == (0 if model.endswith("blup") or not MODELS[model].offers.distributions else 3)
+    assert len(gaps) == (3 if model == "direct" or MODELS[model].offers.quantile_orders else 0)
     assert all(any(area in text for text in fit.warnings) for area in gaps)
 
 

@@ -109,9 +109,9 @@ def test_a_held_out_unit_is_predicted_without_its_outcome(name):
     data = ModelData.of(STUDY)
     tuned = pickle.loads(pickle.dumps(model.tune(STUDY, data, checked_options(model, {}), Runner())))
     held = np.arange(len(data.y)) % 5 == 0
-    spoiled = replace(tuned, data=replace(tuned.data, y=data.y + 100 * held))
+    spoiled = replace(tuned, data=replace(tuned.data, y=tuned.data.y + 100 * held))
     close(spoiled.predict_held_out(held), tuned.predict_held_out(held))
-    assert np.std(data.y[held] - tuned.predict_held_out(held)) < 0.8 * data.y.std()
+    assert np.std(tuned.data.y[held] - tuned.predict_held_out(held)) < 0.8 * tuned.data.y.std()
 
 
 @of_kind(LinearModel)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -76,9 +77,10 @@ def climb(evaluate: Callable[[Floats], Evaluated], start: Floats, box: Box, tole
         for _ in range(_MOST_RETREATS):
             trial = np.clip(point + step, box.lower, box.upper)
             trial = np.where(trial - box.lower < 1e-12, box.lower, trial)
-            there = evaluate(trial)
-            if there.value > here.value:
-                break
+            with suppress(np.linalg.LinAlgError):  # a step may be so long that rounding spoils the covariance
+                there = evaluate(trial)
+                if there.value > here.value:
+                    break
             step /= 2.5
         else:
             break

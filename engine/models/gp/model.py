@@ -36,7 +36,7 @@ from engine.parallel.runner import Runner
 _SPARE_UNITS = 10
 _AT_CENTROIDS = note(
     "sample_at_centroids",
-    "The population's units have no coordinates, so the sample is placed at its areas' centroids too.",
+    "The population's units sit at one place in each area, so the sample is placed there too.",
 )
 
 
@@ -77,7 +77,7 @@ class GaussianProcess(PredictiveModel, SurfaceModel):
     ) -> NormalRegression | LinkRegression:
         family = link_family(study, self, options)
         check_scale_suits(study, options.transform)
-        data, about_places = _placed(study, data)
+        data, about_places = _placed(data)
         data, about_weights = with_regression_weights(data, options)
         regression: NormalRegression | LinkRegression
         if family is None:
@@ -98,7 +98,7 @@ class GaussianProcess(PredictiveModel, SurfaceModel):
     def surface(self, request: SurfaceRequest) -> GpCoefficients:
         """Solve again at the fit's own parameters."""
         given = request.parameters
-        data, _ = _placed(request.study, weighted_as_fitted(request.data, given).with_population_of(request.study))
+        data, _ = _placed(weighted_as_fitted(request.data, given).with_population_of(request.study))
         layout = Layout.of(data, request.options.shortcuts)
         prior = layout.prior(parameters.as_hyperparameters(given, layout.features, data.terms))
         family = Poisson(given["dispersion"]) if "dispersion" in given else FAMILIES[given["family"]]
@@ -115,11 +115,13 @@ class GaussianProcess(PredictiveModel, SurfaceModel):
         return GpCoefficients(data, layout.features, posterior, plain.beta)
 
 
-def _placed(study: Study, data: ModelData) -> tuple[ModelData, list[Message]]:
-    """Where the frame sits at centroids, what varies within an area cannot be carried over it, and counts as noise."""
-    if study.has_located_frame or study.centroids is None:
+def _placed(data: ModelData) -> tuple[ModelData, list[Message]]:
+    """Where the frame has one place an area, what varies within areas cannot be carried over it, and counts as noise."""
+    frame = data.frame
+    places = frame.coords[np.minimum(data.frame_bounds[:-1], len(frame) - 1)]
+    if not np.array_equal(places[frame.area], frame.coords):
         return data, []
-    coords = study.centroids[data.sample.area] - data.origin
+    coords = places[data.sample.area]
     if np.array_equal(coords, data.sample.coords):
         return data, []
     return replace(data, sample=replace(data.sample, coords=coords)), [_AT_CENTROIDS]

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from engine.arrays import Floats, Ints
-from engine.data.sorted_units import SortedUnits
 
 NEIGHBOURS = 30
 """Units. Those at the edge of a neighbourhood have no weight."""
@@ -29,12 +28,13 @@ class Neighbourhoods:
     means: Floats
 
     @classmethod
-    def of(cls, frame: SortedUnits) -> Neighbourhoods:
-        places, place = sites_of(frame.coords)
-        counts = np.ones(len(frame)) if frame.counts is None else frame.counts
+    def of(cls, coords: Floats, X: Floats, counts: Floats | None) -> Neighbourhoods:
+        """``counts`` holds the units that each row stands for."""
+        places, place = sites_of(coords)
+        counts = np.ones(len(X)) if counts is None else counts
         starts = np.flatnonzero(np.diff(place, prepend=-1))
         totals = np.add.reduceat(counts, starts)
-        means = np.add.reduceat(frame.X * counts[:, None], starts) / totals[:, None]
+        means = np.add.reduceat(X * counts[:, None], starts) / totals[:, None]
         return cls(KDTree(places, balanced_tree=False), totals, means)
 
     def at(self, coords: Floats) -> Floats:

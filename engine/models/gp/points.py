@@ -92,13 +92,19 @@ class Features:
         X = data.sample.X @ standardising
         p = X.shape[1]
         curved = [k for k in range(1, p) if data.has_unit_frame and len(np.unique(X[:, k].round(9))) >= _BEND_KNOTS]
-        neighbourhoods = Neighbourhoods.of(data.frame) if p > 1 else None
-        around = X if neighbourhoods is None else neighbourhoods.at(data.sample.coords) @ standardising
+        extent = np.array([X.min(axis=0), X.max(axis=0)])
+        neighbourhoods = None
+        if p > 1:
+            counts = data.frame.counts if data.has_unit_frame else data.population_sizes
+            neighbourhoods = Neighbourhoods.of(
+                data.frame.coords, np.clip(data.frame.X @ standardising, *extent), counts
+            )
+        around = X if neighbourhoods is None else neighbourhoods.at(data.sample.coords)
         return cls(
             radius=data.radius or 1.0,
             standardising=standardising,
             deviations=deviations,
-            extent=np.array([X.min(axis=0), X.max(axis=0)]),
+            extent=extent,
             bends=tuple(Bend.of(k, X[:, k]) for k in curved),
             neighbourhoods=neighbourhoods,
             neighbourhood_extent=np.array([around.min(axis=0), around.max(axis=0)]),
@@ -115,7 +121,7 @@ class Features:
         varying = np.clip(units.X @ self.standardising, *self.extent)
         columns = [np.zeros((len(units), 0)), *(bend.at(varying[:, bend.covariate]) for bend in self.bends)]
         if self.neighbourhoods is not None:
-            around = self.neighbourhoods.at(units.coords) @ self.standardising
+            around = self.neighbourhoods.at(units.coords)
             columns.append(np.clip(around, *self.neighbourhood_extent)[:, 1:])
         cluster = units.cluster if self.has_clusters and units.cluster is not None else np.full(len(units), NO_GROUP)
         return Points(units.coords / self.radius, units.X, varying, np.hstack(columns), units.area, cluster)
