@@ -40,6 +40,11 @@ def inputs(folder: str, formula: str, epsg: int, *, survey: bool = False) -> str
     return f'{tables} --areas {folder}/areas.zip --formula "{formula}" --area area --coords x,y --crs EPSG:{epsg}'
 
 
+INCOME = (
+    "eqIncome ~ gender + eqsize + cash + self_empl + unempl_ben + age_ben + surv_ben + sick_ben + dis_ben + rent + "
+    "fam_allow + house_allow + cap_inv + tax_adj"
+)
+POVERTY_LINE = 10_900
 POPULATION_INPUTS = {
     "king-county": inputs("king_county_houses", "price ~ sqft_living", 32610),
     "california": inputs("california_housing", "house_value ~ median_income", 3310),

@@ -5,7 +5,15 @@ from pathlib import Path
 import pandas as pd
 
 import engine
-from benchmarks.validation.runs import POPULATION_INPUTS, Settings, inputs, scores_file, simulations
+from benchmarks.validation.runs import (
+    INCOME,
+    POPULATION_INPUTS,
+    POVERTY_LINE,
+    Settings,
+    inputs,
+    scores_file,
+    simulations,
+)
 from engine.simulation.truth import true_values
 
 MODELS = "direct,eblup,seblup,npeblup,gweblup,mq,spatial-mq,spline-mq,mqgwr,mqgwr-li"
@@ -21,11 +29,6 @@ SPLINE = {"spline-linear": "Linear", "spline-cycle": "Cycle", "spline-jump": "Ju
 SAR = {f"sar{rho:+}": f"ρ = {rho}".replace("-", "−") for rho in (0.75, 0.5, 0.25, -0.25, -0.5, -0.75)}
 OWN = {"seblup-model": "seblup", "npeblup-model": "npeblup"} | dict.fromkeys([*list(MQGWR)[:2], *GW], "gweblup")
 SHAPES = ("median", "q90", "poverty_rate", "gini")
-INCOME = (
-    "eqIncome ~ gender + eqsize + cash + self_empl + unempl_ben + age_ben + surv_ben + sick_ben + dis_ben + rent + "
-    "fam_allow + house_allow + cap_inv + tax_adj"
-)
-POVERTY_LINE = 10_900
 PUBLISHED = "mqgwr:mse=published,mqgwr-li:mse=published"
 GW_MODELS = "eblup:mse=published,eblup:mse=conditional,gweblup:mse=published,gweblup:mse=conditional"
 SURVEY = "austria-survey"

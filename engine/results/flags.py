@@ -96,11 +96,13 @@ class ReleaseRules:
         rarer = np.minimum(p, 1 - p)
         is_near_an_end = rarer < _NEAR_THE_ENDS
         cv = np.where(is_near_an_end, 0.0, rmse / np.maximum(rarer, _NEAR_THE_ENDS))
+        is_linear = any(message.code == "linear_form" for message in self.messages)
         width = np.where(is_near_an_end, upper - lower, 0.0)
         return [
             *self._above_limits(np.where(p <= 0.5, cv, 0.0), "CV above {}%"),
             *self._above_limits(np.where(p > 0.5, cv, 0.0), "CV of the other answer above {}%"),
             *self._above_limits(width, "interval wider than {} points", _RMSES_IN_WIDTH * _NEAR_THE_ENDS),
+            Objection("caution", "linear fit near 0 or 1", is_near_an_end & (rmse > 0) & is_linear),
         ]
 
     def applied(self, columns: Columns) -> dict[str, Any]:

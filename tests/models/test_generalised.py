@@ -143,6 +143,8 @@ def test_every_model_stays_within_0_and_1_and_says_if_it_is_linear(name):
     close(fit.estimates["total"].dropna(), 40 * fit.estimates["mean"].dropna(), 1e-12)
     is_linear = not MODELS[name].offers.families
     assert ("linear_form" in {message.code for message in fit.messages}) == is_linear
+    near_0 = fit.estimates.query("mean < 0.1")
+    assert len(near_0) and (near_0["mean_reason"].str.contains("linear fit") == is_linear).all()
     assert fit.parameters["family"] == ("gaussian" if is_linear else "binomial")
 
 

@@ -10,8 +10,10 @@ from scipy.spatial.distance import cdist
 import engine
 from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
+from engine.models.gp.covariance import Hyperparameters
 from engine.models.gp.likelihood import Block, LaplaceLikelihood, NormalLikelihood
 from engine.models.gp.neighbourhood import NEIGHBOURS, Neighbourhoods
+from engine.models.gp.posterior import Posterior
 from engine.models.gp.regression import Layout
 from engine.models.gp.search import NormalSearch
 from engine.models.latent.mode import sampled_outcomes
@@ -247,3 +249,46 @@ def test_it_beats_mqgwr_on_the_papers_design():
         for model in ("gp", "mqgwr")
     )
     assert gp < 0.095 and gp < 0.92 * mqgwr
+
+
+@pytest.mark.slow
+def test_the_likelihood_and_the_posterior_are_those_of_gpboost():
+    """The models coincide when ours has no bends, no neighbourhood terms and no short-range surface."""
+    gpboost = pytest.importorskip("gpboost")
+    data = ModelData.of(small(1))
+    layout = Layout.of(data, "auto")
+    sample, frame = layout.points, layout.features.points(data.frame[::7])
+    surfaces = np.array([0.9, 0.3, 0.1])
+    hyper = Hyperparameters(
+        surfaces=surfaces, smooths=np.zeros(4), short=0, area=0.4, cluster=0, noise=0.25, reach=0.7, short_reach=1
+    )
+    posterior = Posterior.of(layout.prior(hyper), np.full(len(data.y), 4.0), data.y, Runner())
+    beta = posterior.coefficients.means[:3]
+    residuals = data.y - sample.X @ beta
+
+    peer = gpboost.GPModel(
+        group_data=sample.area,
+        gp_coords=sample.coords,
+        gp_rand_coef_data=sample.varying[:, 1:],
+        cov_function="matern",
+        cov_fct_shape=1.5,
+        num_parallel_threads=1,
+    )
+    theirs = np.concatenate([[0.25, 0.4], np.column_stack([surfaces, np.full(3, 0.7)]).ravel()])
+    block = posterior.evidence.block(0)
+    deviance = block.D.log_determinant + len(data.y) * np.log(2 * np.pi * 0.25) + residuals @ posterior.alpha
+    close(deviance / 2, peer.neg_log_likelihood(theirs, residuals), 1e-7)
+    predicted = peer.predict(
+        y=residuals,
+        cov_pars=theirs,
+        group_data_pred=frame.area,
+        gp_coords_pred=frame.coords,
+        gp_rand_coef_data_pred=frame.varying[:, 1:],
+        predict_var=True,
+        predict_response=False,
+    )
+    close(posterior.means(0, frame)[0] - frame.X @ beta, predicted["mu"], 1e-7)
+    prior = posterior.prior
+    variances = prior.local(frame, frame).diagonal()
+    given_beta, _ = posterior.uncertainty(block, prior.plain_columns(frame), prior.local(frame, sample), variances)
+    close(given_beta, predicted["var"], 1e-7)

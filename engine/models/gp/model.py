@@ -116,7 +116,7 @@ class GaussianProcess(PredictiveModel, SurfaceModel):
 
 
 def _placed(data: ModelData) -> tuple[ModelData, list[Message]]:
-    """Where the frame has one place an area, what varies within areas cannot be carried over it, and counts as noise."""
+    """Where the frame has one place an area, what varies within areas cannot be predicted, and counts as noise."""
     frame = data.frame
     places = frame.coords[np.minimum(data.frame_bounds[:-1], len(frame) - 1)]
     if not np.array_equal(places[frame.area], frame.coords):

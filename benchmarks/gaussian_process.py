@@ -1,0 +1,117 @@
+"""The Gaussian process against GPBoost and mgwr, and the error of its shortcuts.
+
+python -m benchmarks.gaussian_process --data FOLDER [peer] [census] [shortcuts]
+
+FOLDER holds the public data sets. Only the comparison with GPBoost needs it.
+"""
+
+import argparse
+import resource
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import engine
+from benchmarks.national import KINDS, Country
+from benchmarks.populations import census, simulated
+from benchmarks.scale import apart
+from benchmarks.timing import heading, mgwr, row, seconds
+from engine.simulation.experiment import prepare
+from engine.simulation.truth import true_values
+
+PARTS = ("peer", "census", "shortcuts")
+
+
+def gpboost_job(study: engine.Study) -> None:
+    """Fit a varying level and slope and an area effect, and predict every unit, with no variances."""
+    import gpboost
+
+    sample, frame = study.sample, study.frame
+    assert frame is not None and frame.coords is not None and sample.coords is not None
+    origin = sample.coords.mean(axis=0)
+    radius = sample.coords.std()
+    centre, deviation = sample.X[:, 1:].mean(axis=0), sample.X[:, 1:].std(axis=0)
+    sampled, whole = ((table.X[:, 1:] - centre) / deviation for table in (sample, frame))
+    model = gpboost.GPModel(
+        group_data=sample.area,
+        gp_coords=(sample.coords - origin) / radius,
+        gp_rand_coef_data=sampled,
+        cov_function="matern",
+        cov_fct_shape=1.5,
+    )
+    model.fit(y=np.log(sample.y), X=np.column_stack([np.ones(len(sampled)), sampled]))
+    model.predict(
+        group_data_pred=frame.area,
+        gp_coords_pred=(frame.coords - origin) / radius,
+        gp_rand_coef_data_pred=whole,
+        X_pred=np.column_stack([np.ones(len(whole)), whole]),
+    )
+
+
+def against_gpboost(data: Path) -> None:
+    folder = data / "king_county_houses"
+    homes = engine.load_study(
+        folder / "units.csv",
+        population=folder / "units.csv",
+        formula="price ~ sqft_living",
+        area="area",
+        coords=("x", "y"),
+        crs="EPSG:32610",
+    )
+    sampler = prepare(homes, per_area=10, skip_every=5, rotate=True)
+    studies = [sampler.draw(index) for index in range(4)]
+    engine.fit(studies.pop(), "gp")
+    heading("King County: n = 560, 21,436 units")
+    yardstick = seconds(gpboost_job, studies)
+    row("GPBoost: fit and prediction", yardstick, yardstick)
+    row("gp: the whole job, with errors", seconds(partial(engine.fit, model="gp"), studies), yardstick)
+
+
+def _census_job() -> tuple[float, float]:
+    engine.fit(simulated(1000, 300, 6, 5, 1, 0), "gp")
+    taken = seconds(partial(engine.fit, model="gp"), [census(1)])
+    return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def a_million_units() -> None:
+    heading("A million units, n = 10,000, five covariates")
+    mgwr(simulated(1000, 300, 6, 5, 1, 0))
+    yardstick = seconds(mgwr, [simulated(10_500, 5000, 6, 5, 1, 1)])
+    row("mgwr, n = 5,000, one covariate", yardstick, yardstick)
+    taken, peak = apart(_census_job)
+    row("gp", taken, yardstick, f"{peak:.2f} GB")
+
+
+def shortcut_errors() -> None:
+    print("\nBoth shortcuts against the exact fit: 400 areas, n = 2,400, 24,000 units")
+    print(f"{'data':<12}{'mean move':>12}{'largest':>10}{'estimated RMSE':>16}{'true RMSE':>12}")
+    for kind in KINDS:
+        study = Country(400, 2400, 24_000, kind=kind).study()
+        exact, quick = (engine.fit(study, "gp", shortcuts=value).estimates for value in ("off", "auto"))
+        uncertain = exact["mean_rmse"] > 0
+        moves = (np.abs(quick["mean"] - exact["mean"]) / exact["mean_rmse"])[uncertain]
+        estimated = quick["mean_rmse"].mean() / exact["mean_rmse"].mean()
+        errors = [np.linalg.norm(table["mean"] - true_values(study, ["mean"])[0]) for table in (quick, exact)]
+        print(f"{kind:<12}{moves.mean():>12.1%}{moves.max():>10.1%}{estimated:>16.3f}{errors[0] / errors[1]:>12.3f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--data", type=Path)
+    given = parser.parse_args()
+    parts = given.parts or PARTS
+    if set(parts) - set(PARTS) or ("peer" in parts and given.data is None):
+        parser.error(f"the parts are {', '.join(PARTS)}, and peer needs --data")
+    if "peer" in parts:
+        against_gpboost(given.data)
+    if "census" in parts:
+        a_million_units()
+    if "shortcuts" in parts:
+        shortcut_errors()
+
+
+if __name__ == "__main__":
+    main()
