@@ -11,6 +11,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
+from engine.models.options import OPTIONS
 from engine.project.project import open_project
 from pages.components.state.saved_work import recent
 from tests.dashboard.browser_driver import PATIENCE, Tab, leaves_loopback, serving, until
@@ -19,6 +20,7 @@ pytestmark = [pytest.mark.browser, pytest.mark.slow, pytest.mark.usefixtures("mq
 
 
 def start_a_long_fit(tab):
+    tab.choose_several(OPTIONS["indicators"].label, "Mean")
     tab.unfold("Advanced options").choose("Error estimate (MSE)", "bootstrap").type("Bootstrap replicates", 100_000)
     return tab.press("Fit the model").see("Refitting on bootstrap replicates")
 
