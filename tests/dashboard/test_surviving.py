@@ -20,7 +20,7 @@ pytestmark = [pytest.mark.browser, pytest.mark.slow, pytest.mark.usefixtures("mq
 
 
 def start_a_long_fit(tab):
-    tab.choose_several(OPTIONS["indicators"].label, "Mean")
+    tab.see("The models").choose_several(OPTIONS["indicators"].label, "Mean")
     tab.unfold("Advanced options").choose("Error estimate (MSE)", "bootstrap").type("Bootstrap replicates", 100_000)
     return tab.press("Fit the model").see("Refitting on bootstrap replicates")
 
