@@ -19,8 +19,6 @@ _FEWEST_AREAS = 3
 class Calibration:
     factors: Floats
     """What each area's posterior variance is multiplied by."""
-    g3: Floats
-    """What the error in the hyperparameters adds (Kackar and Harville 1984), as seen at the area's sampled units."""
     df: Floats
     prior_df: float
     scores: Floats
@@ -48,10 +46,7 @@ class Calibration:
         factors = (own_df * own_factors + prior_df) / (own_df + prior_df)
         unequal_weights = data.area_sums(regression.usual_factors**-2) / np.maximum(n, 1)
         unsampled_factor, unsampled_df = _between_areas(regression)
-        moves = regression.estimate.fitted_moves
-        g3 = np.zeros(data.m) if moves is None else (data.area_sums(moves) ** 2).sum(axis=1) / np.maximum(n, 1) ** 2
         return cls(
-            g3=g3,
             factors=np.where(data.is_sampled, factors * unequal_weights, unsampled_factor),
             df=np.where(data.is_sampled, np.maximum(own_df + prior_df, _FEWEST_DF), unsampled_df),
             prior_df=prior_df,

@@ -73,7 +73,7 @@ def normal_regression(study: Study, data: ModelData, options: FitOptions, runner
     search = NormalSearch(layout.features, layout.points, layout.likelihood_rows, step, response, factors)
     bic_cost = np.log(len(data.y)) / 2
     estimate = search.best(free_power=free_power, least_gain=bic_cost if options.transform == "auto" else 0.0)
-    estimate = estimate.times(response.factor(estimate.power))
+    estimate = replace(estimate, hyper=estimate.hyper.times(response.factor(estimate.power) ** 2))
     scale = response.scale(estimate.power)
     if not scale.is_linear:
         data = replace(data, y=scale.forward(data.y), transform=Guarded(scale, float(study.sample.y.max())))

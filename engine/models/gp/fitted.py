@@ -110,7 +110,7 @@ class FittedNormal:
         return figures | self.smearing.indicators(names, self.options.threshold, runner) if names else figures
 
     def _level_mse(self) -> tuple[Floats, Floats]:
-        """Return (1 - f)**2 (c_j (V_j + 2 g3) + the outliers' part) + (N - n) noise / N**2, and its df."""
+        """Return (1 - f)**2 (c_j V_j + the outliers' part) + (N - n) noise / N**2, and its df."""
         data = self.data
         nonsampled = (1 - data.sampling_fraction) ** 2
         if self.options.mse in PAPERS_ERRORS:
@@ -119,8 +119,7 @@ class FittedNormal:
                 data.m, np.inf
             )
         calibration = self.calibration
-        level = calibration.factors * (self.variances.of_mean + 2 * calibration.g3)
-        level += calibration.outlier_variance / len(data.y)
+        level = calibration.factors * self.variances.of_mean + calibration.outlier_variance / len(data.y)
         return nonsampled * level + data.nonsampled_variance_factor * calibration.noise, calibration.df
 
     def _shape_uncertainty(self) -> ShapeUncertainty:

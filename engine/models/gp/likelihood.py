@@ -22,8 +22,6 @@ from engine.models.gp.dense import NoisyCovariance
 from engine.models.gp.points import Points, matern
 from engine.models.latent.mode import Outcomes, find_mode
 
-NOISE = -3
-"""Its place in the vector of the hyperparameters."""
 LEAST_CURVATURE = 1e-8
 LINK_PRIOR_PRECISION = 1e-2
 """Of a coefficient on the link's scale, about the plain regression's. It keeps a block with no event finite."""
@@ -122,9 +120,7 @@ class NormalLikelihood:
     def __init__(self, block: Block, hyper: Hyperparameters, z: Floats, noise_factors: Floats) -> None:
         self._covariance = BlockCovariance(block, hyper)
         self._noise_factors = noise_factors
-        self._noise = noise = hyper.noise * noise_factors
-        self.fitted_slopes: Floats = np.zeros(0)
-        """Once the slopes are found: the derivatives of the fitted values, z - noise alpha, in each hyperparameter."""
+        noise = hyper.noise * noise_factors
         self.regression = Regression(self._covariance.K, block.points.X, 1 / noise, z, FLAT / hyper.noise)
         self.value = -float(self.regression.log_determinant + np.log(noise).sum() + z @ self.regression.alpha) / 2
 
@@ -135,10 +131,7 @@ class NormalLikelihood:
         columns, traces = self._covariance.derivatives(P, alpha, self._noise_factors)
         gradient = np.append((alpha @ columns - traces) / 2, -alpha @ z_by_power)
         columns = np.column_stack([columns, -2 * z_by_power])
-        solved = P @ columns
-        self.fitted_slopes = self._noise[:, None] * solved[:, :-1]
-        self.fitted_slopes[:, NOISE] -= self._noise_factors * alpha
-        return Slopes(gradient, columns.T @ solved / 2)
+        return Slopes(gradient, columns.T @ (P @ columns) / 2)
 
 
 class LaplaceLikelihood:

@@ -16,7 +16,7 @@ from engine.arrays import Floats, Ints
 from engine.data.family import POISSON, Poisson
 from engine.models.gp.ascent import Box, Summit, climb
 from engine.models.gp.covariance import Hyperparameters
-from engine.models.gp.likelihood import NOISE, Block, LaplaceLikelihood, NormalLikelihood, Slopes
+from engine.models.gp.likelihood import Block, LaplaceLikelihood, NormalLikelihood, Slopes
 from engine.models.gp.outliers import inflated_noise
 from engine.models.gp.points import Features, Points
 from engine.models.latent.mode import Outcomes
@@ -32,6 +32,7 @@ _REACH_DEVIATIONS = np.array([1.5, 1.0])
 _LEAST_NOISE = 1e-6
 _TOLERANCE = 0.02
 _MOST_ROUNDS = 6
+_NOISE = -4
 _POWER = -1
 _RANGES = slice(-3, -1)
 _LOG_DISPERSIONS = (-4.0, -2.0, -1.0, 0.0, 1.5, 3.0)
@@ -45,14 +46,6 @@ class Estimate:
     gains: Floats
     """The log likelihood that is lost without each coefficient's surface, with all else held."""
     converged: bool
-    fitted_moves: Floats | None = None
-    """(n, k): the fitted values' changes along k independent standard errors of the hyperparameters. A sample that is
-    large enough to be cut into blocks has none to speak of."""
-
-    def times(self, factor: float) -> Estimate:
-        """Return the estimate for an outcome that is so many times as large."""
-        moves = None if self.fitted_moves is None else factor * self.fitted_moves
-        return replace(self, hyper=self.hyper.times(factor**2), fitted_moves=moves)
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,23 +176,14 @@ class NormalSearch(_Search):
         gain = (summit.point[_POWER] - 1) ** 2 * _profile_information(summit.evaluation.slopes.information) / 2
         if free_power and gain < least_gain:
             summit = self._robust_summit(summit.point, plain)
-        return replace(self.estimate(summit), fitted_moves=self._fitted_moves(summit, box))
-
-    def _fitted_moves(self, summit: Summit[_Evaluation], box: Box) -> Floats | None:
-        information = summit.evaluation.slopes.information[:_POWER, :_POWER]
-        if len(self.blocks) > 1:
-            return None
-        is_inside = ((box.lower < summit.point) & (summit.point < box.upper))[:_POWER]
-        # A variance cannot err by much more than its own size, however flat the likelihood is.
-        sizes = np.where(np.arange(len(is_inside)) <= len(is_inside) + NOISE, summit.point[:_POWER], 1.0)[is_inside]
-        relative = information[np.ix_(is_inside, is_inside)] * np.outer(sizes, sizes) + 0.5 * np.eye(len(sizes))
-        return np.linalg.solve(np.linalg.cholesky(relative), (self.latest[0].fitted_slopes[:, is_inside] * sizes).T).T
+        return self.estimate(summit)
 
 
 def _profile_information(information: Floats) -> float:
     """Return the information on the power, with the noise variance following it."""
-    noise = NOISE + _POWER
-    return float(information[_POWER, _POWER] - information[_POWER, noise] ** 2 / (information[noise, noise] + 1e-300))
+    return float(
+        information[_POWER, _POWER] - information[_POWER, _NOISE] ** 2 / (information[_NOISE, _NOISE] + 1e-300)
+    )
 
 
 class LaplaceSearch(_Search):
