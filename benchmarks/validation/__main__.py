@@ -1,4 +1,4 @@
-"""Run the simulations of docs/validation.md and docs/validation-designs.md, and rewrite their tables.
+"""Run the simulations of the validation pages in docs, and rewrite their tables.
 
     python -m benchmarks.validation --data FOLDER                    make every run that is not in build/validation
     python -m benchmarks.validation --data FOLDER 'blocks-*'         make only the missing runs with such a name
@@ -15,13 +15,18 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.validation import simple_sample_runs, simple_sample_tables, survey_designs
+from benchmarks.validation import default_runs, outcome_runs, simple_sample_runs, simple_sample_tables, survey_designs
 from benchmarks.validation.markdown import available, rewrite
 from benchmarks.validation.runs import ROOT, Settings, scores_file
 
 KEPT = ROOT / "build" / "validation"
-RUNS = simple_sample_runs.RUNS | survey_designs.RUNS
-PAGES = {"validation.md": simple_sample_tables.tables, "validation-designs.md": survey_designs.tables}
+RUNS = simple_sample_runs.RUNS | survey_designs.RUNS | outcome_runs.RUNS | default_runs.RUNS
+PAGES = {
+    "validation.md": simple_sample_tables.tables,
+    "validation-designs.md": survey_designs.tables,
+    "validation-outcomes.md": outcome_runs.tables,
+    "validation-default.md": default_runs.tables,
+}
 
 
 def make(names: list[str], folder: Path, settings: Settings, *, again: bool) -> None:

@@ -9,7 +9,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+
+from engine.simulation.result import Simulation
 
 ROOT = Path(__file__).resolve().parents[2]
 POPULATIONS = {"king-county": "King County", "california": "California", "bonanza": "Bonanza"}
@@ -45,11 +48,14 @@ INCOME = (
     "fam_allow + house_allow + cap_inv + tax_adj"
 )
 POVERTY_LINE = 10_900
-POPULATION_INPUTS = {
-    "king-county": inputs("king_county_houses", "price ~ sqft_living", 32610),
-    "california": inputs("california_housing", "house_value ~ median_income", 3310),
-    "bonanza": inputs("bonanza_forest", "canopy_height ~ tree_cover", 3338),
+POPULATION_SOURCES = {
+    "king-county": ("king_county_houses", "price ~ sqft_living", 32610),
+    "california": ("california_housing", "house_value ~ median_income", 3310),
+    "bonanza": ("bonanza_forest", "canopy_height ~ tree_cover", 3338),
 }
+POPULATION_INPUTS = {name: inputs(*source) for name, source in POPULATION_SOURCES.items()}
+AUSTRIA_INPUTS = inputs("austria_eusilc", INCOME, 31287, survey=True)
+ROTATING = "--per-area 10 --skip-every 5 --rotate"
 
 
 def scores_file(run: Path) -> Path:
@@ -75,6 +81,11 @@ def _simulate(arguments: str, run: Path, settings: Settings) -> None:
     subprocess.run(command, cwd=settings.data, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
 
 
+def save(run: Path, simulation: Simulation) -> None:
+    simulation.areas.to_csv(scores_file(run), index=False)
+    simulation.summary.to_csv(_summary_file(run), index=False)
+
+
 def _read(file: Path) -> pd.DataFrame:
     if not file.exists():
         raise MissingRun(file)
@@ -92,3 +103,15 @@ def summary(run: Path) -> pd.DataFrame:
 def areas(run: Path, model: str, sampled: bool = True, indicator: str = "mean") -> pd.DataFrame:
     """Return the rows that the run's summary averages."""
     return scores(run).query("model == @model and sampled == @sampled and indicator == @indicator and n < N")
+
+
+def both_sides(means: pd.DataFrame, variant: str) -> pd.DataFrame:
+    """Return a variant's summary for sampled and then unsampled areas, with NaN where it has none."""
+    return means[means["model"] == variant].set_index("sampled").reindex(list(SIDES))
+
+
+def overall_rmse(run: Path, model: str) -> float:
+    """Return the mean over areas of each one's RMSE, across the replicates in which it was sampled and the others."""
+    rows = scores(run).query("model == @model and indicator == 'mean'")
+    squares = (rows["rmse"] ** 2 * rows["scored"]).groupby(rows["area"]).sum()
+    return float(np.sqrt(squares / rows.groupby("area")["scored"].sum()).mean())

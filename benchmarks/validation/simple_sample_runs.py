@@ -6,6 +6,7 @@ import pandas as pd
 
 import engine
 from benchmarks.validation.runs import (
+    AUSTRIA_INPUTS,
     INCOME,
     POPULATION_INPUTS,
     POVERTY_LINE,
@@ -36,7 +37,6 @@ SURVEY = "austria-survey"
 _SIZES = "--per-area 10 --skip-every 5"
 _HOMES = f"{POPULATION_INPUTS['king-county']} {_SIZES}"
 _LOG_HOMES = f"{inputs('king_county_houses', 'log(price) ~ log(sqft_living)', 32610)} {_SIZES}"
-_AUSTRIA = inputs("austria_eusilc", INCOME, 31287, survey=True)
 _SHAPED = f"--indicators {','.join(SHAPES)} --threshold 270000"
 
 
@@ -64,7 +64,7 @@ COMMANDS = {
     f"--model {LAKE_MODELS}",
     "medians": f"{_HOMES} {_SHAPED} --model direct,eblup,mq,mqgwr",
     "medians-log": f"{_LOG_HOMES} {_SHAPED} --model eblup,mqgwr",
-    "austria": f"{_AUSTRIA} --indicators poverty_rate --threshold {POVERTY_LINE} --model direct,eblup,mq",
+    "austria": f"{AUSTRIA_INPUTS} --indicators poverty_rate --threshold {POVERTY_LINE} --model direct,eblup,mq",
 }
 
 

@@ -12,6 +12,7 @@ from benchmarks.validation.runs import (
     SIDES,
     Maker,
     Settings,
+    both_sides,
     scores,
     scores_file,
     simulations,
@@ -26,7 +27,7 @@ from engine.simulation.variants import parse_variant
 BLOCKS = ((2, 8), (4, 4))
 """The blocks drawn in an area, and the units drawn in each."""
 STATIONARITY_REPLICATES = 200
-_ROTATING = "--skip-every 5 --rotate --replicates 100"
+_ROTATING = "--skip-every 5 --rotate --replicates 50"
 _TESTS = {"published": "Published ANOVA", "overall": "Stationarity test", "Intercept": "Intercept", "x": "Slope of x"}
 
 
@@ -57,7 +58,11 @@ def _informative_commands() -> dict[str, str]:
 
 
 DECLARED = _block_commands(*BLOCKS[0]) | _block_commands(*BLOCKS[1])
-IGNORED = _block_commands(*BLOCKS[0], "-ignored", ":ignore=clusters")
+IGNORED = {
+    name: command
+    for name, command in _block_commands(*BLOCKS[0], "-ignored", ":ignore=clusters").items()
+    if name.endswith("king-county")
+}
 INFORMATIVE = _informative_commands()
 COMMANDS = DECLARED | IGNORED | INFORMATIVE
 
@@ -84,11 +89,6 @@ STATIONARITY: dict[str, Maker] = {
 RUNS = simulations(COMMANDS) | STATIONARITY
 
 
-def _both_sides(means: pd.DataFrame, variant: str) -> pd.DataFrame:
-    """Return a variant's summary for sampled and then unsampled areas, with NaN where it has none."""
-    return means[means["model"] == variant].set_index("sampled").reindex(list(SIDES))
-
-
 def _headings(*figures: str) -> list[str]:
     return [f"{figure}, {side}" for figure in figures for side in SIDES.values()]
 
@@ -101,7 +101,7 @@ def coverage_table(run: Path, model_suffix: str = "") -> str:
     means = summary(run)
     rows = []
     for model in MODELS:
-        sides = _both_sides(means, model + model_suffix)
+        sides = both_sides(means, model + model_suffix)
         cells = [*map(percent, sides["coverage"]), *map(sized, sides["width"]), *map(sized, sides["rmse"])]
         rows.append([f"`{model}`", *cells, _failed_fits(sides)])
     return table(["Model", *_headings("Coverage %", "Width", "RMSE"), "Failed fits"], rows)
@@ -112,9 +112,9 @@ def bias_table(run: Path) -> str:
     rows = []
     for model in MODELS:
         variants = _weighted_variants(model)
-        unweighted_bias = _both_sides(means, variants["none"])["bias"]
+        unweighted_bias = both_sides(means, variants["none"])["bias"]
         for weights, variant in variants.items():
-            sides = _both_sides(means, variant)
+            sides = both_sides(means, variant)
             shares = [number(share, 2) for share in (sides["bias"] / unweighted_bias).abs()]
             cells = [*map(sized, sides["bias"]), *shares, *map(sized, sides["rmse"]), *map(percent, sides["coverage"])]
             rows.append([f"`{model}`", weights, *cells, _failed_fits(sides)])

@@ -8,7 +8,9 @@ import numpy as np
 
 from engine.arrays import Floats
 
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+NORMAL_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+NORMAL_CHANCES = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
+"""With the nodes, they stand for a standard normal variable."""
 _LARGEST_PREDICTOR = 200.0
 
 
@@ -116,9 +118,9 @@ class Binomial(LinkFamily):
         odds_against = _exp(-eta)
         if not np.any(variance):
             return 1 / (1 + odds_against)
-        factors = (np.exp(node * np.sqrt(variance)) for node in _NODES)
+        factors = (np.exp(node * np.sqrt(variance)) for node in NORMAL_NODES)
         total = np.zeros_like(odds_against)
-        for factor, weight in zip(factors, _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), strict=True):
+        for factor, weight in zip(factors, NORMAL_CHANCES, strict=True):
             total += weight / (1 + odds_against * factor)
         return total
 

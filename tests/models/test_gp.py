@@ -129,7 +129,7 @@ def test_the_search_ends_at_the_top_of_the_dense_restricted_likelihood(monkeypat
         V = textbook_covariance(other, data.sample, data.sample) + hyper.noise * np.eye(len(data.y))
         X, inverse = data.sample.X, np.linalg.inv(V)
         residuals = data.y - X @ np.linalg.solve(X.T @ inverse @ X, X.T @ inverse @ data.y)
-        prior = np.sum(((vector[-2:] - np.log([0.5, 0.04])) / [1.5, 1.0]) ** 2)
+        prior = np.sum(((vector[-2:] - np.log([0.5, 0.1])) / [1.5, 2.0]) ** 2)
         return (
             np.linalg.slogdet(V)[1] + np.linalg.slogdet(X.T @ inverse @ X)[1] + residuals @ inverse @ residuals + prior
         )
@@ -216,15 +216,20 @@ def test_it_finds_the_logarithm():
     close(fit.parameters["lambda"], 0, 0.15)
 
 
-def test_a_binomial_fit_is_at_the_dense_posterior_mode():
+def test_a_binomial_fit_is_the_dense_variational_posterior(monkeypatch):
+    monkeypatch.setattr("engine.models.gp.regression._VARIATIONAL_ROUNDS", 8)
     fitted = fitted_model(engine.fit(yes_or_no(2), "gp"))
     data, regression = fitted.data, fitted.regression
     K = textbook_covariance(fitted, data.sample, data.sample) + 100 * data.sample.X @ data.sample.X.T
-    latent = np.zeros(len(K))
-    for _ in range(25):
-        p = special.expit(regression.offset + latent)
-        latent = K @ np.linalg.solve(np.eye(len(K)) + (p * (1 - p))[:, None] * K, p * (1 - p) * latent + data.y - p)
-    close(regression.posterior.latent, latent, 1e-4)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(30)
+    latent, variances = np.zeros((2, len(K)))
+    for _ in range(40):
+        p = special.expit((regression.offset + latent)[:, None] + np.sqrt(variances)[:, None] * nodes)
+        mean, W = (each @ weights / weights.sum() for each in (p, p * (1 - p)))
+        covariance = K @ np.linalg.inv(np.eye(len(K)) + W[:, None] * K)
+        latent, variances = covariance @ (W * latent + data.y - mean), covariance.diagonal()
+    close(regression.posterior.latent, latent, 2e-3)
+    close(regression.outcomes.variances, variances, 2e-3)
 
 
 def test_area_means_stand_in_for_a_frame():

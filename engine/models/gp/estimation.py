@@ -17,9 +17,9 @@ from engine.models.gp.regression import (
     Layout,
     LinkRegression,
     NormalRegression,
-    laplace_posterior,
     robust_posterior,
     usual_noise_factors,
+    variational_posterior,
 )
 from engine.models.gp.search import LaplaceSearch, NormalSearch
 from engine.models.latent.mode import offsets, sampled_outcomes, sampled_weights
@@ -108,7 +108,7 @@ def link_regression(data: ModelData, family: LinkFamily, options: FitOptions, ru
     search = LaplaceSearch(layout.features, layout.points, layout.likelihood_rows, step, plain.outcomes, offset)
     estimate = search.best()
     step = runner.step(0.5, 1.0, "Fitting the surfaces")
-    posterior = laplace_posterior(layout.prior(estimate.hyper), search.outcomes, offset, np.zeros(len(offset)), step)
+    posterior, outcomes = variational_posterior(layout.prior(estimate.hyper), search.outcomes, offset, step)
     return LinkRegression(
         data=data,
         layout=layout,
@@ -116,6 +116,6 @@ def link_regression(data: ModelData, family: LinkFamily, options: FitOptions, ru
         posterior=posterior,
         beta=plain.beta,
         messages=plain.messages,
-        outcomes=search.outcomes,
+        outcomes=outcomes,
         offset=offset,
     )

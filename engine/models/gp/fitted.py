@@ -28,9 +28,6 @@ from engine.uncertainty.intervals import skewness_of_means
 from engine.uncertainty.linearised import excess_slope_variance
 from engine.uncertainty.variance_function import effective_sample_sizes
 
-_MOST_OWN_SHARE = 0.9
-"""Of the precision of an area's shift, that its own sample is taken to give."""
-
 
 def _about_method(options: FitOptions) -> list[Message]:
     if options.mse == "corrected":
@@ -172,14 +169,12 @@ class FittedLink:
         eta = offsets(data.frame) + data.frame.X @ regression.beta + latent
         step = runner.step(0.5, 1.0, "Finding errors")
         variances = AreaVariances.of(regression.process, data, eta, family.mean_slope(eta), step)
-        own_shares = variances.of_mean * data.area_sums(regression.posterior.evidence.precisions)
-        loadings = np.sqrt(_MOST_OWN_SHARE / np.maximum(own_shares, _MOST_OWN_SHARE))[data.sample.area]
         predictive = Predictive(
             data=data,
             family=family,
             frame=UnitPredictors(eta, variances.within[data.frame.area]),
             sample=UnitPredictors(regression.eta, variances.within[data.sample.area]),
-            shifts=Shifts.of(data, regression.outcomes, regression.eta, variances.of_mean, loadings),
+            shifts=Shifts.normal(variances.of_mean),
         )
         return cls(
             regression=regression,

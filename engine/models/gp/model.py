@@ -20,9 +20,9 @@ from engine.models.gp.regression import (
     Layout,
     LinkRegression,
     NormalRegression,
-    laplace_posterior,
     robust_posterior,
     usual_noise_factors,
+    variational_posterior,
 )
 from engine.models.gp.surfaces import GpCoefficients
 from engine.models.informative_weights import weighted_as_fitted, with_regression_weights
@@ -111,7 +111,7 @@ class GaussianProcess(PredictiveModel, SurfaceModel):
             )
         plain = plain_regression(sampled_outcomes(data, family), X, offsets(data.sample))
         offset = offsets(data.sample) + X @ plain.beta
-        posterior = laplace_posterior(prior, plain.outcomes, offset, np.zeros(len(X)), Runner())
+        posterior, _ = variational_posterior(prior, plain.outcomes, offset, Runner())
         return GpCoefficients(data, layout.features, posterior, plain.beta)
 
 

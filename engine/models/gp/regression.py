@@ -22,7 +22,7 @@ from engine.models.gp.points import Features, Points
 from engine.models.gp.posterior import Posterior
 from engine.models.gp.prior import KnotSurfaces, Prior
 from engine.models.gp.search import Estimate
-from engine.models.latent.mode import Outcomes, find_mode
+from engine.models.latent.mode import AveragedOutcomes, Outcomes, find_mode
 from engine.models.options import Shortcuts
 from engine.parallel.runner import Runner
 
@@ -32,6 +32,9 @@ EXACT_POSTERIOR_UP_TO = 2000
 _MOST_EXACT_PAIRS = 4e8
 """Sampled units times rows of the frame."""
 _REWEIGHINGS = 2
+_VARIATIONAL_ROUNDS = 2
+_MOST_VARIANCE = 30.0
+"""Of a predictor on a link's scale."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +149,7 @@ class NormalRegression(GpRegression):
         return self.data.y - self.left_out.with_area.errors + self.level(self.left_out.alone.errors)
 
 
-def laplace_posterior(prior: Prior, outcomes: Outcomes, offset: Floats, start: Floats, runner: Runner) -> Posterior:
+def posterior_at_mode(prior: Prior, outcomes: Outcomes, offset: Floats, start: Floats, runner: Runner) -> Posterior:
     steps = 0
 
     def newton(curvatures: Floats, scores: Floats) -> tuple[Floats, Posterior]:
@@ -157,12 +160,32 @@ def laplace_posterior(prior: Prior, outcomes: Outcomes, offset: Floats, start: F
         posterior = Posterior.of(prior, precisions, scores / precisions, step)
         return posterior.latent, posterior
 
-    return find_mode(outcomes, offset, start, newton, tolerance=1e-4).posterior
+    return find_mode(outcomes, offset, start, newton, tolerance=1e-3).posterior
+
+
+def variational_posterior(
+    prior: Prior, outcomes: Outcomes, offset: Floats, runner: Runner
+) -> tuple[Posterior, AveragedOutcomes]:
+    """Return the normal posterior under which the expected scores balance the prior (Opper and Archambeau 2009).
+
+    Laplace's is centred on the mode. Averaged over its spread, that gives too many of a rare event.
+    """
+    share = 1 / (_VARIATIONAL_ROUNDS + 1)
+    posterior = posterior_at_mode(prior, outcomes, offset, np.zeros(len(offset)), runner.step(0.0, share))
+    for done in range(1, _VARIATIONAL_ROUNDS + 1):
+        step = runner.step(done * share, (done + 1) * share)
+        precisions = posterior.evidence.precisions
+        without_unit = np.clip(
+            leave_one_out(posterior, step.step(0.0, 0.2)).variances - 1 / precisions, 1e-9, _MOST_VARIANCE
+        )
+        averaged = AveragedOutcomes(outcomes.family, outcomes.y, outcomes.weights, 1 / (1 / without_unit + precisions))
+        posterior = posterior_at_mode(prior, averaged, offset, posterior.latent, step.step(0.2, 1.0))
+    return posterior, averaged
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinkRegression(GpRegression):
-    outcomes: Outcomes
+    outcomes: AveragedOutcomes
     offset: Floats
     """Of each sampled unit: the log exposure, and the plain regression's line."""
 
@@ -179,14 +202,13 @@ class LinkRegression(GpRegression):
         return self.offset + self.posterior.latent
 
     def predict_held_out(self, held: Flags) -> Floats:
-        """The variances are held. A held unit's predictor is taken to be as uncertain as when it alone is left out."""
+        """The hyperparameters are held, and so is each predictor's variance."""
         start = np.zeros(len(held))
-        again = laplace_posterior(self.posterior.prior, self.outcomes.without(held), self.offset, start, Runner())
-        variances = np.maximum(self.left_out.alone.variances - 1 / self.posterior.evidence.precisions, 0.0)
-        return self.family.mean(self.offset + again.latent, np.minimum(variances, 30.0))[held]
+        again = posterior_at_mode(self.posterior.prior, self.outcomes.without(held), self.offset, start, Runner())
+        return self.family.mean(self.offset + again.latent, self.outcomes.variances)[held]
 
     def predict_left_out_areas(self, runner: Runner) -> Floats:
         evidence = self.posterior.evidence
         left_out = self.left_out.with_area
-        variances = np.clip(left_out.variances - 1 / evidence.precisions, 0.0, 30.0)
+        variances = np.clip(left_out.variances - 1 / evidence.precisions, 0.0, _MOST_VARIANCE)
         return self.family.mean(self.offset + evidence.z - left_out.errors, variances)

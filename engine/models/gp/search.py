@@ -24,10 +24,10 @@ from engine.numerics.search import refine
 from engine.parallel.runner import Runner
 
 REACHES = (0.03, 30.0)
-SHORT_REACHES = (0.001, 0.3)
+SHORT_REACHES = (0.001, 2.0)
 POWERS = (-0.5, 2.0)
-_USUAL_REACHES = np.log([0.5, 0.04])
-_REACH_DEVIATIONS = np.array([1.5, 1.0])
+_USUAL_REACHES = np.log([0.5, 0.1])
+_REACH_DEVIATIONS = np.array([1.5, 2.0])
 """Of weak normal priors on the logarithms of the two ranges, which keep them apart when the data cannot."""
 _LEAST_NOISE = 1e-6
 _TOLERANCE = 0.02

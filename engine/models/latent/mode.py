@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints
-from engine.data.family import Derivatives, LinkFamily
+from engine.data.family import NORMAL_CHANCES, NORMAL_NODES, Derivatives, LinkFamily
 from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
 from engine.numerics.weighted_mixed import effective_weights
@@ -44,6 +44,20 @@ class Outcomes:
 
     def without(self, held: Flags) -> Outcomes:
         return replace(self, weights=self.weights * ~held)
+
+
+@dataclass(frozen=True, eq=False)
+class AveragedOutcomes(Outcomes):
+    """The likelihood averaged over normal errors of the predictors. Its mode is the variational posterior's mean."""
+
+    variances: Floats
+
+    def log_likelihoods(self, eta: Floats) -> Floats:
+        return NORMAL_CHANCES @ super().log_likelihoods(eta + np.outer(NORMAL_NODES, np.sqrt(self.variances)))
+
+    def derivatives(self, eta: Floats) -> Derivatives:
+        at_nodes = super().derivatives(eta + np.outer(NORMAL_NODES, np.sqrt(self.variances)))
+        return Derivatives(*(NORMAL_CHANCES @ each for each in at_nodes))
 
 
 def sampled_weights(data: ModelData) -> Floats:

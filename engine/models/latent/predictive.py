@@ -31,13 +31,19 @@ class Shifts:
     chances: Floats
 
     @classmethod
+    def normal(cls, variances: Floats) -> Shifts:
+        densities = np.exp(-(_SCORES**2) / 2)
+        nodes = np.sqrt(np.maximum(variances, 1e-20))[:, None] * _SCORES
+        return cls(nodes, np.broadcast_to(densities / densities.sum(), nodes.shape))
+
+    @classmethod
     def of(cls, data: ModelData, outcomes: Outcomes, eta: Floats, variances: Floats, loadings: Floats) -> Shifts:
         """Correct Laplace's normal posterior by the exact likelihood of the area's own units.
 
         A shift moves each of those by its loading. With independent area effects and no clusters, this is exact. It
         matters most where a sample has no event, and so bounds the effect on one side alone.
         """
-        nodes = np.sqrt(np.maximum(variances, 1e-20))[:, None] * _SCORES
+        nodes = cls.normal(variances).nodes
         at_mode = outcomes.log_likelihoods(eta)
         score, curvature, _ = outcomes.derivatives(eta)
         log_chances = np.empty_like(nodes)
