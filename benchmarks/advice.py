@@ -1,25 +1,19 @@
-"""How good the advice is: the stationarity tests' rejection rates, and the error of ``auto``.
+"""How often the stationarity tests reject, on simulated designs.
 
-python -m benchmarks.advice tests [--replicates 200] [--only DESIGN]
-python -m benchmarks.advice auto --data FOLDER [--replicates 30] [--only POPULATION]
+python -m benchmarks.advice [--replicates 200] [--only DESIGN]
 """
 
 import argparse
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-import engine
 from benchmarks.validation.stationarity import rejections
 from engine.arrays import Floats
 from engine.data.study import Study
-from engine.models.registry import MODELS
 from engine.simulation.experiment import prepare
-from engine.simulation.truth import true_values
 
 PAPER = (
     "mqgwr-stationary",
@@ -29,11 +23,6 @@ PAPER = (
     "gw-stationary",
     "gw-nonstationary",
 )
-POPULATIONS = {
-    "king_county_houses": ("price ~ sqft_living + grade", "EPSG:32610"),
-    "california_housing": ("house_value ~ median_income + house_age", "EPSG:3310"),
-    "bonanza_forest": ("canopy_height ~ tree_cover", "EPSG:3338"),
-}
 Signal = Callable[[Floats, Floats, Floats, Floats], Floats]
 """What is added to the stationary design's outcome, from a plane and a wave over the region, and x and z."""
 CHANGES: dict[str, tuple[Signal, bool]] = {
@@ -72,63 +61,12 @@ def tests(only: list[str], replicates: int) -> None:
         print(f"{name}: {rates}", flush=True)
 
 
-def standings(
-    models: list[str], errors: Floats, truth: Floats, scores: list[pd.Series], picks: list[dict[str, str]]
-) -> pd.DataFrame:
-    rmse = np.sqrt(np.mean(errors**2, axis=0))
-    table = pd.DataFrame({"rmse": rmse.mean(axis=1)}, index=[*models, "auto"])
-    table["over_best"] = table["rmse"] / table["rmse"][models].min()
-    relative = (rmse / truth).mean(axis=1)
-    table["relative_over_best"] = relative / relative[: len(models)].min()
-    table["score"] = pd.concat(scores, axis=1).mean(axis=1)
-    return table.join(pd.DataFrame(picks).apply(pd.Series.value_counts))
-
-
-def auto(data: Path, names: list[str], replicates: int) -> None:
-    """Each model's RMSE, as a mean across areas, beside that of the model that auto picks."""
-    models = [name for name in MODELS if name != "direct"]
-    for name in names:
-        formula, crs = POPULATIONS[name]
-        units = data / name / "units.csv"
-        study = engine.load_study(
-            units,
-            population=units,
-            areas=data / name / "areas.zip",
-            formula=formula,
-            area="area",
-            coords=("x", "y"),
-            crs=crs,
-        )
-        experiment = prepare(study, per_area=10, skip_every=5)
-        errors = []
-        picks = []
-        scores = []
-        for index in range(replicates):
-            drawn = experiment.draw(index)
-            truth = true_values(drawn, ["mean"])[0]
-            fits = {model: engine.fit(drawn, model, shortcuts="on") for model in models}
-            found = {model: fit.estimates["mean"].to_numpy() - truth for model, fit in fits.items()}
-            scores.append(engine.compare(drawn, models=models).set_index("model")["score"])
-            picks.append({"auto": scores[-1].index[0]})
-            errors.append(np.array([found[model] for model in [*models, *picks[-1].values()]]))
-            if (index + 1) % 10 == 0 or index + 1 == replicates:
-                table = standings(models, np.array(errors), truth, scores, picks).round(3).to_string(na_rep="")
-                print(f"\n{name}: {formula}, {index + 1} replicates\n{table}", flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("job", choices=["tests", "auto"])
-    parser.add_argument("--replicates", type=int, help="default: 200 for tests, 30 for auto")
-    parser.add_argument("--data", type=Path, help=f"the folder that holds {', '.join(POPULATIONS)}")
-    parser.add_argument("--only", action="append", choices=[*PAPER, *CHANGES, *POPULATIONS], default=[])
+    parser.add_argument("--replicates", type=int, default=200, help="default: 200")
+    parser.add_argument("--only", action="append", choices=[*PAPER, *CHANGES], default=[])
     arguments = parser.parse_args()
-    if arguments.job == "tests":
-        tests(arguments.only, arguments.replicates or 200)
-    elif arguments.data is None:
-        parser.error("auto needs --data")
-    else:
-        auto(arguments.data, arguments.only or list(POPULATIONS), arguments.replicates or 30)
+    tests(arguments.only, arguments.replicates)
 
 
 if __name__ == "__main__":

@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.validation.markdown import Tables, command_listing, number, percent, sized, table
-from benchmarks.validation.runs import POPULATIONS, SIDES, areas, scores, summary
+from benchmarks.validation.runs import POPULATIONS, SIDES, areas, summary
 from benchmarks.validation.simple_sample_runs import (
     COMMANDS,
     GW,
@@ -19,9 +18,7 @@ from benchmarks.validation.simple_sample_runs import (
     OWN,
     PUBLISHED,
     SAR,
-    SHAPES,
     SPLINE,
-    SURVEY,
 )
 
 _PRINTED = Path(__file__).with_name("papers.csv")
@@ -70,40 +67,9 @@ def crossed(columns: dict[str, Callable[[str], str]], models: str) -> str:
     )
 
 
-def interval(run: Path, model: str, sampled: bool = True, indicator: str = "mean") -> str:
-    rows = areas(run, model, sampled, indicator)
+def interval(run: Path, model: str, sampled: bool = True) -> str:
+    rows = areas(run, model, sampled)
     return f"{percent(rows['coverage'].mean())} / {sized(rows['width'].mean())}" if rows["intervals"].any() else ""
-
-
-def sides(what: Callable[..., str], heading: str, run: Path, **choices: str) -> dict[str, Callable[[str], str]]:
-    return {f"{heading}, {name}": partial(what, run, sampled=side, **choices) for side, name in SIDES.items()}
-
-
-def error(run: Path, model: str, indicator: str, sampled: bool = True) -> float:
-    return float(areas(run, model, sampled, indicator)["rmse"].mean())
-
-
-def against_direct(run: Path, indicator: str, models: str) -> str:
-    columns: dict[str, Callable[[str], str]] = {
-        "RMSE, sampled": lambda model: sized(error(run, model, indicator)),
-        "Share of direct": lambda model: number(error(run, model, indicator) / error(run, "direct", indicator), 2),
-        "RMSE, unsampled": lambda model: sized(error(run, model, indicator, False)),
-    }
-    return crossed(columns | sides(interval, "Coverage % / width", run, indicator=indicator), models)
-
-
-def shapes(folder: Path) -> str:
-    rows = []
-    for run, scale, models in (("medians", "price", "direct,eblup,mq,mqgwr"), ("medians-log", "log", "eblup,mqgwr")):
-        for model in models.split(","):
-            covered = [[areas(folder / run, model, side, name)["coverage"].mean() for side in SIDES] for name in SHAPES]
-            rows.append([f"`{model}`", scale, *(" / ".join(filter(None, map(percent, pair))) for pair in covered)])
-    return table(["Model", "Scale", *(f"`{name}`" for name in SHAPES)], rows)
-
-
-def survey_error(run: Path, model: str, sampled: bool = True) -> str:
-    errors = scores(run).query("model == @model and sampled == @sampled")["error"]
-    return sized(np.sqrt((errors**2).mean()))
 
 
 def own_models(folder: Path) -> str:
@@ -122,9 +88,11 @@ def by_run(folder: Path, runs: dict[str, str], what: Callable[..., str], models:
 
 
 def real_population(run: Path, models: str) -> str:
-    columns: dict[str, Callable[[str], str]] = {}
-    for figure in ("Median RRMSE %", "Median RB %", "Coverage %"):
-        columns |= sides(cell, figure, run, figure=figure)
+    columns: dict[str, Callable[[str], str]] = {
+        f"{figure}, {name}": partial(cell, run, figure=figure, sampled=side)
+        for figure in ("Median RRMSE %", "Median RB %", "Coverage %")
+        for side, name in SIDES.items()
+    }
     return crossed(columns, models)
 
 
@@ -152,10 +120,6 @@ def tables(folder: Path) -> Tables:
         "king-county-survey": partial(real_population, folder / "king-county-survey", "eblup,mqgwr"),
         "us-lakes": partial(real_population, folder / "us-lakes", LAKE_MODELS),
         "new-england": partial(real_population, folder / "new-england", LAKE_MODELS),
-        "medians": partial(against_direct, folder / "medians", "median", "direct,eblup,mq,mqgwr"),
-        "austria": partial(against_direct, folder / "austria", "poverty_rate", "direct,eblup,mq"),
-        SURVEY: partial(crossed, sides(survey_error, "RMSE across districts", folder / SURVEY), MODELS),
-        "shapes": partial(shapes, folder),
         "commands": partial(commands, folder),
     }
     for name in ("ARB", "RRMSE", "PRB"):
