@@ -21,7 +21,7 @@ from engine.readers.table import Table
 
 _FEWEST_LOCATED = 40
 """Fewer units than this show no pattern."""
-_MOST_MEASURED = 2000
+_MOST_MEASURED = 400
 _NEIGHBOUR = 2
 """Spacing is the distance to the second nearest sampled unit, so that chance pairs do not count."""
 _TIGHT_FOR_POLYGONS = 0.15
@@ -110,7 +110,7 @@ def _sign_in_locations(study: Study) -> str | None:
             return None
         by_chance = _median_spacing(frame.coords[_random_rows(frame, n)])
         # The logarithm of the ratio has a standard deviation of about 1.3 / sqrt(n) in random samples.
-        limit = np.exp(-max(0.5, 5 / np.sqrt(len(xy))))
+        limit = np.exp(-max(0.5, 5 / np.sqrt(min(len(xy), _MOST_MEASURED))))
         if spacing < limit * by_chance:
             return "the units lie much closer together than a random sample of the frame would"
         return None
@@ -131,13 +131,14 @@ def _places_units_within_areas(frame: Frame) -> bool:
 
 
 def _median_spacing(xy: Floats) -> float:
-    from scipy.spatial import KDTree
-
+    """Distances are found in full, for a spread of the units, since a spatial index takes longer to import."""
     xy = xy[~np.isnan(xy[:, 0])]
     if len(xy) <= _NEIGHBOUR:
         return 0.0
+    east, north = xy.T.copy()
     measured = xy[:: 1 + len(xy) // _MOST_MEASURED]
-    return float(np.median(KDTree(xy).query(measured, [_NEIGHBOUR + 1])[0]))
+    squares = [np.partition((east - x) ** 2 + (north - y) ** 2, _NEIGHBOUR)[_NEIGHBOUR] for x, y in measured]
+    return float(np.sqrt(np.median(squares)))
 
 
 def _random_rows(frame: Frame, sample_sizes: Ints) -> Ints:

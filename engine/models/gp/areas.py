@@ -95,7 +95,7 @@ def _block_variances(process: Process, picks: _Picks) -> tuple[Ints, Floats, Flo
     is_split = posterior.prior.partition.is_split[areas]
     of_means = np.zeros(len(areas))
     of_probes = np.zeros(len(areas))
-    shared_rows = {}
+    shared_rows: dict[int, Floats] = {}
     for some in np.split(np.arange(len(areas)), np.flatnonzero(np.diff(starts // _PICKS_AT_ONCE)) + 1):
         rows = np.flatnonzero((group >= some[0]) & (group <= some[-1]))
         probes = np.flatnonzero(picks.is_probe[rows])

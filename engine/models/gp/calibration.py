@@ -40,7 +40,7 @@ class Calibration:
         scores = alone.errors / deviations
         passed = np.clip(scores, -SURPRISING, SURPRISING)
         n = data.sample_sizes
-        own_factors = data.area_sums(passed**2) / np.maximum(n, 1) / max(np.mean(passed**2), 1e-12)
+        own_factors = data.area_sums(passed**2) / np.maximum(n, 1) / max(float(np.mean(passed**2)), 1e-12)
         own_df = np.maximum(n - 1.0, 0.0)
         prior_df = prior_degrees_of_freedom(own_factors, own_df)
         factors = (own_df * own_factors + prior_df) / (own_df + prior_df)
