@@ -31,12 +31,17 @@ class Advice:
 
     @property
     def rivals(self) -> list[tuple[Model, float]]:
-        """The other scored models, best first, each with the share by which its error is the larger."""
+        """The other scored models, best first, each with the share by which its error is the larger.
+
+        The leaders are judged on all the indicators that were asked for, and the rest on their means.
+        """
         if self.comparison is None:
             return []
-        scores = self.comparison.set_index("model")["score"].dropna()
-        least = scores.pop(self.model.name)
-        return [(MODELS[str(name)], score / least - 1 if least else 0.0) for name, score in scores.items()]
+        table = self.comparison.set_index("model").dropna(subset="score")
+        ratios = (table["score"] / table["score"].min()).fillna(1.0)
+        if "indicator_score" in table:
+            ratios = (table["indicator_score"] / table["indicator_score"].min()).fillna(ratios)
+        return [(MODELS[str(name)], ratio - 1) for name, ratio in ratios.drop(self.model.name).items()]
 
 
 def verdict(study: Study, checks: ChecksBuilder, advice: Advice) -> tuple[str, ...]:
@@ -123,7 +128,7 @@ def _about_scale(study: Study, results: dict[str, Any], advice: Advice) -> list[
             f"The tests are of {outcome} as it stands, but the likelihood prefers {other}.",
             f"Figures are still given in the units of {outcome}.",
         ]
-    if results["scale"] is None or advice.scale_harm is None:
+    if results["scale"] is None or advice.scale_harm is None or advice.scale_harm <= 1:
         return []
     return [
         f"The likelihood prefers another scale for {outcome}, but keep its own: on the other, this model erred "

@@ -228,7 +228,8 @@ def _models(checks: Checks, study: Study) -> None:
     text.heading("Which model errs least?", "The verdict advises the first. A gap of a few per cent is within noise.")
     headings = {
         "model": "Model",
-        "score": "Error",
+        **({"indicator_score": "All figures, over the best"} if "indicator_score" in checks.comparison else {}),
+        "score": "Error of means",
         "unit_rmse": "In sampled areas",
         "area_rmse": "In unsampled areas",
         "note": "Note",
