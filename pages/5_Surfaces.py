@@ -4,7 +4,7 @@ import streamlit as st
 
 from engine.models.registry import MODELS
 from pages.components import shell
-from pages.components.panels import surfaces
+from pages.components.panels import fit_messages, surfaces
 from pages.components.widgets import fit_choice, text
 
 work = shell.begin("Surfaces")
@@ -31,5 +31,6 @@ if not MODELS[fit.model].offers.local_coefficients and (fit.area_coefficients is
 
 with left:
     choice = surfaces.controls(work, name)
+    fit_messages.what_varies(fit)
 with right, text.errors_shown(), st.container(gap="xsmall"):
     surfaces.draw(fit, choice)

@@ -25,6 +25,12 @@ _PARAMETERS = {
     "sigma2_cluster": "Variance between clusters",
     "sigma2_e": "Variance between units",
     "sigma2_spline": "Variance of the spline",
+    "sigma2_surfaces": "Variance of each coefficient's surface",
+    "sigma2_bends": "Variance of each covariate's bend",
+    "sigma2_neighbourhood": "Variance of the effect of each covariate's neighbourhood mean",
+    "sigma2_short": "Variance of the short-range surface",
+    "range": "Range of the coefficients' surfaces",
+    "short_range": "Range of the short-range surface",
     "intracluster_correlation": "Likeness within a cluster (intracluster correlation)",
     "weighted": "Survey weights used in the regression",
     "rho": "Spatial correlation of the area effects (ρ)",
@@ -41,6 +47,11 @@ _PARAMETERS = {
 
 def parameter_meaning(name: str) -> str:
     """Return a parameter in plain words, for the Fit page, the report and the workbook."""
+    name, _, term = name.partition(".")
+    return (f"{term}: " if term else "") + _meaning(name)
+
+
+def _meaning(name: str) -> str:
     return _PARAMETERS.get(name) or name.replace("_", " ").capitalize()
 
 

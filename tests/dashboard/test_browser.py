@@ -218,7 +218,7 @@ def test_five_sessions_fit_at_once_and_each_gets_its_own_result(tabs, study):
     bandwidths = [30_000, 40_000, 50_000, 60_000, 70_000]
     users = [tabs().open("Fit").press("Use the simulated example") for _ in bandwidths]
     for tab, bandwidth in zip(users, bandwidths, strict=True):
-        tab.type("Reach of each local fit (bandwidth), in metres", bandwidth)
+        tab.choose("Model", "(MQGWR)").type("Reach of each local fit (bandwidth), in metres", bandwidth)
     for tab in users:
         tab.button("Fit the model").dispatch_event("click")
     for tab in users:

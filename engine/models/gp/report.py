@@ -42,23 +42,31 @@ def gp_report(regression: GpRegression, fitted: Floats, area_surfaces: Floats, l
     )
 
 
+def _rounded(value: float, digits: int) -> str:
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
+
+
 def _about_variation(regression: GpRegression, area_coefficients: Floats, length_unit: str) -> list[Message]:
     data = regression.data
     estimate = regression.estimate
     varies = estimate.gains > _CLEAR_GAIN
     distance = _HALF_CORRELATED_AT * estimate.hyper.reach * regression.layout.features.radius
     sentences = ["The level varies smoothly over the map." if varies[0] else "The level shows no clear smooth trend."]
-    scale = "" if data.transform.is_linear and estimate.hyper.noise else ", on the model's scale"
+    outcome = "the outcome" if estimate.hyper.noise else "the linear predictor"
+    typical = "" if data.transform.is_linear else ", for a unit at the median"
+    steepness = data.transform.slope(data.transform.inverse(np.quantile(data.y, [0.5])))[0]
     for k in np.flatnonzero(varies[1:]) + 1:
-        low, high = np.quantile(area_coefficients[:, k], [0.1, 0.9])
+        low, high = (_rounded(slope, 3) for slope in np.quantile(area_coefficients[:, k] / steepness, [0.1, 0.9]))
         sentences.append(
-            f"The slope of {data.terms[k]} varies: in eight areas in ten it lies from {low:,.3g} to {high:,.3g}{scale}."
+            f"The slope of {data.terms[k]} varies: in eight areas in ten, one more adds from {low} to {high} to "
+            f"{outcome}{typical}."
         )
     if steady := [term for term, does in zip(data.terms[1:], varies[1:], strict=True) if not does]:
         sentences.append(f"No clear variation shows in the slope of {listing(steady)}.")
     if varies.any():
-        rounded = float(f"{distance:.2g}")
-        sentences.append(f"Places {rounded:,g} {length_unit} apart are about half as alike in this as next-door ones.")
+        sentences.append(
+            f"Places {_rounded(distance, 2)} {length_unit} apart are half as alike in this as next-door ones."
+        )
     return [note("what_varies", " ".join(sentences))]
 
 

@@ -112,3 +112,10 @@ def _warning(work: Workspace, fit: Fit, message: Message, key: str) -> None:
         map_view.legend(painting.legend)
         chart = Map(fit.study, "warning", small=True).paint(painting).tooltips(painting.texts)
         chart.show(screen.width(0.6), 320, "Map of the areas that the warning concerns")
+
+
+def what_varies(fit: Fit) -> None:
+    """Show the model's own account of which relations vary over the map, if it gives one."""
+    for message in fit.messages:
+        if message.code == "what_varies":
+            text.heading("What varies", message.text)

@@ -104,7 +104,7 @@ def _residuals(fit: Fit, height: int) -> None:
     units = fit.units.sort_values("residual")
     left, right = st.columns(2, gap="medium")
     with left:
-        text.heading("Residuals against fitted values", "A curve or a funnel suggests a logarithm or another term.")
+        text.heading("Residuals against fitted values", "A curve or a funnel suggests another scale or term.")
         chart = charts.scatter(
             units["fitted"], units["residual"], ("Fitted", "Residual"), names=units["area"], line=(0, 0)
         )
@@ -118,6 +118,7 @@ def _residuals(fit: Fit, height: int) -> None:
 def _model(fit: Fit) -> None:
     left, right = st.columns(2, gap="large")
     with left:
+        fit_messages.what_varies(fit)
         if fit.coefficients is not None:
             scale = f", on the {fit.parameters['link']} scale" if "link" in fit.parameters else ""
             text.heading("Coefficients", f"Of one regression for the whole region{scale}.")
@@ -143,6 +144,8 @@ def _model(fit: Fit) -> None:
 def _as_text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
+    if isinstance(value, dict):
+        return "; ".join(f"{name} {_as_text(each)}" for name, each in value.items()) or "none"
     if isinstance(value, list | tuple):
         return ", ".join(map(_as_text, value)) if len(value) <= 12 else counted(len(value), "value")
     return value if isinstance(value, str) else formatting.number(value)

@@ -15,7 +15,7 @@ from engine.selection.choices import MODEL_CHOICES
 from pages.components.state import forms
 from pages.components.state.workspace import Workspace, result_for
 
-_DEFAULT_MODELS = ("mqgwr", "eblup", "fh", "direct")
+_DEFAULT_MODELS = ("auto", "direct")
 
 
 def model_option(model: str, name: str) -> tuple[Option, str]:

@@ -27,7 +27,9 @@ def test_every_model_offers_all_its_options_and_gives_pythons_numbers(loaded, sm
 
 
 def test_chosen_options_reach_the_fit(loaded, small):
-    loaded.go("Fit").set("Figures to estimate", ["total", "poverty_rate"]).set("Error estimate", "bootstrap")
+    loaded.go("Fit").set("Model", "mqgwr").set("Figures to estimate", ["total", "poverty_rate"]).set(
+        "Error estimate", "bootstrap"
+    )
     chosen = {"threshold": 3.0, "replicates": 4, "seed": 5, "benchmark": "all", "bandwidth": 200.0, "adaptive": True}
     chosen |= {"kernel": "bisquare", "huber": 2.0, "guard": False}
     for name, value in chosen.items():
@@ -42,7 +44,9 @@ def test_chosen_options_reach_the_fit(loaded, small):
 
 
 def test_an_option_that_cannot_apply_is_refused_with_the_reason(loaded):
-    (message,) = loaded.go("Fit").set("Figures to estimate", ["poverty_gap"]).press("Fit the model").errors
+    (message,) = (
+        loaded.go("Fit").set("Model", "mqgwr").set("Figures to estimate", ["poverty_gap"]).press("Fit the model").errors
+    )
     assert "poverty line" in message
     loaded.set("Figures to estimate", ["mean"]).set("Quantile grid", "low, high").press("Fit the model")
     assert any("not a list of numbers" in message for message in loaded.errors)
@@ -61,9 +65,21 @@ def test_other_boundaries_get_their_own_fit_and_nothing_goes_stale(loaded, small
     middle = (west + east) / 2
     halves = [shapely.box(west, south, middle, north), shapely.box(middle, south, east, north)]
     layer = gpd.GeoDataFrame({"half": ["West", "East"]}, geometry=halves).to_json().encode()
-    loaded.go("Fit").press("Fit the model").work.files["other"] = [Upload("halves.geojson", layer)]
+    loaded.go("Fit").set("Model", "mqgwr").press("Fit the model").work.files["other"] = [
+        Upload("halves.geojson", layer)
+    ]
     loaded.run().set("Code in the boundaries", ["half"]).press("Fit to the other boundaries")
     sizes = loaded.work.fits["MQGWR, other boundaries"].estimates.set_index("area")["N"]
     in_west = int((small.frame.coords[:, 0] < middle).sum())
     assert sizes.to_dict() == {"West": in_west, "East": len(small.frame.X) - in_west}
     assert "Stale" not in loaded.go("Maps").text
+
+
+def test_one_button_fits_what_auto_chooses(loaded):
+    assert loaded.go("Fit").widget("Model").value == "auto"
+
+
+@pytest.mark.slow
+def test_the_gaussian_process_says_what_varies_and_has_surfaces(loaded):
+    assert "The level" in loaded.view(report="Model").go("Fit").set("Model", "gp").press("Fit the model").text
+    assert loaded.go("Surfaces").maps and "What varies" in loaded.text and not loaded.errors
