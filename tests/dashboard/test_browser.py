@@ -111,7 +111,7 @@ def test_direct_estimates_alone_from_the_guesses_to_an_exported_table(tabs, shar
 
 
 def test_a_fit_survives_a_page_change_and_can_be_cancelled(tabs):
-    tab = tabs().open("Fit").press("Use the simulated example").unfold("Advanced options")
+    tab = tabs().open("Fit").press("Use the simulated example").choose("Model", "(MQGWR)").unfold("Advanced options")
     tab.choose("Error estimate (MSE)", "bootstrap").type("Bootstrap replicates", 100_000).press("Fit the model")
     tab.see("Refitting on bootstrap replicates")
     tab.page.evaluate(
