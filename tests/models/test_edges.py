@@ -159,9 +159,9 @@ def test_a_model_that_the_study_cannot_bear_is_refused(model, study, message):
 
 
 def test_a_job_too_big_for_the_memory_is_refused_before_it_starts(monkeypatch):
-    monkeypatch.setattr(requirements, "available_bytes", lambda: 10**7)
+    monkeypatch.setattr(requirements, "available_bytes", lambda: 10**8)
     with pytest.raises(engine.InputError, match="GB of memory"):
-        engine.fit(replace(STUDY, areas=tuple(map(str, range(5000)))), "mq", progress=pytest.fail)
+        engine.fit(replace(STUDY, areas=tuple(map(str, range(50_000)))), "mq", progress=pytest.fail)
 
 
 def test_one_extreme_covariate_does_not_hold_the_bandwidth_at_its_bound():
