@@ -18,6 +18,7 @@ from engine.numerics.factors import DiagonalFactor, SelectedInverse
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_CELLS_AT_ONCE = 2**15
 _MOST_FILL = 8
 """How many times as many cells as they had, sparse rows may take when each gets its group's mean."""
 
@@ -36,6 +37,16 @@ def _with_cells(matrix: csr_array, cells: Floats) -> csr_array:
 
 def _row_products(a: Floats, b: Floats) -> Floats:
     return np.einsum("ka,ka->k", a, b)
+
+
+def _weighted_gram(columns: Floats, weights: Floats) -> Floats:
+    """Return C'WC, a few rows at a time so that they stay in the cache."""
+    size = max(_CELLS_AT_ONCE // columns.shape[1], 256)
+    gram = np.zeros((columns.shape[1],) * 2)
+    for start in range(0, len(columns), size):
+        some = columns[start : start + size]
+        gram += (some.T * weights[start : start + size]) @ some
+    return gram
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,10 +223,9 @@ class WeightRows:
                 squares += 2 * self._factored_inner(explicit * variances)
         if self.low_rank:
             left, right = self.low_rank
-            weighted = right * variances[:, None]
-            squares += _row_products(left @ (right.T @ weighted), left)
+            squares += _row_products(left @ _weighted_gram(right, variances), left)
             if self.effects:
-                squares += 2 * _row_products(left, self.effects.times(weighted))
+                squares += 2 * _row_products(left, self.effects.times(right * variances[:, None]))
         if self.effects:
             squares += self.effects.squares(variances)
         # Where the terms cancel, rounding must not leave a negative sum of squares.

@@ -156,7 +156,8 @@ def _from_own_variance(direct: DirectEstimates, gamma: Floats, g1: Floats) -> Fl
 
 def shortcuts_taken(fitted: Blup, options: FitOptions) -> list[Message]:
     """Return the shortcut that ``corrected_errors`` takes, if any."""
-    return [_FEW_NODES] if fitted.regression.is_large and options.shortcuts != "off" else []
+    regression = fitted.regression
+    return [_FEW_NODES] if regression.is_spatial and regression.is_large and options.shortcuts != "off" else []
 
 
 def corrected_errors(fitted: Blup, direct: DirectEstimates, options: FitOptions, runner: Runner) -> MeanErrors:

@@ -41,7 +41,7 @@ class AreaRegression:
     @property
     def is_large(self) -> bool:
         """Whether each value of the likelihood is costly."""
-        return self.is_spatial and len(self.z) > MANY_AREAS
+        return len(self.z) > MANY_AREAS
 
     @cached_property
     def is_sampled(self) -> Flags:

@@ -51,6 +51,11 @@ class FactoredSmoother(Smoother):
     def weights_on_own_units(self) -> Floats:
         """Return (n, P): each unit's weights in the line from which its area's left-out one comes."""
 
+    @property
+    def deletion_gain(self) -> float:
+        """How much further a line moves without an area than it would were its weights on y fixed."""
+        return 1.0
+
     def parts(self, area: Ints, own: bool) -> Sequence[Ints]:
         """Return the rows, of those in these areas, that share a closed form."""
         return [np.arange(len(area))]
@@ -92,16 +97,18 @@ class FactoredSmoother(Smoother):
     def _weights(self, data: ModelData, totals: Floats, area: Ints, own: bool, bounds: Ints) -> LinearWeights:
         return LinearWeights(data, partial(_rows, self, totals, area, own), self.parts(area, own), bounds)
 
-    def _left_out(self, data: ModelData, lines: Floats, totals: Floats, runner: Runner) -> tuple[Floats, LinearWeights]:
+    def _left_out(
+        self, data: ModelData, whole_lines: Floats, totals: Floats, runner: Runner
+    ) -> tuple[Floats, LinearWeights]:
         """Return each area's line with its own units deleted, and the weights of its prediction at the totals.
 
         If a line is H y, and H_j holds the weights on the area's own units, the deleted one is
         (I - H_j X_j)^-1 (H y - H_j y_j), by the Woodbury identity.
         """
         on_own = self.weights_on_own_units()
-        identity = np.eye(lines.shape[1])
+        identity = np.eye(whole_lines.shape[1])
         level = self.y.mean()
-        lines = lines - level * identity[0] - data.area_sums(on_own * (self.y - level)[:, None])
+        lines = whole_lines - level * identity[0] - data.area_sums(on_own * (self.y - level)[:, None])
         totals = totals.copy()
         done = 0
         for areas, units in _areas_by_size(self.bounds, len(identity)):
@@ -111,6 +118,7 @@ class FactoredSmoother(Smoother):
             lines[areas] = (inverses @ lines[areas, :, None])[:, :, 0]
             totals[areas] = (totals[areas, None] @ inverses)[:, 0]
         lines[:, 0] += level
+        lines += (self.deletion_gain - 1) * (lines - whole_lines)
 
         weights = self._weights(data, totals, np.arange(data.m), self.left_out_is_own, self.bounds)
         if self.left_out_is_own and np.abs(totals[:, 0]).max() > _MOST_AMPLIFICATION:

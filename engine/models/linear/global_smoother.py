@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Flags, Floats, Ints, area_sums
 from engine.data.sorted_units import SortedUnits
 from engine.models.linear.prediction import Block, BlockSmoother, Mode, Prediction
 from engine.numerics.sites import SUPPORT
@@ -38,6 +38,10 @@ class GlobalSmoother(BlockSmoother):
     def line(self, area: int, mode: Mode, with_weights: bool) -> tuple[Floats, HatRows | None]:
         """Return the area's coefficients and, if asked for, the weights of its predictions."""
 
+    @abstractmethod
+    def has_common_line(self, areas: Ints, mode: Mode) -> Flags:
+        """Mark the areas that are predicted by the one line that no area has to itself."""
+
     def largest_block(self, n: int, interpolated: bool) -> int:
         return 2**16
 
@@ -48,20 +52,21 @@ class GlobalSmoother(BlockSmoother):
         p = block.units.X.shape[1]
         out = Prediction.for_block(block, len(areas), n)
         basis = self.basis(block.units)
-        for row, area in enumerate(areas):
-            part = slice(bounds[row], bounds[row + 1])
-            line, hat_rows = self.line(area, block.mode, block.with_weights)
-            totals = block.shares[part] @ basis[part]
-            out.values[part] = basis[part] @ line
-            out.coefficients[row] = totals[0] * line[:p]
-            out.statistics[row, SUPPORT] = totals[0]
+        totals = area_sums(basis * block.shares[:, None], bounds)
+        out.statistics[:, SUPPORT] = totals[:, 0]
+        lines = np.empty(totals.shape)
+        is_common = self.has_common_line(areas, block.mode)
+        alike = [np.flatnonzero(is_common)] if is_common.any() else []
+        for rows in (*alike, *np.flatnonzero(~is_common)[:, None]):
+            lines[rows], hat_rows = self.line(areas[rows[0]], block.mode, block.with_weights)
             if hat_rows is None:
                 continue
-            out.linear_weights[row] = hat_rows(totals[None])[0]
+            out.linear_weights[rows] = hat_rows(totals[rows])
             if block.first_sampled is not None:
-                line_weights = hat_rows(np.eye(len(line)))
-                rows = basis[part]
-                own = line_weights[:, block.first_sampled + part.start : block.first_sampled + part.stop]
-                squares = np.einsum("ua,ua->u", rows @ (line_weights @ line_weights.T) - 2 * own.T, rows)
-                out.leverage[part] = np.maximum(squares + 1, 0.0)
+                units = np.concatenate([np.arange(bounds[row], bounds[row + 1]) for row in rows])
+                line_weights = hat_rows(np.eye(basis.shape[1]))
+                loads = basis[units] @ (line_weights @ line_weights.T) - 2 * line_weights.T[block.first_sampled + units]
+                out.leverage[units] = np.maximum(np.einsum("ua,ua->u", loads, basis[units]) + 1, 0.0)
+        out.values[:] = np.einsum("ua,ua->u", basis, np.repeat(lines, np.diff(bounds), axis=0))
+        out.coefficients[:] = totals[:, :1] * lines[:, :p]
         return out

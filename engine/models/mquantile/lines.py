@@ -106,7 +106,7 @@ class MQuantileLines:
         if not self.shares_lines or len(theta) < self.data.m:
             return self.at(orders, runner)
         fitted = self._fitted or [self.at(self.grid, runner.step(0.0, 0.7))]
-        if len(added := orders_to_add(self.grid, theta)):
+        if len(added := orders_to_add(self.grid, theta, self.design)):
             fitted = [*fitted, self.at(added, runner.step(0.7, 1.0))]
         return interpolated(fitted, orders)
 

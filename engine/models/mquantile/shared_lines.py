@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
 from engine.messages import shortcut
 from engine.models.linear.factored_smoother import FactoredSmoother
@@ -19,37 +19,42 @@ from engine.numerics.kernels import PackedSample
 from engine.numerics.quantile_lines import QuantileLines
 from engine.uncertainty.weight_rows import WeightRows
 
-MOST_OWN_LINES = 250
-"""Sampled areas. A line of its own costs each a few passes over the whole sample."""
-_FEWEST_SHARING = 50
-_MOST_AREAS_TIMES_UNITS = 2e6
+MOST_AREAS_TIMES_UNITS = 2e6
+"""Beyond this, a line for each sampled area is too costly: it takes a few passes over the whole sample."""
+_FEWEST_AREAS = 100
+_FEWEST_UNITS = 2000
 _LINE_SPACING = 0.1
 """The most by which logit(q) differs between the fitted lines."""
-_WEIGHT_SPACING = 0.2
-"""The same, between the lines whose Huber weights give the errors."""
+_WIDEST_WEIGHT_SPACING = 0.4
+"""The same for the lines whose Huber weights give the errors. It is less in a sample of under 100,000."""
 
 SHARED_LINES = shortcut(
     "shared_lines",
-    "Shared lines: each area's M-quantile line is interpolated between lines of nearby orders. Its errors use the "
-    "Huber weights of a nearby order, which are held when an area is left out. Set shortcuts to off to fit a line for "
-    "each area.",
+    "Shared lines: each area's M-quantile line is interpolated between lines of nearby orders. So are the weights "
+    "that give its errors, and an area is left out by one step from the whole fit. Set shortcuts to off to fit a line "
+    "for each area.",
 )
 
 
 def has_many_areas(data: ModelData) -> bool:
     sampled = np.count_nonzero(data.is_sampled)
-    return bool(
-        sampled > MOST_OWN_LINES or (sampled > _FEWEST_SHARING and sampled * len(data.y) > _MOST_AREAS_TIMES_UNITS)
-    )
+    n = len(data.y)
+    return bool(sampled >= _FEWEST_AREAS and n >= _FEWEST_UNITS and sampled * n > MOST_AREAS_TIMES_UNITS)
 
 
-def orders_to_add(grid: Floats, theta: Floats) -> Floats:
-    """Return the median, and the orders that fill the grid's wide gaps where some area's theta lies in them."""
+def _is_outer(orders: Floats, design: Floats) -> Flags:
+    """Mark the lines that rest on so few units beyond them that their weights jump from one order to the next."""
+    n, columns = design.shape
+    return n * np.minimum(orders, 1 - orders) < 60 + 10 * columns
+
+
+def orders_to_add(grid: Floats, theta: Floats, design: Floats) -> Floats:
+    """Return the median, the outer areas' own orders, and those that fill the grid's wide gaps where thetas lie."""
     ends = logit(np.union1d(grid, 0.5))
     steps = np.ceil(np.diff(ends) / _LINE_SPACING).astype(int)
     is_wanted = (steps > 1) & (np.histogram(logit(theta), ends)[0] > 0)
     fill = [np.linspace(*ends[gap : gap + 2], steps[gap] + 1)[1:-1] for gap in np.flatnonzero(is_wanted)]
-    return np.setdiff1d(expit(np.concatenate([[0.0], *fill])), grid)
+    return np.setdiff1d(np.append(expit(np.concatenate([[0.0], *fill])), theta[_is_outer(theta, design)]), grid)
 
 
 def interpolated(fitted: Sequence[QuantileLines], orders: Floats) -> QuantileLines:
@@ -63,34 +68,70 @@ def interpolated(fitted: Sequence[QuantileLines], orders: Floats) -> QuantileLin
 
 @dataclass(frozen=True)
 class SharedLineSmoother(FactoredSmoother):
-    """A prediction at x has the weights x'(X'WX + lambda G)^-1 X'W, with W the Huber weights at a nearby line."""
+    """A prediction at x has the weights x'(X'WX + lambda G)^-1 X'W, with W the Huber weights at its line.
+
+    They are worked out for a few of the areas' lines, the nodes, and are linear in logit(q) between those.
+    """
 
     sample: PackedSample
     rule: HuberSettings
     lines: QuantileLines
     """At each area's theta, and then at the median."""
     _inverses: dict[int, Floats] = field(default_factory=dict)
+    _latest: dict[tuple[int, ...], Floats] = field(default_factory=dict)
+    """The weights of the frame and of the sample are made one after the other, from the same WX."""
 
     left_out_is_own = False
 
     @cached_property
-    def _line_for_weights(self) -> Ints:
-        """For each area, the one whose line gives its weights: the median, or the middle one of those of like theta."""
-        q = self.lines.q[:MEDIAN]
-        rising = np.argsort(q, kind="stable")
-        band = np.round(logit(q) / _WEIGHT_SPACING)
-        _, same, counts = np.unique(band, return_inverse=True, return_counts=True)
-        return np.where(band == 0, MEDIAN, rising[np.cumsum(counts) - (counts + 1) // 2][same])
+    def _nodes(self) -> Ints:
+        """The first line past each multiple of the spacing, those at a wide gap and the outer ones, by rising q."""
+        logits, line = np.unique(logit(self.lines.q), return_index=True)
+        spacing = _WIDEST_WEIGHT_SPACING * min(len(self.y) / 1e5, 1.0) ** 0.5
+        is_node = np.append(True, np.diff(np.floor(logits / spacing)) > 0)
+        is_node[:-1] |= np.diff(logits) > spacing / 2
+        is_node[-1] = True
+        return line[is_node | _is_outer(self.lines.q[line], self.design)]
 
-    def _factors(self, index: int) -> tuple[Floats, Floats]:
-        """Return (X'WX + lambda G)^-1 and WX."""
-        X = self.sample.X[:, : len(self.y)]
+    @cached_property
+    def _places(self) -> Floats:
+        """Each area's place among the nodes: 2.5 is half way from the third to the fourth."""
+        logits = logit(self.lines.q)
+        return np.interp(logits[:MEDIAN], logits[self._nodes], np.arange(len(self._nodes)))
+
+    def _huber_weights(self, index: int) -> Floats:
         line = self.lines.take(index)
-        w = huber_weights(self.y - line.beta @ X, line.q, self.rule.c * line.scale)
-        weighted = X * (w * self.sample.case_weights[: len(w)])
+        residuals = self.y - line.beta @ self._X
+        return huber_weights(residuals, line.q, self.rule.c * line.scale) * self.sample.case_weights[: len(self.y)]
+
+    @property
+    def _X(self) -> Floats:
+        return self.sample.X[:, : len(self.y)]
+
+    def _weighted_design(self, *indices: int) -> Floats:
+        """Return WX for each of some lines, side by side."""
+        weighted = self._latest.get(indices)
+        if weighted is None:
+            weights = np.array([self._huber_weights(index) for index in indices])
+            weighted = (weights[:, None] * self._X).reshape(-1, len(self.y)).T
+            self._latest.clear()
+            self._latest[indices] = weighted
+        return weighted
+
+    def _inverse(self, index: int) -> Floats:
+        """Return (X'WX + lambda G)^-1."""
         if index not in self._inverses:
-            self._inverses[index] = np.linalg.inv(weighted @ self.design + np.diag(self.rule.ridge + 1e-9))
-        return self._inverses[index], weighted.T
+            rooted = self._X * np.sqrt(self._huber_weights(index))
+            self._inverses[index] = np.linalg.inv(rooted @ rooted.T + np.diag(self.rule.ridge + 1e-9))
+        return self._inverses[index]
+
+    @property
+    def deletion_gain(self) -> float:
+        """Clipped units do not resist a change in the line, so Newton's step is this much longer than a linear one."""
+        line = self.lines.take(MEDIAN)
+        is_inside = np.abs(self.y - line.beta @ self._X) <= self.rule.c * line.scale
+        weights = self._huber_weights(MEDIAN)
+        return float(weights.sum() / weights[is_inside].sum()) if is_inside.any() else 1.0
 
     def area_lines(self, own: bool) -> Floats:
         beta = self.lines.beta
@@ -99,14 +140,19 @@ class SharedLineSmoother(FactoredSmoother):
     def parts(self, area: Ints, own: bool) -> Sequence[Ints]:
         if not own:
             return super().parts(area, own)
-        line = self._line_for_weights[area]
-        order = np.argsort(line, kind="stable")
-        return np.split(order, np.flatnonzero(np.diff(line[order])) + 1)
+        lower = self._places[area].astype(int)
+        order = np.argsort(lower, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(lower[order])) + 1)
 
     def rows(self, totals: Floats, area: Ints, own: bool) -> WeightRows:
-        inverse, weighted = self._factors(int(self._line_for_weights[area[0]]) if own else MEDIAN)
-        return WeightRows(len(area), low_rank=(totals @ inverse, weighted))
+        if not own:
+            return WeightRows(len(area), low_rank=(totals @ self._inverse(MEDIAN), self._weighted_design(MEDIAN)))
+        lower = int(self._places[area[0]])
+        upper_share = self._places[area, None] - lower
+        nodes = self._nodes[lower : lower + 2].tolist()
+        shares = (1 - upper_share, upper_share)
+        left = np.hstack([share * totals @ self._inverse(node) for share, node in zip(shares, nodes, strict=False)])
+        return WeightRows(len(area), low_rank=(left, self._weighted_design(*nodes)))
 
     def weights_on_own_units(self) -> Floats:
-        inverse, weighted = self._factors(MEDIAN)
-        return weighted @ inverse
+        return self._weighted_design(MEDIAN) @ self._inverse(MEDIAN)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats, Ints
 from engine.models.linear.global_smoother import GlobalSmoother, HatRows
 from engine.models.linear.prediction import Mode
 from engine.numerics.huber import HuberSettings, huber_weights
@@ -38,6 +38,11 @@ class QuantileSmoother(GlobalSmoother):
         omitted = slice(self.bounds[area], self.bounds[area + 1])
         beta, scale = median_without(self.sample, self.rule._replace(kernel_scale=False), omitted, line.beta)
         return AreaLine(beta, line.q, scale, omitted)
+
+    def has_common_line(self, areas: Ints, mode: Mode) -> Flags:
+        if mode == "fitted":
+            return self.lines.q[areas] == self.lines.q[MEDIAN]
+        return np.full(len(areas), mode != "left_out")
 
     def hat_rows(self, line: AreaLine) -> HatRows:
         """Return x -> x'(X'WX + lambda G)^-1 X'W, with W the Huber weights at the line."""
