@@ -13,8 +13,6 @@ Bound = Literal["", "lower", "upper"]
 _DIFFERENCE = 2e-3
 _LONGEST_STEP = 2.0
 _MOST_STEPS = 100
-_LAST_GAIN = 1e-4
-"""After a step that promises less than this of a deviance, about its square is left to gain."""
 
 
 def bound_reached(x: float, lower: float, upper: float) -> Bound:
@@ -95,15 +93,20 @@ def _newton_step(x: Floats, gradient: Floats, hessian: Floats, low: Floats, high
     return step
 
 
-def newton(f: Callable[[Floats], float], start: Floats, bounds: Sequence[tuple[float, float]]) -> Minimum:
-    """Minimise a smooth deviance of a few variables, each on a scale of about 1, with few evaluations."""
+def newton(
+    f: Callable[[Floats], float], start: Floats, bounds: Sequence[tuple[float, float]], last_gain: float = 1e-3
+) -> Minimum:
+    """Minimise a smooth deviance of a few variables, each on a scale of about 1, with few evaluations.
+
+    The last step is one that promises less than ``last_gain``. About the square of that is then left to gain.
+    """
     low, high = np.array(bounds, float).T
     x = np.clip(start, low, high)
     value = f(x)
     for _ in range(_MOST_STEPS):
         gradient, hessian = _derivatives(f, x, value, low, high)
         step = _newton_step(x, gradient, hessian, low, high)
-        is_last = -gradient @ step / 2 < _LAST_GAIN
+        is_last = -gradient @ step / 2 < last_gain
         for shortening in 0.3 ** np.arange(1 if is_last else 10):
             trial = np.clip(x + shortening * step, low, high)
             if (found := f(trial)) < value:

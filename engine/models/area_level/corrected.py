@@ -80,7 +80,7 @@ def _posterior(regression: AreaRegression, total_df: float, runner: Runner) -> t
 def _posterior_about_mode(
     regression: AreaRegression, fitted: Blup, total_df: float, runner: Runner
 ) -> tuple[Floats, Floats]:
-    """Return the same from a lattice that is laid along the posterior's own axes, and grown outwards from its mode.
+    """Return the same from a lattice that is scaled to the posterior's own spread, and grown outwards from its mode.
 
     In the logit of the root's place in its range, and in atanh(rho), the posterior has no edge.
     """
@@ -95,10 +95,12 @@ def _posterior_about_mode(
         return _log_density(regression, node_at(x), total_df) + float(log_jacobian)
 
     root = np.clip(np.sqrt(regression.log_ratio_of(fitted.sigma2_u)) / largest, 0.01, 0.99)
-    start = np.array([logit(root), np.arctanh(fitted.rho)])
-    mode = newton(lambda x: -log_density(x), start, [(-15.0, 15.0), (-8.0, 8.0)])
+    start = np.array([logit(root), np.arctanh(np.clip(fitted.rho / LARGEST_RHO, -0.9999, 0.9999))])
+    mode = newton(lambda x: -log_density(x), start, [(-15.0, 15.0), (-8.0, 8.0)], last_gain=0.1)
     curvatures, axes = np.linalg.eigh(mode.hessian)
-    steps = axes * np.minimum(_SPACING / np.sqrt(np.maximum(curvatures, 1e-9)), _LONGEST_SPACING)
+    squares = np.minimum(_SPACING**2 / np.maximum(curvatures, 1e-9), _LONGEST_SPACING**2)
+    # A triangular root gives a whole row of nodes one rho, and so one determinant of Q.
+    steps = np.linalg.cholesky(((axes * squares) @ axes.T)[::-1, ::-1])[::-1, ::-1]
     densities = {(0, 0): log_density(mode.x)}
     inside = [(0, 0)]
     for a, b in inside:
@@ -136,6 +138,7 @@ def effect_scales(fitted: Blup, direct: DirectEstimates, runner: Runner) -> Floa
             lambda x: misfit(np.array([x[0], np.exp(x[1])])),
             np.array([direct.variance_slope, np.log(root)]),
             [bounds[0], (np.log(bounds[1][0]), np.log(bounds[1][1]))],
+            last_gain=0.01,
         ).x[0]
         return np.exp(slope * scores / 2)
     start = [direct.variance_slope, 1.0]
