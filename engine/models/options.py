@@ -163,8 +163,8 @@ class FitOptions:
     shortcuts: Shortcuts = _choice(
         Shortcuts,
         "Shortcuts for large frames",
-        "auto interpolates local fits from a lattice when the job is large. off fits at every location. on uses the "
-        "lattice at any size.",
+        "auto takes named shortcuts when the job is large, such as interpolating local fits from a lattice. off takes "
+        "none. on uses the lattice at any size.",
     )
     regression_weights: RegressionWeights = _choice(
         RegressionWeights,
