@@ -1,5 +1,7 @@
 """Compiling the kernels before a user needs them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from engine.api import fit
@@ -26,3 +28,6 @@ def warm_up() -> None:
     for model in reversed(list(MODELS.values())):
         if model.offers.local_coefficients:
             fit(study, model.name, indicators=["median"], threads=1)
+    # Neighbourhoods are gathered only where some of the sample is out of reach.
+    apart = replace(study, sample=replace(study.sample, coords=coords[:40] + 100 * (area[:40, None] == 0)))
+    fit(apart, "gweblup", bandwidth=1.0, shortcuts="on", threads=1)

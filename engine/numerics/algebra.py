@@ -1,7 +1,7 @@
 """Small dense algebra for kernels. A design X is stored one column a row, and row 0 is the intercept.
 
-Loops over units take two or three columns at once, so that the weights are read less often. Where the columns run
-out, the last one is taken again.
+Loops over units take several columns at once, so that each number is read less often. Where the columns run out, the
+last one is taken again. A vector may be shorter than the design, and then only the first units are used.
 """
 
 import math
@@ -14,37 +14,55 @@ _DROPPED_PIVOT = 1e100
 
 
 @kernel_part
+def _small_gram(X: Floats, w: Floats, A: Floats) -> None:
+    """Set the lower triangle of A to X'WX, for an intercept and at most two other columns."""
+    a, b = min(1, len(X) - 1), len(X) - 1
+    sum_w = sum_a = sum_b = aa = ab = bb = 0.0
+    for i in range(len(w)):
+        weighted_a, weighted_b = w[i] * X[a, i], w[i] * X[b, i]
+        sum_w += w[i]
+        sum_a += weighted_a
+        sum_b += weighted_b
+        aa += weighted_a * X[a, i]
+        ab += weighted_b * X[a, i]
+        bb += weighted_b * X[b, i]
+    A[0, 0], A[a, 0], A[b, 0] = sum_w, sum_a, sum_b
+    A[a, a], A[b, a], A[b, b] = aa, ab, bb
+
+
+@kernel_part
+def _gram_block(X: Floats, w: Floats, a: int, d: int, A: Floats) -> None:
+    """Set the block of X'WX that has the three rows from a on, and the three columns from d on."""
+    last = len(X) - 1
+    b, c = min(a + 1, last), min(a + 2, last)
+    e, f = min(d + 1, last), min(d + 2, last)
+    ad = ae = af = bd = be = bf = cd = ce = cf = 0.0
+    for i in range(len(w)):
+        weighted_a, weighted_b, weighted_c = w[i] * X[a, i], w[i] * X[b, i], w[i] * X[c, i]
+        x_d, x_e, x_f = X[d, i], X[e, i], X[f, i]
+        ad, ae, af = ad + weighted_a * x_d, ae + weighted_a * x_e, af + weighted_a * x_f
+        bd, be, bf = bd + weighted_b * x_d, be + weighted_b * x_e, bf + weighted_b * x_f
+        cd, ce, cf = cd + weighted_c * x_d, ce + weighted_c * x_e, cf + weighted_c * x_f
+    A[a, d], A[a, e], A[a, f] = ad, ae, af
+    A[b, d], A[b, e], A[b, f] = bd, be, bf
+    A[c, d], A[c, e], A[c, f] = cd, ce, cf
+
+
+@kernel_part
 def weighted_gram(X: Floats, w: Floats, A: Floats) -> None:
-    """Set the lower triangle of A to X'WX."""
-    p, n = X.shape
-    for a in range(min(1, p - 1), p):
-        total_weight = with_intercept = with_itself = 0.0
-        for i in range(n):
-            weighted = w[i] * X[a, i]
-            total_weight += w[i]
-            with_intercept += weighted
-            with_itself += weighted * X[a, i]
-        A[0, 0] = total_weight
-        A[a, 0] = with_intercept
-        A[a, a] = with_itself
-        for b in range(1, a, 3):
-            c = min(b + 1, a - 1)
-            d = min(b + 2, a - 1)
-            with_b = with_c = with_d = 0.0
-            for i in range(n):
-                weighted = w[i] * X[a, i]
-                with_b += weighted * X[b, i]
-                with_c += weighted * X[c, i]
-                with_d += weighted * X[d, i]
-            A[a, b] = with_b
-            A[a, c] = with_c
-            A[a, d] = with_d
+    """Set the lower triangle of A to X'WX. What lies above it is undefined."""
+    if len(X) <= 3:
+        _small_gram(X, w, A)
+        return
+    for a in range(0, len(X), 3):
+        for d in range(0, a + 1, 3):
+            _gram_block(X, w, a, d, A)
 
 
 @kernel_part
 def weighted_products(X: Floats, w: Floats, y: Floats, out: Floats) -> None:
     """Set ``out`` to X'Wy."""
-    p, n = X.shape
+    p, n = len(X), len(w)
     for a in range(0, p, 2):
         b = min(a + 1, p - 1)
         with_a = with_b = 0.0
@@ -57,19 +75,39 @@ def weighted_products(X: Floats, w: Floats, y: Floats, out: Floats) -> None:
 
 
 @kernel_part
+def _add_later_columns(X: Floats, beta: Floats, sign: float, out: Floats) -> None:
+    """Add to ``out``, or take from it, the part of X beta that comes from the fourth column on."""
+    last = len(X) - 1
+    for a in range(3, last + 1, 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        first, second = sign * beta[a], sign * beta[b] * (b > a)
+        third, fourth = sign * beta[c] * (c > b), sign * beta[d] * (d > c)
+        for i in range(len(out)):
+            out[i] += first * X[a, i] + second * X[b, i] + third * X[c, i] + fourth * X[d, i]
+
+
+@kernel_part
 def linear_predictor(X: Floats, beta: Floats, out: Floats) -> None:
     """Set ``out`` to X beta."""
-    p, n = X.shape
-    # When p is even, column 1 goes with the intercept, so that the other columns make pairs.
-    a = 1 - p % 2
+    last = len(X) - 1
+    a, b = min(1, last), min(2, last)
     intercept = beta[0]
-    slope = beta[a] * a
-    for i in range(n):
-        out[i] = intercept + slope * X[a, i]
-    for b in range(a + 1, p, 2):
-        first, second = beta[b], beta[b + 1]
-        for i in range(n):
-            out[i] += first * X[b, i] + second * X[b + 1, i]
+    first, second = beta[a] * (last >= 1), beta[b] * (last >= 2)
+    for i in range(len(out)):
+        out[i] = intercept + first * X[a, i] + second * X[b, i]
+    _add_later_columns(X, beta, 1.0, out)
+
+
+@kernel_part
+def line_residuals(X: Floats, y: Floats, beta: Floats, out: Floats) -> None:
+    """Set ``out`` to y - X beta."""
+    last = len(X) - 1
+    a, b = min(1, last), min(2, last)
+    intercept = beta[0]
+    first, second = beta[a] * (last >= 1), beta[b] * (last >= 2)
+    for i in range(len(out)):
+        out[i] = y[i] - (intercept + first * X[a, i] + second * X[b, i])
+    _add_later_columns(X, beta, -1.0, out)
 
 
 @kernel_part
@@ -131,6 +169,15 @@ def dot(a: Floats, b: Floats) -> float:
     for i in range(len(a)):
         total += a[i] * b[i]
     return total
+
+
+@kernel_part
+def sum_of(values: Floats) -> float:
+    """Return the sum."""
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
 
 
 @kernel_part

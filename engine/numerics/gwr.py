@@ -6,6 +6,7 @@ from engine.arrays import Floats, Ints
 from engine.numerics.algebra import cholesky_solve, copy, linear_predictor, weighted_products
 from engine.numerics.compiled import kernel, kernel_part
 from engine.numerics.kernels import (
+    BEYOND_HORIZON,
     KEEP_SAME_LOCATION,
     OMIT_SAME_LOCATION,
     Kernel,
@@ -15,7 +16,7 @@ from engine.numerics.kernels import (
     distance_weights,
     support,
 )
-from engine.numerics.sites import SUPPORT, WIDENED, LocalFits, Sites
+from engine.numerics.sites import SUPPORT, TOO_FAR, WIDENED, LocalFits, Sites
 
 
 @kernel_part
@@ -48,6 +49,7 @@ def centre_window(
     peak, widening = distance_weights(units, kernel, window, point[0], point[1], skip[0], skip[1], omit_within)
     statistics[SUPPORT] = support(window, peak, widening)
     statistics[WIDENED] = widening > 1.0
+    statistics[TOO_FAR] = peak == BEYOND_HORIZON
     return peak
 
 
@@ -58,6 +60,8 @@ def _fit_sites(
     direction = window.squared_distances  # free once the weights are made
     for s in range(len(sites.coords)):
         centre_window(units, kernel, window, sites.coords[s], sites.skip[s], omit_within, out.statistics[s])
+        if out.statistics[s, TOO_FAR]:
+            continue
         weighted_products(units.X, window.k, units.y, out.beta[s])
         cholesky_solve(window.factor, out.beta[s])
         if len(out.weights):
@@ -73,7 +77,7 @@ def fit_sites(
     units: PackedSample, kernel: Kernel, sites: Sites, rows: int = 0, *, leave_location: bool = False
 ) -> LocalFits:
     """Return local coefficients, and ``rows`` rows of linear weights. ``leave_location`` omits units at the site."""
-    out = LocalFits.empty(sites, rows, len(units.y))
+    out = LocalFits.empty(sites, rows, units.near)
     omit_within = OMIT_SAME_LOCATION if leave_location else KEEP_SAME_LOCATION
     _fit_sites(units, kernel, sites, omit_within, out, Window.over(units))
     return out
@@ -101,6 +105,6 @@ def _kernel_rows(
 
 def distance_weight_rows(units: PackedSample, kernel: Kernel, coords: Floats, skip: Ints, statistics: Floats) -> Floats:
     """Return (points, padded n) distance weights, the nearest unit's being 1. ``statistics`` gets the support."""
-    rows = aligned_zeros(len(coords), len(units.y))
+    rows = aligned_zeros(len(coords), units.near)
     _kernel_rows(units, kernel, coords, skip, rows, statistics, Window.over(units))
     return rows

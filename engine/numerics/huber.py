@@ -17,18 +17,23 @@ from engine.numerics.algebra import (
     cholesky_solve,
     copy,
     dot,
-    linear_predictor,
+    line_residuals,
+    sum_of,
     weighted_gram,
     weighted_products,
 )
 from engine.numerics.compiled import kernel_part
-from engine.numerics.kernels import PackedSample, aligned_zeros
-from engine.numerics.order_statistics import index_mask, sort_key, weighted_select
+from engine.numerics.kernels import PackedSample, Window, aligned_zeros
+from engine.numerics.order_statistics import index_mask, rough_median, sort_key, weighted_select
 
 MAD = 0.6745
 """The median absolute deviation of a standard normal variable."""
 _MAX_ITERATIONS = 600
 _UNBOUNDED = 1e300
+_ROUGH_ITERATIONS = 5
+"""A fit that takes more steps needs the scale's feedback, which only the exact median gives."""
+_ROUGH_FROM = 400
+"""Units."""
 
 
 class HuberSettings(NamedTuple):
@@ -44,6 +49,8 @@ class HuberSettings(NamedTuple):
     """Whether the median that gives the scale is weighted by distance."""
     restricted: bool = False
     """Whether He's restriction keeps the lines from crossing."""
+    tolerance: float = 0.0
+    """A Newton step of under so many scales ends a fit, and the scale is interpolated. With 0, the fit is exact."""
 
 
 class Scratch(NamedTuple):
@@ -73,7 +80,8 @@ class Scratch(NamedTuple):
     def over(cls, units: PackedSample) -> "Scratch":
         """Allocate the space for this sample."""
         p, n = units.X.shape
-        residuals, keys, w, score, clipped, mass = aligned_zeros(6, n)
+        residuals, keys, mass = aligned_zeros(3, n)
+        w, score, clipped = aligned_zeros(3, units.near)
         return cls(residuals, keys, w, score, clipped, mass, np.zeros((p, p)), *np.zeros((4, p)))
 
 
@@ -98,7 +106,7 @@ def irls_weights(X: Floats, k: Floats, q: float, limit: float, ridge: Floats, wo
     w = work.w
     above = 2.0 * q * limit
     below = 2.0 * (1.0 - q) * limit
-    for i in range(len(r)):
+    for i in range(len(w)):
         size = abs(r[i])
         tilt = above if r[i] > 0.0 else below
         w[i] = k[i] * tilt / (size if size > limit else limit)
@@ -115,7 +123,7 @@ def _linearise(X: Floats, k: Floats, q: float, limit: float, work: Scratch) -> N
     above = 2.0 * q
     below = 2.0 * (1.0 - q)
     value = slope = 0.0
-    for i in range(len(r)):
+    for i in range(len(w)):
         weight = k[i] * (above if r[i] > 0.0 else below)
         signed_weight = weight if r[i] > 0.0 else -weight
         inside = abs(r[i]) <= limit
@@ -129,13 +137,16 @@ def _linearise(X: Floats, k: Floats, q: float, limit: float, work: Scratch) -> N
         slope += clipped_weight
     work.equation[0] = value
     work.limit_slope[0] = slope
-    for a in range(1, len(X)):
-        value = slope = 0.0
-        for i in range(len(r)):
+    for a in range(1, len(X), 2):
+        b = min(a + 1, len(X) - 1)
+        value = slope = next_value = next_slope = 0.0
+        for i in range(len(w)):
             value += score[i] * X[a, i]
             slope += clipped[i] * X[a, i]
-        work.equation[a] = value
-        work.limit_slope[a] = slope
+            next_value += score[i] * X[b, i]
+            next_slope += clipped[i] * X[b, i]
+        work.equation[a], work.equation[b] = value, next_value
+        work.limit_slope[a], work.limit_slope[b] = slope, next_slope
 
 
 @kernel_part
@@ -143,7 +154,7 @@ def _newton_step(X: Floats, rule: HuberSettings, scale: float, low: int, high: i
     """Set Newton's step, and return its length, which is unbounded if there is no step.
 
     The clipping limit follows the residuals of units ``low`` and ``high``, which give the median. That adds a term
-    of rank one to the Jacobian, and the Sherman-Morrison formula allows for it.
+    of rank one to the Jacobian, and the Sherman-Morrison formula allows for it. With no such units, the limit is held.
     """
     if not _penalised_factor(X, rule.ridge, work):
         return _UNBOUNDED
@@ -152,16 +163,16 @@ def _newton_step(X: Floats, rule: HuberSettings, scale: float, low: int, high: i
     beta_per_limit = work.limit_slope
     copy(work.equation, step)
     cholesky_solve(work.factor, step)
-    cholesky_solve(work.factor, beta_per_limit)
-    limit_change = feedback = 0.0
-    if scale > rule.floor:
+    if scale > rule.floor and low >= 0:
+        cholesky_solve(work.factor, beta_per_limit)
+        limit_change = feedback = 0.0
         for a in range(len(step)):
             limit_per_beta = -0.5 * rule.c / MAD * (np.sign(r[low]) * X[a, low] + np.sign(r[high]) * X[a, high])
             limit_change += limit_per_beta * step[a]
             feedback += limit_per_beta * beta_per_limit[a]
-    if feedback < 0.99:
-        for a in range(len(step)):
-            step[a] += beta_per_limit[a] * limit_change / (1.0 - feedback)
+        if feedback < 0.99:
+            for a in range(len(step)):
+                step[a] += beta_per_limit[a] * limit_change / (1.0 - feedback)
     return dot(step, step) ** 0.5
 
 
@@ -180,10 +191,13 @@ def fit(
     if rule.kernel_scale:
         # A line can pass through p units, and their zero residuals must not be the median: spread p more over all.
         mass = work.mass
-        extra_mass = p / dot(units.present, units.present)
+        extra_mass = p / sum_of(units.present)
         for i in range(n):
-            mass[i] = k[i] + extra_mass * units.present[i]
-    half_mass = 0.5 * dot(mass, units.present)
+            mass[i] = extra_mass * units.present[i]
+        for i in range(len(k)):
+            mass[i] += k[i]
+    half_mass = 0.5 * sum_of(mass)
+    may_be_rough = rule.tolerance > 0.0 and n >= _ROUGH_FROM and not rule.kernel_scale
     mask = index_mask(n)
     median = scale * MAD
     low = high = -1  # the units whose residuals give the median
@@ -192,16 +206,19 @@ def fit(
     stride = 1.0
     copy(beta, work.previous_step)
     for iteration in range(_MAX_ITERATIONS):
-        linear_predictor(X, beta, r)
-        for i in range(n):
-            r[i] = y[i] - r[i]
-            keys[i] = sort_key(r[i], i, mask)
-
-        # The units that last gave the median are the best guess of it, unless they have moved far.
-        if low >= 0 and abs(0.5 * (keys[low] + keys[high]) - median) * half_mass < 3.0 * median:
-            median = 0.5 * (keys[low] + keys[high])
-        low, high = weighted_select(keys, mass, half_mass, median)
-        median = 0.5 * (abs(r[low]) + abs(r[high]))
+        line_residuals(X, y, beta, r)
+        rough = rough_median(r, mass, half_mass, median) if may_be_rough and iteration < _ROUGH_ITERATIONS else 0.0
+        if rough > 0.0:
+            median = rough
+            low = high = -1
+        else:
+            for i in range(n):
+                keys[i] = sort_key(r[i], i, mask)
+            # The units that last gave the median are the best guess of it, unless they have moved far.
+            if low >= 0 and abs(0.5 * (keys[low] + keys[high]) - median) * half_mass < 3.0 * median:
+                median = 0.5 * (keys[low] + keys[high])
+            low, high = weighted_select(keys, mass, half_mass, median)
+            median = 0.5 * (abs(r[low]) + abs(r[high]))
         scale = max(median / MAD, rule.floor)
         limit = rule.c * scale
 
@@ -211,7 +228,7 @@ def fit(
         if iteration % 32 == 31 and iteration < _MAX_ITERATIONS // 3:
             trust_radius = _UNBOUNDED  # Newton's method gets another chance
         distance_to_root = _newton_step(X, rule, scale, low, high, work)
-        tolerance = 1e-7 * scale + 1e-13 * abs(beta[0])
+        tolerance = max(rule.tolerance, 1e-7) * scale + 1e-13 * abs(beta[0])
         if distance_to_root < min(trust_radius, 10.0 * limit) or distance_to_root < tolerance:
             trust_radius = 0.7 * distance_to_root
         else:
@@ -242,3 +259,14 @@ def least_squares(units: PackedSample, k: Floats, ridge: Floats, beta: Floats, w
     _penalised_factor(units.X, ridge, work)
     weighted_products(units.X, k, units.y, beta)
     cholesky_solve(work.factor, beta)
+
+
+@kernel_part
+def move_towards(units: PackedSample, window: Window, q: float, limit: float, beta: Floats, work: Scratch) -> None:
+    """Move a neighbouring site's line towards this one's, by a step that takes X'KX for the Jacobian's shape."""
+    line_residuals(units.X, units.y, beta, work.residuals[: len(window.k)])
+    _linearise(units.X, window.k, q, limit, work)
+    cholesky_solve(window.factor, work.equation)
+    share_unclipped = max(sum_of(work.w) / window.gram[0, 0], 0.5)
+    for a in range(len(beta)):
+        beta[a] += work.equation[a] / share_unclipped

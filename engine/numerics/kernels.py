@@ -23,8 +23,14 @@ KEEP_SAME_LOCATION = -1.0
 OMIT_SAME_LOCATION = 0.0
 """Values of ``omit_within``, the squared distance up to which units are left out of a local fit."""
 
+BEYOND_HORIZON = -1.0
+"""What ``distance_weights`` gives for the nearest unit's weight, when it lacks units that would count."""
+NO_HORIZON = 1e90
+
 _OMITTED = 1e200
 """The squared distance given to a unit that is left out. Padding lies as far away."""
+PADDING = 1e100
+"""The coordinates and outcome of padding, which is thus never a neighbour or a median."""
 _VECTOR_LENGTH = 32
 
 
@@ -36,6 +42,8 @@ class Kernel(NamedTuple):
     bisquare: bool = False
     adaptive: bool = False
     limit: float = GUARDED
+    cutoff: float = 0.0
+    """Units with under exp(-cutoff) of the nearest one's weight may be left out. With 0, none may."""
 
 
 class PackedSample(NamedTuple):
@@ -47,27 +55,35 @@ class PackedSample(NamedTuple):
     east: Floats
     north: Floats
     present: Floats
-    """1 for a sampled unit, and 0 for padding."""
+    """1 for a sampled unit, and 0 for padding. A far unit has the number of units that it stands for."""
     case_weights: Floats
     """What each unit's weight in a fit is multiplied by. It equals ``present`` unless the sample ``is_weighted``."""
     is_weighted: bool
+    near: int
+    """The first so many columns get distance weights. Any others are far units, which count only for a scale."""
+    horizon: float
+    """All the units within this distance of a site are here."""
+
+    @classmethod
+    def blank(cls, p: int, near: int, far: int, is_weighted: bool, horizon: float) -> "PackedSample":
+        """Allocate one aligned block for so many near and far units, each kind with its own padding."""
+        near, far = padded(near), padded(far)
+        block = aligned_zeros(p + 5, near + far)
+        y, east, north, present, weights = block[p:]
+        return cls(block[:p], y, east, north, present, weights, is_weighted, near, horizon)
 
     @classmethod
     def pack(cls, X: Floats, y: Floats, coords: Floats | None, case_weights: Floats | None = None) -> "PackedSample":
         """Copy an (n, p) design, the outcome and any coordinates into one aligned block."""
         n, p = X.shape
-        padding = -n % _VECTOR_LENGTH
-        block = aligned_zeros(p + 5, n + padding)
-        y_row, east, north, present, weights = block[p:]
-        units = cls(block[:p], y_row, east, north, present, weights, case_weights is not None)
+        units = cls.blank(p, n, 0, case_weights is not None, NO_HORIZON)
         units.case_weights[:n] = 1.0 if case_weights is None else case_weights
         units.X[:, :n] = X.T
         units.y[:n] = y
         units.present[:n] = 1.0
         if coords is not None:
             units.east[:n], units.north[:n] = coords.T
-        # Padding is far away and has a huge residual, so that it is never a neighbour or a median.
-        units.y[n:] = units.east[n:] = units.north[n:] = 1e100
+        units.y[n:] = units.east[n:] = units.north[n:] = PADDING
         return units
 
 
@@ -77,17 +93,24 @@ class Window(NamedTuple):
     k: Floats
     """The distance weights."""
     squared_distances: Floats
+    gram: Floats
+    """X'KX."""
     factor: Floats
-    """The Cholesky factor of X'KX."""
+    """Its Cholesky factor."""
     vector: Floats
     """Free space for p numbers."""
 
     @classmethod
     def over(cls, units: PackedSample) -> "Window":
         """Allocate the space for this sample."""
-        p, n = units.X.shape
-        k, squared_distances = aligned_zeros(2, n)
-        return cls(k, squared_distances, np.zeros((p, p)), np.zeros(p))
+        p = len(units.X)
+        k, squared_distances = aligned_zeros(2, units.near)
+        return cls(k, squared_distances, np.zeros((p, p)), np.zeros((p, p)), np.zeros(p))
+
+
+def padded(count: int) -> int:
+    """Return the length, from this one up, for which a vector loop has no remainder."""
+    return count + -count % _VECTOR_LENGTH
 
 
 def aligned_zeros(rows: int, columns: int) -> Floats:
@@ -137,7 +160,10 @@ def _try_bandwidth(units: PackedSample, kernel: Kernel, window: Window, b: float
     if units.is_weighted:
         for i in range(len(k)):
             k[i] *= units.case_weights[i]
-    weighted_gram(units.X, k, window.factor)
+    weighted_gram(units.X, k, window.gram)
+    for a in range(len(window.gram)):
+        for c in range(a + 1):
+            window.factor[a, c] = window.gram[a, c]
     return cholesky(window.factor) and inverse_trace(window.factor, window.vector) <= kernel.limit * len(units.X)
 
 
@@ -163,9 +189,17 @@ def _adaptive_bandwidth(units: PackedSample, window: Window, neighbours: float, 
     for i in range(len(keys)):
         keys[i] = sort_key(squared_distances[i], i, mask)
         usable += 1.0 if squared_distances[i] < 0.5 * _OMITTED else 0.0
+    if usable < neighbours and units.horizon < NO_HORIZON:
+        return 1e60
     rank = max(min(neighbours, usable), 1.0)
     last_neighbour, _ = weighted_select(keys, units.present, rank - 0.5, nearest)
     return min(max(squared_distances[last_neighbour] ** 0.5 * 1.0000001, 1e-60), 1e60)
+
+
+@kernel_part
+def _squared_reach(kernel: Kernel, b: float, nearest: float) -> float:
+    """Return the squared distance from which units may be left out."""
+    return b * b if kernel.bisquare else nearest + 2.0 * kernel.cutoff * b * b
 
 
 @kernel_part
@@ -181,7 +215,7 @@ def distance_weights(
 ) -> tuple[float, float]:
     """Fill the window round a point, without units first to last - 1 and those up to a squared distance from it.
 
-    Return the nearest unit's absolute weight, and the factor by which the bandwidth was widened.
+    Return the nearest unit's absolute weight, or ``BEYOND_HORIZON``, and the factor by which the bandwidth was widened.
     """
     squared_distances = window.squared_distances
     easts, norths = units.east, units.north
@@ -197,6 +231,10 @@ def distance_weights(
     requested = min(kernel.bandwidth, 1e60)
     if kernel.adaptive:
         requested = _adaptive_bandwidth(units, window, requested, nearest)
+    squared_horizon = units.horizon * units.horizon
+    has_horizon = units.horizon < NO_HORIZON
+    if has_horizon and _squared_reach(kernel, requested, nearest) > squared_horizon:
+        return BEYOND_HORIZON, 1.0
     if nearest >= 0.5 * _OMITTED:
         nearest = 0.0
 
@@ -208,6 +246,8 @@ def distance_weights(
     while True:
         supported = _try_bandwidth(units, kernel, window, b, nearest)
         if b == sufficient or (supported and b == requested):
+            break
+        if has_horizon and not supported and _squared_reach(kernel, b, nearest) > squared_horizon:
             break
         if furthest < 0.0:
             closest, furthest = _distance_range(squared_distances)
@@ -221,6 +261,8 @@ def distance_weights(
             step = step**0.5
             b = sufficient / step if step > 1.04 else sufficient
 
+    if has_horizon and (not supported or _squared_reach(kernel, b, nearest) > squared_horizon):
+        return BEYOND_HORIZON, 1.0
     scaled = nearest / (b * b)
     peak = max(1.0 - scaled, 0.0) ** 2 if kernel.bisquare else np.exp(-0.5 * scaled)
     return peak, b / requested

@@ -8,6 +8,9 @@ from engine.arrays import Floats
 from engine.numerics.compiled import kernel_part
 
 _HUGE = 1e300
+_BRACKET = 0.02
+"""The relative distance of each end of a bracket from its middle."""
+_FEWEST_IN_BRACKET = 6.0
 
 
 @kernel_part
@@ -97,3 +100,28 @@ def weighted_select(keys: Floats, mass: Floats, target: float, guess: float) -> 
         if passes >= 2:
             stride *= 2.0
         trial = max(low, min(trial, high * (1.0 - 3e-16)))
+
+
+@kernel_part
+def rough_median(values: Floats, mass: Floats, half_mass: float, guess: float) -> float:
+    """Return the weighted median of the absolute values, interpolated inside a narrow bracket.
+
+    Return 0 if the guess is poor, or if the bracket holds too little mass, or so much that values are probably tied.
+    """
+    for _ in range(5):
+        low, high = guess * (1.0 - _BRACKET), guess * (1.0 + _BRACKET)
+        up_to_low = up_to_high = 0.0
+        for i in range(len(values)):
+            size = abs(values[i])
+            unit_mass = mass[i]
+            up_to_low += unit_mass if size <= low else 0.0
+            up_to_high += unit_mass if size <= high else 0.0
+        inside = up_to_high - up_to_low
+        if up_to_low <= half_mass <= up_to_high:
+            if inside < _FEWEST_IN_BRACKET or inside > 0.15 * half_mass:
+                return 0.0
+            return low + (high - low) * (half_mass - up_to_low) / inside
+        # The slope of the mass in the log of the value is 0.86 half masses at the median of |normal values|.
+        slope = max(inside / (2.0 * _BRACKET), 0.8 * half_mass)
+        guess *= math.exp((half_mass - 0.5 * (up_to_low + up_to_high)) / slope)
+    return 0.0

@@ -45,7 +45,7 @@ def _keep_spread_positive(units: PackedSample, k: Floats, floor: float, fan: Res
     linear_predictor(units.X, fan.spread, fan.widths)
     mean = max(dot(k, fan.widths) / dot(k, units.present), floor)
     least = mean
-    for i in range(len(k)):
+    for i in range(len(fan.widths)):
         if units.present[i] > 0.0:
             least = min(least, fan.widths[i])
     share_kept = 1.0 if least >= 0.05 * mean else 0.95 * mean / (mean - least)
@@ -71,7 +71,7 @@ def fit_centre_and_spread(
         both_converged &= converged
         if is_centre:
             scale = fitted_scale
-            for i in range(len(k)):
+            for i in range(len(fan.residuals)):
                 fan.residuals[i] = work.residuals[i]
                 fan.widths[i] = abs(work.residuals[i])
             for a in range(len(beta)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 
-# The columns of ``LocalFits.statistics``. Those from EFFECT on belong to the local mixed model.
+# The columns of ``LocalFits.statistics``. Those from EFFECT to M3 belong to the local mixed model.
 SUPPORT = 0
 """How well the sample supports the fit, from 0 to 1."""
 WIDENED = 1
@@ -27,7 +27,9 @@ M2 = 8
 """The local term g2 over sigma2_e, with distance weights relative to the nearest unit's."""
 M3 = 9
 """The local term g3, over sigma2_e and the variance of the estimate of sigma2_u / sigma2_e."""
-STATISTIC_COUNT = 10
+TOO_FAR = 10
+"""1 where no fit was made, because the kernel reaches beyond the neighbourhood that it was given."""
+STATISTIC_COUNT = 11
 """The number of columns."""
 
 
@@ -57,6 +59,10 @@ class Sites(NamedTuple):
             skip=np.zeros((count, 2), np.int64),
             own=np.full(count, -1, np.int64),
         )
+
+    def take(self, chosen: Ints | slice) -> "Sites":
+        """Return some of the sites."""
+        return Sites._make(field[chosen] for field in self)
 
 
 class LocalFits(NamedTuple):

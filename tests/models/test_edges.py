@@ -111,7 +111,7 @@ def test_every_gap_in_the_published_error_is_explained(model):
 def test_the_lattice_is_named_and_moves_nothing_much(model):
     study = small(0, size=600)
     exact, quick = (engine.fit(study, model, bandwidth=1, shortcuts=value) for value in ("off", "on"))
-    assert not exact.shortcuts and "Lattice" in quick.shortcuts[0]
+    assert not exact.shortcuts and any("Lattice" in text for text in quick.shortcuts)
     assert (abs(exact.estimates["mean"] - quick.estimates["mean"]) < 0.02 * exact.estimates["mean_rmse"]).all()
     close(quick.estimates["mean_rmse"], exact.estimates["mean_rmse"], relative=0.02)
 

@@ -10,17 +10,25 @@ from weakref import WeakKeyDictionary
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.errors import counted, listing
-from engine.messages import Message, marked_areas, warning
+from engine.messages import Message, marked_areas, shortcut, warning
 from engine.models.linear.estimator import Estimator, Tuning
 from engine.models.linear.model import LinearModel, TunedRegression
 from engine.models.options import OPTIONS, FitOptions
 from engine.models.protocol import Model, SurfaceModel
 from engine.numerics.bandwidth import BandwidthSelection, LeaveOut, kernel_of, select_bandwidth
 from engine.numerics.kernels import Kernel
+from engine.numerics.neighbourhoods import truncated
 from engine.parallel.runner import Runner
 
 _GLOBAL_REACH = {"gaussian": 4.0, "bisquare": 10.0}
 """Bandwidths, in radii of the sample, from which all units have about the same weight."""
+EXACT_UP_TO = 700
+"""Sampled units. In a larger sample, a local fit reads only the units near it."""
+_TRUNCATED = shortcut(
+    "truncated_kernel",
+    "Truncated kernel: each local fit leaves out the far units, which together weigh under a seventh of the nearest "
+    "one. Set shortcuts to off to use every unit in every fit.",
+)
 _AT_BOUND = {
     "upper": "The bandwidth search ended on its upper bound: local fits predict no better than one global fit, so the "
     "result is close to that of mq or eblup.",
@@ -33,6 +41,10 @@ _searches: WeakKeyDictionary[ModelData, dict[tuple[Kernel, LeaveOut], BandwidthS
 
 def kernel_for(options: FitOptions) -> Kernel:
     return kernel_of(options.bandwidth or 1.0, options.kernel, options.adaptive, options.guard)
+
+
+def _takes_shortcuts(data: ModelData, options: FitOptions) -> bool:
+    return {"auto": len(data.y) > EXACT_UP_TO, "on": True, "off": False}[options.shortcuts]
 
 
 class LocalModel(LinearModel, SurfaceModel):
@@ -53,16 +65,22 @@ class LocalModel(LinearModel, SurfaceModel):
 
     def _chosen_kernel(self, data: ModelData, options: FitOptions, runner: Runner) -> tuple[Kernel, list[Message]]:
         kernel = kernel_for(options)
+        messages = []
+        if _takes_shortcuts(data, options):
+            kernel = truncated(kernel, len(data.y))
+            messages.append(_TRUNCATED)
         if options.bandwidth is not None:
-            return kernel, []
+            return kernel, messages
         searches = _searches.setdefault(data, {})
         if (kernel, self.leave_out) not in searches:
             searches[kernel, self.leave_out] = select_bandwidth(data, kernel, self.leave_out, runner)
         found = searches[kernel, self.leave_out]
-        return kernel._replace(bandwidth=found.bandwidth), _about_search(data, found)
+        return kernel._replace(bandwidth=found.bandwidth), messages + _about_search(data, found)
 
     def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedRegression:
         tuned = self._tuned(study, data, options, runner)
+        if _takes_shortcuts(data, options):
+            tuned = replace(tuned, shortcuts=[shortcut(_TRUNCATED.code, "compared with a truncated kernel.")])
         spans_region = tuned.parameters["bandwidth"] > _GLOBAL_REACH[options.kernel] * data.radius
         only_local = set(self.options) - {*self.global_form.options, "kernel", "guard"}
         if spans_region and all(getattr(options, name) == OPTIONS[name].default for name in only_local):
@@ -74,6 +92,13 @@ def _about_search(data: ModelData, found: BandwidthSelection) -> list[Message]:
     messages = []
     if found.bound:
         messages.append(warning(f"bandwidth_at_{found.bound}_bound", _AT_BOUND[found.bound]))
+    if found.first_targets:
+        rest = "all" if found.targets == len(data.y) else f"a seeded {found.targets:,}"
+        text = (
+            f"Bandwidth search: wide bandwidths were ruled out by the errors at a seeded {found.first_targets:,} of "
+            f"the sampled units, and the others were scored at {rest}. Set shortcuts to off to score each at all."
+        )
+        messages.append(shortcut("bandwidth_on_part", text))
     if found.set_aside:
         units = list(found.set_aside)
         text = (

@@ -17,8 +17,10 @@ from engine.numerics.sites import EFFECT, SCALE, LocalFits, Sites
 
 _PROBES = 16
 """The units of an area at which a lattice is checked against exact fits."""
-_FEWEST_PLACES = 60
-"""An area with no more distinct places is fitted exactly."""
+_LATTICE_SHARE = 0.6
+"""All of an area's trial lattices together may take so many fits, as a share of its distinct places."""
+_CANCELLING = 4
+"""Errors of both signs cancel in an area's figures, so each unit's may be so many times what their mean may be."""
 _SHARE_STATISTICS = slice(SCALE)
 """The statistics that are shares of an area's units, and so cannot take the negative weights of a cubic."""
 
@@ -104,16 +106,16 @@ class LocalSmoother(BlockSmoother):
         units = block.units[part]
         shares = block.shares[part]
         area = units.area[0]
-        reach = self._reach(units)
-        places = 1 + int(_moves(units).sum())
-        if reach <= 0 or places <= _FEWEST_PLACES:
+        spare_fits = int(_LATTICE_SHARE * (1 + _moves(units).sum())) - _PROBES
+        if spare_fits < 2 * _PROBES or (reach := self._reach(units)) <= 0:
             return False
         probes = ((np.arange(_PROBES) + 0.5) * len(units) / _PROBES).astype(int)
         for spacing in (reach / 2, reach / 4, reach / 8):
-            found = lattice(units.coords, spacing, 3 * places // 4)
+            found = lattice(units.coords, spacing, spare_fits)
             if found is None:
                 return False
             nodes, interpolation = found
+            spare_fits -= len(nodes) + _PROBES
             totals = interpolation.T @ (units.X * shares[:, None])
             sites = Sites.at(
                 np.vstack([nodes, units.coords[probes]]),
@@ -122,7 +124,8 @@ class LocalSmoother(BlockSmoother):
             )
             solved = self.solve(sites, block.mode, int(block.with_weights))
             values = _row_products(units.X, interpolation @ solved.beta[:-_PROBES])
-            error = np.abs(values[probes] - _row_products(units.X[probes], solved.beta[-_PROBES:])).mean()
+            errors = values[probes] - _row_products(units.X[probes], solved.beta[-_PROBES:])
+            error = max(abs(errors.mean()), np.abs(errors).mean() / _CANCELLING)
             if error <= block.tolerance[area]:
                 out.values[part] = values
                 out.interpolation_error[row] = max(error * shares.sum(), 1e-300)

@@ -12,10 +12,12 @@ from engine.models.linear.prediction import Mode, predict
 from engine.numerics import local_mixed
 from engine.numerics.kernels import Kernel, PackedSample
 from engine.numerics.mixed import VarianceComponents
+from engine.numerics.neighbourhoods import Neighbourhood, Neighbourhoods
 from engine.numerics.sites import AREA_SQUARES, LocalFits, Sites
 from engine.numerics.weighted_mixed import effective_weights
 from engine.parallel.runner import Runner
 
+_EFFORT = 4.0
 _MOST_ROUNDS = 40
 _FIRST_RATIO = 0.1
 _LONGEST_SECANT_STEP = 20.0
@@ -24,26 +26,29 @@ _LONGEST_SECANT_STEP = 20.0
 @dataclass(frozen=True)
 class LocalMixedSmoother(LocalSmoother):
     effects: local_mixed.AreaEffects
+    around: Neighbourhoods
 
     @classmethod
     def of(cls, data: ModelData, kernel: Kernel, synthetic: bool, *, weighted: bool = True) -> LocalMixedSmoother:
         """Its variance ratios start at 0."""
         targets = data.nonsampled_means(data.frame_means(data.frame.X), data.sample.X)
-        segments = data.segments
-        effects = local_mixed.AreaEffects(
-            data.bounds, 0.0, not synthetic, targets, 0.0, segments.bounds, segments.area_bounds
-        )
+        effects = local_mixed.AreaEffects(data.sample.area, data.segments.of_unit, 0.0, 0.0, not synthetic, targets)
         weights = None
         if weighted and data.regression_weights is not None:
             weights = effective_weights(data.regression_weights, data.sample.area)
-        return cls(PackedSample.pack(data.sample.X, data.y, data.sample.coords, weights), kernel, data.bounds, effects)
+        sample = PackedSample.pack(data.sample.X, data.y, data.sample.coords, weights)
+        return cls(sample, kernel, data.bounds, effects, Neighbourhoods.of(sample, kernel))
 
     def with_ratios(self, area_ratio: float, cluster_ratio: float = 0.0) -> LocalMixedSmoother:
         return replace(self, effects=self.effects._replace(ratio=float(area_ratio), cluster_ratio=float(cluster_ratio)))
 
     def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
         effects = self.effects._replace(predicted=self.effects.predicted and mode == "fitted")
-        return local_mixed.fit_sites(self.sample, self.kernel, effects, sites, rows)
+
+        def solve_near(part: Neighbourhood, sites: Sites, rows: int) -> LocalFits:
+            return local_mixed.fit_sites(part, self.kernel, effects, sites, rows)
+
+        return self.around.fit_sites(solve_near, sites, rows, _EFFORT)
 
 
 def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, runner: Runner) -> VarianceComponents:

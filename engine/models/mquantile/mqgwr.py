@@ -25,19 +25,27 @@ from engine.numerics import local_quantile
 from engine.numerics.gwr import distance_weight_rows
 from engine.numerics.huber import HuberSettings
 from engine.numerics.kernels import Kernel
+from engine.numerics.local_orders import local_orders
+from engine.numerics.neighbourhoods import SCALE_POOL, Neighbourhood, Neighbourhoods
 from engine.numerics.quantile_lines import sandwich_covariance
 from engine.numerics.sites import SCALE, STATISTIC_COUNT, SUPPORT, LocalFits, Sites
 from engine.parallel.runner import Runner
 
-_SCAN_UP_TO = 3000
-"""Sampled units. In a larger sample, the whole grid is scanned only where lines are seen to cross."""
+_TOLERANCE = 0.02
+"""Robust scales: the Newton step that ends a fit, when shortcuts are taken. What remains after it is far less."""
+_EFFORT = 6.0
 FINE_GRID_UP_TO = 1000
 """Sampled units. A larger sample is placed on a coarse grid while the model is compared with others."""
 _COARSE_GRID = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+_SHORT_FITS = shortcut(
+    "short_fits",
+    f"Short fits: each local fit ends on a step of under {_TOLERANCE:.0%} of its robust scale, which is interpolated "
+    f"among at most {SCALE_POOL:,} units beyond the near ones. Set shortcuts to off to solve each exactly.",
+)
 _BISECTION = shortcut(
     "bisection",
-    "Bisection: the grid of quantiles was scanned only for a few units and those whose fits were seen to cross, so "
-    "the count of crossings is a lower limit. Set shortcuts to off to scan it for every unit.",
+    "Bisection: the grid of quantiles was scanned only where a line might come nearer to the unit's outcome, so the "
+    "count of crossings is a lower limit. Set shortcuts to off to scan all of it for every unit.",
 )
 
 
@@ -66,7 +74,7 @@ class Mqgwr(MQuantileModel, LocalModel):
             return super().tune(study, data, options, runner)
         tuned = super().tune(study, data, replace(options, grid=_COARSE_GRID), runner)
         coarse = shortcut("coarse_grid", f"compared on a grid of {len(_COARSE_GRID)} quantiles.")
-        return replace(tuned, shortcuts=[coarse])
+        return replace(tuned, shortcuts=[*tuned.shortcuts, coarse])
 
     def surface(self, request: SurfaceRequest) -> MqgwrCoefficients:
         lines = MQuantileLines.of(weighted_as_fitted(request.data, request.parameters), request.options)
@@ -78,14 +86,24 @@ class Mqgwr(MQuantileModel, LocalModel):
 class LocalLines(LocalSmoother):
     rule: HuberSettings
     theta: Floats
+    around: Neighbourhoods
 
     @classmethod
     def of(cls, lines: MQuantileLines, kernel: Kernel, theta: Floats) -> LocalLines:
-        return cls(lines.sample, kernel, lines.data.bounds, lines.rule, theta)
+        """With a truncated kernel, fits also end early."""
+        rule = lines.rule._replace(tolerance=_TOLERANCE if kernel.cutoff else 0.0)
+        around = Neighbourhoods.of(lines.sample, kernel, with_scale=True)
+        return cls(lines.sample, kernel, lines.data.bounds, rule, theta, around)
 
     def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
-        orders = self.theta[sites.area] if mode == "fitted" else np.full(len(sites.area), 0.5)
-        return local_quantile.fit_sites(self.sample, self.kernel, self.rule, sites, orders, rows)
+        def solve_near(part: Neighbourhood, sites: Sites, rows: int) -> LocalFits:
+            orders = self.theta[sites.area] if mode == "fitted" else np.full(len(sites.area), 0.5)
+            return local_quantile.fit_sites(part.units, self.kernel, self.rule, sites, orders, rows)
+
+        return self.around.fit_sites(solve_near, sites, rows, _EFFORT)
+
+    def place_units(self, grid: Floats, runner: Runner, *, scan: bool) -> UnitOrders:
+        return UnitOrders(*local_orders(self.around, self.rule, grid, runner, scan=scan))
 
 
 @dataclass(frozen=True)
@@ -93,23 +111,20 @@ class MqgwrEstimator(Estimator):
     kernel: Kernel
     options: FitOptions
 
-    def _place_units(self, lines: MQuantileLines, scan: bool, runner: Runner) -> UnitOrders:
-        return UnitOrders(
-            *local_quantile.local_orders(lines.sample, self.kernel, lines.rule, lines.grid, runner, scan=scan)
-        )
-
     def estimate(self, data: ModelData, runner: Runner) -> MQuantileRegression:
         lines = MQuantileLines.of(data, self.options)
+        smoother = LocalLines.of(lines, self.kernel, np.full(data.m, 0.5))
         scan = self.options.shortcuts == "off"
-        orders = self._place_units(lines, scan, runner.step(0.0, 0.5, "Finding each unit's quantile"))
-        if orders.crossed.any() and not scan and len(data.y) <= _SCAN_UP_TO:
+        may_repeat = not scan and not self.kernel.cutoff
+        runner = runner.step(0.0, 1.0, "Finding each unit's quantile")
+        orders = smoother.place_units(lines.grid, runner.step(0.0, 0.5 if may_repeat else 1.0), scan=scan)
+        if may_repeat and orders.crossed.any():
             # Where some lines are seen to cross, bisection misses more, and their units' q may lie elsewhere.
-            scan = True
-            orders = self._place_units(lines, scan, runner.step(0.5, 1.0, "Finding each unit's quantile"))
+            orders = smoother.place_units(lines.grid, runner.step(0.5, 1.0), scan=True)
         theta = lines.area_means(orders.q)
-        regression = lines.regression(LocalLines.of(lines, self.kernel, theta), orders, theta)
-        if orders.crossed.any() and not scan:
-            return replace(regression, messages=[*regression.messages, _BISECTION])
+        regression = lines.regression(replace(smoother, theta=theta), orders, theta)
+        if self.kernel.cutoff:
+            return replace(regression, messages=[*regression.messages, _SHORT_FITS, _BISECTION])
         return regression
 
 
