@@ -30,4 +30,4 @@ def warm_up() -> None:
             fit(study, model.name, indicators=["median"], threads=1)
     # Neighbourhoods are gathered only where some of the sample is out of reach.
     apart = replace(study, sample=replace(study.sample, coords=coords[:40] + 100 * (area[:40, None] == 0)))
-    fit(apart, "gweblup", bandwidth=1.0, shortcuts="on", threads=1)
+    fit(apart, "mqgwr-li", bandwidth=1.0, shortcuts="on", threads=1)

@@ -4,7 +4,7 @@ The fit for unit i leaves out all units at its location and in its cluster, or a
 eq. 10). Where the regression is weighted, so is the score.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -23,9 +23,6 @@ from engine.parallel.runner import Runner
 LeaveOut = Literal["location", "area"]
 _MAX_SET_ASIDE = 3
 _MAX_GRID_POINTS = 24
-_TOLERANCE = 2e-4
-_ROUGH_TOLERANCE = 2e-3
-"""Of the log bandwidth: for an exact search, and for one with a truncated kernel."""
 _EFFORT = 1.5
 _FIRST_TARGETS = 500
 _PLAINLY = 2.0
@@ -116,7 +113,7 @@ class _CrossValidation:
 
     def at(self, bandwidth: float) -> Neighbourhoods:
         """Return the sample under this bandwidth."""
-        return self.around._replace(kernel=self.kernel._replace(bandwidth=bandwidth))
+        return replace(self.around, kernel=self.kernel._replace(bandwidth=bandwidth))
 
     def score(self, log_bandwidth: float) -> float:
         """Return the sum of the counted units' squared left-out errors."""
@@ -187,8 +184,8 @@ def _widest_bandwidth(data: ModelData, kernel: Kernel) -> float:
 def _first_look(look: _CrossValidation, log_widest: float) -> tuple[float, int]:
     """Return the log bandwidth from which the search must descend, and how many units it can afford to predict."""
     log_start = look.widest_plausible(log_widest)
-    within_reach = look.at(look.bandwidth(log_start)).units_within_reach(look.sites.coords)
-    return log_start, min(len(look.y), max(_FEWEST_TARGETS, int(_MOST_PAIRS / max(within_reach, 1))))
+    within_reach = look.at(look.bandwidth(log_start)).within_reach
+    return log_start, min(len(look.y), max(_FEWEST_TARGETS, int(_MOST_PAIRS / within_reach)))
 
 
 def select_bandwidth(data: ModelData, kernel: Kernel, leave: LeaveOut, runner: Runner) -> BandwidthSelection:
@@ -224,6 +221,6 @@ def select_bandwidth(data: ModelData, kernel: Kernel, leave: LeaveOut, runner: R
     best = grid[int(np.argmin(scores))]
     bound = bound_reached(best, lower=grid[-1], upper=grid[0])
     if not bound:
-        best = refine(validation.score, grid, scores, _ROUGH_TOLERANCE if kernel.cutoff else _TOLERANCE)
+        best = refine(validation.score, grid, scores, 2e-4)
     curve = {b: float(errors @ validation.counted) for b, errors in sorted(validation.squared_errors.items())}
     return BandwidthSelection(validation.bandwidth(best), curve, bound, tuple(set_aside), targets, first_targets)

@@ -16,8 +16,6 @@ from engine.numerics.sites import FAILED, SCALE, STATISTIC_COUNT, TOO_FAR
 from engine.parallel.runner import Runner
 
 _UNITS_ALWAYS_SCANNED = 60
-_STEADY_RISE = 0.5
-"""Between two orders, a unit's fit is taken to be monotone if it rises by this share of the local mean fit's rise."""
 _EFFORT_OF_A_FIT = 3.0
 _FITS_OF_A_SEARCH = 10
 _ROUGH_CROSSING = 0.1
@@ -29,7 +27,8 @@ class Placing(NamedTuple):
 
     grid: Floats
     steady_rise: float
-    """With 0, the whole grid is scanned for a unit whose fits are out of order. Otherwise see ``_STEADY_RISE``."""
+    """Between two orders, a unit's fit is taken to be monotone if it rises by this share of the local mean fit's
+    rise. With 0, the whole grid is scanned for a unit whose fits are out of order."""
 
 
 class _Curve(NamedTuple):
@@ -226,20 +225,19 @@ def _orders_of(
 
 
 def local_orders(
-    around: Neighbourhoods, rule: HuberSettings, grid: Floats, runner: Runner, *, scan: bool = False
+    around: Neighbourhoods, rule: HuberSettings, placing: Placing, runner: Runner, *, scan: bool = False
 ) -> tuple[Floats, Flags, Flags]:
     """Return each sampled unit's q at its own location, whether its lines cross, and whether a fit failed.
 
-    Bisection needs 7 fits for a grid of 99. Exact fits scan the whole grid where those 7 are out of order, and also
-    for a few units of all ranks of y, since bisection alone sees only about one crossing in ten. Fits that may end
-    early go on only to the orders that could change the unit's q.
+    Bisection needs 7 fits for a grid of 99. Given a steady rise, only the orders that could change the unit's q follow.
+    Otherwise the whole grid is scanned where those 7 are out of order, and also for a few units of all ranks of y,
+    since bisection alone sees only about one crossing in ten.
     """
     n = len(around.everyone)
     rank_step = 1 if scan else max(1, n // _UNITS_ALWAYS_SCANNED)
     scanned = np.zeros(n, bool)
     scanned[np.argsort(around.sample.y[:n])[::rank_step]] = True
-    placing = Placing(grid, _STEADY_RISE if rule.tolerance else 0.0)
-    effort = _EFFORT_OF_A_FIT * (len(grid) if scan else _FITS_OF_A_SEARCH)
+    effort = _EFFORT_OF_A_FIT * (len(placing.grid) if scan else _FITS_OF_A_SEARCH)
     tasks = around.tasks(around.everyone, effort, most=max(n // 12, 32))
     found = runner.map(_orders_of, (around, rule, placing, scanned, effort), tasks)
     place = np.argsort(np.concatenate(tasks))

@@ -7,6 +7,8 @@ widened or an adaptive one may, and that site is fitted again with a longer hori
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from engine.data.sorted_units import spatial_order
 from engine.numerics.compiled import kernel, kernel_part
 from engine.numerics.kernels import PADDING, Kernel, PackedSample
 from engine.numerics.sites import TOO_FAR, LocalFits, Sites
+from engine.numerics.sparse_weights import DenseWeights, SparseWeights
 
 SCALE_POOL = 4096
 """The most units that stand for the whole sample in a robust scale."""
@@ -25,12 +28,19 @@ _HORIZON_MARGIN = 1.07
 _HORIZON_GROWTH = 1.5
 _COST_OF_A_PART = 3e5
 """What it costs to set a neighbourhood up, in about nanoseconds."""
-_COST_OF_A_TASK = 1e8
+COST_OF_A_TASK = 1.5e8
+_PROBES = 24
+_DENSE_UP_TO = 4096
 
 
 def truncated(weights: Kernel, n: int) -> Kernel:
     """Return the kernel with a cutoff at which all n units together would weigh under a seventh of the nearest one."""
     return weights._replace(cutoff=float(np.log(n) + _CUTOFF_MARGIN))
+
+
+def cost_factor(p: int) -> float:
+    """Return about how many times as long a local fit takes with p coefficients as with very few."""
+    return 1 + p**2 / 50
 
 
 def scale_pool(X: Floats, y: Floats) -> Ints:
@@ -49,6 +59,12 @@ class Neighbourhood(NamedTuple):
     units: PackedSample
     index: Ints
     """Each near unit's place in the whole sample."""
+
+    def take(self, values: Floats) -> Floats:
+        """Return the near units' values, of those given for the whole sample, with zeros for the padding."""
+        out = np.zeros((self.units.near, *values.shape[1:]))
+        out[: len(self.index)] = values[self.index]
+        return out
 
     def local(self, sites: Sites, row: Ints) -> Sites:
         """Return the sites with their sampled units numbered as they are here, and with new rows."""
@@ -92,7 +108,8 @@ def _gather(sample: PackedSample, near: Ints, far: Ints, out: PackedSample) -> N
     _gather_row(sample.case_weights, near, far[:0], out.near, 0.0, out.case_weights[: out.near])
 
 
-class Neighbourhoods(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Neighbourhoods:
     """A sample, and what is needed to cut it up for a kernel. Without a cutoff, all sites get the whole of it."""
 
     sample: PackedSample
@@ -127,28 +144,39 @@ class Neighbourhoods(NamedTuple):
         reach = self.bandwidth_at(point) * (1.0 if self.kernel.bisquare else np.sqrt(2 * self.kernel.cutoff))
         return float(reach * _HORIZON_MARGIN ** (3 if self.kernel.adaptive else 1))
 
-    def units_within_reach(self, coords: Floats) -> float:
-        """Return about how many units a fit reads, on average over a few of these points."""
+    @cached_property
+    def within_reach(self) -> int:
+        """About how many units a fit reads, on average over a few of the sample's own locations."""
+        n = len(self.everyone)
         if not self.kernel.cutoff:
-            return len(self.everyone)
-        points = coords[:: 1 + len(coords) // 16]
+            return n
+        points = self.coords(self.everyone[:: 1 + n // _PROBES])
         near = (self._select(self.everyone, np.array([point, point]), self._first_horizon(point)) for point in points)
-        return sum(map(len, near)) / len(points)
+        return 1 + sum(map(len, near)) // len(points)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether rows of linear weights come as a sparse matrix."""
+        n = len(self.everyone)
+        return n > _DENSE_UP_TO and 3 * self.within_reach < n
+
+    def cost_of_a_fit(self, effort: float) -> float:
+        """Return about how many nanoseconds a solver takes at one site. See ``visit`` for the effort."""
+        return self._scaled(effort) * self.within_reach
 
     def coords(self, units: Ints) -> Floats:
         """Return the locations of some sampled units."""
         return np.column_stack([self.sample.east[units], self.sample.north[units]])
 
     def _scaled(self, effort: float) -> float:
-        return effort * (1 + len(self.sample.X) ** 2 / 50)
+        return effort * cost_factor(len(self.sample.X))
 
     def tasks(self, units: Ints, effort: float, most: int) -> list[Ints]:
         """Cut some sampled units into tasks of at most so many, and short enough for a job to be cancelled."""
-        coords = self.coords(units)
         if self.kernel.cutoff:
-            units = units[spatial_order(coords, np.zeros(len(units), np.int64))]
-        cost = self._scaled(effort) * max(self.units_within_reach(coords), 1)
-        return np.array_split(units, math.ceil(len(units) / np.clip(_COST_OF_A_TASK // cost, 1, most)))
+            units = units[spatial_order(self.coords(units), np.zeros(len(units), np.int64))]
+        size = np.clip(COST_OF_A_TASK // self.cost_of_a_fit(effort), 1, most)
+        return np.array_split(units, math.ceil(len(units) / size))
 
     def _gathered(self, near: Ints, box: Floats, horizon: float) -> Neighbourhood:
         n = len(self.everyone)
@@ -162,22 +190,22 @@ class Neighbourhoods(NamedTuple):
         return Neighbourhood(units, near)
 
     def _parts(
-        self, coords: Floats, chosen: Ints, candidates: Ints, horizon: float, effort: float
+        self, axes: Floats, chosen: Ints, candidates: Ints, horizon: float, effort: float
     ) -> Iterator[tuple[Ints, Neighbourhood]]:
         """Halve the chosen sites for as long as smaller neighbourhoods save more than they cost to set up."""
-        points = coords[chosen]
-        box = np.array([points.min(axis=0), points.max(axis=0)])
+        points = axes.take(chosen, axis=1)
+        box = np.array([points.min(axis=1), points.max(axis=1)])
         near = self._select(candidates, box, horizon)
         sides = box[1] - box[0]
         axis = int(sides[1] > sides[0])
-        is_lower = points[:, axis] <= box[0, axis] + sides[axis] / 2
+        is_lower = points[axis] <= box[0, axis] + sides[axis] / 2
         share_saved = sides[axis] / 2 / (2 * horizon + sides[axis])
         set_up = _COST_OF_A_PART + 2 * (len(self.sample.X) + 5) * (len(near) + len(self.pool))
         if share_saved * len(chosen) * len(near) * effort <= set_up or is_lower.all():
             yield chosen, self._gathered(near, box, horizon)
             return
         for half in (chosen[is_lower], chosen[~is_lower]):
-            yield from self._parts(coords, half, near, horizon, effort)
+            yield from self._parts(axes, half, near, horizon, effort)
 
     def visit(self, coords: Floats, work: Callable[[Ints, Neighbourhood], Flags], effort: float) -> None:
         """Call ``work`` with some sites' numbers and their neighbourhood, until it has done every site.
@@ -190,8 +218,9 @@ class Neighbourhoods(NamedTuple):
         if not horizon:
             work(pending, Neighbourhood(self.sample, self.everyone))
             return
+        axes = coords.T.copy()
         while len(pending):
-            parts = self._parts(coords, pending, self.everyone, horizon, self._scaled(effort))
+            parts = self._parts(axes, pending, self.everyone, horizon, self._scaled(effort))
             pending = np.sort(np.concatenate([chosen[work(chosen, part)] for chosen, part in parts]))
             horizon *= _HORIZON_GROWTH
 
@@ -201,7 +230,8 @@ class Neighbourhoods(NamedTuple):
         """Put together a solver's fits, and its ``rows`` rows of linear weights, from all the neighbourhoods."""
         if not self.kernel.cutoff:
             return solve(Neighbourhood(self.sample, self.everyone), sites, rows)
-        out = LocalFits.empty(sites, rows, len(self.sample.y))
+        out = LocalFits.empty(sites, 0, 0)
+        weights = (SparseWeights if self.is_sparse and rows else DenseWeights)(rows, len(self.everyone))
 
         def work(chosen: Ints, part: Neighbourhood) -> Flags:
             some = sites.take(chosen)
@@ -211,15 +241,8 @@ class Neighbourhoods(NamedTuple):
             out.statistics[chosen] = found.statistics
             out.leverage[chosen] = found.leverage
             if rows:
-                _add_rows(found.weights, used, part.index, out.weights)
+                weights.add(found.weights, used, part.index)
             return found.statistics[:, TOO_FAR] > 0
 
         self.visit(sites.coords, work, effort)
-        return out
-
-
-@kernel
-def _add_rows(added: Floats, rows: Ints, columns: Ints, out: Floats) -> None:
-    for r in range(len(rows)):
-        for i in range(len(columns)):
-            out[rows[r], columns[i]] += added[r, i]
+        return out._replace(weights=weights.matrix())

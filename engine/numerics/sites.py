@@ -1,6 +1,6 @@
 """What a local solver is asked, and what it answers."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,9 +60,9 @@ class Sites(NamedTuple):
             own=np.full(count, -1, np.int64),
         )
 
-    def take(self, chosen: Ints | slice) -> "Sites":
+    def take(self, chosen: Ints) -> "Sites":
         """Return some of the sites."""
-        return Sites._make(field[chosen] for field in self)
+        return Sites._make(field.take(chosen, axis=0) for field in self)
 
 
 class LocalFits(NamedTuple):
@@ -71,8 +71,8 @@ class LocalFits(NamedTuple):
     beta: Floats
     statistics: Floats
     """(sites, FACTS): the columns are named above."""
-    weights: Floats
-    """(rows, padded n): linear weights on the sample's y. With no rows, none are worked out."""
+    weights: Any
+    """Rows of linear weights on the sample's y, which may be padded or sparse. With no rows, none are worked out."""
     leverage: Floats
     """For a site with an own unit, the sum of squares of that unit's row of I - H."""
 

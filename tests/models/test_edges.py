@@ -206,7 +206,8 @@ def test_every_local_fit_converges_on_real_prices(shared):
 
 
 @pytest.mark.slow
-def test_crossings_that_bisection_cannot_see_still_lead_to_a_whole_scan(shared):
+def test_crossings_that_bisection_cannot_see_still_lead_to_a_whole_scan(shared, monkeypatch):
+    monkeypatch.setattr("engine.models.linear.local_model.EXACT_UP_TO", np.inf)
     units = shared / "data" / "bonanza_forest" / "units.csv"
     whole = engine.load_study(
         units, population=units, formula="canopy_height ~ tree_cover", area="area", coords=("x", "y"), crs="planar"

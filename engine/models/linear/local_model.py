@@ -17,17 +17,19 @@ from engine.models.options import OPTIONS, FitOptions
 from engine.models.protocol import Model, SurfaceModel
 from engine.numerics.bandwidth import BandwidthSelection, LeaveOut, kernel_of, select_bandwidth
 from engine.numerics.kernels import Kernel
-from engine.numerics.neighbourhoods import truncated
+from engine.numerics.neighbourhoods import cost_factor, truncated
 from engine.parallel.runner import Runner
 
 _GLOBAL_REACH = {"gaussian": 4.0, "bisquare": 10.0}
 """Bandwidths, in radii of the sample, from which all units have about the same weight."""
-EXACT_UP_TO = 700
-"""Sampled units. In a larger sample, a local fit reads only the units near it."""
+EXACT_UP_TO = 1e8
+"""Local fits times the sampled units that each reads, allowing for many covariates."""
+_FITS_OF_A_SAMPLED_UNIT = 100
+"""At worst, one for each order of the grid."""
 _TRUNCATED = shortcut(
     "truncated_kernel",
     "Truncated kernel: each local fit leaves out the far units, which together weigh under a seventh of the nearest "
-    "one. Set shortcuts to off to use every unit in every fit.",
+    "one, and errors leave out negligible weights. Set shortcuts to off to use every unit in every fit.",
 )
 _AT_BOUND = {
     "upper": "The bandwidth search ended on its upper bound: local fits predict no better than one global fit, so the "
@@ -44,7 +46,9 @@ def kernel_for(options: FitOptions) -> Kernel:
 
 
 def _takes_shortcuts(data: ModelData, options: FitOptions) -> bool:
-    return {"auto": len(data.y) > EXACT_UP_TO, "on": True, "off": False}[options.shortcuts]
+    n, p = data.sample.X.shape
+    work = (_FITS_OF_A_SAMPLED_UNIT * n + len(data.frame)) * n * cost_factor(p)
+    return {"auto": work > EXACT_UP_TO, "on": True, "off": False}[options.shortcuts]
 
 
 class LocalModel(LinearModel, SurfaceModel):

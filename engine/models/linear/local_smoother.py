@@ -1,7 +1,8 @@
 """Regressions whose coefficients vary with location: fitted at each distinct place, or interpolated from a lattice."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,15 +11,23 @@ from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
 from engine.messages import Message
 from engine.models.linear.local_cautions import about_local_fits
-from engine.models.linear.prediction import Block, BlockSmoother, Mode, Prediction
+from engine.models.linear.prediction import WEIGHTS_KEPT, Block, BlockSmoother, Mode, Prediction
 from engine.numerics.kernels import Kernel, PackedSample
 from engine.numerics.lattice import lattice
+from engine.numerics.neighbourhoods import COST_OF_A_TASK, Neighbourhoods
 from engine.numerics.sites import EFFECT, SCALE, LocalFits, Sites
+from engine.uncertainty.weight_rows import WeightRows
 
 _PROBES = 16
 """The units of an area at which a lattice is checked against exact fits."""
-_LATTICE_SHARE = 0.6
+LATTICE_SHARE = 0.6
 """All of an area's trial lattices together may take so many fits, as a share of its distinct places."""
+_FEWEST_NODES = 16
+_COST_OF_A_LATTICE = 4e5
+"""In about nanoseconds."""
+_FITS_OF_A_LARGE_AREA = 100
+_LATTICE_SAVING = 4
+"""The least factor by which a lattice is expected to shorten a block."""
 _CANCELLING = 4
 """Errors of both signs cancel in an area's figures, so each unit's may be so many times what their mean may be."""
 _SHARE_STATISTICS = slice(SCALE)
@@ -37,9 +46,19 @@ def _row_products(X: Floats, beta: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class LocalSmoother(BlockSmoother):
-    sample: PackedSample
-    kernel: Kernel
+    around: Neighbourhoods
     bounds: Ints
+
+    effort: ClassVar[float]
+    """About how many nanoseconds a fit takes for each unit that it reads."""
+
+    @property
+    def sample(self) -> PackedSample:
+        return self.around.sample
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.around.kernel
 
     @property
     def n(self) -> int:
@@ -50,21 +69,48 @@ class LocalSmoother(BlockSmoother):
         """Fit at the sites, and sum their linear weights into that many rows."""
 
     def cautions(self, data: ModelData, happened: Flags) -> list[Message]:
-        return about_local_fits(data, self.sample, self.kernel, happened)
+        return about_local_fits(data, self.around, happened)
+
+    def weights_per_row(self, n: int) -> int:
+        return self.around.within_reach if self.around.is_sparse else n
+
+    def _fits_a_task(self) -> int:
+        return max(int(COST_OF_A_TASK / self.around.cost_of_a_fit(self.effort)), 1)
+
+    def largest_block(self, n: int, interpolated: bool) -> int:
+        return min(_LATTICE_SAVING * self._fits_a_task(), 16384) if interpolated else self._fits_a_task()
+
+    def rows_at_once(self, data: ModelData) -> int:
+        """Weights that were not kept take their fits again."""
+        most = super().rows_at_once(data)
+        if data.m * self.weights_per_row(self.n) <= WEIGHTS_KEPT:
+            return most
+        fits_an_area = min(max(len(data.frame), self.n) / data.m, _FITS_OF_A_LARGE_AREA)
+        return int(np.clip(2 * self._fits_a_task() / fits_an_area, 1, most))
 
     def predict(self, block: Block) -> Prediction:
         areas, bounds = block.groups()
-        out = Prediction.for_block(block, len(areas), self.n)
+        out = Prediction.for_block(block, len(areas), 0)
         row = np.repeat(np.arange(len(areas)), np.diff(bounds))
-        if block.tolerance is None:
-            self._predict_exactly(block, slice(None), row, out)
-            return out
-        done = np.array([self._interpolate(block, slice(*bounds[r : r + 2]), r, out) for r in range(len(areas))])
+        pieces = []
+        done = np.zeros(len(areas), bool)
+        if block.tolerance is not None:
+            for r in np.flatnonzero(self._spare_fits(np.diff(bounds)) >= _FEWEST_NODES):
+                if (solved := self._interpolate(block, slice(*bounds[r : r + 2]), r, out)) is not None:
+                    done[r] = True
+                    pieces.append((np.array([r]), solved))
         if not done.all():
-            self._predict_exactly(block, np.flatnonzero(~done[row]), row, out)
-        return out
+            chosen = np.flatnonzero(~done[row]) if done.any() else slice(None)
+            pieces.append((np.arange(len(areas)), self._predict_exactly(block, chosen, row, out)))
+        if not block.with_weights:
+            return out
+        rows = [(positions, WeightRows.of(self._unpadded(solved.weights))) for positions, solved in pieces]
+        return replace(out, linear_weights=WeightRows.gathered(len(areas), rows) if done.any() else rows[0][1])
 
-    def _predict_exactly(self, block: Block, chosen: slice | Ints, row: Ints, out: Prediction) -> None:
+    def _unpadded(self, weights: Any) -> Any:
+        return weights if weights.shape[1] == self.n else weights[:, : self.n]
+
+    def _predict_exactly(self, block: Block, chosen: slice | Ints, row: Ints, out: Prediction) -> LocalFits:
         """Units of one area at one place share a fit, unless each needs its own leverage."""
         units = block.units[chosen]
         row = row[chosen]
@@ -83,37 +129,33 @@ class LocalSmoother(BlockSmoother):
         out.values[chosen] = _row_products(units.X, solved.beta[np.cumsum(is_new_site) - 1])
         if block.first_sampled is not None:
             out.leverage[:] = solved.leverage
-        if block.with_weights:
-            out.linear_weights[:] += solved.weights[:, : self.n]
         solved.beta[:, 0] -= solved.statistics[:, EFFECT]
         site_bounds = np.searchsorted(sites.row, np.arange(areas + 1))
         out.coefficients[:] += area_sums(solved.beta * totals[:, :1], site_bounds)
         out.statistics[:] += area_sums(solved.statistics * totals[:, :1], site_bounds)
+        return solved
 
-    def _reach(self, units: SortedUnits) -> float:
-        """Return the distance over which the coefficients near these units can change."""
-        reach = self.kernel.bandwidth
-        if self.kernel.adaptive:
-            east, north = units.coords[len(units) // 2]
-            distances = np.hypot(self.sample.east[: self.n] - east, self.sample.north[: self.n] - north)
-            rank = min(int(reach), self.n) - 1
-            reach = np.partition(distances, rank)[rank]
-        return float(reach / 2.5 if self.kernel.bisquare else reach)
+    def _spare_fits(self, places: Ints) -> Ints:
+        """Return how many fits an area's lattices may take. Setting one up costs as much as some fits do."""
+        set_up = min(_COST_OF_A_LATTICE / self.around.cost_of_a_fit(self.effort), _FITS_OF_A_LARGE_AREA)
+        return (LATTICE_SHARE * places - set_up).astype(int) - _PROBES
 
-    def _interpolate(self, block: Block, part: slice, row: int, out: Prediction) -> bool:
+    def _interpolate(self, block: Block, part: slice, row: int, out: Prediction) -> LocalFits | None:
         """Interpolate one area, if a lattice saves work and agrees with exact fits at a few of its units."""
         assert block.tolerance is not None
         units = block.units[part]
         shares = block.shares[part]
         area = units.area[0]
-        spare_fits = int(_LATTICE_SHARE * (1 + _moves(units).sum())) - _PROBES
-        if spare_fits < 2 * _PROBES or (reach := self._reach(units)) <= 0:
-            return False
+        spare_fits = int(self._spare_fits(1 + _moves(units).sum()))
+        # The coefficients can change over about this distance.
+        reach = self.around.bandwidth_at(units.coords[len(units) // 2]) / (2.5 if self.kernel.bisquare else 1.0)
+        if reach <= 0 or spare_fits < _FEWEST_NODES:
+            return None
         probes = ((np.arange(_PROBES) + 0.5) * len(units) / _PROBES).astype(int)
         for spacing in (reach / 2, reach / 4, reach / 8):
             found = lattice(units.coords, spacing, spare_fits)
             if found is None:
-                return False
+                return None
             nodes, interpolation = found
             spare_fits -= len(nodes) + _PROBES
             totals = interpolation.T @ (units.X * shares[:, None])
@@ -130,8 +172,8 @@ class LocalSmoother(BlockSmoother):
                 out.values[part] = values
                 out.interpolation_error[row] = max(error * shares.sum(), 1e-300)
                 self._average_nodes(solved, totals[:, 0], shares.sum(), row, out)
-                return True
-        return False
+                return solved
+        return None
 
     def _average_nodes(
         self, solved: LocalFits, node_shares: Floats, total_share: float, row: int, out: Prediction
@@ -142,8 +184,6 @@ class LocalSmoother(BlockSmoother):
         out.statistics[row, _SHARE_STATISTICS] = sizes @ statistics[:, _SHARE_STATISTICS] * (total_share / sizes.sum())
         out.coefficients[row] = node_shares @ solved.beta[:-_PROBES]
         out.coefficients[row, 0] -= out.statistics[row, EFFECT]
-        if len(solved.weights):
-            out.linear_weights[row] = solved.weights[0, : self.n]
 
     def solve_at(self, coords: Floats) -> LocalFits:
         """Return the fits of the first area's model at some points."""

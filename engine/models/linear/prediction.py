@@ -121,6 +121,10 @@ class BlockSmoother(Smoother):
         """Return about how many numbers a group's weights take. It is less than n if they are sparse."""
         return n
 
+    def rows_at_once(self, data: ModelData) -> int:
+        """Return the most groups whose weights are made, or reduced, together. It is the same for every pass."""
+        return max(WEIGHTS_AT_ONCE // self.weights_per_row(len(data.y)), 1)
+
     def largest_block(self, n: int, interpolated: bool) -> int:
         """Return the most units that a block should have."""
         return 16384 if interpolated else max(256, int(2e7 / self.weights_per_row(n)))
@@ -128,8 +132,8 @@ class BlockSmoother(Smoother):
     def predict_all(self, data: ModelData, whole: Block, bounds: Ints, runner: Runner) -> Prediction:
         n = len(data.y)
         count = len(bounds) - 1
-        size = int(np.clip(len(whole.units) // 16, 150, self.largest_block(n, whole.tolerance is not None)))
-        most_rows = max(WEIGHTS_AT_ONCE // self.weights_per_row(n), 1) if whole.with_weights else count
+        size = min(max(len(whole.units) // 16, 150), self.largest_block(n, whole.tolerance is not None))
+        most_rows = self.rows_at_once(data) if whole.with_weights else count
         group_bounds = np.searchsorted(whole.group, np.arange(count + 1))
         cuts = _block_cuts(whole.units.bounds(data.m), size, whole.group, group_bounds, most_rows)
         rows = [slice(start, end) for start, end in pairwise(cuts)]

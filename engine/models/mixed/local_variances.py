@@ -17,8 +17,10 @@ from engine.numerics.sites import AREA_SQUARES, LocalFits, Sites
 from engine.numerics.weighted_mixed import effective_weights
 from engine.parallel.runner import Runner
 
-_EFFORT = 4.0
 _MOST_ROUNDS = 40
+_TOLERANCE = 1e-8
+_ROUGH_TOLERANCE = 1e-3
+"""Of the ratio's relative change: in an exact fit, and with a truncated kernel."""
 _FIRST_RATIO = 0.1
 _LONGEST_SECANT_STEP = 20.0
 
@@ -26,7 +28,8 @@ _LONGEST_SECANT_STEP = 20.0
 @dataclass(frozen=True)
 class LocalMixedSmoother(LocalSmoother):
     effects: local_mixed.AreaEffects
-    around: Neighbourhoods
+
+    effort = 5.0
 
     @classmethod
     def of(cls, data: ModelData, kernel: Kernel, synthetic: bool, *, weighted: bool = True) -> LocalMixedSmoother:
@@ -37,7 +40,7 @@ class LocalMixedSmoother(LocalSmoother):
         if weighted and data.regression_weights is not None:
             weights = effective_weights(data.regression_weights, data.sample.area)
         sample = PackedSample.pack(data.sample.X, data.y, data.sample.coords, weights)
-        return cls(sample, kernel, data.bounds, effects, Neighbourhoods.of(sample, kernel))
+        return cls(Neighbourhoods.of(sample, kernel), data.bounds, effects)
 
     def with_ratios(self, area_ratio: float, cluster_ratio: float = 0.0) -> LocalMixedSmoother:
         return replace(self, effects=self.effects._replace(ratio=float(area_ratio), cluster_ratio=float(cluster_ratio)))
@@ -48,7 +51,7 @@ class LocalMixedSmoother(LocalSmoother):
         def solve_near(part: Neighbourhood, sites: Sites, rows: int) -> LocalFits:
             return local_mixed.fit_sites(part, self.kernel, effects, sites, rows)
 
-        return self.around.fit_sites(solve_near, sites, rows, _EFFORT)
+        return self.around.fit_sites(solve_near, sites, rows, self.effort)
 
 
 def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, runner: Runner) -> VarianceComponents:
@@ -58,7 +61,8 @@ def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, run
     """
     sampled = data.is_sampled
     equal_shares = 1 / data.sample_sizes[data.sample.area]
-    fitted = predict(smoother, data, data.sample, runner, mode="synthetic", with_weights=reml, shares=equal_shares)
+    step = runner.step(0.0, 0.5)
+    fitted = predict(smoother, data, data.sample, step, mode="synthetic", with_weights=reml, shares=equal_shares)
     residuals = data.y - fitted.values
     means = data.area_sums(residuals) / np.maximum(data.sample_sizes, 1)
     n = data.sample_sizes[sampled]
@@ -68,7 +72,7 @@ def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, run
     if reml:
         between = fitted.weights.of_residuals(equal_shares).in_one_pass(
             lambda each: np.column_stack([each.area_effect_variance(np.ones(data.m)), each.variance()])[sampled],
-            runner.step(1.0, 1.0),
+            runner.step(0.5, 1.0),
         )
         within = np.array([n @ fitted.statistics[sampled, AREA_SQUARES], fitted.leverage.sum()]) - n @ between
     precision = n / (1 + smoother.effects.ratio * n)
@@ -87,13 +91,14 @@ def estimate_variances(
     data: ModelData, smoother: LocalMixedSmoother, reml: bool, runner: Runner
 ) -> tuple[VarianceComponents, bool]:
     """Alternate between local coefficients and variances, as the paper does, with secant steps to the fixed point."""
+    tolerance = _ROUGH_TOLERANCE if smoother.kernel.cutoff else _TOLERANCE
     ratio = _FIRST_RATIO
     last_ratio = last_move = 0.0
     for done in range(_MOST_ROUNDS):
         step = runner.step(1 - 0.75**done, 1 - 0.75 ** (done + 1))
         found = _scoring_step(data, smoother.with_ratios(ratio), reml, step)
         move = found.area_ratio - ratio
-        if abs(move) <= 1e-8 * (found.area_ratio + 1e-3):
+        if abs(move) <= tolerance * (found.area_ratio + 1e-3):
             return found, True
         stride = 1.0
         if done and last_move != move and found.area_ratio > 0:

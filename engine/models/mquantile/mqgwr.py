@@ -25,21 +25,22 @@ from engine.numerics import local_quantile
 from engine.numerics.gwr import distance_weight_rows
 from engine.numerics.huber import HuberSettings
 from engine.numerics.kernels import Kernel
-from engine.numerics.local_orders import local_orders
+from engine.numerics.local_orders import Placing, local_orders
 from engine.numerics.neighbourhoods import SCALE_POOL, Neighbourhood, Neighbourhoods
 from engine.numerics.quantile_lines import sandwich_covariance
 from engine.numerics.sites import SCALE, STATISTIC_COUNT, SUPPORT, LocalFits, Sites
 from engine.parallel.runner import Runner
 
-_TOLERANCE = 0.02
+LAST_STEP = 0.02
 """Robust scales: the Newton step that ends a fit, when shortcuts are taken. What remains after it is far less."""
-_EFFORT = 6.0
+STEADY_RISE = 0.75
+"""See ``Placing``."""
 FINE_GRID_UP_TO = 1000
 """Sampled units. A larger sample is placed on a coarse grid while the model is compared with others."""
 _COARSE_GRID = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _SHORT_FITS = shortcut(
     "short_fits",
-    f"Short fits: each local fit ends on a step of under {_TOLERANCE:.0%} of its robust scale, which is interpolated "
+    f"Short fits: each local fit ends on a step of under {LAST_STEP:.0%} of its robust scale, which is interpolated "
     f"among at most {SCALE_POOL:,} units beyond the near ones. Set shortcuts to off to solve each exactly.",
 )
 _BISECTION = shortcut(
@@ -86,24 +87,26 @@ class Mqgwr(MQuantileModel, LocalModel):
 class LocalLines(LocalSmoother):
     rule: HuberSettings
     theta: Floats
-    around: Neighbourhoods
+
+    effort = 6.0
 
     @classmethod
     def of(cls, lines: MQuantileLines, kernel: Kernel, theta: Floats) -> LocalLines:
         """With a truncated kernel, fits also end early."""
-        rule = lines.rule._replace(tolerance=_TOLERANCE if kernel.cutoff else 0.0)
+        rule = lines.rule._replace(tolerance=LAST_STEP if kernel.cutoff else 0.0)
         around = Neighbourhoods.of(lines.sample, kernel, with_scale=True)
-        return cls(lines.sample, kernel, lines.data.bounds, rule, theta, around)
+        return cls(around, lines.data.bounds, rule, theta)
 
     def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
         def solve_near(part: Neighbourhood, sites: Sites, rows: int) -> LocalFits:
             orders = self.theta[sites.area] if mode == "fitted" else np.full(len(sites.area), 0.5)
             return local_quantile.fit_sites(part.units, self.kernel, self.rule, sites, orders, rows)
 
-        return self.around.fit_sites(solve_near, sites, rows, _EFFORT)
+        return self.around.fit_sites(solve_near, sites, rows, self.effort)
 
     def place_units(self, grid: Floats, runner: Runner, *, scan: bool) -> UnitOrders:
-        return UnitOrders(*local_orders(self.around, self.rule, grid, runner, scan=scan))
+        placing = Placing(grid, STEADY_RISE if self.kernel.cutoff else 0.0)
+        return UnitOrders(*local_orders(self.around, self.rule, placing, runner, scan=scan))
 
 
 @dataclass(frozen=True)

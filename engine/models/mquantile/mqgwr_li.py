@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
+from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
 from engine.models.informative_weights import weighted_as_fitted
 from engine.models.linear.estimator import Estimator
@@ -17,16 +17,18 @@ from engine.models.linear.prediction import Mode
 from engine.models.mquantile import mq
 from engine.models.mquantile.fitted import M_QUANTILE_OPTIONS, MQuantileModel
 from engine.models.mquantile.lines import MQuantileLines, MQuantileRegression, UnitOrders
+from engine.models.mquantile.mqgwr_li_near import SLOPE_WEIGHTS, NearIntercepts, near_fan
 from engine.models.mquantile.smoother import QuantileSmoother
 from engine.models.options import KERNEL_OPTIONS, FitOptions
 from engine.models.protocol import Needs, Offers, SurfaceRequest
 from engine.numerics.gwr import distance_weight_rows
 from engine.numerics.huber import HuberSettings, huber_weights
-from engine.numerics.kernels import Kernel, PackedSample
+from engine.numerics.kernels import Kernel
 from engine.numerics.local_level import local_intercept_weights, restricted_lines
+from engine.numerics.neighbourhoods import Neighbourhood, Neighbourhoods
 from engine.numerics.quantile_lines import QuantileLines, fit_restricted_lines, unit_orders
 from engine.numerics.restriction import RestrictedLines
-from engine.numerics.sites import SCALE, STATISTIC_COUNT, SUPPORT, LocalFits, Sites
+from engine.numerics.sites import SCALE, STATISTIC_COUNT, SUPPORT, TOO_FAR, LocalFits, Sites
 from engine.parallel.runner import Runner
 
 _CELLS_AT_ONCE = 2**17
@@ -70,9 +72,12 @@ class LocalIntercepts(LocalSmoother):
     global_lines: QuantileSmoother
     fan: RestrictedLines | None
 
+    effort = 6.0
+
     @classmethod
     def of(cls, lines: MQuantileLines, kernel: Kernel, theta: Floats, runner: Runner) -> LocalIntercepts:
-        return cls(lines.sample, kernel, lines.data.bounds, lines.smoother(theta, runner), _restriction(lines))
+        around = Neighbourhoods.of(lines.sample, kernel)
+        return cls(around, lines.data.bounds, lines.smoother(theta, runner), _restriction(lines))
 
     def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
         rule = self.global_lines.rule
@@ -121,34 +126,65 @@ class LocalIntercepts(LocalSmoother):
 class _GridScan:
     """These fits are often not monotone in q, so the whole grid is scanned: two matrix products, as a rule."""
 
-    sample: PackedSample
-    kernel: Kernel
+    around: Neighbourhoods
     rule: HuberSettings
     lines: QuantileLines
-    residuals: Floats
-    huber_weights: Floats
     fan: RestrictedLines | None
+    terms: Floats
+    """(n, 2, orders): each unit's Huber weight times its residual, and that weight."""
 
-    def fitted(self, part: slice) -> Floats:
-        """Return (units, orders): some sampled units' fitted values at their own locations."""
+    @classmethod
+    def of(cls, lines: MQuantileLines, around: Neighbourhoods, grid_lines: QuantileLines) -> _GridScan:
+        y = lines.data.y
+        terms = np.empty((len(y), 2, len(grid_lines.q)))
+        for start in range(0, len(y), _UNITS_A_TASK):
+            part = slice(start, start + _UNITS_A_TASK)
+            residuals = y[part, None] - lines.design[part] @ grid_lines.beta.T
+            terms[part, 1] = huber_weights(residuals, grid_lines.q, lines.rule.c * grid_lines.scale)
+            terms[part, 0] = terms[part, 1] * residuals
+        return cls(around, lines.rule, grid_lines, _restriction(lines), terms)
+
+    @property
+    def effort(self) -> float:
+        """Matrix products are quick, but a scale or a restriction at each order takes passes of its own."""
+        return 12.0 if self.fan is None and not self.rule.kernel_scale else 8.0 * len(self.lines.q)
+
+    def _fitted(self, K: Floats, X: Floats, part: Neighbourhood) -> Floats:
+        """Return (units, orders): the fitted values of units that have these kernel weights and covariates."""
         lines = self.lines
-        X = self.sample.X[:, part]
-        coords = np.column_stack([self.sample.east[part], self.sample.north[part]])
-        none_skipped = np.zeros(coords.shape, np.int64)
-        K = distance_weight_rows(
-            self.sample, self.kernel, coords, none_skipped, np.zeros((len(coords), STATISTIC_COUNT))
-        )
         if self.fan is not None:
-            return np.einsum("gsa,as->sg", restricted_lines(K, self.fan, lines.q, lines.scale[0], self.rule), X)
+            restricted = restricted_lines(K, near_fan(self.fan, part), lines.q, lines.scale[0], self.rule)
+            return np.einsum("gsa,as->sg", restricted, X)
         if self.rule.kernel_scale:
-            by_order = zip(self.residuals, lines.q, lines.scale, strict=True)
+            by_order = zip(part.units.y - lines.beta @ part.units.X, lines.q, lines.scale, strict=True)
             intercepts = np.array([local_intercept_weights(K, r, q, scale, self.rule) @ r for r, q, scale in by_order])
             return (lines.beta @ X + intercepts).T
-        return (lines.beta @ X).T + (K @ (self.huber_weights * self.residuals).T) / (K @ self.huber_weights.T)
+        terms = self.terms if len(part.index) == len(self.terms) else self.terms[part.index]
+        sums = (K[:, : len(terms)] @ terms.reshape(len(terms), 2 * len(lines.q))).reshape(len(K), 2, len(lines.q))
+        return (lines.beta @ X).T + sums[:, 0] / sums[:, 1]
+
+    def fitted(self, units: Ints) -> Floats:
+        """Return (units, orders): some sampled units' fitted values at their own locations."""
+        coords = self.around.coords(units)
+        fitted = np.zeros((len(units), len(self.lines.q)))
+
+        def work(chosen: Ints, part: Neighbourhood) -> Flags:
+            statistics = np.zeros((len(chosen), STATISTIC_COUNT))
+            none_skipped = np.zeros((len(chosen), 2), np.int64)
+            K = distance_weight_rows(part.units, self.around.kernel, coords[chosen], none_skipped, statistics)
+            too_far = statistics[:, TOO_FAR] > 0
+            if too_far.any():
+                K, chosen = K[~too_far], chosen[~too_far]
+            fitted[chosen] = self._fitted(K, self.around.sample.X[:, units[chosen]], part)
+            return too_far
+
+        # Gathering the terms of all orders is dear, so neighbourhoods are kept large.
+        self.around.visit(coords, work, self.effort / 6)
+        return fitted
 
 
-def _place_units(scan: _GridScan, part: slice) -> tuple[Floats, Flags]:
-    return unit_orders(scan.sample.y[part], scan.fitted(part), scan.lines.q)
+def _place_units(scan: _GridScan, units: Ints) -> tuple[Floats, Flags]:
+    return unit_orders(scan.around.sample.y[units], scan.fitted(units), scan.lines.q)
 
 
 @dataclass(frozen=True)
@@ -161,15 +197,20 @@ class MqgwrLiEstimator(Estimator):
         lines = MQuantileLines.of(data, self.options)
         placing = runner.step(0.0, 0.8, "Finding each unit's quantile")
         grid_lines = lines.at(lines.grid, placing.step(0.0, 0.1))
-        residuals = lines.sample.y - grid_lines.beta @ lines.sample.X
-        weights = huber_weights(residuals, grid_lines.q[:, None], lines.rule.c * grid_lines.scale[:, None])
-        scan = _GridScan(lines.sample, self.kernel, lines.rule, grid_lines, residuals, weights, _restriction(lines))
-        parts = [slice(start, min(start + _UNITS_A_TASK, n)) for start in range(0, n, _UNITS_A_TASK)]
-        q, crossed = zip(*placing.step(0.1, 1.0).map(_place_units, scan, parts), strict=True)
-        orders = UnitOrders(np.concatenate(q), np.concatenate(crossed), np.full(n, not grid_lines.converged.all()))
+        around = Neighbourhoods.of(lines.sample, self.kernel)
+        scan = _GridScan.of(lines, around, grid_lines)
+        tasks = around.tasks(around.everyone, scan.effort, most=max(_UNITS_A_TASK, n // 100))
+        found = placing.step(0.1, 1.0).map(_place_units, scan, tasks)
+        place = np.argsort(np.concatenate(tasks))
+        q, crossed = (np.concatenate(parts)[place] for parts in zip(*found, strict=True))
+        orders = UnitOrders(q, crossed, np.full(n, not grid_lines.converged.all()))
         theta = lines.area_means(orders.q)
-        smoother = LocalIntercepts.of(lines, self.kernel, theta, runner.step(0.8, 1.0))
-        return lines.regression(smoother, orders, theta, smoother.global_lines.lines)
+        if not self.kernel.cutoff:
+            smoother = LocalIntercepts.of(lines, self.kernel, theta, runner.step(0.8, 1.0))
+            return lines.regression(smoother, orders, theta, smoother.global_lines.lines)
+        near = NearIntercepts.of(lines, around, theta, scan.fan, runner.step(0.8, 1.0))
+        regression = lines.regression(near, orders, theta, near.lines)
+        return replace(regression, messages=[*regression.messages, SLOPE_WEIGHTS])
 
 
 @dataclass(frozen=True)
