@@ -32,7 +32,9 @@ _MAX_ITERATIONS = 600
 _UNBOUNDED = 1e300
 _ROUGH_ITERATIONS = 5
 """A fit that takes more steps needs the scale's feedback, which only the exact median gives."""
-_ROUGH_FROM = 400
+_SHARE_LEFT = 0.05
+"""What may be left after a fit's last step, as a share of the tolerance."""
+_ROUGH_FROM = 1000
 """Units."""
 
 
@@ -50,7 +52,9 @@ class HuberSettings(NamedTuple):
     restricted: bool = False
     """Whether He's restriction keeps the lines from crossing."""
     tolerance: float = 0.0
-    """A Newton step of under so many scales ends a fit, and the scale is interpolated. With 0, the fit is exact."""
+    """A Newton step of under so many scales ends a fit, if little is left after it. With 0, the fit is exact."""
+    rough_scale: bool = False
+    """Whether the median that gives the scale may be interpolated."""
 
 
 class Scratch(NamedTuple):
@@ -177,6 +181,22 @@ def _newton_step(X: Floats, rule: HuberSettings, scale: float, low: int, high: i
 
 
 @kernel_part
+def _share_reweighted(k: Floats, q: float, limit: float, work: Scratch) -> float:
+    """Return the change that new residuals make to the last Newton step's weights, as a share of their total.
+
+    The step lands on the root unless units change sides or are clipped. Times p, this is about those units' leverage.
+    """
+    r = work.residuals
+    w = work.w
+    change = total = 0.0
+    for i in range(len(w)):
+        weight = k[i] * (2.0 * q if r[i] > 0.0 else 2.0 * (1.0 - q))
+        change += abs((weight if abs(r[i]) <= limit else 0.0) - w[i])
+        total += w[i]
+    return change / total
+
+
+@kernel_part
 def fit(
     units: PackedSample, y: Floats, k: Floats, q: float, rule: HuberSettings, beta: Floats, scale: float, work: Scratch
 ) -> tuple[float, bool]:
@@ -197,7 +217,7 @@ def fit(
         for i in range(len(k)):
             mass[i] += k[i]
     half_mass = 0.5 * sum_of(mass)
-    may_be_rough = rule.tolerance > 0.0 and n >= _ROUGH_FROM and not rule.kernel_scale
+    may_be_rough = rule.rough_scale and n >= _ROUGH_FROM
     mask = index_mask(n)
     median = scale * MAD
     low = high = -1  # the units whose residuals give the median
@@ -228,8 +248,9 @@ def fit(
         if iteration % 32 == 31 and iteration < _MAX_ITERATIONS // 3:
             trust_radius = _UNBOUNDED  # Newton's method gets another chance
         distance_to_root = _newton_step(X, rule, scale, low, high, work)
-        tolerance = max(rule.tolerance, 1e-7) * scale + 1e-13 * abs(beta[0])
-        if distance_to_root < min(trust_radius, 10.0 * limit) or distance_to_root < tolerance:
+        tolerance = 1e-7 * scale + 1e-13 * abs(beta[0])
+        is_newton = distance_to_root < min(trust_radius, 10.0 * limit) or distance_to_root < tolerance
+        if is_newton:
             trust_radius = 0.7 * distance_to_root
         else:
             irls_weights(X, k, q, limit, rule.ridge, work)
@@ -249,6 +270,11 @@ def fit(
             beta[a] += step[a]
         if distance_to_root < tolerance:
             return scale, True
+        if is_newton and distance_to_root < rule.tolerance * scale:
+            line_residuals(X, y, beta, r[: len(k)])
+            change = p * _share_reweighted(k, q, limit, work)
+            if distance_to_root * change < _SHARE_LEFT * rule.tolerance * scale * (1.0 - change):
+                return scale, True
     return scale, False
 
 

@@ -4,7 +4,7 @@ At location u, beta_q(u) solves sum_i k_i(u) psi_q(r_i / s) x_i = 0 (Salvati et 
 """
 
 from engine.arrays import Floats
-from engine.numerics.algebra import cholesky_solve, copy, line_residuals, linear_predictor
+from engine.numerics.algebra import cholesky_solve, copy, linear_predictor
 from engine.numerics.compiled import kernel
 from engine.numerics.gwr import add_linear_weights, centre_window
 from engine.numerics.huber import HuberSettings, Scratch, irls_weights, least_squares, move_towards
@@ -50,8 +50,6 @@ def _fit_sites(
         statistics[SCALE] = scale
         if len(out.weights):
             # The linear weights are W X (X'WX)^-1 totals, with the final IRLS weights W.
-            if rule.tolerance > 0.0:
-                line_residuals(units.X, units.y, beta, work.residuals[: units.near])
             irls_weights(units.X, window.k, orders[s], rule.c * scale, rule.ridge, work)
             copy(sites.totals[s], work.step)
             cholesky_solve(work.factor, work.step)

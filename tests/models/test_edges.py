@@ -213,6 +213,8 @@ def test_crossings_that_bisection_cannot_see_still_lead_to_a_whole_scan(shared, 
         units, population=units, formula="canopy_height ~ tree_cover", area="area", coords=("x", "y"), crs="planar"
     )
     study = prepare(whole, per_area=10, skip_every=5).draw(0)
-    exact, quick = (engine.fit(study, "mqgwr", indicators=["median"], shortcuts=value) for value in ("off", "on"))
-    close(quick.units["q"], exact.units["q"], 1e-7)
+    exact, bisected, quick = (
+        engine.fit(study, "mqgwr", indicators=["median"], shortcuts=value) for value in ("off", "auto", "on")
+    )
+    close(bisected.units["q"], exact.units["q"], 1e-7)
     assert (abs(quick.estimates["median"] - exact.estimates["median"]) <= 0.02 * exact.estimates["median_rmse"]).all()

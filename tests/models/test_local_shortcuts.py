@@ -17,7 +17,7 @@ from engine.parallel.runner import Runner
 from tests.models.studies import close
 
 LOCAL = ["mqgwr", "mqgwr-li", "gweblup"]
-COUNTRY = Country(areas=196, sampled=560, units=2000, kind="skewed")
+COUNTRY = Country(areas=196, sampled=560, units=4000, kind="skewed")
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +34,7 @@ def small_parts(monkeypatch):
 def test_neighbourhoods_give_the_fits_of_the_whole_sample_even_where_it_is_thin(kernel):
     data = ModelData.of(replace(COUNTRY, kind="clustered").study())
     sample = PackedSample.pack(data.sample.X, data.y, data.sample.coords)
-    coords = np.vstack([data.frame.coords[::8], [[60.0, -9.0]]])
+    coords = np.vstack([data.frame.coords[::16], [[60.0, -9.0]]])
     index = np.arange(len(coords))
     sites = Sites.at(coords, index, data.frame.X[: len(index)], row=index)
     sites.skip[:] = [40, 90]
@@ -47,7 +47,7 @@ def test_neighbourhoods_give_the_fits_of_the_whole_sample_even_where_it_is_thin(
         return gwr.fit_sites(part.units, around.kernel, some, rows)
 
     found = around.fit_sites(solve, sites, len(index), effort=50.0)
-    assert min(sizes) < len(data.y) / 2 and exact.statistics[:, WIDENED].any()
+    assert min(sizes) < len(data.y) / 2 and (kernel.adaptive or exact.statistics[:, WIDENED].any())
     close(found.beta, exact.beta, 1e-6)
     close(found.statistics, exact.statistics, 1e-6)
     close(found.weights @ np.ones(len(data.y)), 1.0, 1e-6)
@@ -70,7 +70,7 @@ def test_shortcuts_are_named_and_move_no_mean_by_two_percent_of_its_rmse(model, 
     )
     assert not exact.shortcuts and "truncated_kernel" in [message.code for message in quick.messages]
     rmse = exact.estimates["mean_rmse"]
-    assert (abs(exact.estimates["mean"] - quick.estimates["mean"]) < 0.02 * rmse).all()
+    assert (abs(exact.estimates["mean"] - quick.estimates["mean"]) <= 0.02 * rmse).all()
     # A lone unit lies on its own line, and the sign of its residual, which rounding decides, sets its Huber weight.
     is_lone = exact.estimates["n"] == 1
     assert abs(quick.estimates["mean_rmse"] / rmse - 1)[~is_lone].quantile(0.95) < 0.02

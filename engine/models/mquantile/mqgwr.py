@@ -33,6 +33,8 @@ from engine.parallel.runner import Runner
 
 LAST_STEP = 0.02
 """Robust scales: the Newton step that ends a fit, when shortcuts are taken. What remains after it is far less."""
+_FINER = 0.1
+"""The share of that for fits at sampled units, whose q and Huber weight can jump on a small error."""
 STEADY_RISE = 0.75
 """See ``Placing``."""
 FINE_GRID_UP_TO = 1000
@@ -40,7 +42,7 @@ FINE_GRID_UP_TO = 1000
 _COARSE_GRID = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _SHORT_FITS = shortcut(
     "short_fits",
-    f"Short fits: each local fit ends on a step of under {LAST_STEP:.0%} of its robust scale, which is interpolated "
+    f"Short fits: each local fit ends on a step of under {LAST_STEP:.0%} of its robust scale, which is found "
     f"among at most {SCALE_POOL:,} units beyond the near ones. Set shortcuts to off to solve each exactly.",
 )
 _BISECTION = shortcut(
@@ -93,14 +95,18 @@ class LocalLines(LocalSmoother):
     @classmethod
     def of(cls, lines: MQuantileLines, kernel: Kernel, theta: Floats) -> LocalLines:
         """With a truncated kernel, fits also end early."""
-        rule = lines.rule._replace(tolerance=LAST_STEP if kernel.cutoff else 0.0)
+        rule = lines.rule._replace(tolerance=_FINER * LAST_STEP if kernel.cutoff else 0.0)
         around = Neighbourhoods.of(lines.sample, kernel, with_scale=True)
         return cls(around, lines.data.bounds, rule, theta)
 
     def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
+        rule = self.rule
+        if rule.tolerance and (sites.own < 0).all() and not (rule.restricted or rule.kernel_scale):
+            rule = rule._replace(tolerance=LAST_STEP, rough_scale=True)
+
         def solve_near(part: Neighbourhood, sites: Sites, rows: int) -> LocalFits:
             orders = self.theta[sites.area] if mode == "fitted" else np.full(len(sites.area), 0.5)
-            return local_quantile.fit_sites(part.units, self.kernel, self.rule, sites, orders, rows)
+            return local_quantile.fit_sites(part.units, self.kernel, rule, sites, orders, rows)
 
         return self.around.fit_sites(solve_near, sites, rows, self.effort)
 

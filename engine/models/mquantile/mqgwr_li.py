@@ -34,6 +34,8 @@ from engine.parallel.runner import Runner
 _CELLS_AT_ONCE = 2**17
 """Of kernel weights, which then stay in the cache."""
 _UNITS_A_TASK = 200
+_UNITS_A_SLOPE = 100
+"""With fewer, the global slopes bring so much of the error that their weights must be exact."""
 
 
 class MqgwrLi(MQuantileModel, LocalModel):
@@ -205,8 +207,8 @@ class MqgwrLiEstimator(Estimator):
         q, crossed = (np.concatenate(parts)[place] for parts in zip(*found, strict=True))
         orders = UnitOrders(q, crossed, np.full(n, not grid_lines.converged.all()))
         theta = lines.area_means(orders.q)
-        if not self.kernel.cutoff:
-            smoother = LocalIntercepts.of(lines, self.kernel, theta, runner.step(0.8, 1.0))
+        if not self.kernel.cutoff or n < _UNITS_A_SLOPE * len(lines.sample.X):
+            smoother = LocalIntercepts.of(lines, self.kernel._replace(cutoff=0.0), theta, runner.step(0.8, 1.0))
             return lines.regression(smoother, orders, theta, smoother.global_lines.lines)
         near = NearIntercepts.of(lines, around, theta, scan.fan, runner.step(0.8, 1.0))
         regression = lines.regression(near, orders, theta, near.lines)
