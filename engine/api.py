@@ -113,7 +113,7 @@ def fit(
     cv_limits : pair of float, default (0.165, 0.333)
         The CVs above which a figure is marked caution, and suppress.
     shortcuts : {"auto", "off", "on"}
-        Whether a large job may take named shortcuts, such as interpolating local fits from a lattice.
+        Whether a large job may take named shortcuts.
     regression_weights : {"auto", "on", "off"}
         Unit-level models: whether the survey weights enter the regression. ``auto`` uses informative ones in a study
         with clusters, strata or replicate weights.

@@ -163,8 +163,8 @@ class FitOptions:
     shortcuts: Shortcuts = _choice(
         Shortcuts,
         "Shortcuts for large frames",
-        "auto takes named shortcuts when the job is large, such as interpolating local fits from a lattice. off takes "
-        "none. on uses the lattice at any size.",
+        "auto takes named shortcuts when the job is large, such as local fits on the near units only. off takes none. "
+        "on takes those of local fits at any size.",
     )
     regression_weights: RegressionWeights = _choice(
         RegressionWeights,

@@ -59,7 +59,7 @@ class MixedRegression(Regression, ABC):
         shrinkage = ratio / (1 + ratio * segments.sums(weights))
         return weights * (shrinkage * data.cluster_population.segment_shares)[segments.of_unit]
 
-    def smoothing_bias(self, fit: LinearPredictor, weights: LinearWeights, frame: Prediction) -> Floats | float:
+    def smoothing_bias(self, fit: LinearPredictor, weights: LinearWeights, terms: ErrorTerms) -> Floats | float:
         """Return the bias from fitting coefficients that vary as if they were locally constant."""
         return 0.0
 
@@ -177,7 +177,7 @@ class FittedMixed(FittedRegression):
             return published.model_based(
                 weights, effect_error, self.terms.g3, regression.sigma2_e, regression.variances.cluster_ratio
             )
-        bias = regression.smoothing_bias(self.linear, weights, self.frame)
+        bias = regression.smoothing_bias(self.linear, weights, self.terms)
         return corrected.mixed(self.linear, weights, effect_error, self.terms.g3, bias)
 
     def errors(self, names: Sequence[str], estimates: Figures, runner: Runner) -> Errors:

@@ -101,6 +101,14 @@ class GweblupEstimator(Estimator):
 
 
 @dataclass(frozen=True, kw_only=True)
+class _LocalErrorTerms(ErrorTerms):
+    surface: Floats
+    """Each sampled unit's fitted value, without its area's effect."""
+    mean_effects: Floats
+    """Each area's predicted effect, averaged over its frame."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class GweblupRegression(MixedRegression):
     def error_terms(self, data: ModelData, frame: Prediction, runner: Runner) -> ErrorTerms:
         """These are eqs. 18, 19 and 22, each averaged over the area's units, who share its effect."""
@@ -109,7 +117,10 @@ class GweblupRegression(MixedRegression):
             g3 = g3_twofold(data.segments, self.variances, data.regression_weights)
         else:
             g3 = self.sigma2_e * ratio_variance(self.variances.area_ratio, data.sample_sizes) * frame.statistics[:, M3]
-        return ErrorTerms(self.effect_variances(frame), g2, g3)
+        surface = predict(self.smoother, data, data.sample, runner, mode="synthetic").values
+        return _LocalErrorTerms(
+            self.effect_variances(frame), g2, g3, surface=surface, mean_effects=frame.statistics[:, EFFECT]
+        )
 
     def effect_variances(self, frame: Prediction) -> Floats:
         return self.sigma2_u * frame.statistics[:, M1]
@@ -119,10 +130,10 @@ class GweblupRegression(MixedRegression):
         data = weights.data
         return weights.area_effect_variance(np.full(data.m, self.sigma2_u), own_effect=1 - data.sampling_fraction)
 
-    def smoothing_bias(self, fit: LinearPredictor, weights: LinearWeights, frame: Prediction) -> Floats:
+    def smoothing_bias(self, fit: LinearPredictor, weights: LinearWeights, terms: ErrorTerms) -> Floats:
         """Return the predictor's error on its own fitted surface, without the area effects (eq. 17)."""
-        surface = predict(self.smoother, fit.data, fit.data.sample, Runner(), mode="synthetic").values
-        return fit.conditional_bias(weights, surface, fit.predictions.mean_predictions - frame.statistics[:, EFFECT])
+        assert isinstance(terms, _LocalErrorTerms)
+        return fit.conditional_bias(weights, terms.surface, fit.predictions.mean_predictions - terms.mean_effects)
 
 
 @dataclass(frozen=True)

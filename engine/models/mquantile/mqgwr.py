@@ -94,14 +94,15 @@ class LocalLines(LocalSmoother):
 
     @classmethod
     def of(cls, lines: MQuantileLines, kernel: Kernel, theta: Floats) -> LocalLines:
-        """With a truncated kernel, fits also end early."""
-        rule = lines.rule._replace(tolerance=_FINER * LAST_STEP if kernel.cutoff else 0.0)
+        """With a truncated kernel, fits also end early, unless their scale is a weighted median, which can jump."""
+        ends_early = kernel.cutoff and not lines.rule.kernel_scale
+        rule = lines.rule._replace(tolerance=_FINER * LAST_STEP if ends_early else 0.0)
         around = Neighbourhoods.of(lines.sample, kernel, with_scale=True)
         return cls(around, lines.data.bounds, rule, theta)
 
     def solve(self, sites: Sites, mode: Mode, rows: int) -> LocalFits:
         rule = self.rule
-        if rule.tolerance and (sites.own < 0).all() and not (rule.restricted or rule.kernel_scale):
+        if rule.tolerance and (sites.own < 0).all() and not rule.restricted:
             rule = rule._replace(tolerance=LAST_STEP, rough_scale=True)
 
         def solve_near(part: Neighbourhood, sites: Sites, rows: int) -> LocalFits:
