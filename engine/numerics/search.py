@@ -106,7 +106,7 @@ def newton(
     for _ in range(_MOST_STEPS):
         gradient, hessian = _derivatives(f, x, value, low, high)
         step = _newton_step(x, gradient, hessian, low, high)
-        is_last = -gradient @ step / 2 < last_gain
+        is_last = bool(-gradient @ step / 2 < last_gain)
         for shortening in 0.3 ** np.arange(1 if is_last else 10):
             trial = np.clip(x + shortening * step, low, high)
             if (found := f(trial)) < value:
