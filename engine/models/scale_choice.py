@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -25,6 +26,9 @@ _LEAST_MARGIN = 0.02
 """How far above 0 a shift puts the least value, in standard deviations. Nearer, the likelihood has no bound."""
 _LARGEST_SHIFT = 10.0
 """In ranges of the outcome. Beyond it the logarithm is all but a line."""
+
+_chosen: WeakKeyDictionary[ModelData, dict[str, tuple[ModelData | None, list[Message]]]] = WeakKeyDictionary()
+"""Models that are compared on the same data share one choice. None stands for those very data."""
 
 
 def least_shift(y: Floats) -> float:
@@ -104,10 +108,21 @@ def check_scale_suits(study: Study, name: str) -> None:
 
 def on_chosen_scale(study: Study, data: ModelData, name: str) -> tuple[ModelData, list[Message]]:
     """Return the data on the scale that the formula or the option names, with its inverse guarded."""
+    if name == "none" and not study.log_outcome:
+        return data, []
+    chosen = _chosen.setdefault(data, {})
+    if name not in chosen:
+        scaled, messages = _on_scale(study, data, name)
+        chosen[name] = None if scaled is data else scaled, messages
+    kept, messages = chosen[name]
+    return kept or data, list(messages)
+
+
+def _on_scale(study: Study, data: ModelData, name: str) -> tuple[ModelData, list[Message]]:
     y = study.sample.y[data.study_row]
     scale: Transform = study.transform
     messages: list[Message] = []
-    if name != "none" and not study.log_outcome:
+    if not study.log_outcome:
         scale, messages = _named_scale(study, ScaleLikelihood(data, y), name)
     if scale.is_linear:
         return data, messages
