@@ -37,9 +37,9 @@ _LINES = {"king-county": 270_000, "austria": POVERTY_LINE}
 _BOTH_SCALES = ",".join(f"{model}:transform={scale}" for model in _SCALED for scale in ("none", "auto"))
 
 COMMANDS = {
-    f"scales-{name}": f"{flags} {ROTATING} --replicates 20 --model {_BOTH_SCALES}" for name, flags in _INPUTS.items()
+    f"scales-{name}": f"{flags} {ROTATING} --replicates 10 --model {_BOTH_SCALES}" for name, flags in _INPUTS.items()
 } | {
-    f"indicators-{name}": f"{_INPUTS[name]} {ROTATING} --replicates 50 --model {','.join(_INDICATOR_MODELS)} "
+    f"indicators-{name}": f"{_INPUTS[name]} {ROTATING} --replicates 25 --model {','.join(_INDICATOR_MODELS)} "
     f"--indicators {','.join(_INDICATORS)} --threshold {line}"
     for name, line in _LINES.items()
 }

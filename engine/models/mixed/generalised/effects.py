@@ -15,7 +15,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.data.clusters import Segments
-from engine.numerics.precision import Precision, banded_cholesky
+from engine.numerics.precision import Precision
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,14 +44,6 @@ class EffectsPrior:
     """(n, P): columns whose coefficients have the prior precisions ``dense_precisions``, of which 0 is flat."""
     dense_precisions: Floats
 
-    @cached_property
-    def Q(self) -> Floats:
-        return self.precision.at(self.variances.rho)
-
-    @cached_property
-    def log_determinant_Q(self) -> float:
-        return banded_cholesky(self.Q)[1]
-
 
 class EffectsPosterior:
     def __init__(self, prior: EffectsPrior, curvatures: Floats) -> None:
@@ -60,11 +52,10 @@ class EffectsPosterior:
         self._segment_curvatures = segments.sums(curvatures)
         self.kept = 1 / (1 + prior.variances.cluster * self._segment_curvatures)
         """The share of a change in its area's effect that each segment keeps, once its own effect has given way."""
-        band = prior.Q.copy()
-        band[0] += (
-            prior.variances.area * segments.area_sums(self.kept * self._segment_curvatures)[prior.precision.order]
-        )
-        self._factor, log_determinant = banded_cholesky(band)
+        rho = prior.variances.rho
+        area_curvatures = segments.area_sums(self.kept * self._segment_curvatures)
+        self._factor = prior.precision.factor(rho, prior.variances.area * area_curvatures)
+        of_areas = self._factor.log_determinant - prior.precision.log_determinant(rho)
 
         weighted = prior.dense * curvatures[:, None]
         self.absorbed = self._nested(weighted)
@@ -72,9 +63,7 @@ class EffectsPosterior:
         self._net_dense = prior.dense - self.absorbed.unit
         information = weighted.T @ self._net_dense + np.diag(prior.dense_precisions)
         self.dense_covariance = np.linalg.inv(information)
-        self.log_determinant = float(
-            log_determinant - prior.log_determinant_Q - np.log(self.kept).sum() + np.linalg.slogdet(information)[1]
-        )
+        self.log_determinant = float(of_areas - np.log(self.kept).sum() + np.linalg.slogdet(information)[1])
         """log |I + W K|."""
 
     def _nested(self, scores: Floats) -> Effects:
@@ -83,9 +72,9 @@ class EffectsPosterior:
         segments = prior.segments
         kept = self.kept[:, None]
         by_segment = segments.sums(scores)
-        area: Floats = np.zeros((len(prior.precision.order), scores.shape[1]))
+        area: Floats = np.zeros((prior.precision.m, scores.shape[1]))
         if scores.size:
-            area = prior.variances.area * prior.precision.solve(self._factor, segments.area_sums(kept * by_segment))
+            area = prior.variances.area * self._factor.solve(segments.area_sums(kept * by_segment))
         in_segments = area[segments.area]
         segment = prior.variances.cluster * kept * (by_segment - self._segment_curvatures[:, None] * in_segments)
         return Effects(area, segment, np.zeros(0), (in_segments + segment)[segments.of_unit])
@@ -104,7 +93,7 @@ class EffectsPosterior:
     @cached_property
     def area_variances(self) -> Floats:
         """The variance of each area's effect, given the dense coefficients."""
-        return self.prior.variances.area * self.prior.precision.inverse_diagonal(self._factor)
+        return self.prior.variances.area * self._factor.inverse_diagonal()
 
     @property
     def segment_variances(self) -> Floats:
