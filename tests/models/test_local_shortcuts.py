@@ -8,6 +8,7 @@ import pytest
 import engine
 from benchmarks.national import Country
 from engine.data.model_data import ModelData
+from engine.models.linear import prediction
 from engine.numerics import gwr, neighbourhoods
 from engine.numerics.bandwidth import kernel_of, select_bandwidth
 from engine.numerics.kernels import PackedSample
@@ -95,3 +96,15 @@ def test_a_first_look_leads_to_the_bandwidth_of_the_whole_search(leave, is_flat)
     assert quick.first_targets < 1200 == quick.targets and quick.bound == exact.bound
     close(quick.bandwidth, exact.bandwidth, relative=1e-3)
     assert is_flat or len(quick.curve) < len(exact.curve)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", LOCAL)
+def test_sparse_weights_that_are_made_again_give_the_errors_of_those_that_are_kept(model, monkeypatch):
+    study = COUNTRY.study()
+    kept = engine.fit(study, model, bandwidth=0.7, shortcuts="on").estimates
+    monkeypatch.setattr(prediction, "WEIGHTS_KEPT", 2000)
+    monkeypatch.setattr(prediction, "WEIGHTS_AT_ONCE", 4000)
+    again = engine.fit(study, model, bandwidth=0.7, shortcuts="on").estimates
+    assert (abs(again["mean"] - kept["mean"]) <= 0.02 * kept["mean_rmse"]).all()
+    assert abs(again["mean_rmse"] / kept["mean_rmse"] - 1)[kept["n"] != 1].quantile(0.95) < 0.02

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.data.model_data import ModelData
 from engine.models.linear.local_smoother import LocalSmoother
-from engine.models.linear.prediction import Mode, predict
+from engine.models.linear.prediction import Mode, Prediction, predict
 from engine.numerics import local_mixed
 from engine.numerics.kernels import Kernel, PackedSample
 from engine.numerics.mixed import VarianceComponents
@@ -21,6 +23,8 @@ _MOST_ROUNDS = 40
 _TOLERANCE = 1e-8
 _ROUGH_TOLERANCE = 1e-3
 """Of the ratio's relative change: in an exact fit, and with a truncated kernel."""
+_HELD_WITHIN = 0.15
+"""With a truncated kernel, REML's allowance for the fit is held until the ratio has moved by this share."""
 _FIRST_RATIO = 0.1
 _LONGEST_SECANT_STEP = 20.0
 
@@ -54,28 +58,37 @@ class LocalMixedSmoother(LocalSmoother):
         return self.around.fit_sites(solve_near, sites, rows, self.effort)
 
 
-def _scoring_step(data: ModelData, smoother: LocalMixedSmoother, reml: bool, runner: Runner) -> VarianceComponents:
-    """Return the variances at which the likelihood's two quadratic forms in the residuals equal their means.
+class _Expectations(NamedTuple):
+    """What sigma2_u and sigma2_e add to each area's squared mean residual, and to the sum of squares within areas."""
 
-    ML takes those means as if the local coefficients were known. REML allows for their fit, through I - H.
-    """
+    between: Floats
+    within: Floats
+
+
+def _as_if_known(data: ModelData) -> _Expectations:
+    """ML takes the means of the squares as if the local coefficients were known."""
+    n = data.sample_sizes[data.is_sampled]
+    return _Expectations(np.column_stack([np.ones(len(n)), 1 / n]), np.array([0.0, (n - 1).sum()]))
+
+
+def _after_the_fit(data: ModelData, fitted: Prediction, equal_shares: Floats, runner: Runner) -> _Expectations:
+    """REML allows for the fit of the local coefficients, through I - H."""
     sampled = data.is_sampled
-    equal_shares = 1 / data.sample_sizes[data.sample.area]
-    step = runner.step(0.0, 0.5)
-    fitted = predict(smoother, data, data.sample, step, mode="synthetic", with_weights=reml, shares=equal_shares)
-    residuals = data.y - fitted.values
+    n = data.sample_sizes[sampled]
+    between = fitted.weights.of_residuals(equal_shares).in_one_pass(
+        lambda each: np.column_stack([each.area_effect_variance(np.ones(data.m)), each.variance()])[sampled], runner
+    )
+    totals = np.array([n @ fitted.statistics[sampled, AREA_SQUARES], fitted.leverage.sum()])
+    return _Expectations(between, totals - n @ between)
+
+
+def _scoring_step(data: ModelData, ratio: float, residuals: Floats, expectations: _Expectations) -> VarianceComponents:
+    """Return the variances at which the likelihood's two quadratic forms in the residuals equal their means."""
+    sampled = data.is_sampled
+    between, within = expectations
     means = data.area_sums(residuals) / np.maximum(data.sample_sizes, 1)
     n = data.sample_sizes[sampled]
-    # What sigma2_u and sigma2_e add to each area's squared mean residual, and to the sum of squares within areas.
-    between = np.column_stack([np.ones(len(n)), 1 / n])
-    within = np.array([0.0, (n - 1).sum()])
-    if reml:
-        between = fitted.weights.of_residuals(equal_shares).in_one_pass(
-            lambda each: np.column_stack([each.area_effect_variance(np.ones(data.m)), each.variance()])[sampled],
-            runner.step(0.5, 1.0),
-        )
-        within = np.array([n @ fitted.statistics[sampled, AREA_SQUARES], fitted.leverage.sum()]) - n @ between
-    precision = n / (1 + smoother.effects.ratio * n)
+    precision = n / (1 + ratio * n)
     forms = np.array([precision**2, precision**2 / n])
     observed = forms @ means[sampled] ** 2 + [0.0, np.sum((residuals - means[data.sample.area]) ** 2)]
     expected = forms @ between + [np.zeros(2), within]
@@ -94,9 +107,21 @@ def estimate_variances(
     tolerance = _ROUGH_TOLERANCE if smoother.kernel.cutoff else _TOLERANCE
     ratio = _FIRST_RATIO
     last_ratio = last_move = 0.0
+    equal_shares = 1 / data.sample_sizes[data.sample.area]
+    expectations = _as_if_known(data)
+    renewed_at = np.inf
+    held_within = _HELD_WITHIN if smoother.kernel.cutoff else 0.0
     for done in range(_MOST_ROUNDS):
         step = runner.step(1 - 0.75**done, 1 - 0.75 ** (done + 1))
-        found = _scoring_step(data, smoother.with_ratios(ratio), reml, step)
+        renews = reml and abs(ratio - renewed_at) >= held_within * ratio
+        at_ratio = smoother.with_ratios(ratio)
+        fitted = predict(
+            at_ratio, data, data.sample, step.step(0.0, 0.5), mode="synthetic", with_weights=renews, shares=equal_shares
+        )
+        if renews:
+            expectations = _after_the_fit(data, fitted, equal_shares, step.step(0.5, 1.0))
+            renewed_at = ratio
+        found = _scoring_step(data, ratio, data.y - fitted.values, expectations)
         move = found.area_ratio - ratio
         if abs(move) <= tolerance * (found.area_ratio + 1e-3):
             return found, True
