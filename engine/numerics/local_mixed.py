@@ -223,8 +223,8 @@ def fit_sites(part: Neighbourhood, kernel: Kernel, effects: AreaEffects, sites: 
     """Return each site's coefficients, area effect and error terms, and ``rows`` rows of linear weights."""
     units = part.units
     p = len(units.X)
-    labels = effects.area[part.index]
-    parts, firsts = _Groups.of(effects.segment[part.index] if effects.cluster_ratio > 0 else labels[:0], p)
+    labels = effects.area[part.members]
+    parts, firsts = _Groups.of(effects.segment[part.members] if effects.cluster_ratio > 0 else labels[:0], p)
     if effects.cluster_ratio > 0:
         labels = labels[firsts]
     areas, firsts = _Groups.of(labels, p)

@@ -208,7 +208,7 @@ def _orders_of(
 
     def work(chosen: Ints, part: Neighbourhood) -> Flags:
         units = part.units
-        own = part.index.searchsorted(placed[chosen])
+        own = part.members.searchsorted(placed[chosen])
         values, facts = fitted[chosen], statistics[chosen]
         scratch = curve, Window.over(units), fan_for(units, rule), Scratch.over(units)
         sites = coords[chosen], np.zeros(2, np.int64)

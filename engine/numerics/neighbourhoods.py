@@ -57,19 +57,19 @@ class Neighbourhood(NamedTuple):
     """Some of the sample, in its own order."""
 
     units: PackedSample
-    index: Ints
+    members: Ints
     """Each near unit's place in the whole sample."""
 
     def take(self, values: Floats) -> Floats:
         """Return the near units' values, of those given for the whole sample, with zeros for the padding."""
         out = np.zeros((self.units.near, *values.shape[1:]))
-        out[: len(self.index)] = values[self.index]
+        out[: len(self.members)] = values[self.members]
         return out
 
     def local(self, sites: Sites, row: Ints) -> Sites:
         """Return the sites with their sampled units numbered as they are here, and with new rows."""
-        own = np.where(sites.own < 0, -1, self.index.searchsorted(sites.own))
-        return sites._replace(skip=self.index.searchsorted(sites.skip), own=own, row=row)
+        own = np.where(sites.own < 0, -1, self.members.searchsorted(sites.own))
+        return sites._replace(skip=self.members.searchsorted(sites.skip), own=own, row=row)
 
 
 @kernel
@@ -241,7 +241,7 @@ class Neighbourhoods:
             out.statistics[chosen] = found.statistics
             out.leverage[chosen] = found.leverage
             if rows:
-                weights.add(found.weights, used, part.index)
+                weights.add(found.weights, used, part.members)
             return found.statistics[:, TOO_FAR] > 0
 
         self.visit(sites.coords, work, effort)

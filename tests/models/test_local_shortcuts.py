@@ -44,7 +44,7 @@ def test_neighbourhoods_give_the_fits_of_the_whole_sample_even_where_it_is_thin(
     sizes = []
 
     def solve(part, some, rows):
-        sizes.append(len(part.index))
+        sizes.append(len(part.members))
         return gwr.fit_sites(part.units, around.kernel, some, rows)
 
     found = around.fit_sites(solve, sites, len(index), effort=50.0)

@@ -95,7 +95,7 @@ class LocalSmoother(BlockSmoother):
         pieces = []
         done = np.zeros(len(areas), bool)
         if block.tolerance is not None:
-            for r in np.flatnonzero(self._spare_fits(np.diff(bounds)) >= _FEWEST_NODES):
+            for r in np.flatnonzero(self._spare_fits(np.diff(bounds)) >= _FEWEST_NODES).tolist():
                 if (solved := self._interpolate(block, slice(*bounds[r : r + 2]), r, out)) is not None:
                     done[r] = True
                     pieces.append((np.array([r]), solved))

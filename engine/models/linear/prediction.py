@@ -138,6 +138,10 @@ class BlockSmoother(Smoother):
         cuts = _block_cuts(whole.units.bounds(data.m), size, whole.group, group_bounds, most_rows)
         rows = [slice(start, end) for start, end in pairwise(cuts)]
         blocks = [whole[part] for part in rows]
+        if whole.first_sampled is None:
+            # Weights that have no chance of being kept are not made yet, unless the leverage needs them.
+            last_kept = 2 * WEIGHTS_KEPT // self.weights_per_row(n)
+            blocks = [each if each.group[0] <= last_kept else replace(each, with_weights=False) for each in blocks]
         out = Prediction.zeros(whole.units, count, 0, whole.first_sampled is not None)
         kept: list[tuple[Ints, WeightRows] | None] = []
         made = 0
@@ -150,7 +154,7 @@ class BlockSmoother(Smoother):
             out.interpolation_error[groups] += piece.interpolation_error
             weights = WeightRows.of(piece.linear_weights)
             made += weights.size
-            kept.append((groups, weights) if made <= WEIGHTS_KEPT else None)
+            kept.append((groups, weights) if block.with_weights and made <= WEIGHTS_KEPT else None)
         if not whole.with_weights:
             return out
         group_area = np.arange(count) if bounds is data.bounds else data.segments.area

@@ -161,7 +161,7 @@ class _GridScan:
             by_order = zip(part.units.y - lines.beta @ part.units.X, lines.q, lines.scale, strict=True)
             intercepts = np.array([local_intercept_weights(K, r, q, scale, self.rule) @ r for r, q, scale in by_order])
             return (lines.beta @ X + intercepts).T
-        terms = self.terms if len(part.index) == len(self.terms) else self.terms[part.index]
+        terms = self.terms if len(part.members) == len(self.terms) else self.terms[part.members]
         sums = (K[:, : len(terms)] @ terms.reshape(len(terms), 2 * len(lines.q))).reshape(len(K), 2, len(lines.q))
         return (lines.beta @ X).T + sums[:, 0] / sums[:, 1]
 
