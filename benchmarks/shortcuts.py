@@ -72,7 +72,7 @@ def moves(exact: pd.DataFrame, quick: pd.DataFrame) -> dict[str, float]:
 def main() -> None:
     for name in sys.argv[1:] or [*REAL, *SIMULATED]:
         drawn = studies(name)
-        for model in (model.name for model in MODELS.values() if model.offers.local_coefficients):
+        for model in (model.name for model in MODELS.values() if "bandwidth" in model.options):
             rows = []
             for study in drawn:
                 exact = engine.fit(study, model, indicators=["median"], shortcuts="off")

@@ -24,7 +24,7 @@ _TOLERANCE = 1e-8
 _ROUGH_TOLERANCE = 1e-3
 """Of the ratio's relative change: in an exact fit, and with a truncated kernel."""
 _HELD_WITHIN = 0.15
-"""With a truncated kernel, REML's allowance for the fit is held until the ratio has moved by this share."""
+"""Where weights are sparse, REML's allowance for the fit is held until the ratio has moved by this share."""
 _FIRST_RATIO = 0.1
 _LONGEST_SECANT_STEP = 20.0
 
@@ -110,7 +110,7 @@ def estimate_variances(
     equal_shares = 1 / data.sample_sizes[data.sample.area]
     expectations = _as_if_known(data)
     renewed_at = np.inf
-    held_within = _HELD_WITHIN if smoother.kernel.cutoff else 0.0
+    held_within = _HELD_WITHIN if smoother.around.is_sparse else 0.0
     for done in range(_MOST_ROUNDS):
         step = runner.step(1 - 0.75**done, 1 - 0.75 ** (done + 1))
         renews = reml and abs(ratio - renewed_at) >= held_within * ratio
