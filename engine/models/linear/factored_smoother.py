@@ -87,7 +87,7 @@ class FactoredSmoother(Smoother):
     def _evaluated(self, whole: Block, lines: Floats, groups: int, runner: Runner) -> tuple[Floats, Floats]:
         """Return each unit's prediction, and each group's mean of the basis."""
         blocks = [whole[slice(start, start + _UNITS_AT_ONCE)] for start in range(0, len(whole.units), _UNITS_AT_ONCE)]
-        values = [np.zeros(0)]
+        values: list[Floats] = [np.zeros(0)]
         totals = np.zeros((groups, lines.shape[1]))
         for predicted, present, sums in runner.map(_evaluate, (self.basis, lines), blocks):
             values.append(predicted)

@@ -196,7 +196,7 @@ class _BlockRows:
     def __call__(self, groups: Ints) -> WeightRows:
         start, end = self.group_bounds[[groups[0], groups[-1] + 1]]
         pieces = []
-        for index in np.flatnonzero(np.minimum(self.cuts[1:], end) > np.maximum(self.cuts[:-1], start)):
+        for index in np.flatnonzero(np.minimum(self.cuts[1:], end) > np.maximum(self.cuts[:-1], start)).tolist():
             piece = self.kept[index]
             if piece is None:
                 part = slice(max(self.cuts[index], start), min(self.cuts[index + 1], end))

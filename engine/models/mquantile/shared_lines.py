@@ -53,7 +53,7 @@ def orders_to_add(grid: Floats, theta: Floats, design: Floats) -> Floats:
     ends = logit(np.union1d(grid, 0.5))
     steps = np.ceil(np.diff(ends) / _LINE_SPACING).astype(int)
     is_wanted = (steps > 1) & (np.histogram(logit(theta), ends)[0] > 0)
-    fill = [np.linspace(*ends[gap : gap + 2], steps[gap] + 1)[1:-1] for gap in np.flatnonzero(is_wanted)]
+    fill = [np.linspace(ends[gap], ends[gap + 1], steps[gap] + 1)[1:-1] for gap in np.flatnonzero(is_wanted)]
     return np.setdiff1d(np.append(expit(np.concatenate([[0.0], *fill])), theta[_is_outer(theta, design)]), grid)
 
 
