@@ -13,7 +13,17 @@ from engine.data.sorted_units import SortedUnits
 from engine.models.linear.spline_choice import chosen_spline
 from engine.models.neighbours import neighbour_weights
 from tests.models.clustered_studies import clustered, two_stage
-from tests.models.studies import GRID, area_means, close, fitted_model, gaussian, options_of, reference, with_sample
+from tests.models.studies import (
+    GRID,
+    area_means,
+    close,
+    fitted_model,
+    gaussian,
+    options_of,
+    reference,
+    small,
+    with_sample,
+)
 
 FITS = json.loads((GRID / "twofold" / "fits.json").read_text())
 
@@ -161,3 +171,11 @@ def test_gweblups_variances_are_near_the_eblups_with_a_flat_kernel():
     local, flat = engine.fit(two_stage(), "gweblup", bandwidth=1e9), engine.fit(two_stage(), "eblup")
     for name in ("sigma2_u", "sigma2_cluster", "sigma2_e"):
         close(local.parameters[name], flat.parameters[name], relative=0.03)
+
+
+def test_weights_that_differ_only_between_areas_leave_seblup_as_it_is():
+    study = small(1)
+    weights = np.random.default_rng(0).lognormal(3, 1, 12)[study.sample.area]
+    plain = engine.fit(study, "seblup", rho=0.99).estimates["mean"]
+    weighted = engine.fit(with_sample(study, weights=weights), "seblup", rho=0.99, regression_weights="on")
+    close(weighted.estimates["mean"], plain, 1e-6)

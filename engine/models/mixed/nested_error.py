@@ -20,7 +20,7 @@ from engine.models.mixed.weighted import WeightedMixedRegression, WeightedMixedS
 from engine.numerics.mixed import MixedModelFit, VarianceComponents, fit_mixed
 from engine.numerics.splines import Spline
 from engine.numerics.twofold import fit_twofold
-from engine.numerics.weighted_mixed import solve_weighted
+from engine.numerics.weighted_mixed import effective_weights, solve_weighted
 from engine.parallel.runner import Runner
 
 if TYPE_CHECKING:
@@ -68,9 +68,11 @@ class NestedErrorEstimator(Estimator):
         )
 
     def _weighted(self, data: ModelData, design: Floats, variances: VarianceComponents) -> WeightedMixedRegression:
-        equations = solve_weighted(
-            design, data.segments, data.regression_weights, variances, self._spline_columns, self.W
-        )
+        weights = data.regression_weights
+        if weights is not None and self.W is not None:
+            # Correlated effects can take up the intercept. It stays firm only if all equations share their weights.
+            weights = effective_weights(weights, data.sample.area)
+        equations = solve_weighted(design, data.segments, weights, variances, self._spline_columns, self.W)
         smoother = WeightedMixedSmoother(self.spline or covariates, design, data.y, data.bounds, equations)
         return WeightedMixedRegression(
             smoother=smoother,

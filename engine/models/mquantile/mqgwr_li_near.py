@@ -103,7 +103,7 @@ class NearIntercepts(LocalSmoother):
         self, fan: RestrictedLines, part: Neighbourhood, lines: AreaLines, sites: Sites, out: LocalFits
     ) -> None:
         is_fitted = out.statistics[:, TOO_FAR] == 0
-        for area in np.unique(sites.area[is_fitted]):
+        for area in np.unique(sites.area[is_fitted]).tolist():
             some = np.flatnonzero(is_fitted & (sites.area == area))
             K = distance_weight_rows(
                 part.units, self.kernel, sites.coords[some], sites.skip[some], out.statistics[some]
