@@ -11,7 +11,7 @@ Limits = tuple[Floats, Floats]
 
 UPPER_TAIL = 0.975
 _LONGEST_REACH = 50.0
-"""On a transformed scale, which keeps the inverse finite."""
+"""On the scale of a logarithm with no guard, which keeps its inverse finite. Other scales have units of their own."""
 _TABULATED_DF = np.geomspace(1e7, 1, 400)
 _ORDINARY_SKEWNESS = 3.0
 """Up to this skewness of the units, the variance function gives symmetric intervals their coverage."""
@@ -55,7 +55,7 @@ def interval(
         return values - reach + np.minimum(gain, 0.0), values + reach + np.maximum(gain, 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):
         centre = scale.forward(values)
-        half_width = np.minimum(reach * scale.slope(values), _LONGEST_REACH)
+        half_width = np.minimum(reach * scale.slope(values), _LONGEST_REACH if isinstance(scale, Log) else np.inf)
     on_scale = np.isfinite(centre) & (rmse != 0)
     lower = np.where(on_scale, scale.inverse(centre - half_width), values - reach)
     upper = np.where(on_scale, scale.inverse(centre + half_width), values + reach)

@@ -165,3 +165,14 @@ def test_a_very_skewed_outcome_gets_a_longer_upper_limit_and_chances_that_agree(
     row = fit.estimates.iloc[0]
     assert row["mean_upper"] - row["mean"] > 1.2 * (row["mean"] - row["mean_lower"])
     close([fit.exceedance(row[limit]).iloc[0] for limit in ("mean_lower", "mean_upper")], [0.975, 0.025], 1e-4)
+
+
+@pytest.mark.parametrize("name", ["eblup", "mq"])
+def test_limits_on_a_power_scale_follow_the_outcomes_units(name):
+    study = small(5, counts=[14] * 12, size=60)
+    fits = [
+        engine.fit(with_outcome(study, unit * study.frame.truth**1.5), name, transform="box-cox") for unit in (1, 1e6)
+    ]
+    assert fits[0].parameters["lambda"] > 0.2
+    figures = ["mean", "mean_lower", "mean_upper"]
+    close(fits[1].estimates[figures] / 1e6, fits[0].estimates[figures], relative=1e-4)
