@@ -171,7 +171,7 @@ def test_a_very_skewed_outcome_gets_a_longer_upper_limit_and_chances_that_agree(
 def test_limits_on_a_power_scale_follow_the_outcomes_units(name):
     study = small(5, counts=[14] * 12, size=60)
     fits = [
-        engine.fit(with_outcome(study, unit * study.frame.truth**1.5), name, transform="box-cox") for unit in (1, 1e6)
+        engine.fit(with_outcome(study, unit * study.frame.truth**0.18), name, transform="box-cox") for unit in (1, 1e6)
     ]
     assert fits[0].parameters["lambda"] > 0.2
     figures = ["mean", "mean_lower", "mean_upper"]
