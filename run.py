@@ -26,6 +26,7 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if WINDOWS else "bin/python")
 COMMAND = PYTHON.with_name("areawise.exe" if WINDOWS else "areawise")
 STAMP = ENVIRONMENT / "areawise-installed"
 OLDEST = (3, 11)
+ON_SEVERAL_CORES = ["-n", "auto", "--maxprocesses=4", "--dist=worksteal"]
 
 
 def fingerprint() -> str:
@@ -115,7 +116,7 @@ def main(arguments: list[str]) -> None:
         install(tools)
     if action == "test":
         os.chdir(ROOT)
-        hand_over([PYTHON, "-m", "pytest", *arguments[1:]])
+        hand_over([PYTHON, "-m", "pytest", *ON_SEVERAL_CORES, *arguments[1:]])
     elif action != "setup":
         hand_over([COMMAND, *arguments])
 

@@ -20,7 +20,7 @@ pytestmark = [pytest.mark.browser, pytest.mark.slow, pytest.mark.usefixtures("mq
 
 
 def start_a_long_fit(tab):
-    tab.see("The models").choose_several(OPTIONS["indicators"].label, "Mean")
+    tab.see("Fit the model").choose_several(OPTIONS["indicators"].label, "Mean")
     tab.unfold("Advanced options").choose("Error estimate (MSE)", "bootstrap").type("Bootstrap replicates", 100_000)
     return tab.press("Fit the model").see("Refitting on bootstrap replicates")
 
@@ -94,7 +94,7 @@ def test_work_outlasts_a_killed_server_however_it_is_started(browser, tmp_path):
         expect(new.button("Continue")).to_have_count(0)
         assert list(saved.iterdir()) == []
 
-        start_a_long_fit(new.go("Fit").press("Use the simulated example"))
+        start_a_long_fit(new.go("Fit").press("Use the simulated example").choose("Model", "(MQGWR)"))
         listening = {one.laddr.ip for one in second.sockets() if one.status == psutil.CONN_LISTEN}
         second.process.send_signal(signal.SIGTERM)
         second.process.wait(PATIENCE)

@@ -8,7 +8,7 @@ import numpy as np
 from engine.data.study import Frame, Sample
 from engine.diagnostics.diagnosis import run_checks
 from engine.diagnostics.findings import about_space, other_findings
-from engine.models.options import FitOptions
+from engine.models.options import OPTIONS, FitOptions
 from engine.parallel.runner import running
 from engine.simulation.generators import Grid
 
@@ -43,7 +43,9 @@ def grid_study(signal=None, *, seed=0, per_area=10, size=40, between=0.2, noise=
 def checked(study, threads=None, **options):
     """The tests and their findings, without the slower comparison of models."""
     with running(threads=threads) as runner:
-        checks = run_checks(study, FitOptions(**options), runner)
+        checks = run_checks(
+            study, FitOptions(**{name: OPTIONS[name].checked(value) for name, value in options.items()}), runner
+        )
     return checks.build("direct", {}, (*about_space(study, checks), *other_findings(study, checks)))
 
 

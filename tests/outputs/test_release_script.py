@@ -18,6 +18,7 @@ CORRECTED = re.compile(
     r"|/(median|q[\d.]+|poverty_rate|poverty_gap|gini)_(rmse|cv|lower|upper)/"
     r"|^/exceedance/"
     r"|^/logarithm/mean"
+    r"|^/auto/estimates/mean/"
 )
 """Figures that the release had wrong, which must only stay numbers of the same size. Other tests hold their values.
 
@@ -26,6 +27,8 @@ The inverse of a logarithm had no guard, and smeared each area's own residuals a
 """
 ADVICE = re.compile(r"^(/diagnose)?/advised$|^/project/1$")
 """The release advised by its tests, and could contradict ``auto``. The advice must only stay the name of a model."""
+CHOSEN = re.compile(r"^/auto/(?!estimates(/(area|n|N|sampled|mean)(/|$)|$))")
+"""``auto`` has more models to choose from. All but its areas and the size of its means follows from its choice."""
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +41,8 @@ def folder(tmp_path_factory):
 
 
 def differences(found, released, where=""):
+    if CHOSEN.search(where):
+        return
     if isinstance(released, dict) and isinstance(found, dict):
         for key, value in released.items():
             yield from differences(found.get(key, "absent"), value, f"{where}/{key}")

@@ -70,7 +70,8 @@ def offer_wheel(folder, version):
 @pytest.mark.slow
 def test_it_installs_once_hands_over_and_does_without_a_pin_that_has_no_wheel(project):
     first, second = run(project, "test", "-k", "one two"), run(project, "--port", "9")
-    assert (first.returncode, first.stdout) == (0, "pytest ['-k', 'one two']\n"), first.stderr
+    handed = "pytest ['-n', 'auto', '--maxprocesses=4', '--dist=worksteal', '-k', 'one two']\n"
+    assert (first.returncode, first.stdout) == (0, handed), first.stderr
     assert "Installing" in first.stderr
     assert "tested versions" not in first.stderr
     assert (second.returncode, second.stdout, second.stderr) == (7, "['--port', '9']\n", "")

@@ -237,7 +237,7 @@ def test_other_boundaries_take_a_level_and_several_key_columns(app, points, nest
     assert result.estimates[["area", "N"]].to_numpy().tolist() == [["1-E", 60], ["1-W", 60]]
 
 
-def test_a_flag_is_shown_with_its_reason(app):
+def test_a_flag_is_shown_with_its_reason(app, monkeypatch):
     folder = CASES / "direct-one-unit"
     reason = "direct from fewer than 3 units"
     app.give(sample=folder / "sample.csv", population=folder / "frame.csv", areas=FORMATS / "areas.topojson")
@@ -245,6 +245,7 @@ def test_a_flag_is_shown_with_its_reason(app):
     assert shown_table(app)["reason"].tolist() == [reason, "", "", "", "", ""]
     assert reason.capitalize() in app.text
     assert f"Suppress] :small[**{reason}**" in app.view(area="A").go("Maps").text
+    monkeypatch.setattr(map_view, "workspace", lambda: app.work)
     tips = map_view.tooltip_details(result, View())
     assert f"Suppress: {reason}" in tips[0]
     assert "Publish\n" in tips[1]
