@@ -39,11 +39,11 @@ def _weighted_variants(model: str) -> dict[str, str]:
     return variants
 
 
-def _block_commands(clusters: int, units: int, name_suffix: str = "", model_suffix: str = "") -> dict[str, str]:
-    models = ",".join(model + model_suffix for model in MODELS)
+def _block_commands(clusters: int, units: int) -> dict[str, str]:
+    models = ",".join(MODELS)
     design = f"--clusters-per-area {clusters} --per-cluster {units} {_ROTATING}"
     return {
-        f"blocks-{clusters}x{units}{name_suffix}-{population}": f"{flags} {design} --model {models}"
+        f"blocks-{clusters}x{units}-{population}": f"{flags} {design} --model {models}"
         for population, flags in POPULATION_INPUTS.items()
     }
 
@@ -58,13 +58,8 @@ def _informative_commands() -> dict[str, str]:
 
 
 DECLARED = _block_commands(*BLOCKS[0]) | _block_commands(*BLOCKS[1])
-IGNORED = {
-    name: command
-    for name, command in _block_commands(*BLOCKS[0], "-ignored", ":ignore=clusters").items()
-    if name.endswith("king-county")
-}
 INFORMATIVE = _informative_commands()
-COMMANDS = DECLARED | IGNORED | INFORMATIVE
+COMMANDS = DECLARED | INFORMATIVE
 
 
 def _without_clusters(sampler: ReplicateSampler, index: int) -> Study:
@@ -97,11 +92,11 @@ def _failed_fits(sides: pd.DataFrame) -> str:
     return number(sides["failed"].max(), 0) or "not scored"
 
 
-def coverage_table(run: Path, model_suffix: str = "") -> str:
+def coverage_table(run: Path) -> str:
     means = summary(run)
     rows = []
     for model in MODELS:
-        sides = both_sides(means, model + model_suffix)
+        sides = both_sides(means, model)
         cells = [*map(percent, sides["coverage"]), *map(sized, sides["width"]), *map(sized, sides["rmse"])]
         rows.append([f"`{model}`", *cells, _failed_fits(sides)])
     return table(["Model", *_headings("Coverage %", "Width", "RMSE"), "Failed fits"], rows)
@@ -132,7 +127,6 @@ def rejection_table(run: Path) -> str:
 def tables(folder: Path) -> Tables:
     return {
         **{name: partial(coverage_table, folder / name) for name in DECLARED},
-        **{name: partial(coverage_table, folder / name, ":ignore=clusters") for name in IGNORED},
         **{name: partial(bias_table, folder / name) for name in INFORMATIVE},
         **{name: partial(rejection_table, folder / name) for name in STATIONARITY},
         "commands": partial(command_listing, COMMANDS),
