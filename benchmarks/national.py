@@ -75,7 +75,7 @@ class Country:
         east, north = (4 * np.pi * coords / self.extent).T
         errors = random.standard_normal(self.units)
         if self.kind == "skewed":
-            errors = (np.exp(errors) - np.exp(0.5)) / np.sqrt(np.e * (np.e - 1))
+            errors = (np.exp(errors) - np.exp(0.5)) / np.sqrt(np.exp(2.0) - np.exp(1.0))
         level = 10 + np.sin(east) * np.cos(north) + random.normal(0.0, 0.2, self.areas)[area]
         return level + (1 + 0.5 * np.sin(north)) * X[:, 1] + 0.5 * X[:, 2:].sum(axis=1) + 0.6 * errors
 
