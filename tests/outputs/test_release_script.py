@@ -70,3 +70,6 @@ def test_it_finds_what_the_release_found(part, folder, monkeypatch):
     monkeypatch.chdir(folder)
     found = json.loads(json.dumps(part()))
     assert list(differences(found, RELEASED[part.__name__])) == []
+    if part is release_script.models:
+        errors, before = (each["gweblup"]["estimates"]["mean_rmse"] for each in (found, RELEASED["models"]))
+        assert all(errors[row] > value or agrees(errors[row], value) for row, value in before.items())
