@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from engine.arrays import Floats, Ints
-from engine.numerics.factors import BandFactor, DiagonalFactor, Factor
+from engine.numerics.factors import DiagonalFactor, Factor
 from engine.numerics.patterns import Pattern
 
 if TYPE_CHECKING:
@@ -78,14 +78,6 @@ class Precision:
     def at(self, rho: float) -> Floats:
         """Return Q(rho) in LAPACK's lower banded form."""
         return self.pattern.band(self.values(rho))
-
-    def solve(self, factor: Floats, values: Floats) -> Floats:
-        """Solve with a banded Cholesky factor. The values and the answer are in the areas' own order."""
-        return BandFactor(factor, self.order).solve(values)
-
-    def inverse_diagonal(self, factor: Floats) -> Floats:
-        """Return the diagonal of the inverse of the matrix that has this banded factor, in the areas' own order."""
-        return BandFactor(factor, self.order).inverse_diagonal()
 
 
 def banded_cholesky(band: Floats) -> tuple[Floats, float]:

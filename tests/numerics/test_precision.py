@@ -4,7 +4,7 @@ from scipy.sparse import block_diag, csr_array
 
 from benchmarks.national import Country
 from engine.models.neighbours import neighbour_weights
-from engine.numerics.precision import Precision, banded_cholesky
+from engine.numerics.precision import Precision
 
 
 @pytest.mark.parametrize("spatial", [False, True])
@@ -12,11 +12,10 @@ def test_the_inverse_diagonal_is_that_of_the_dense_matrix(spatial):
     study = Country(300, 400, 900).study(polygons=True)
     W, _ = neighbour_weights(study, "rook")
     precision = Precision(300, W if spatial else None)
-    band = precision.at(0.8)
-    band[0] += study.sample_sizes[precision.order]
+    factor = precision.factor(0.8, study.sample_sizes)
     spatial_filter = np.eye(300) - 0.8 * spatial * W.toarray()
     dense = spatial_filter.T @ spatial_filter + np.diag(study.sample_sizes)
-    assert precision.inverse_diagonal(banded_cholesky(band)[0]) == pytest.approx(np.diag(np.linalg.inv(dense)))
+    assert factor.inverse_diagonal() == pytest.approx(np.diag(np.linalg.inv(dense)))
 
 
 def test_fronts_give_the_dense_solve_determinant_and_selected_inverse(monkeypatch):
