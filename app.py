@@ -34,6 +34,6 @@ with text.errors_shown(), st.container(gap="xsmall"):
         fit = startup.example_fit()
     st.space("xsmall")
     text.heading(example.title, f"Mean {fit.study.outcome} by county. Point at one for its interval. {example.credit}")
-    map_view.draw(fit, View(count=6, unit="$"), "start", (screen.width(), screen.height(taken_pixels)), titled=False)
+    map_view.draw(fit, View(count=6, unit="$"), "start", screen.height(taken_pixels), titled=False)
 
 startup.first_page_drawn.set()

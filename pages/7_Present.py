@@ -41,8 +41,7 @@ words = st.container()
 if fit.study.polygons is not None:
     picture, words = st.columns([0.68, 0.32], gap="large")
     with picture, text.errors_shown(), st.container(gap="xsmall"):
-        size = screen.width(0.67), screen.height(270)
-        map_view.draw(fit, view, "present", size, titled=False)
+        map_view.draw(fit, view, "present", screen.height(270), titled=False)
 sentences = "".join(f"<p>{escape(sentence)}</p>" for sentence in findings(fit, indicator, unit=view.unit))
 words.html(f'<div class="aw-findings">{sentences}</div>')
 st.caption(text.plain(source_line(fit, view.credit)))

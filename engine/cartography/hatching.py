@@ -1,4 +1,4 @@
-"""Textures as plain line segments, so that pydeck, Leaflet and matplotlib all draw the same marks."""
+"""Textures as plain line segments, so that Leaflet and matplotlib draw the same marks."""
 
 import numpy as np
 import shapely

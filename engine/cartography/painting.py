@@ -12,7 +12,7 @@ from engine.arrays import Flags
 from engine.cartography.classes import Classes, classify
 from engine.cartography.layers import Layer, shared_reasons
 from engine.cartography.legend import Key, Legend
-from engine.cartography.palettes import CLUSTER_COLOURS, MISSING, SUPPRESSED, TEXTURES, rgba
+from engine.cartography.palettes import CLUSTER_COLOURS, MISSING, SUPPRESSED, TEXTURES, is_dark, rgba
 from engine.data.study import Study
 
 __all__ = ["CLUSTER_COLOURS", "TEXTURES", "Painting", "paint", "paint_groups"]
@@ -50,8 +50,7 @@ def paint(layer: Layer, classes: Classes | None = None, *, reliability: bool = F
     fills = np.array([rgba(colour) for colour in classes.colours], np.uint8)[classes.index(values)]
     fills[~shown] = MISSING
     fills[suppressed] = SUPPRESSED
-    luminance = fills[:, :3] @ [0.299, 0.587, 0.114]
-    dark = shown & (luminance < 135)
+    dark = shown & is_dark(fills)
     textures = {
         "hatch": unsampled & ~dark,
         "hatch-light": unsampled & dark,

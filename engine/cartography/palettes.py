@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.arrays import Flags
 
 Rgba = tuple[int, int, int, int]
 
@@ -65,6 +68,11 @@ TEXTURES = {
 def rgba(colour: str) -> Rgba:
     red, green, blue = bytes.fromhex(colour[1:7])
     return red, green, blue, 255
+
+
+def is_dark(fills: ArrayLike) -> Flags:
+    """Whether each colour needs light marks and letters on it."""
+    return np.asarray(np.asarray(fills)[..., :3] @ [0.299, 0.587, 0.114] < 135)
 
 
 def css(colour: Sequence[float]) -> str:

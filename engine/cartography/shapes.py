@@ -186,6 +186,25 @@ def _geometry_array(geometries: Sequence[Any] | Geometries) -> Geometries:
     return np.fromiter(geometries, dtype=object, count=len(geometries))
 
 
+def label_places(geometries: Geometries) -> tuple[Floats, Floats]:
+    """Return where each shape's name goes, and the side of a square as large as its largest part, or 0 with no part.
+
+    The place is that part's centroid or, where the centroid lies outside it, a point within.
+    """
+    parts, owner = single_parts(geometries, shapely.GeometryType.POLYGON)
+    order = np.argsort(-shapely.area(parts), kind="stable")
+    owner, first = np.unique(owner[order], return_index=True)
+    largest = parts[order[first]]
+    points = shapely.centroid(largest)
+    outside = ~shapely.contains_xy(largest, *shapely.get_coordinates(points).T)
+    points[outside] = shapely.point_on_surface(largest[outside])
+    places = np.full((len(geometries), 2), np.nan)
+    sides = np.zeros(len(geometries))
+    places[owner] = shapely.get_coordinates(points)
+    sides[owner] = np.sqrt(shapely.area(largest))
+    return places, sides
+
+
 def unit_locations(study: Study) -> Floats:
     known = [points for points in (study.sample.coords, study.centroids) if points is not None]
     return np.concatenate(known) if known else np.empty((0, 2))

@@ -42,6 +42,8 @@ class View:
     title: str = ""
     credit: str = ""
     """Where the data came from, for the source line."""
+    names: bool = True
+    """Whether areas are named, where there is room."""
 
     @classmethod
     def of(cls, map_style: Mapping[str, Any]) -> View:
@@ -89,7 +91,7 @@ class View:
 def _typed(name: str, value: Any) -> Any:
     """Return a map setting as the type of its field, or refuse it."""
     is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-    if name in ("reliability", "withhold"):
+    if name in ("reliability", "withhold", "names"):
         if isinstance(value, int | np.bool_ | np.integer) and value in (0, 1):
             return bool(value)
         wanted = "True or False"

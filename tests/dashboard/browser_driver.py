@@ -9,7 +9,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -217,7 +217,7 @@ class Tab:
 
     def click_area(self):
         """Click the middle of the map, and return the name that its tooltip and the search box then agree on."""
-        tooltip = self.page.locator(".deck-tooltip > b")
+        tooltip = self.page.locator(".aw-tooltip > b")
         search = self.field("Find an area")
         box = self.map().bounding_box()
         x = box["x"] + 0.53 * box["width"]
@@ -228,15 +228,9 @@ class Tab:
             self.page.mouse.move(x, y)
             return tooltip.is_visible() and tooltip.text_content()
 
-        def clicked():
-            # With no graphics card, a busy browser can take a click for a long press.
-            self.page.mouse.click(x, y)
-            with suppress(AssertionError):
-                expect(search).not_to_have_value("", timeout=4000)
-            return search.input_value()
-
         name = until(pointed, "a tooltip")
-        assert until(clicked, "the click to choose an area") == name
+        self.page.mouse.click(x, y)
+        expect(search).to_have_value(name)
         self.settle()
         return name
 
@@ -246,7 +240,7 @@ class Tab:
         return self.settle()
 
     def map(self, place=0):
-        return self.page.get_by_test_id("stDeckGlJsonChart").nth(place)
+        return self.page.locator(".aw-map").nth(place)
 
     def pixels(self, place=0):
         return np.asarray(Image.open(io.BytesIO(self.map(place).screenshot())).convert("RGB"), int)

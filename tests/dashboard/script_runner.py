@@ -12,6 +12,7 @@ from engine.readers.sources import Upload
 from pages.components.shell import PAGES
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import tab_memory
+from pages.components.widgets.canvas_map import COMPONENT
 from tests.dashboard.browser_driver import PATIENCE
 
 
@@ -104,4 +105,5 @@ class App:
 
     @property
     def maps(self):
-        return [element.proto.json for element in self.test.get("deck_gl_json_chart")]
+        components = [element.proto for element in self.test.get("bidi_component")]
+        return [one.json for one in components if one.component_name == COMPONENT]

@@ -136,7 +136,7 @@ def test_a_fit_survives_a_page_change_and_can_be_cancelled(tabs):
 
 def test_compare(tabs, project):
     tab = tabs().open_project(project).go("Compare").see("All maps share one legend")
-    expect(tab.page.get_by_test_id("stDeckGlJsonChart")).to_have_count(3)
+    expect(tab.page.locator(".aw-map")).to_have_count(3)
     expect(tab.page.locator(".legend")).to_have_count(1)
     for place in range(3):
         tab.drawn(4, place)

@@ -17,7 +17,7 @@ from pages.components import shell
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace, result_for
 from pages.components.widgets import formatting, map_view, screen, tables, text
-from pages.components.widgets.deck import Map
+from pages.components.widgets.canvas_map import Map
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -133,7 +133,7 @@ def _sample_map(study: Study) -> None:
         if located:
             chart.sample()
         chart.tooltips(values, details)
-        chart.show(screen.width(0.52), screen.height(500 if study.notes else 390, 300), "Map of the sample")
+        chart.show(screen.height(500 if study.notes else 390, 300), "Map of the sample")
 
 
 def _population_note(study: Study) -> str:

@@ -16,8 +16,8 @@ from pages.components.panels import outcome_checks, survey_checks
 from pages.components.panels.check_parts import NOT_MADE, area_names, chart_height, finding, statistic
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace, result_for
-from pages.components.widgets import charts, formatting, map_view, option_inputs, screen, tables, text
-from pages.components.widgets.deck import Map
+from pages.components.widgets import charts, formatting, map_view, option_inputs, tables, text
+from pages.components.widgets.canvas_map import Map
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -93,7 +93,7 @@ def _neighbours(checks: Checks, study: Study) -> None:
             formatting.p_value(p) + ", allowing for many tests" if pd.notna(p) else "" for p in found["p_adjusted"]
         ]
         drawn = Map(study, "clusters").paint(painting).tooltips(painting.texts, details)
-        drawn.show(screen.width(0.41), chart_height() - 35, "Map of clusters")
+        drawn.show(chart_height() - 35, "Map of clusters")
     with tests:
         text.heading("Tests", "Moran's I above 0, or Geary's C under 1, means that neighbours are alike.")
         text.facts(

@@ -28,7 +28,7 @@ from pages.components.widgets import (
     text,
     view_controls,
 )
-from pages.components.widgets.deck import Map
+from pages.components.widgets.canvas_map import Map
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -142,7 +142,7 @@ def _maps_on_one_legend(fits: list[Fit], labels: list[str], indicator: str, meas
             typical = formatting.percent(fit.estimates[f"{indicator}_cv"].median())
             st.markdown(f"**{text.plain(label)}** :gray[· typical CV {typical}]")
             chart = Map(fit.study, f"small{place}", small=True).paint(painting)
-            chart.tooltips(painting.texts, map_view.tooltip_details(fit, view)).show(width, height, f"Map of {label}")
+            chart.tooltips(painting.texts, map_view.tooltip_details(fit, view)).show(height, f"Map of {label}")
 
 
 def difference_of_two(work: Workspace) -> None:
@@ -175,7 +175,7 @@ def difference_of_two(work: Workspace) -> None:
             painting = paint(shown, classify(shown, "auto", 6))
             map_view.legend(painting.legend)
             chart = Map(first.study, "difference").paint(painting).tooltips(painting.texts)
-            chart.show(screen.width(0.58), screen.height(310), f"Map: {shown.title}")
+            chart.show(screen.height(310), f"Map: {shown.title}")
     with right:
         text.heading(figure_name(first, indicator), "One dot for each area. On the dashed line, the two fits agree.")
         other = second.estimates.set_index("area")[indicator].reindex(first.estimates["area"])

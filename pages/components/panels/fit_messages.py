@@ -14,8 +14,8 @@ from engine.messages import Message, sentences
 from engine.models.registry import MODELS
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace
-from pages.components.widgets import charts, map_view, screen, text
-from pages.components.widgets.deck import Map
+from pages.components.widgets import charts, map_view, text
+from pages.components.widgets.canvas_map import Map
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -111,7 +111,7 @@ def _warning(work: Workspace, fit: Fit, message: Message, key: str) -> None:
         painting = paint_groups(fit.study, labels, _COLOURS, "")
         map_view.legend(painting.legend)
         chart = Map(fit.study, "warning", small=True).paint(painting).tooltips(painting.texts)
-        chart.show(screen.width(0.6), 320, "Map of the areas that the warning concerns")
+        chart.show(320, "Map of the areas that the warning concerns")
 
 
 def what_varies(fit: Fit) -> None:

@@ -23,7 +23,7 @@ from pages.components.widgets import (
     text,
     view_controls,
 )
-from pages.components.widgets.deck import Map
+from pages.components.widgets.canvas_map import Map
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -67,6 +67,7 @@ def controls(work: Workspace, name: str) -> SurfaceChoice:
     if "bandwidth" in model.options:
         st.caption("The sliders redraw this surface only. The area estimates stay as they were fitted.")
     view_controls.toggle("Show the sampled units", "surface_sample")
+    map_controls.names_switch()
     map_controls.basemap_switch(fit)
     with st.container(horizontal=True, gap="xsmall"):
         downloads.contour_buttons(name, fit, q, bandwidth)
@@ -98,10 +99,11 @@ def _bandwidth(fit: Fit) -> float | None:
 
 
 def draw(fit: Fit, choice: SurfaceChoice) -> None:
-    size = screen.width(0.73), screen.height(190)
+    height = screen.height(190)
     unit = view_settings.stored(map_settings.setting_of(fit, "unit"), "")
     if choice.by_area:
-        map_view.draw(fit, View(measure=f"coefficient:{choice.term}", unit=unit), "surface", size)
+        names = view_settings.stored("names", True)
+        map_view.draw(fit, View(measure=f"coefficient:{choice.term}", unit=unit, names=names), "surface", height)
         return
     work = workspace()
     version = (fit, choice, unit)
@@ -119,4 +121,4 @@ def draw(fit: Fit, choice: SurfaceChoice) -> None:
     chart = Map(fit.study, "surface", map_view.wants_basemap()).contours(drawn, version)
     if view_settings.stored("surface_sample", False):
         chart.sample()
-    chart.show(*size, f"Contour map: {drawn.legend.title}")
+    chart.show(height, f"Contour map: {drawn.legend.title}")

@@ -34,7 +34,7 @@ def load_example(name: str) -> None:
 def _ready_to_draw(study: Study) -> Study:
     """Simplifying detailed polygons takes a while, so it is part of the job and not of the first page."""
     if study.polygons is not None:
-        _ = shapes(study).rings
+        shapes(study)
     return study
 
 

@@ -51,7 +51,12 @@ def style_controls(fit: Fit) -> None:
         if scheme == "custom" and typed:
             with text.errors_shown():
                 map_settings.typed_breaks(fit, view.figure(fit), view.measure)
+        names_switch()
         basemap_switch(fit)
+
+
+def names_switch() -> None:
+    view_controls.toggle("Area names", "names", True, help="Names show where there is room, and more as you zoom in.")
 
 
 def basemap_switch(fit: Fit) -> None:

@@ -60,6 +60,7 @@ def current_view(fit: Fit) -> View:
         breaks=breaks,
         palette=view_settings.stored_choice("palette", PALETTE_CHOICES) or None,
         reliability=view_settings.stored("reliability", False),
+        names=view_settings.stored("names", True),
         above=above,
         unit=view_settings.stored(setting_of(fit, "unit"), ""),
         withhold=view_settings.stored("withhold", True),

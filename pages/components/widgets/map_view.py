@@ -18,8 +18,8 @@ from engine.cartography.wording import figure_format, figure_name
 from engine.errors import counted
 from pages.components.state.workspace import workspace
 from pages.components.widgets import formatting, map_settings, text
-from pages.components.widgets.deck import Map
-from pages.components.widgets.deck_encoding import on_white
+from pages.components.widgets.canvas_map import Bounds, Map
+from pages.components.widgets.map_encoding import on_white
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -85,13 +85,15 @@ def draw(
     fit: Fit,
     view: View,
     key: str,
-    size: tuple[int, int],
+    height: int,
     *,
     titled: bool = True,
     chosen: int | None = None,
     on_pick: Callable[[int], None] | None = None,
+    bounds: Bounds | None = None,
+    on_move: Callable[[Bounds | None], None] | None = None,
 ) -> None:
-    """The heading, the legend and the map."""
+    """The heading, the legend and the map. ``Map.show`` explains ``on_pick``, ``bounds`` and ``on_move``."""
     shown = map_settings.layer_of(fit, view)
     painting = paint(shown, classes_of([shown], view), reliability=view.reliability)
     if titled:
@@ -101,5 +103,6 @@ def draw(
             caption += f". Release, above, can show the {counted(hidden, 'suppressed figure')}."
         text.heading(shown.title, caption.removeprefix(". "))
     legend(painting.legend)
-    chart = Map(fit.study, key, wants_basemap()).paint(painting).outline(chosen)
-    chart.tooltips(painting.texts, tooltip_details(fit, view)).show(*size, f"Map: {shown.title}", on_pick=on_pick)
+    chart = Map(fit.study, key, wants_basemap(), names=view.names).paint(painting).outline(chosen)
+    chart.tooltips(painting.texts, tooltip_details(fit, view))
+    chart.show(height, f"Map: {shown.title}", on_pick=on_pick, bounds=bounds, on_move=on_move)

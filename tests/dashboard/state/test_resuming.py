@@ -99,7 +99,7 @@ def test_opening_a_project_leaves_the_earlier_work_among_the_recent(tab, keeper,
 
 
 def test_a_map_is_drawn_even_if_streamlit_moves_its_internals(tab, monkeypatch):
-    assert "data:application/json;base64" not in tab.go("Maps").maps[0].split('"layers"')[1].split('"mapStyle"')[0]
+    assert "data:application/json;base64" not in tab.go("Maps").maps[0]
     monkeypatch.setattr(streamlit, "runtime", None)
     monkeypatch.delattr(sys.modules["streamlit.runtime.scriptrunner"], "get_script_run_ctx")
-    assert '"data": "data:application/json;base64' in tab.go("Maps").maps[0].replace('":"', '": "')
+    assert "data:application/json;base64" in tab.go("Maps").maps[0]
