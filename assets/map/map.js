@@ -45,6 +45,8 @@ function penOf(canvas, { width, height }) {
 }
 
 class CanvasMap {
+  file = file // a presentation holds its own files
+
   constructor(parent) {
     this.root = Object.assign(document.createElement("div"), { className: "aw-map", innerHTML: TEMPLATE })
     for (const part of ["picture", "overlay", "scale", "credit", "tooltip", "loading"]) {
@@ -67,7 +69,7 @@ class CanvasMap {
     this.setState("loading", "Loading the map")
     let layers
     try {
-      layers = await Promise.all(data.layers.map(async layer => ({ ...layer, shapes: await file(layer.file) })))
+      layers = await Promise.all(data.layers.map(async layer => ({ ...layer, shapes: await this.file(layer.file) })))
     } catch {
       if (text !== this.latest) return
       this.latest = null
@@ -84,7 +86,7 @@ class CanvasMap {
     this.clicked = undefined
     this.refit()
     this.setState("drawn", "")
-    const tips = data.tips && (await file(data.tips.texts).catch(() => null))
+    const tips = data.tips && (await this.file(data.tips.texts).catch(() => null))
     if (text === this.latest) this.tips = tips
   }
 
