@@ -1,39 +1,9 @@
-"""The start page: what Areawise is for, recent work, and a finished map."""
+"""The start page. Until the engine has loaded, a picture of it stands in."""
 
-import streamlit as st
+from pages.components import opening
 
-from engine.cartography.view import View
-from engine.examples import EXAMPLES
-from pages.components import shell
-from pages.components.panels import recent_work
-from pages.components.state import actions, startup
-from pages.components.widgets import map_view, screen, text
+opening.show_until_ready()
 
-work = shell.begin("Areawise")
-example = EXAMPLES[startup.START_EXAMPLE]
+from pages.components.panels import start_page  # noqa: E402
 
-introduction, buttons = st.columns([0.7, 0.3], gap="large", vertical_alignment="center")
-with introduction:
-    text.heading(
-        "A figure for every area, even where the survey is thin",
-        "Areawise turns a survey and a list of the population into estimates for small areas, by borrowing strength "
-        "from covariates and from nearby places. It tells you how far to trust each figure, and makes the map.",
-        "large",
-    )
-with buttons, st.container(horizontal=True, horizontal_alignment="right"):
-    if st.button("Try this example"):
-        work.use(startup.example_fit().study, example.title, example.credit)
-        actions.diagnose(startup.example_fit().study)
-        st.switch_page(shell.PAGES["Diagnose"])
-    shell.next_page_button("Data", "Start with your data")
-
-taken_pixels = 330 + recent_work.offer(work)
-
-with text.errors_shown(), st.container(gap="xsmall"):
-    with st.spinner("Estimating the example"):
-        fit = startup.example_fit()
-    st.space("xsmall")
-    text.heading(example.title, f"Mean {fit.study.outcome} by county. Point at one for its interval. {example.credit}")
-    map_view.draw(fit, View(count=6, unit="$"), "start", screen.height(taken_pixels), titled=False)
-
-startup.first_page_drawn.set()
+start_page.show()

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from engine.examples import EXAMPLES
 from pages.components import shell
+from engine.examples import EXAMPLES
 from pages.components.panels import data_form, data_preview, projects
 from pages.components.state import actions
 from pages.components.widgets import text, view_controls

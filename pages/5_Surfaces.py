@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from engine.models.registry import MODELS
 from pages.components import shell
+from engine.models.registry import MODELS
 from pages.components.panels import fit_messages, surfaces
 from pages.components.widgets import fit_choice, text
 

@@ -4,8 +4,8 @@ from html import escape
 
 import streamlit as st
 
-from engine.cartography.findings import findings, headline, source_line
 from pages.components import shell
+from engine.cartography.findings import findings, headline, source_line
 from pages.components.widgets import fit_choice, map_controls, map_settings, map_view, screen, text, view_controls
 
 work = shell.begin("Present")

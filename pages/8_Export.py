@@ -2,10 +2,10 @@
 
 import streamlit as st
 
+from pages.components import shell
 from engine.exporting import reproduce
 from engine.exporting.formats import cautions
 from engine.models.registry import MODELS
-from pages.components import shell
 from pages.components.panels import projects, several_outcomes
 from pages.components.widgets import downloads, fit_choice, text
 

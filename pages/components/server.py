@@ -5,11 +5,13 @@ from __future__ import annotations
 import os
 import runpy
 import sys
+import threading
+import time
 from typing import TYPE_CHECKING
 
+from pages.components import opening
 from engine.home import dashboard_folder
-from pages.components.state import access, keeping_rules, startup
-from pages.components.state.keeper import keeper
+from pages.components.state import access, internals, keeping_rules
 
 if TYPE_CHECKING:
     from engine.cli.launch import LaunchOptions
@@ -54,10 +56,19 @@ def variables(options: LaunchOptions) -> dict[str, str]:
 def serve(options: LaunchOptions) -> None:
     os.environ.update(variables(options))
     access.is_declared_shared()  # a bad value is refused here, and not on the first page
-    keeper()
-    startup.begin()
+    keeping_rules.KeepingRules.from_environment()
+    threading.Thread(target=_prepare_once_serving, name="areawise-opening", daemon=True).start()
     sys.argv = ["streamlit", "run", str(dashboard_folder() / "app.py"), *flags(options)]
     try:
         runpy.run_module("streamlit", run_name="__main__")
     finally:
+        from pages.components.state.keeper import keeper  # it brings the engine, which the start must not wait for
+
         keeper().stop()
+
+
+def _prepare_once_serving() -> None:
+    """Load the engine while the browser loads Streamlit."""
+    while internals.is_starting():
+        time.sleep(0.02)
+    opening.prepare()

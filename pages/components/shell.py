@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import cache
 from html import escape
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import streamlit as st
 
-from engine.home import dashboard_folder
 from engine.selection.choices import MODEL_CHOICES
 from pages.components.state import actions, fit_presets, map_files, startup
 from pages.components.state.workspace import Workspace, workspace
-from pages.components.widgets import progress, resuming, screen, tab_memory, text
+from pages.components.widgets import page_style, progress, resuming, screen, tab_memory, text
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -22,24 +20,16 @@ if TYPE_CHECKING:
 _STEPS = ("Data", "Diagnose", "Fit", "Maps", "Surfaces", "Compare", "Present", "Export", "Simulate")
 PAGES = {"Areawise": "app.py"} | {name: f"pages/{place}_{name}.py" for place, name in enumerate(_STEPS, 1)}
 
-_ABOUT = "Areawise: spatial small area estimation."
-
-
-@cache
-def _asset(name: str) -> str:
-    return (dashboard_folder() / "assets" / name).read_text(encoding="utf-8")
-
 
 def begin(page: str) -> Workspace:
     """Set a page up. Each page calls this itself, so a link straight to it works on a fresh server."""
-    title = page if page == "Areawise" else f"{page} · Areawise"
-    st.set_page_config(title, _asset("icon.svg"), layout="wide", menu_items={"About": _ABOUT})
+    page_style.configure(page if page == "Areawise" else f"{page} · Areawise")
     startup.begin()
     work = resuming.own_workspace()
     map_files.renew(page)
     news = _collect_jobs(work, page)
     progress.watch(work, PAGES[page])
-    st.html(f"<style>{_asset('style.css')}</style>")
+    page_style.add_style_sheet()
     _row_of_steps(work, page)
     for message in news:
         st.toast(text.plain(message))

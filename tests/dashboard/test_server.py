@@ -9,11 +9,11 @@ import sys
 
 import pytest
 
+from pages.components import server
 from engine.cli import main
 from engine.cli.launch import LaunchOptions, free_port, host_names
 from engine.errors import InputError
 from engine.home import dashboard_folder
-from pages.components import server
 
 CARELESS_CONFIG = """
 [server]

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from pages.components import shell
 from engine.cartography.classes import classify
 from engine.cartography.layers import plain_layer
 from engine.cartography.painting import paint
 from engine.cartography.wording import event_words
 from engine.errors import counted
-from pages.components import shell
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace, result_for
 from pages.components.widgets import formatting, map_view, screen, tables, text

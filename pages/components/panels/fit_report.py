@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import streamlit as st
 
+from pages.components import shell
 from engine.cartography.layers import flag_reasons, is_flagged_by_cv, shared_reasons
 from engine.cartography.wording import figure_name
 from engine.errors import counted
 from engine.exporting.method import parameter_meaning
 from engine.models.options import OPTIONS
 from engine.models.registry import MODELS
-from pages.components import shell
 from pages.components.panels import against_direct, fit_messages
 from pages.components.state.workspace import Workspace
 from pages.components.widgets import (

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import streamlit as st
 
-from engine.project.project import Project, open_project, project_bytes
 from pages.components import shell
+from engine.project.project import Project, open_project, project_bytes
 from pages.components.panels.recent_work import how_it_is_kept
 from pages.components.state.keeper import keeper
 from pages.components.state.saving import as_project, restore

@@ -19,6 +19,16 @@ def page_asked_for() -> str:
         return ""
 
 
+def is_starting() -> bool:
+    """Whether Streamlit has yet to set up its server."""
+    try:
+        from streamlit import runtime
+
+        return not runtime.exists()
+    except Exception:
+        return False
+
+
 def json_address(name: str, content: bytes) -> str:
     """Return an address at which the server holds this content, or else one that holds the content itself.
 

@@ -25,7 +25,7 @@ _example_lock = threading.Lock()
 
 
 def example_fit() -> Fit:
-    """The start page's fit. Its model needs no compiled kernel, and it holds nobody's data."""
+    """The start page's fit. Its model needs next to no compiled kernel, and it holds nobody's data."""
     with _example_lock:
         return _fit_example()
 

@@ -10,16 +10,15 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 
 from engine.cartography.shapes import shapes
-from engine.home import dashboard_folder
 from pages.components.state import map_files, view_settings
 from pages.components.state.workspace import workspace
 from pages.components.widgets.map_encoding import Grid, compact_json, on_white, styles
+from pages.components.widgets.page_style import asset
 
 if TYPE_CHECKING:
     from engine.cartography.contours import Contours
@@ -39,9 +38,8 @@ _MOST_POINTS = 20_000
 _UNSURE = "Little of the sample is near, so this is unsure"
 
 
-@cache
 def _script() -> str:
-    return "\n".join((dashboard_folder() / "assets" / "map" / name).read_text(encoding="utf-8") for name in _SCRIPTS)
+    return "\n".join(asset(f"map/{name}") for name in _SCRIPTS)
 
 
 @dataclass
