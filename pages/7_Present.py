@@ -1,47 +1,67 @@
-"""One clean view for a meeting."""
-
-from html import escape
+"""A sequence of views, to step through in a meeting or to hand over as a file."""
 
 import streamlit as st
 
 from pages.components import shell
-from engine.cartography.findings import findings, headline, source_line
-from pages.components.widgets import fit_choice, map_controls, map_settings, map_view, screen, text, view_controls
+from engine.cartography.view import View
+from engine.errors import InputError, counted
+from engine.exporting.presentation.content import Content, Shown, content_of, show
+from engine.results.fit import Fit
+from pages.components.panels import view_editor
+from pages.components.state.jobs import explain
+from pages.components.widgets import downloads, fit_choice, player, screen, text
+from pages.components.widgets.presentation_file import presentation_html
 
 work = shell.begin("Present")
 shell.need_fits(work)
 
-top, settings = st.columns([0.88, 0.12])
-with settings, st.container(key="wording", horizontal_alignment="right"), st.popover("Edit", icon=":material/edit:"):
-    with st.container(horizontal=True):
-        _, fit = fit_choice.choose_fit(work, width=190)
-        map_controls.figure_controls(fit)
-    view_controls.text_input(
-        "Title", map_settings.setting_of(fit, "title"), placeholder="Written for you unless given", max_chars=140
-    )
-    view_controls.text_input("Source of the data", "credit", max_chars=300)
-    view_controls.text_input(
-        "Unit of the outcome", map_settings.setting_of(fit, "unit"), placeholder="$, kg/ha", max_chars=20
-    )
-    st.caption("Classes and colours follow the Maps page.")
 
-view = map_settings.current_view(fit)
-indicator = view.figure(fit)
-shown = map_settings.layer_of(fit, view)
-with top:
-    if view.title:
-        text.heading(view.title, f"{shown.title}. {shown.caption}", "large")
-    elif view.measure == "estimate":
-        text.heading(headline(fit, indicator), shown.caption, "large")
-    else:
-        text.heading(shown.title, shown.caption, "large")
-    fit_choice.mark_stale(work, fit.study)
+def remembered(fit: Fit, view: View) -> Content:
+    return work.cached(("presented", fit, view), lambda: content_of(fit, view))
 
-words = st.container()
-if fit.study.polygons is not None:
-    picture, words = st.columns([0.68, 0.32], gap="large")
-    with picture, text.errors_shown(), st.container(gap="xsmall"):
-        map_view.draw(fit, view, "present", screen.height(270), titled=False)
-sentences = "".join(f"<p>{escape(sentence)}</p>" for sentence in findings(fit, indicator, unit=view.unit))
-words.html(f'<div class="aw-findings">{sentences}</div>')
-st.caption(text.plain(source_line(fit, view.credit)))
+
+def pdf() -> bytes:
+    from engine.exporting.presentation.pdf import presentation_pdf  # matplotlib is slow to load
+
+    return presentation_pdf(ready)
+
+
+views = view_editor.sequence()
+slide = views.current
+listed, stage = st.columns([0.19, 0.81], gap="medium")
+
+shown: list[Shown | str] = []
+with listed, st.spinner("Preparing the views"):
+    for one in views.slides:
+        try:
+            shown.append(show(one, work.fits, remembered))
+        except Exception as failure:
+            shown.append(explain(failure))
+ready = [one for one in shown if isinstance(one, Shown)]
+current = shown[views.place]
+
+with stage, st.container(gap="xsmall"):
+    with st.container(gap="xsmall"):
+        try:
+            name = slide.find_fit(work.fits)
+        except InputError as problem:
+            view_editor.repair(slide, str(problem))
+        else:
+            view_editor.settings(slide, name, current.content.headline if isinstance(current, Shown) else "")
+            fit_choice.mark_stale(work, work.fits[name].study)
+        if views.unreadable:
+            text.cautions([f"Left out: {counted(views.unreadable, 'saved view')} that could not be read."])
+    player.draw(view_editor.sequence, views, shown, screen.height(140, least=440))
+
+with listed, st.container(gap="xsmall"):
+    view_editor.listing(views, shown)
+    st.caption("A view keeps the zoom and the area that you choose on its map.")
+    text.heading("Hand it over", "Neither file holds unit-level data or a suppressed figure.")
+    faulty = ", ".join(str(place) for place, one in enumerate(shown, 1) if isinstance(one, str))
+    why_not = f"First mend or remove view {faulty}." if faulty else None
+    stem = downloads.file_stem(work.title, "presentation")
+    with st.container(horizontal=True, gap="xxsmall"):
+        downloads.button("HTML", stem, ".html", lambda: presentation_html(ready).encode(), why_not=why_not)
+        downloads.button("PDF", stem, ".pdf", pdf, why_not=why_not)
+    if why_not:
+        st.caption(why_not)

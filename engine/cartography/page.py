@@ -45,15 +45,15 @@ def text_width(text: str, size: float, bold: bool = False) -> float:
     return float(TextToPath().get_text_width_height_descent(text, font(size, bold), ismath=False)[0])
 
 
-def wrapped(text: str, size: float, bold: bool = False) -> list[str]:
+def wrapped(text: str, size: float, bold: bool = False, room: float = COLUMN) -> list[str]:
     """Return the text as lines that fit the column. A word that is too wide for a line is broken."""
     lines: list[str] = []
     for word in text.split():
-        if lines and text_width(f"{lines[-1]} {word}", size, bold) <= COLUMN:
+        if lines and text_width(f"{lines[-1]} {word}", size, bold) <= room:
             lines[-1] += f" {word}"
             continue
         while word:
-            piece = _fitting_start(word, size, bold)
+            piece = _fitting_start(word, size, bold, room)
             lines.append(piece)
             word = word.removeprefix(piece)
     return lines

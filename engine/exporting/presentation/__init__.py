@@ -1,0 +1,1 @@
+"""A sequence of views for stakeholders, as one HTML file or a PDF."""

@@ -1,0 +1,144 @@
+"""A view's map on a printed page: what its zoom holds, with the chosen area, names and a scale bar."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+from matplotlib.collections import PathCollection
+from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
+
+from engine.arrays import Ints
+from engine.cartography import figure
+from engine.cartography.page import INK, font, shortened, text_width
+from engine.cartography.painting import Painting
+from engine.cartography.palettes import is_dark
+from engine.cartography.shapes import Shapes, label_places, shapes
+from engine.exporting.presentation.content import Shown
+from engine.exporting.presentation.slides import Zoom
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CHOSEN = "#d6451e"
+_NAME_SIZE = 7.5
+_LEAST_NAMED_POINTS = 15
+
+
+def draw_map(axes: Axes, shown: Shown, size: tuple[float, float]) -> None:
+    """Fill axes that are ``size`` points wide and tall."""
+    study = shown.content.study
+    drawing = shown.content.drawing
+    assert drawing is not None
+    whole = shapes(study).north_up
+    corners = np.reshape(whole.extent if shown.zoom is None else _printed(shapes(study), shown.zoom), (2, 2))
+    per_point = float((np.ptp(corners, axis=0) / size).max() * (1.06 if shown.zoom is None else 1)) or 1.0
+    (west, south), (east, north) = corners.mean(axis=0) + np.outer([-0.5, 0.5], size) * per_point
+    axes.set(xlim=(west, east), ylim=(south, north))
+    rows, drawn = _within(whole, shapely.box(west, south, east, north), 6 * per_point)
+    dark = np.zeros(len(rows), bool)
+    if not isinstance(drawing, Painting):
+        contours = figure._projected_contours(drawing, shapes(study))
+        labels = [(x, y, text) for x, y, text in contours.labels if west < x < east and south < y < north]
+        figure._contours(axes, drawn, replace(contours, labels=labels))
+    elif len(rows):
+        textures = {name: where[rows] for name, where in drawing.textures.items()}
+        figure._areas(axes, drawn, replace(drawing, fills=drawing.fills[rows], textures=textures))
+        dark = is_dark(drawing.fills[rows]) & (drawing.fills[rows, 3] == 255)
+    if shown.row in rows:
+        _mark_chosen(axes, drawn, int(np.searchsorted(rows, shown.row)), per_point)
+    if shown.content.names_areas:
+        _name_areas(axes, drawn, dark, rows == shown.row, per_point)
+    length_unit = "metres" if whole.on_earth else study.length_unit
+    figure._scale_bar(axes, length_unit, (west + 10 * per_point, south + 10 * per_point), per_point)
+    label = axes.texts[-1]
+    width = label.get_position()[0] - west + text_width(label.get_text(), 7.5) * per_point
+    corner = west + 5 * per_point, south + 5 * per_point
+    axes.add_patch(Rectangle(corner, width, 15 * per_point, facecolor="#ffffffd9", linewidth=0, zorder=8))
+    for part in (axes.lines[-1], label):
+        part.set_zorder(9)
+
+
+def _printed(drawn: Shapes, zoom: Zoom) -> tuple[float, ...]:
+    """Return the bounds in print of a zoom on the screen."""
+    if drawn.crs is None:
+        low, high = np.reshape(drawn.extent, (2, 2))
+        return tuple((np.reshape(zoom, (2, 2)) * ((high - low).max() or 1.0) + (low + high) / 2).ravel())
+    import pyproj
+
+    west, south, east, north = zoom
+    left, bottom, right, top = drawn.bounds
+    held = shapely.box(max(west, left), max(south, bottom), min(east, right), min(north, top))
+    edge = shapely.get_coordinates(shapely.segmentize(held, held.length / 40 or 1.0))
+    x, y = pyproj.Transformer.from_crs(4326, drawn.north_up.crs, always_xy=True).transform(*edge.T.tolist())
+    return min(x), min(y), max(x), max(y)
+
+
+def _within(whole: Shapes, window: shapely.Polygon, margin: float) -> tuple[Ints, Shapes]:
+    """Return the rows in a window, and their shapes cut off a little beyond it, so that textures keep their grain."""
+    reach = window.buffer(margin, join_style="mitre")
+    rows = np.sort(shapely.STRtree(whole.geometries).query(reach))
+    geometries = whole.geometries[rows]
+    is_cut = ~shapely.contains(reach, shapely.envelope(geometries))
+    geometries[is_cut] = shapely.intersection(shapely.make_valid(geometries[is_cut]), reach)
+    is_left = shapely.area(geometries) > 0
+    rows = rows[is_left]
+    return rows, Shapes(
+        codes=tuple(whole.codes[row] for row in rows),
+        names=tuple(whole.names[row] for row in rows),
+        area_count=int((rows < whole.area_count).sum()),
+        geometries=geometries[is_left],
+        crs=whole.crs,
+        extent=reach.bounds,
+    )
+
+
+def _mark_chosen(axes: Axes, drawn: Shapes, place: int, per_point: float) -> None:
+    """Outline the chosen area, or ring it if it is too small to see, and set its name above it."""
+    shape = drawn.geometries[place]
+    west, south, east, north = shape.bounds
+    if max(east - west, north - south) < 6 * per_point:
+        shape = shape.centroid.buffer(6 * per_point)
+    for colour, width in (("white", 3.6), (CHOSEN, 1.7)):
+        outline = PathCollection([figure._outline(shape)], facecolors="none", edgecolors=colour, linewidths=width)
+        axes.add_collection(outline).set(zorder=5, joinstyle="round")
+    name = shortened(drawn.names[place], 8.5, 160)
+    half = (text_width(name, 8.5, True) / 2 + 6) * per_point
+    left, right = axes.get_xlim()
+    x = min(max((west + east) / 2, left + half), right - half)
+    y = min(shape.bounds[3] + 10 * per_point, axes.get_ylim()[1] - 10 * per_point)
+    box = {"boxstyle": "square,pad=0.3", "facecolor": "#b93a17", "linewidth": 0}
+    style = {"ha": "center", "va": "center", "parse_math": False, "bbox": box, "zorder": 7}
+    axes.text(x, y, name, fontproperties=font(8.5, True), color="white", **style)
+
+
+def _name_areas(axes: Axes, drawn: Shapes, dark: np.ndarray, is_chosen: np.ndarray, per_point: float) -> None:
+    """Name the largest areas first, where a name about fits its area and stands clear of the others."""
+
+    def room(x: float, y: float, text: str) -> shapely.Polygon:
+        half = (text_width(text, _NAME_SIZE) / 2 + 4) * per_point
+        return shapely.box(x - half, y - 8 * per_point, x + half, y + 8 * per_point)
+
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    free = shapely.box(west, south, east, north) - shapely.box(
+        west, south, west + 150 * per_point, south + 22 * per_point
+    )
+    taken = [room(*text.get_position(), text.get_text()) for text in axes.texts]
+    places, sides = label_places(drawn.geometries[: drawn.area_count])
+    for place in np.argsort(-sides, kind="stable"):
+        if sides[place] < _LEAST_NAMED_POINTS * per_point or not math.isfinite(places[place, 0]):
+            break
+        name = shortened(drawn.names[place], _NAME_SIZE, 110)
+        box = room(*places[place], name)
+        is_too_wide = text_width(name, _NAME_SIZE) * per_point > 1.25 * sides[place]
+        if is_chosen[place] or is_too_wide or not free.contains(box) or shapely.intersects(box, taken).any():
+            continue
+        taken.append(box)
+        ink, halo = ("white", "#1c273099") if dark[place] else (INK, "#ffffffcc")
+        style = {"ha": "center", "va": "center", "parse_math": False, "zorder": 6}
+        halos = [withStroke(linewidth=1.6, foreground=halo)]
+        axes.text(*places[place], name, fontproperties=font(_NAME_SIZE), color=ink, path_effects=halos, **style)

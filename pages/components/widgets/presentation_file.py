@@ -1,0 +1,109 @@
+"""A presentation as one HTML file, and the player's code and records, which the Present page uses too.
+
+Nothing here draws on a page or reads the workspace.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from engine.cartography.legend import legend_html
+from engine.cartography.painting import Painting
+from engine.cartography.shapes import shapes
+from engine.exporting.presentation.content import Content, Shown, check_not_empty, has_map
+from pages.components.widgets.canvas_map import Map
+from pages.components.widgets.map_encoding import Grid, compact_json, on_white
+from pages.components.widgets.page_style import asset
+
+if TYPE_CHECKING:
+    from engine.data.study import Study
+
+_MAP_SCRIPTS = ("map/geometry.js", "map/layers.js", "map/gestures.js", "map/map.js")
+_OWN_SCRIPTS = ("templates/player_map.js", "templates/player_search.js", "templates/player.js")
+
+
+def player_parts() -> dict[str, str]:
+    """Return the player's ``html``, ``css`` and ``js``. The script defines ``Player``, and exports nothing."""
+    scripts = [asset(name).partition("export default")[0] for name in (*_MAP_SCRIPTS, *_OWN_SCRIPTS)]
+    styles = asset("style.css") + asset("templates/player.css")
+    return {"html": asset("templates/player.html"), "css": styles, "js": "\n".join(scripts)}
+
+
+def presentation_html(views: Sequence[Shown]) -> str:
+    """Return one file that needs no other. Views that share their boundaries or their map hold them once."""
+    import jinja2
+
+    check_not_empty(views)
+    studies = list(dict.fromkeys(shown.content.study for shown in views))
+    contents = list(dict.fromkeys(shown.content for shown in views))
+    records = [*map(places_record, studies), *map(content_record, contents)]
+    slides = [
+        slide_record(shown, studies.index(shown.content.study), len(studies) + contents.index(shown.content))
+        for shown in views
+    ]
+    data = compact_json({"slides": slides, "records": records}).replace("<", r"\u003c")  # no text can end the script
+    page = jinja2.Template(asset("templates/presentation.html"), autoescape=True, undefined=jinja2.StrictUndefined)
+    return page.render(title=views[0].headline, views=views, data=data, player=player_parts())
+
+
+def slide_record(shown: Shown, places: int | str, content: int | str) -> dict[str, Any]:
+    """``places`` and ``content`` say where the player will find the two large records."""
+    zoom = shown.zoom
+    return {
+        "headline": shown.headline,
+        "subtitle": shown.subtitle,
+        "row": shown.row,
+        "zoom": zoom,
+        "start": None if zoom is None else Grid.of(shapes(shown.content.study)).box(zoom),
+        "places": places,
+        "content": content,
+    }
+
+
+def places_record(study: Study) -> dict[str, Any]:
+    """Return the areas' names and outlines. No unit's location has a part in them."""
+    record = {"names": study.names or study.areas, "codes": study.areas}
+    if not has_map(study):
+        return record
+    grid = Grid.of(shapes(study))
+    return record | {"grid": grid.described(study.length_unit), "areas": grid.areas()}
+
+
+def content_record(content: Content) -> dict[str, Any]:
+    record: dict[str, Any] = {
+        "title": content.title,
+        "facts": [[label, texts] for label, texts in content.facts.items() if any(texts)],
+        "ranking": {**content.ranking._asdict(), "caption": content.ranking.caption},
+        "findings": content.findings,
+        "note": content.note,
+        "source": content.source,
+    }
+    if content.drawing is None:
+        return record
+    legend = content.drawing.legend
+    keys = tuple(replace(key, fill=tuple(on_white(key.fill).tolist())) if key.texture else key for key in legend.keys)
+    record["legend"] = legend_html(replace(legend, title="", caption="", keys=keys))
+    return record | _PackedMap(content.study, "", names=content.names_areas).record(content)
+
+
+class _PackedMap(Map):
+    """The dashboard's map, with its files kept in its record and not on the server."""
+
+    def __post_init__(self) -> None:
+        self._files: dict[str, Callable[[], Any]] = {}
+        super().__post_init__()
+
+    def _file(self, name: str, version: Hashable, make: Callable[[], Any]) -> str:
+        self._files[name] = make
+        return name
+
+    def record(self, content: Content) -> dict[str, Any]:
+        if isinstance(content.drawing, Painting):
+            self.paint(content.drawing)
+        elif content.drawing is not None:
+            self.contours(content.drawing, None)
+        own = {layer["file"] for layer in self._layers} - {self._areas}
+        files = {name: make() for name, make in self._files.items() if name in own}
+        return {"layers": self._layers, "files": files, "naming": self._naming if self.names else None}
