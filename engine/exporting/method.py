@@ -31,6 +31,8 @@ _PARAMETERS = {
     "sigma2_short": "Variance of the short-range surface",
     "range": "Range of the coefficients' surfaces",
     "short_range": "Range of the short-range surface",
+    "range_ratio": "Longest range over the shortest",
+    "range_bearing": "Bearing of the longest range, in degrees",
     "intracluster_correlation": "Likeness within a cluster (intracluster correlation)",
     "weighted": "Survey weights used in the regression",
     "rho": "Spatial correlation of the area effects (ρ)",

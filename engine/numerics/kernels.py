@@ -121,7 +121,7 @@ def aligned_zeros(rows: int, columns: int) -> Floats:
 
 
 @kernel_part
-def _exp_minus(t: float) -> float:
+def exp_minus(t: float) -> float:
     """Return exp(-t) to 1e-13, and 0 below 4e-18. The library's exp does not vectorise.
 
     It is (exp(r) exp(-0.3125))^64 with r = 0.3125 - t / 64, which is small enough for a short Taylor series.
@@ -156,7 +156,7 @@ def _try_bandwidth(units: PackedSample, kernel: Kernel, window: Window, b: float
     else:
         rate = 0.5 / (b * b)
         for i in range(len(k)):
-            k[i] = _exp_minus((squared_distances[i] - nearest) * rate)
+            k[i] = exp_minus((squared_distances[i] - nearest) * rate)
     if units.is_weighted:
         for i in range(len(k)):
             k[i] *= units.case_weights[i]

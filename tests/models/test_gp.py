@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 import engine
 from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
+from engine.models.gp.anisotropy import Anisotropy
 from engine.models.gp.covariance import Hyperparameters
 from engine.models.gp.likelihood import Block, LaplaceLikelihood, NormalLikelihood
 from engine.models.gp.neighbourhood import NEIGHBOURS, Neighbourhoods
@@ -30,12 +31,20 @@ def clustered(study):
     return replace(sample, frame=replace(study.frame, cluster=cluster))
 
 
+def distances_of(anisotropy, first, second):
+    """Mahalanobis distances, from the ellipse's bearing and the ratio of its axes."""
+    bearing = np.radians(anisotropy.bearing)
+    along, across = np.array([[np.sin(bearing), np.cos(bearing)], [np.cos(bearing), -np.sin(bearing)]])
+    metric = np.outer(along, along) / anisotropy.ratio + np.outer(across, across) * anisotropy.ratio
+    return cdist(first, second, "mahalanobis", VI=metric)
+
+
 def textbook_covariance(fitted, first, second):
     """From the model's formula, with the basis of the bends and the neighbourhood means taken as given."""
     regression = fitted.regression
     hyper, features = regression.estimate.hyper, regression.layout.features
     one, other = features.points(first), features.points(second)
-    distances = cdist(first.coords, second.coords) / features.radius
+    distances = distances_of(hyper.anisotropy, first.coords, second.coords) / features.radius
     u = np.sqrt(3) * distances / hyper.reach
     K = sum(
         variance * np.outer(one.varying[:, k], other.varying[:, k]) * (1 + u) * np.exp(-u)
@@ -106,6 +115,7 @@ def test_the_gradient_is_that_of_the_likelihood(study):
     layout = Layout.of(data, "auto")
     block = Block(layout.points, layout.features.term_of_column)
     template = NormalSearch(layout.features, layout.points, [], Runner(), None, data.y).template
+    template = replace(template, anisotropy=Anisotropy(0.5, -0.8))
     zeros = np.zeros(len(data.y))
 
     def likelihood(point):
@@ -129,13 +139,13 @@ def test_the_search_ends_at_the_top_of_the_dense_restricted_likelihood(monkeypat
         V = textbook_covariance(other, data.sample, data.sample) + hyper.noise * np.eye(len(data.y))
         X, inverse = data.sample.X, np.linalg.inv(V)
         residuals = data.y - X @ np.linalg.solve(X.T @ inverse @ X, X.T @ inverse @ data.y)
-        prior = np.sum(((vector[-2:] - np.log([0.5, 0.1])) / [1.5, 2.0]) ** 2)
+        prior = np.sum(((vector[-4:] - np.log([0.5, 0.1, 1, 1])) / [1.5, 2.0, 0.5, 0.5]) ** 2)
         return (
             np.linalg.slogdet(V)[1] + np.linalg.slogdet(X.T @ inverse @ X)[1] + residuals @ inverse @ residuals + prior
         )
 
     start = estimate.hyper.vector
-    bounds = [(0, None)] * (len(start) - 3) + [(1e-3, None), (None, None), (None, None)]
+    bounds = [(0, None)] * (len(start) - 5) + [(1e-3, None)] + [(None, None)] * 4
     assert deviance(start) - optimize.minimize(deviance, start, bounds=bounds, options={"maxiter": 15}).fun < 0.3
 
 
@@ -150,7 +160,11 @@ def test_local_coefficients_and_their_errors_are_the_posteriors():
         textbook_covariance(fitted, data.sample, data.sample)
         + np.diag(1 / fitted.regression.posterior.evidence.precisions)
     )
-    u = np.sqrt(3) * cdist(place, study.sample.coords[data.study_row])[0] / fit.parameters["range"]
+    u = (
+        np.sqrt(3)
+        * distances_of(hyper.anisotropy, place, study.sample.coords[data.study_row])[0]
+        / fit.parameters["range"]
+    )
     deviation = X[:, 1].std()
     cross = hyper.surfaces[1] * (1 + u) * np.exp(-u) * (X[:, 1] - X[:, 1].mean()) / deviation**2
     of_beta = np.linalg.inv(X.T @ inverse @ X)
@@ -208,6 +222,16 @@ def test_a_few_huge_values_move_their_own_areas_little():
     assert np.ptp(moves) < 0.35  # each outlier would move its area's sample mean by 3
     close(moves.mean(), 180 / 240, 0.1)
     assert spoiled.units["outlier_weight"][[3, 47, 101]].max() < 0.01
+
+
+def test_it_finds_the_direction_of_a_ridge():
+    study = small(5, counts=[25] * 12)
+    east, north = study.frame.coords.T
+    ridges = 3 * np.sin(2 * (east + north)) + np.random.default_rng(0).normal(0, 0.5, len(east))
+    fit = engine.fit(with_outcome(study, ridges), "gp", transform="none")
+    close(fit.parameters["range_bearing"], 135, 5)
+    assert fit.parameters["range_ratio"] > 3
+    assert any("From north-west to south-east" in message.text for message in fit.messages)
 
 
 def test_it_finds_the_logarithm():

@@ -15,7 +15,7 @@ from engine.models.gp.points import NO_GROUP, Features, Points
 from engine.models.gp.posterior import Posterior, SampledBlock
 from engine.parallel.runner import Runner
 
-_ROWS_A_TASK = 1 << 13
+_ROWS_A_TASK = 1 << 12
 _PICKS = 96
 """The units of an area from which its variance is found."""
 _PICKS_A_PROBE = 8

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from engine.arrays import Flags, Floats, Ints
-from engine.models.gp.points import NO_GROUP, Points, matern
+from engine.models.gp.anisotropy import Anisotropy
+from engine.models.gp.points import NO_GROUP, Points
+from engine.numerics.matern import Covariogram, Units, fill_covariances
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,6 +26,7 @@ class Hyperparameters:
     noise: float
     reach: float
     short_reach: float
+    anisotropy: Anisotropy = Anisotropy()
 
     @property
     def variances(self) -> Floats:
@@ -32,13 +34,14 @@ class Hyperparameters:
 
     @property
     def vector(self) -> Floats:
-        """The variances, and the logarithms of the two ranges."""
-        return np.append(self.variances, np.log([self.reach, self.short_reach]))
+        """The variances, the logarithms of the two ranges, and the anisotropy."""
+        log_reaches = np.log([self.reach, self.short_reach])
+        return np.concatenate([self.variances, log_reaches, [self.anisotropy.a, self.anisotropy.b]])
 
     def at(self, vector: Floats) -> Hyperparameters:
-        surfaces, smooths = np.split(vector[:-6], [len(self.surfaces)])
-        short, area, cluster, noise = vector[-6:-2].tolist()
-        reach, short_reach = np.exp(vector[-2:]).tolist()
+        surfaces, smooths = np.split(vector[:-8], [len(self.surfaces)])
+        short, area, cluster, noise = vector[-8:-4].tolist()
+        reach, short_reach = np.exp(vector[-4:-2]).tolist()
         return Hyperparameters(
             surfaces=surfaces,
             smooths=smooths,
@@ -48,33 +51,30 @@ class Hyperparameters:
             noise=noise,
             reach=reach,
             short_reach=short_reach,
+            anisotropy=Anisotropy(*vector[-2:].tolist()),
         )
 
     def times(self, factor: float) -> Hyperparameters:
         """Return the parameters with every variance multiplied."""
-        scaled = self.at(np.append(factor * self.variances, [0.0, 0.0]))
-        return replace(scaled, reach=self.reach, short_reach=self.short_reach)
+        return self.at(np.append(factor * self.variances, self.vector[-4:]))
+
+    @property
+    def covariogram(self) -> Covariogram:
+        variances = (float(each) for each in (self.short, self.area, self.cluster))
+        return Covariogram(np.array(self.surfaces, float), *variances, np.sqrt(3) / self.reach, 1 / self.short_reach)
+
+    def units(self, points: Points) -> Units:
+        """Return the points as the kernels take them."""
+        columns = (*self.anisotropy.stretched(points.coords).T, points.varying.T, points.area, points.cluster)
+        return Units(*(np.array(column, float, order="C") for column in columns))
 
 
 def shares_group(first: Ints, second: Ints) -> Flags:
     return (first[:, None] == second) & (second != NO_GROUP)
 
 
-def surface_covariance(hyper: Hyperparameters, first: Points, second: Points, distances: Floats) -> Floats:
-    """Return Matern(distance) sum_k variance_k x_k x'_k."""
-    covariance = matern(distances, hyper.reach)
-    covariance *= (first.varying * hyper.surfaces) @ second.varying.T
-    return covariance
-
-
 def local_covariance(hyper: Hyperparameters, first: Points, second: Points) -> Floats:
     """Return the covariance of the surfaces, the short-range term, and the effects of areas and clusters."""
-    distances = cdist(first.coords, second.coords)
-    covariance = surface_covariance(hyper, first, second, distances)
-    if hyper.short:
-        covariance += hyper.short * np.exp(distances * (-1 / hyper.short_reach))
-    if hyper.area:
-        covariance += hyper.area * shares_group(first.area, second.area)
-    if hyper.cluster:
-        covariance += hyper.cluster * shares_group(first.cluster, second.cluster)
+    covariance = np.empty((len(first), len(second)))
+    fill_covariances(hyper.units(first), hyper.units(second), hyper.covariogram, covariance)
     return covariance

@@ -1,11 +1,10 @@
 """The inverse of K + 1 / W for a block of units, in a form that takes a precision W of 0."""
 
-from functools import cached_property
-
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
 from engine.arrays import Floats
+from engine.numerics.matern import mirror_scaled
 
 
 class NoisyCovariance:
@@ -29,11 +28,12 @@ class NoisyCovariance:
     def solve(self, columns: Floats) -> Floats:
         return lapack.dpotrs(self._factor, columns * self._roots[:, None], lower=1)[0] * self._roots[:, None]
 
-    @cached_property
     def inverse(self) -> Floats:
-        lower = lapack.dpotri(self._factor, lower=1)[0]
-        inverse = lower + lower.T
-        inverse[np.diag_indices_from(inverse)] /= 2
-        inverse *= self._roots[:, None]
-        inverse *= self._roots
+        inverse = lapack.dpotri(self._factor, lower=1)[0].T
+        mirror_scaled(inverse, self._roots)
         return inverse
+
+
+def add_product(matrix: Floats, left: Floats, right: Floats) -> Floats:
+    """Return matrix + left right', in the matrix's own memory."""
+    return blas.dgemm(1.0, right, left, 1.0, matrix.T, trans_b=1, overwrite_c=1).T if left.size else matrix

@@ -23,7 +23,8 @@ def _block_errors(shared: tuple[Posterior, bool], number: int) -> Floats:
     absorbed = posterior.coefficients.whitened(block.D.solve(block.U))
     floor = _LEAST_PRECISION * posterior.evidence.precisions[block.rows]
     alpha = posterior.alpha[block.rows]
-    diagonal = np.maximum(block.D.inverse.diagonal() - (absorbed**2).sum(axis=1), floor)
+    inverse = block.D.inverse()
+    diagonal = np.maximum(inverse.diagonal() - (absorbed**2).sum(axis=1), floor)
     errors = alpha / diagonal
     variances = 1 / diagonal
     if not by_area:
@@ -33,7 +34,7 @@ def _block_errors(shared: tuple[Posterior, bool], number: int) -> Floats:
     sizes = np.diff(starts, append=len(alpha))
     for size in np.unique(sizes[sizes > 1]):
         rows = starts[sizes == size, None] + np.arange(size)
-        P = block.D.inverse[rows[:, :, None], rows[:, None, :]] - absorbed[rows] @ absorbed[rows].transpose(0, 2, 1)
+        P = inverse[rows[:, :, None], rows[:, None, :]] - absorbed[rows] @ absorbed[rows].transpose(0, 2, 1)
         covariance = np.linalg.inv(P + floor[rows, None] * np.eye(size))
         found[2, rows] = (covariance @ alpha[rows, None])[:, :, 0]
         found[3, rows] = covariance.diagonal(axis1=1, axis2=2)

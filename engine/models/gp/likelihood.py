@@ -14,13 +14,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from engine.arrays import Floats, Ints
-from engine.models.gp.covariance import Hyperparameters, shares_group
-from engine.models.gp.dense import NoisyCovariance
-from engine.models.gp.points import Points, matern
+from engine.models.gp.covariance import Hyperparameters, local_covariance
+from engine.models.gp.dense import NoisyCovariance, add_product
+from engine.models.gp.points import Points
 from engine.models.latent.mode import Outcomes, find_mode
+from engine.numerics.matern import PATTERNS, fill_derivatives
 
 LEAST_CURVATURE = 1e-8
 LINK_PRIOR_PRECISION = 1e-2
@@ -34,62 +34,30 @@ class Block:
     points: Points
     term_of_column: Ints
 
-    @cached_property
-    def distances(self) -> Floats:
-        return cdist(self.points.coords, self.points.coords)
-
-    @cached_property
-    def same_area(self) -> Floats:
-        return shares_group(self.points.area, self.points.area).astype(float)
-
-    @cached_property
-    def same_cluster(self) -> Floats:
-        return shares_group(self.points.cluster, self.points.cluster).astype(float)
-
 
 class BlockCovariance:
     def __init__(self, block: Block, hyper: Hyperparameters) -> None:
-        points = block.points
+        smooth = block.points.smooth
         self.block = block
         self.hyper = hyper
-        self.correlations = matern(block.distances, hyper.reach)
-        self.short = np.exp(block.distances * (-1 / hyper.short_reach))
-        self.surfaces = self.correlations * ((points.varying * hyper.surfaces) @ points.varying.T)
-        self.K = (points.smooth * hyper.smooths[block.term_of_column]) @ points.smooth.T
-        self.K += self.surfaces
-        for variance, pattern in zip((hyper.short, hyper.area, hyper.cluster), self._patterns, strict=True):
-            if variance:
-                self.K += variance * pattern
-
-    @property
-    def _patterns(self) -> tuple[Floats, Floats, Floats]:
-        return self.short, self.block.same_area, self.block.same_cluster
+        local = local_covariance(hyper, block.points, block.points)
+        self.K = add_product(local, smooth * hyper.smooths[block.term_of_column], smooth)
 
     def derivatives(self, P: Floats, alpha: Floats, noise_factors: Floats) -> tuple[Floats, Floats]:
         """Return K_i alpha as columns, and tr(P K_i), in the order of the parameters' vector."""
-        block = self.block
         hyper = self.hyper
-        varying = block.points.varying
-        smooth = block.points.smooth
-        u = block.distances * (np.sqrt(3) / hyper.reach)
-        by_reach = self.surfaces * (u * u / (1 + u))
-        by_short_reach = self.short * (block.distances * (hyper.short / hyper.short_reach))
-        terms = np.eye(len(hyper.smooths))[block.term_of_column]
-        columns = [
-            varying * (self.correlations @ (varying * alpha[:, None])),
-            (smooth * (alpha @ smooth)) @ terms,
-            *(pattern @ alpha for pattern in self._patterns),
-            noise_factors * alpha,
-            by_reach @ alpha,
-            by_short_reach @ alpha,
-        ]
-        traces = [
-            (varying * ((P * self.correlations) @ varying)).sum(axis=0),
-            (smooth * (P @ smooth)).sum(axis=0) @ terms,
-            [np.vdot(P, pattern) for pattern in self._patterns],
-            [P.diagonal() @ noise_factors, np.vdot(P, by_reach), np.vdot(P, by_short_reach)],
-        ]
-        return np.column_stack(columns), np.concatenate(traces)
+        points = self.block.points
+        p = len(hyper.surfaces)
+        local = np.zeros((len(alpha) + 1, p + PATTERNS))
+        scratch = np.empty((PATTERNS + 2, len(alpha)))
+        fill_derivatives(hyper.units(points), hyper.covariogram, P, alpha, scratch, local[:-1], local[-1])
+        surfaces, effects, reaches, stretches = np.hsplit(local, [p, p + 3, p + 5])
+        smooth = points.smooth
+        by_column = np.vstack([smooth * (alpha @ smooth), (smooth * (P @ smooth)).sum(axis=0)])
+        smooths = by_column @ np.eye(len(hyper.smooths))[self.block.term_of_column]
+        noise = np.append(noise_factors * alpha, P.diagonal() @ noise_factors)
+        both = np.column_stack([surfaces, smooths, effects, noise, reaches, stretches @ hyper.anisotropy.jacobian])
+        return both[:-1], both[-1]
 
 
 class Regression:
@@ -105,7 +73,8 @@ class Regression:
 
     @cached_property
     def P(self) -> Floats:
-        return self._covariance.inverse - self._solved @ np.linalg.solve(self._information, self._solved.T)
+        absorbed = np.linalg.solve(self._information, self._solved.T).T
+        return add_product(self._covariance.inverse(), -self._solved, absorbed)
 
 
 @dataclass(frozen=True)

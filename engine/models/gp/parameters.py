@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.models.gp.anisotropy import Anisotropy
 from engine.models.gp.covariance import Hyperparameters
 from engine.models.gp.points import Features
 
@@ -17,6 +18,8 @@ def as_parameters(hyper: Hyperparameters, features: Features, terms: Sequence[st
     parameters = {
         "range": hyper.reach * features.radius,
         "short_range": hyper.short_reach * features.radius,
+        "range_ratio": hyper.anisotropy.ratio,
+        "range_bearing": hyper.anisotropy.bearing,
         "sigma2_surfaces": dict(zip(terms, hyper.surfaces.tolist(), strict=True)),
         "sigma2_bends": dict(zip((terms[bend.covariate] for bend in features.bends), bends.tolist(), strict=True)),
         "sigma2_neighbourhood": dict(zip(terms[1:], neighbourhoods.tolist(), strict=True)),
@@ -41,4 +44,5 @@ def as_hyperparameters(parameters: Mapping[str, Any], features: Features, terms:
         noise=parameters.get("sigma2_e", 0.0),
         reach=parameters["range"] / features.radius,
         short_reach=parameters["short_range"] / features.radius,
+        anisotropy=Anisotropy.along(parameters.get("range_bearing", 0.0), parameters.get("range_ratio", 1.0)),
     )

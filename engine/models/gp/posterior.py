@@ -11,18 +11,18 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
-from scipy.spatial.distance import cdist
 
 from engine.arrays import Floats
 from engine.models.gp.covariance import shares_group
-from engine.models.gp.dense import NoisyCovariance
+from engine.models.gp.dense import NoisyCovariance, add_product
 from engine.models.gp.neighbourhood import sites_of
-from engine.models.gp.points import Points, matern
+from engine.models.gp.points import Points
 from engine.models.gp.prior import Prior
+from engine.numerics.matern import fill_correlations
 from engine.parallel.runner import Runner
 
 _CELLS_AT_ONCE = 1 << 16
-"""Of a table of distances, so that it stays in the processor's cache."""
+"""Of a table of correlations, so that it stays in the processor's cache."""
 
 
 class SampledBlock:
@@ -31,7 +31,7 @@ class SampledBlock:
         self.points = prior.sample[self.rows]
         self.Phi = prior.surfaces.columns(self.points)
         self.U = np.hstack([prior.plain_columns(self.points), self.Phi])
-        self.remainder = prior.local(self.points, self.points) - self.Phi @ self.Phi.T
+        self.remainder = add_product(prior.local(self.points, self.points), -self.Phi, self.Phi)
         self.D = NoisyCovariance(self.remainder, precisions[self.rows])
 
 
@@ -118,21 +118,23 @@ class Posterior:
         prior = self.prior
         hyper = prior.hyper
         rows = prior.partition.blocks[number]
-        sampled = prior.sample.coords[rows]
+        sampled = hyper.units(prior.sample[rows])
         alpha = self.alpha[rows]
         weights = prior.sample.varying[rows] * hyper.surfaces * alpha[:, None]
         of_knots = self.coefficients.means[len(self.coefficients.means) - len(prior.surfaces.term) :]
         knot_weights = prior.surfaces.knot_weights(of_knots - self.through_knots[number], len(hyper.surfaces))
         places, place = sites_of(coords)
         surfaces = np.empty((len(places), len(hyper.surfaces)))
-        short = np.zeros(len(places))
+        short = np.empty(len(places))
+        stretched = hyper.anisotropy.stretched(places)
         step = 1 + _CELLS_AT_ONCE // len(rows)
+        law = hyper.covariogram
         for part in (slice(start, start + step) for start in range(0, len(places), step)):
-            distances = cdist(places[part], sampled)
-            surfaces[part] = matern(distances, hyper.reach) @ weights
-            surfaces[part] += prior.surfaces.correlations(places[part]) @ knot_weights
-            if hyper.short:
-                short[part] = np.exp(distances * (-1 / hyper.short_reach)) @ alpha * hyper.short
+            correlations = np.empty((len(short[part]), len(rows)))
+            fill_correlations(stretched[part], sampled, law, alpha, correlations, short[part])
+            surfaces[part] = correlations @ weights
+            if len(of_knots):
+                surfaces[part] += prior.surfaces.correlations(places[part]) @ knot_weights
         return surfaces[place], short[place]
 
     def means(self, number: int, points: Points) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from engine.arrays import Floats, Ints
+from engine.models.gp.anisotropy import Anisotropy
 from engine.models.gp.covariance import Hyperparameters, local_covariance
 from engine.models.gp.partition import Partition
 from engine.models.gp.points import NO_GROUP, Points, matern
@@ -32,7 +33,9 @@ class KnotSurfaces:
     """The leading eigenfunctions of the surfaces. Each column of Phi is one of them, times one covariate."""
 
     knots: Floats
+    """On the stretched map."""
     reach: float
+    anisotropy: Anisotropy
     eigenfunctions: Floats
     """(knots, functions): their weights on the correlations with the knots."""
     function: Ints
@@ -41,12 +44,14 @@ class KnotSurfaces:
 
     @classmethod
     def none(cls) -> KnotSurfaces:
-        return cls(np.zeros((0, 2)), 1.0, np.zeros((0, 0)), np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+        no_columns = np.zeros(0, int)
+        return cls(np.zeros((0, 2)), 1.0, Anisotropy(), np.zeros((0, 0)), no_columns, no_columns, np.zeros(0))
 
     @classmethod
     def of(cls, points: Points, hyper: Hyperparameters, noise: float) -> KnotSurfaces:
         places = np.unique(points.coords.round(9), axis=0)
         places = places[np.unique(np.linspace(0, len(places) - 1, _PLACES_FOR_KNOTS).astype(int))]
+        places = hyper.anisotropy.stretched(places)
         knots = places if len(places) <= _KNOTS else spread_knots(places, _KNOTS)
         eigenvalues, eigenvectors = np.linalg.eigh(matern(cdist(knots, knots), hyper.reach))
         eigenvalues = np.where(eigenvalues > 1e-11 * eigenvalues[-1], eigenvalues, 0.0)
@@ -55,10 +60,10 @@ class KnotSurfaces:
         term, function = np.divmod(largest[sizes.ravel()[largest] > _NEGLIGIBLE], len(knots))
         used, function = np.unique(function, return_inverse=True)
         eigenfunctions = eigenvectors[:, used] / np.sqrt(eigenvalues[used])
-        return cls(knots, hyper.reach, eigenfunctions, function, term, np.sqrt(hyper.surfaces[term]))
+        return cls(knots, hyper.reach, hyper.anisotropy, eigenfunctions, function, term, np.sqrt(hyper.surfaces[term]))
 
     def correlations(self, coords: Floats) -> Floats:
-        return matern(cdist(coords, self.knots), self.reach)
+        return matern(cdist(self.anisotropy.stretched(coords), self.knots), self.reach)
 
     def columns(self, points: Points) -> Floats:
         functions = self.correlations(points.coords) @ self.eigenfunctions

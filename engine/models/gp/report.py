@@ -8,12 +8,14 @@ from engine.messages import Message, note, warning
 from engine.models.extrapolation import beyond_sample
 from engine.models.gp.parameters import as_parameters
 from engine.models.gp.regression import GpRegression
-from engine.models.gp.search import POWERS, REACHES, SHORT_REACHES
+from engine.models.gp.search import MOST_STRETCH, POWERS, REACHES, SHORT_REACHES
 from engine.models.gp.surfaces import in_study_terms
 from engine.models.protocol import ModelReport
 
 _CLEAR_GAIN = 2.0
 """Of log likelihood, from which a surface is said to vary."""
+_CLEAR_RATIO = 1.5
+_AXES = ("north to south", "north-east to south-west", "east to west", "north-west to south-east")
 _HALF_CORRELATED_AT = 0.969
 """Ranges, under the Matérn 3/2 correlation."""
 
@@ -67,17 +69,23 @@ def _about_variation(regression: GpRegression, area_coefficients: Floats, length
         sentences.append(
             f"Places {_rounded(distance, 2)} {length_unit} apart are half as alike in this as next-door ones."
         )
+    anisotropy = estimate.hyper.anisotropy
+    if varies.any() and anisotropy.ratio > _CLEAR_RATIO:
+        axis = _AXES[round(anisotropy.bearing / 45) % len(_AXES)]
+        sentences.append(f"From {axis} the likeness reaches about {anisotropy.ratio:.1f} times as far as across.")
     return [note("what_varies", " ".join(sentences))]
 
 
 def _about_bounds(regression: GpRegression) -> list[Message]:
     estimate = regression.estimate
     hyper = estimate.hyper
+    stretch = max(abs(hyper.anisotropy.a), abs(hyper.anisotropy.b))
     ends = [
         (hyper.surfaces.any(), hyper.reach, REACHES[0], "The surfaces' range is the shortest allowed."),
         (hyper.surfaces.any(), hyper.reach, REACHES[1], "The surfaces' range is the longest allowed: they are planes."),
         (hyper.short > 0, hyper.short_reach, SHORT_REACHES[0], "The short range is the shortest allowed."),
         (hyper.short > 0, hyper.short_reach, SHORT_REACHES[1], "The short range is the longest allowed."),
+        (True, stretch, MOST_STRETCH, "The ranges differ by direction as much as is allowed."),
         (True, estimate.power, POWERS[0], "The scale's power is the lowest allowed."),
         (True, estimate.power, POWERS[1], "The scale's power is the highest allowed."),
     ]

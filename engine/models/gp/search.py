@@ -26,15 +26,18 @@ from engine.parallel.runner import Runner
 REACHES = (0.03, 30.0)
 SHORT_REACHES = (0.001, 2.0)
 POWERS = (-0.5, 2.0)
-_USUAL_REACHES = np.log([0.5, 0.1])
-_REACH_DEVIATIONS = np.array([1.5, 2.0])
-"""Of weak normal priors on the logarithms of the two ranges, which keep them apart when the data cannot."""
+MOST_STRETCH = 2.0
+_USUAL_GEOMETRY = np.array([np.log(0.5), np.log(0.1), 0.0, 0.0])
+_GEOMETRY_DEVIATIONS = np.array([1.5, 2.0, 0.5, 0.5])
+"""Of normal priors on the logarithms of the two ranges, and on the anisotropy. They decide where the data cannot."""
 _LEAST_NOISE = 1e-6
 _TOLERANCE = 0.02
+_ROUGH_TOLERANCE = 0.5
+"""Of log likelihood, for a climb that another will follow."""
 _MOST_ROUNDS = 6
-_NOISE = -4
+_NOISE = -6
 _POWER = -1
-_RANGES = slice(-3, -1)
+_GEOMETRY = slice(-5, -1)
 _LOG_DISPERSIONS = (-4.0, -2.0, -1.0, 0.0, 1.5, 3.0)
 _OVERDISPERSED_FROM = 2.71 / 2
 
@@ -50,27 +53,27 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class _Evaluation:
-    """The blocks' likelihoods, and the ranges' prior."""
+    """The blocks' likelihoods, and the prior of the ranges and the anisotropy."""
 
     point: Floats
     values: Sequence[float]
     block_slopes: Callable[[], Sequence[Slopes]]
 
     @property
-    def _range_scores(self) -> Floats:
-        return (self.point[_RANGES] - _USUAL_REACHES) / _REACH_DEVIATIONS
+    def _prior_scores(self) -> Floats:
+        return (self.point[_GEOMETRY] - _USUAL_GEOMETRY) / _GEOMETRY_DEVIATIONS
 
     @property
     def value(self) -> float:
-        return float(sum(self.values) - self._range_scores @ self._range_scores / 2)
+        return float(sum(self.values) - self._prior_scores @ self._prior_scores / 2)
 
     @cached_property
     def slopes(self) -> Slopes:
         parts = self.block_slopes()
         gradient = np.sum([part.gradient for part in parts], axis=0)
         information = np.sum([part.information for part in parts], axis=0)
-        gradient[_RANGES] -= self._range_scores / _REACH_DEVIATIONS
-        information[_RANGES, _RANGES] += np.diag(_REACH_DEVIATIONS**-2)
+        gradient[_GEOMETRY] -= self._prior_scores / _GEOMETRY_DEVIATIONS
+        information[_GEOMETRY, _GEOMETRY] += np.diag(_GEOMETRY_DEVIATIONS**-2)
         return Slopes(gradient, information)
 
 
@@ -90,15 +93,17 @@ class _Search(ABC):
             area=0.05,
             cluster=0.05 * features.has_clusters,
             noise=0.4,
-            reach=float(np.exp(_USUAL_REACHES[0])),
-            short_reach=float(np.exp(_USUAL_REACHES[1])),
+            reach=float(np.exp(_USUAL_GEOMETRY[0])),
+            short_reach=float(np.exp(_USUAL_GEOMETRY[1])),
         )
 
     def box(self, least_noise: float, most_noise: float, largest: float) -> Box:
         latent = np.where(self.template.variances[:-1] > 0, largest, 0.0)
-        lower = np.concatenate([0 * latent, [least_noise], np.log([REACHES[0], SHORT_REACHES[0]]), [POWERS[0]]])
-        upper = np.concatenate([latent, [most_noise], np.log([REACHES[1], SHORT_REACHES[1]]), [POWERS[1]]])
-        return Box(lower, upper, np.append(np.full(len(latent) + 1, np.inf), [1.0, 1.0, 0.5]))
+        shortest, longest = np.log([REACHES, SHORT_REACHES]).T
+        stretches = np.full(2, MOST_STRETCH)
+        lower = np.concatenate([0 * latent, [least_noise], shortest, -stretches, [POWERS[0]]])
+        upper = np.concatenate([latent, [most_noise], longest, stretches, [POWERS[1]]])
+        return Box(lower, upper, np.append(np.full(len(latent) + 1, np.inf), [1.0, 1.0, 0.5, 0.5, 0.5]))
 
     def evaluate(self, point: Floats) -> _Evaluation:
         self.evaluations += 1
@@ -159,11 +164,11 @@ class NormalSearch(_Search):
 
     def _robust_summit(self, point: Floats, box: Box) -> Summit[_Evaluation]:
         """Climb, give outliers their own noise, and climb again, until the usual noise settles."""
-        summit = climb(self.evaluate, point, box, 25 * _TOLERANCE)
+        summit = climb(self.evaluate, point, box, _ROUGH_TOLERANCE)
         for rounds in range(_MOST_ROUNDS):
             noise = self.template.at(summit.point[:_POWER]).noise
             self._reweigh(noise)
-            summit = climb(self.evaluate, summit.point, box, _TOLERANCE)
+            summit = climb(self.evaluate, summit.point, box, _TOLERANCE if rounds else _ROUGH_TOLERANCE)
             if rounds and self.template.at(summit.point[:_POWER]).noise > 0.9 * noise:
                 break
         return summit

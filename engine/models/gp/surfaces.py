@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from engine.arrays import Floats
 from engine.data.model_data import ModelData
-from engine.models.gp.covariance import surface_covariance
+from engine.models.gp.covariance import local_covariance
 from engine.models.gp.points import NO_GROUP, Features, Points, matern
 from engine.models.gp.posterior import Posterior, SampledBlock
 
@@ -59,6 +58,6 @@ class GpCoefficients:
             cluster=np.full(count, NO_GROUP),
         )
         columns = np.hstack([prior.plain_columns(points), prior.surfaces.columns(points)])
-        cross = surface_covariance(prior.hyper, points, block.points, cdist(places, block.points.coords))
+        cross = local_covariance(replace(prior.hyper, short=0.0), points, block.points)
         own, shared = self.posterior.uncertainty(block, columns, cross, prior.hyper.surfaces @ varying**2)
         return own + (shared**2).sum(axis=1)
