@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -173,15 +174,21 @@ class Guarded(Transform):
     def parameters(self) -> dict[str, Any]:
         return self.scale.parameters | {"linear_beyond": self.largest}
 
+    @cached_property
+    def _edge(self) -> Floats:
+        return self.scale.forward(np.array(self.largest))
+
+    @cached_property
+    def _slope_at_edge(self) -> Floats:
+        return self.scale.slope(np.array(self.largest))
+
     def forward(self, y: Floats) -> Floats:
         within = np.minimum(y, self.largest)
-        return self.scale.forward(within) + (y - within) * self.scale.slope(np.array(self.largest))
+        return self.scale.forward(within) + (y - within) * self._slope_at_edge
 
     def inverse(self, z: Floats) -> Floats:
-        edge = self.scale.forward(np.array(self.largest))
-        return self.scale.inverse(np.minimum(z, edge)) + np.maximum(z - edge, 0.0) / self.scale.slope(
-            np.array(self.largest)
-        )
+        within = np.minimum(z, self._edge)
+        return self.scale.inverse(within) + np.maximum(z - self._edge, 0.0) / self._slope_at_edge
 
     def slope(self, y: Floats) -> Floats:
         return self.scale.slope(np.minimum(y, self.largest))

@@ -5,6 +5,9 @@ import numpy as np
 from engine.arrays import Floats
 from engine.indicators.names import quantile_order
 
+AVERAGES = ("mean", "poverty_rate", "poverty_gap")
+"""The indicators that are a mean over units, and so need no order."""
+
 
 def influence(
     name: str, y: Floats, ordered: Floats, threshold: float, widest_reach: float = 0.05

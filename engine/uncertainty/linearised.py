@@ -22,7 +22,7 @@ from engine.data.transform import Transform
 from engine.indicators.means import AreaPredictor
 from engine.indicators.weighted_values import WeightedValues
 from engine.uncertainty.discrepancy import AreaSample, Check
-from engine.uncertainty.influence import influence
+from engine.uncertainty.influence import AVERAGES, influence
 
 SKETCHED_PREDICTIONS = 24
 _SKETCHED_RESIDUALS = 100
@@ -38,10 +38,15 @@ class _Outcomes:
     """A table of equally likely outcomes: one row a residual, one column a prediction."""
 
     table: Floats
-    ordered: Floats
 
-    def influence(self, name: str, threshold: float) -> tuple[float, Floats]:
-        return influence(name, self.table, self.ordered, threshold)
+    @cached_property
+    def _ordered(self) -> Floats:
+        return np.sort(self.table, axis=None)
+
+    def influence(self, name: str, threshold: float, y: Floats | None = None) -> tuple[float, Floats]:
+        """Return the indicator, and the influence on it of some outcomes: by default the table's own."""
+        values = self.table.ravel() if name in AVERAGES else self._ordered
+        return influence(name, self.table if y is None else y, values, threshold)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,8 +67,7 @@ class AreaSketch:
     nonsampled_variance_factor: float
 
     def _outcomes(self, move: Floats | float) -> _Outcomes:
-        table = self.transform.inverse(self.residuals[:, None] + (self.predictions + move))
-        return _Outcomes(table, np.sort(table, axis=None))
+        return _Outcomes(self.transform.inverse(self.residuals[:, None] + (self.predictions + move)))
 
     @cached_property
     def _centre(self) -> _Outcomes:
@@ -81,7 +85,7 @@ class AreaSketch:
         """Set the area's sample against the model's distribution, in the terms of one indicator."""
         line = threshold or 0.0
         gradient = self._gradient(self._centre.influence(name, line)[1])
-        return Check.of(sample, lambda y: influence(name, y, self._centre.ordered, line)[1], gradient, self.transform)
+        return Check.of(sample, lambda y: self._centre.influence(name, line, y)[1], gradient, self.transform)
 
     def mse(self, names: Sequence[str], threshold: float | None) -> dict[str, float]:
         """Errors of level and slope may be too large for a tangent, so they take three-point Gauss-Hermite sums."""

@@ -10,12 +10,12 @@ from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
 from engine.models.gp.neighbourhood import sites_of
-from engine.models.gp.partition import rows_by_block
+from engine.models.gp.partition import Partition, rows_by_block
 from engine.models.gp.points import NO_GROUP, Features, Points
 from engine.models.gp.posterior import Posterior, SampledBlock
 from engine.parallel.runner import Runner
 
-_ROWS_A_TASK = 1 << 12
+_ROWS_A_TASK = 3500
 _PICKS = 96
 """The units of an area from which its variance is found."""
 _PICKS_A_PROBE = 8
@@ -33,14 +33,21 @@ def _task_means(process: Process, task: tuple[int, SortedUnits]) -> tuple[Floats
     return process.posterior.means(number, process.features.points(units))
 
 
+def _parts(partition: Partition, units: SortedUnits, *, whole_areas: bool) -> list[tuple[int, Ints]]:
+    """Cut some units into tasks. Each has the number of one block, and some of the rows in it."""
+    parts = []
+    for number, rows in enumerate(rows_by_block(partition.of_rows(units), len(partition.blocks))):
+        cuts = np.arange(_ROWS_A_TASK, len(rows), _ROWS_A_TASK)
+        if whole_areas:
+            cuts = np.searchsorted(units.area[rows], units.area[rows[cuts]])
+        parts += [(number, some) for some in np.split(rows, cuts) if len(some)]
+    return parts
+
+
 def frame_means(process: Process, data: ModelData, runner: Runner) -> tuple[Floats, Floats]:
     """Return the posterior mean at each row of the frame, and each area's mean of the coefficients' surfaces."""
     frame = data.frame
-    partition = process.posterior.prior.partition
-    by_block = enumerate(rows_by_block(partition.of_rows(frame), len(partition.blocks)))
-    parts = [
-        (number, rows[at : at + _ROWS_A_TASK]) for number, rows in by_block for at in range(0, len(rows), _ROWS_A_TASK)
-    ]
+    parts = _parts(process.posterior.prior.partition, frame, whole_areas=False)
     means = np.empty(len(frame))
     area_surfaces = np.zeros((data.m, frame.X.shape[1]))
     shares = frame.shares(data.m)
@@ -67,7 +74,7 @@ def _picked_rows(data: ModelData, predictions: Floats) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class _Picks:
-    """Those of one block."""
+    """Those of some areas in one block."""
 
     number: int
     units: SortedUnits
@@ -134,8 +141,8 @@ class AreaVariances:
         rank = np.arange(len(rows)) - units.bounds(data.m)[units.area]
         picks = np.bincount(units.area, minlength=data.m)
         is_probe = rank % _PICKS_A_PROBE == np.minimum(picks[units.area] - 1, _PICKS_A_PROBE // 2)
-        by_block = enumerate(rows_by_block(partition.of_rows(units), len(partition.blocks)))
-        tasks = [_Picks(number, units[some], weights[some], is_probe[some]) for number, some in by_block if len(some)]
+        parts = _parts(partition, units, whole_areas=True)
+        tasks = [_Picks(number, units[some], weights[some], is_probe[some]) for number, some in parts]
 
         of_picks = np.zeros(data.m)
         of_unit = np.zeros(data.m)

@@ -34,6 +34,10 @@ class SampledBlock:
         self.remainder = add_product(prior.local(self.points, self.points), -self.Phi, self.Phi)
         self.D = NoisyCovariance(self.remainder, precisions[self.rows])
 
+    @cached_property
+    def whitened_U(self) -> Floats:
+        return self.D.whitened(self.U)
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -163,7 +167,6 @@ class Posterior:
         shared part.
         """
         Phi = columns[:, columns.shape[1] - block.Phi.shape[1] :]
-        cross = cross - Phi @ block.Phi.T
-        solved = block.D.solve(cross.T).T
-        own = prior_variances - (Phi**2).sum(axis=1) - (cross * solved).sum(axis=1)
-        return np.maximum(own, 0.0), self.coefficients.whitened(columns - solved @ block.U)
+        whitened = block.D.whitened((cross - Phi @ block.Phi.T).T).T
+        own = prior_variances - (Phi**2).sum(axis=1) - (whitened**2).sum(axis=1)
+        return np.maximum(own, 0.0), self.coefficients.whitened(columns - whitened @ block.whitened_U)

@@ -26,6 +26,8 @@ from engine.parallel.runner import Runner
 REACHES = (0.03, 30.0)
 SHORT_REACHES = (0.001, 2.0)
 POWERS = (-0.5, 2.0)
+_FIRST_POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)
+"""The search starts from the one that a plain regression prefers."""
 MOST_STRETCH = 2.0
 _USUAL_GEOMETRY = np.array([np.log(0.5), np.log(0.1), 0.0, 0.0])
 _GEOMETRY_DEVIATIONS = np.array([1.5, 2.0, 0.5, 0.5])
@@ -177,7 +179,8 @@ class NormalSearch(_Search):
         """A power other than 1 stays only if it gains ``least_gain``, as far as the likelihood's curvature tells."""
         box = self.box(_LEAST_NOISE, 1e3, 1e7)
         plain = box.fixing(_POWER, 1.0)
-        summit = self._robust_summit(np.append(self.template.vector, 1.0), box if free_power else plain)
+        power = min(_FIRST_POWERS, key=lambda each: self.response(each).var()) if free_power else 1.0
+        summit = self._robust_summit(np.append(self.template.vector, power), box if free_power else plain)
         gain = (summit.point[_POWER] - 1) ** 2 * _profile_information(summit.evaluation.slopes.information) / 2
         if free_power and gain < least_gain:
             summit = self._robust_summit(summit.point, plain)
