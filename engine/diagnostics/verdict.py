@@ -38,9 +38,8 @@ class Advice:
         if self.comparison is None:
             return []
         table = self.comparison.set_index("model").dropna(subset="score")
-        ratios = (table["score"] / table["score"].min()).fillna(1.0)
-        if "indicator_score" in table:
-            ratios = (table["indicator_score"] / table["indicator_score"].min()).fillna(ratios)
+        scores = table.get("indicator_score", table["score"])
+        ratios = (scores / scores.iloc[0]).fillna(table["score"] / table["score"].min()).fillna(1.0)
         return [(MODELS[str(name)], ratio - 1) for name, ratio in ratios.drop(self.model.name).items()]
 
 
@@ -75,6 +74,11 @@ def _why(study: Study, advice: Advice) -> str:
         return "It is the only model whose error could be judged on these data."
     judged = "By their estimated errors" if study.is_area_level else "Tried on parts of the survey that were held back"
     second, excess = rivals[0]
+    if excess < 0:
+        return (
+            f"{judged}, it came within chance of the best of {len(rivals) + 1} models ({second.acronym}), and it is "
+            "usually the more accurate where there is a spatial pattern, as here."
+        )
     return (
         f"{judged}, it was the most accurate of {len(rivals) + 1} models, and the next best ({second.acronym}) "
         f"{_how_it_fared(excess)}."

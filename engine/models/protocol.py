@@ -192,6 +192,10 @@ class PredictiveModel(Model):
     @abstractmethod
     def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedModel: ...
 
+    def head_start(self, tuned: TunedModel) -> float:
+        """Return how many times a rival's cross-validated error this model may have, and still rank before it."""
+        return 1.0
+
 
 class AreaLevelModel(PredictiveModel):
     """A model of direct estimates, which can be judged on a study that has no units to leave out."""

@@ -47,6 +47,11 @@ def check_comparable(study: Study, names: Sequence[str], given: Mapping[str, Any
         check_options_suit(study, options_taken(MODELS[name], given))
 
 
+def _about_head_start(head_start: float) -> list[Message]:
+    text = f"It finds a spatial pattern, so it keeps the lead unless it errs {head_start - 1:.0%} more than another."
+    return [note("head_start", text)] if head_start > 1 else []
+
+
 @dataclass(frozen=True)
 class ModelScore:
     model: str
@@ -61,6 +66,8 @@ class ModelScore:
     """Where the likelihood's scale was turned down: how many times as much the model erred on it."""
     on_other_scale: ModelScore | None = None
     indicator_score: float = nan
+    head_start: float = 1.0
+    """What its scores are divided by when the models are ranked."""
 
     def options(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Return those of the options that the model takes, with its scale."""
@@ -191,13 +198,16 @@ class ModelComparison:
         if not np.isfinite([by_unit, by_area]).all():
             return ModelScore.unscored(model, "A refit on part of the sample gave no prediction.")
         errors = area_rmse(sample.data, by_unit, by_area, sample.folds, tuned.adds_mean_residual)
-        return self._of_both_errors(model, errors, [*sample.messages(), *tuned.shortcuts])
+        head_start = model.head_start(tuned)
+        messages = [*sample.messages(), *tuned.shortcuts, *_about_head_start(head_start)]
+        return replace(self._of_both_errors(model, errors, messages), head_start=head_start)
 
     def ranked(self) -> list[ModelScore]:
         """Return the best first. Scores that differ only by rounding keep the registry's order."""
         scored = [each for each in self.scores.values() if each.is_scored]
         worst = max((each.score for each in scored), default=0.0) or 1.0
-        scored.sort(key=lambda each: (np.nan_to_num(each.indicator_score, nan=np.inf), round(each.score / worst, 6)))
+        scored.sort(key=lambda each: round(each.score / each.head_start / worst, 6))
+        scored.sort(key=lambda each: np.nan_to_num(each.indicator_score / each.head_start, nan=np.inf))
         return scored + [each for each in self.scores.values() if not each.is_scored]
 
     def shortcuts(self) -> list[Message]:

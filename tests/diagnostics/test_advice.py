@@ -73,6 +73,9 @@ def test_the_verdict_owns_up_where_the_tests_or_the_likelihood_point_elsewhere()
     assert "(EBLUP)" in said[0] and "of 3 models" in said[1] and "(MQ) did about as well" in said[1]
     assert "local coefficients, and in the comparison the best of those (MQGWR) erred 20% more" in " ".join(said)
     assert "keep its own" in " ".join(said)
+    behind = table.assign(model=["gp", "mq", "mqgwr"], score=[1.05, 1.0, 1.2])
+    said = verdict(study, checks, Advice(model=MODELS["gp"], options={}, comparison=behind))
+    assert "came within chance of the best of 3 models (MQ)" in said[1]
     by_all = table.assign(score=[1.1, 1.0, 1.3], indicator_score=[1.0, 1.25, np.nan])
     said = verdict(study, checks, Advice(model=MODELS["eblup"], options={}, comparison=by_all))
     assert "(MQ) erred 25% more" in said[1] and "(MQGWR) erred 30% more" in " ".join(said)

@@ -21,6 +21,7 @@ from engine.models.latent.mode import sampled_outcomes
 from engine.parallel.runner import Runner
 from engine.simulation.experiment import prepare
 from engine.simulation.truth import true_values
+from tests.diagnostics.patterned_studies import grid_study
 from tests.models.studies import area_means, close, fitted_model, small, with_sample
 from tests.models.test_generalised import counts, with_outcome, yes_or_no
 
@@ -211,6 +212,13 @@ def test_it_says_which_relation_varies_and_finds_the_true_slopes():
     assert "The slope of a varies" in text and "No clear variation shows in the slope of b" in text
     found = fit.local_coefficients([[0.5, 1.5], [2.0, 1.5], [3.5, 1.5]])
     assert (np.abs(found["a"] - [1.5, 3.0, 4.5]) < 3 * found["a_se"]).all() and found["a_se"].max() < 0.4
+
+
+@pytest.mark.slow
+def test_it_seldom_takes_area_effects_for_a_pattern():
+    studies = [grid_study(per_area=6, seed=seed, between=0.5) for seed in range(20)]
+    found = [fitted_model(engine.fit(study, "gp")).regression.estimate.varies for study in studies]
+    assert np.mean(found, axis=0).max() <= 0.1
 
 
 def test_a_few_huge_values_move_their_own_areas_little():

@@ -8,7 +8,9 @@ import engine
 from engine.models.mquantile import mqgwr
 from engine.models.protocol import AreaLevelModel
 from engine.models.registry import MODELS
+from engine.parallel.runner import running
 from engine.selection import validation_sample
+from engine.selection.comparison import ModelComparison
 from engine.simulation.generators import Grid
 from tests.diagnostics.patterned_studies import disguised, grid_study, tilt, unplaced, wave, with_sample
 
@@ -32,7 +34,8 @@ def of_units(table):
 def test_every_model_is_ranked_by_its_error_over_sampled_and_unsampled_areas(table):
     assert set(table["model"]) == set(MODELS)
     scored, direct = table.iloc[:-1], table.iloc[-1]
-    assert scored["score"].is_monotonic_increasing and set(of_units(scored)["model"][-2:]) == {"eblup", "mq"}
+    ranking = scored["score"] / np.where(scored["model"] == "gp", 1.1, 1.0)
+    assert ranking.is_monotonic_increasing and set(of_units(scored)["model"][-2:]) == {"eblup", "mq"}
     np.testing.assert_allclose(scored["score"], 0.9 * scored["unit_rmse"] + 0.1 * scored["area_rmse"])
     assert direct["model"] == "direct" and np.isnan(direct["score"]) and "3 unsampled areas" in direct["note"]
 
@@ -48,6 +51,20 @@ def test_the_errors_are_those_that_theory_gives_for_area_means(between):
     assert found["area_rmse"]["eblup"] == pytest.approx(between, rel=0.25)
     errors = study.sample.y.reshape(400, 5).std(axis=1, ddof=1) * np.sqrt(0.95 / 5)
     assert found["score"]["direct"] == pytest.approx(errors.mean())
+
+
+def test_gp_has_a_head_start_only_where_it_finds_a_pattern(study):
+    def comparison(study):
+        with running(threads=1) as runner:
+            return ModelComparison.of(study, ["eblup", "gp"], {}, runner)
+
+    assert comparison(grid_study(per_area=6)).scores["gp"].head_start == 1
+    patterned = comparison(study)
+    gp = patterned.scores["gp"]
+    for share, first in ((0.93, "gp"), (0.89, "eblup")):
+        patterned.scores["eblup"] = replace(patterned.scores["eblup"], score=share * gp.score)
+        assert patterned.ranked()[0].model == first
+    assert "keeps the lead" in gp.note
 
 
 def test_auto_fits_the_first_model(study, table):

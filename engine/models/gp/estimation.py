@@ -13,6 +13,8 @@ from engine.data.study import Study
 from engine.data.transform import IDENTITY, BoxCox, Guarded, Transform
 from engine.messages import Message, note
 from engine.models.gp.left_out import LeftOut
+from engine.models.gp.posterior import Posterior
+from engine.models.gp.prior import Prior
 from engine.models.gp.regression import (
     Layout,
     LinkRegression,
@@ -78,9 +80,9 @@ def normal_regression(study: Study, data: ModelData, options: FitOptions, runner
     if not scale.is_linear:
         data = replace(data, y=scale.forward(data.y), transform=Guarded(scale, float(study.sample.y.max())))
         messages = [note("scale_chosen", f"The likelihood chose the scale {in_words(scale, study.outcome)}.")]
-    beta = plain_line(data)
-    step = runner.step(0.5, 0.9, "Fitting the surfaces")
-    posterior = robust_posterior(layout.prior(estimate.hyper), data.y - data.sample.X @ beta, factors, step)
+    posterior, beta = normal_posterior(
+        data, layout.prior(estimate.hyper), runner.step(0.5, 0.9, "Fitting the surfaces")
+    )
     return NormalRegression(
         data=data,
         layout=layout,
@@ -93,11 +95,13 @@ def normal_regression(study: Study, data: ModelData, options: FitOptions, runner
     )
 
 
-def plain_line(data: ModelData) -> Floats:
+def normal_posterior(data: ModelData, prior: Prior, runner: Runner) -> tuple[Posterior, Floats]:
+    """Return the process about a plain regression, and that regression's coefficients."""
     level = data.y.mean()
     beta = np.linalg.lstsq(data.sample.X, data.y - level)[0]
     beta[0] += level
-    return beta
+    factors = usual_noise_factors(data, sampled_weights(data))
+    return robust_posterior(prior, data.y - data.sample.X @ beta, factors, runner), beta
 
 
 def link_regression(data: ModelData, family: LinkFamily, options: FitOptions, runner: Runner) -> LinkRegression:

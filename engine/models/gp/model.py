@@ -14,19 +14,18 @@ from engine.data.study import Study
 from engine.messages import Message, note
 from engine.models.family_choice import link_family
 from engine.models.gp import parameters
-from engine.models.gp.estimation import link_regression, normal_regression, plain_line
+from engine.models.gp.estimation import link_regression, normal_posterior, normal_regression
 from engine.models.gp.fitted import FittedLink, FittedNormal
 from engine.models.gp.regression import (
+    GpRegression,
     Layout,
     LinkRegression,
     NormalRegression,
-    robust_posterior,
-    usual_noise_factors,
     variational_posterior,
 )
 from engine.models.gp.surfaces import GpCoefficients
 from engine.models.informative_weights import weighted_as_fitted, with_regression_weights
-from engine.models.latent.mode import offsets, sampled_outcomes, sampled_weights
+from engine.models.latent.mode import offsets, sampled_outcomes
 from engine.models.latent.separation import plain_regression
 from engine.models.options import FitOptions
 from engine.models.protocol import FittedModel, Needs, Offers, PredictiveModel, SurfaceModel, SurfaceRequest, TunedModel
@@ -34,6 +33,7 @@ from engine.models.scale_choice import check_scale_suits
 from engine.parallel.runner import Runner
 
 _SPARE_UNITS = 10
+_HEAD_START = 1.1
 _AT_CENTROIDS = note(
     "sample_at_centroids",
     "The population's units sit at one place in each area, so the sample is placed there too.",
@@ -95,6 +95,10 @@ class GaussianProcess(PredictiveModel, SurfaceModel):
     def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedModel:
         return self._regression(study, data.with_population_of(study), options, runner)
 
+    def head_start(self, tuned: TunedModel) -> float:
+        """Where it finds a spatial pattern it is seldom beaten, and the best of many noisy scores flatters a rival."""
+        return _HEAD_START if isinstance(tuned, GpRegression) and tuned.estimate.varies.any() else 1.0
+
     def surface(self, request: SurfaceRequest) -> GpCoefficients:
         """Solve again at the fit's own parameters."""
         given = request.parameters
@@ -102,13 +106,9 @@ class GaussianProcess(PredictiveModel, SurfaceModel):
         layout = Layout.of(data, request.options.shortcuts)
         prior = layout.prior(parameters.as_hyperparameters(given, layout.features, data.terms))
         family = Poisson(given["dispersion"]) if "dispersion" in given else FAMILIES[given["family"]]
-        X = data.sample.X
         if not isinstance(family, LinkFamily):
-            beta = plain_line(data)
-            factors = usual_noise_factors(data, sampled_weights(data))
-            return GpCoefficients(
-                data, layout.features, robust_posterior(prior, data.y - X @ beta, factors, Runner()), beta
-            )
+            return GpCoefficients(data, layout.features, *normal_posterior(data, prior, Runner()))
+        X = data.sample.X
         plain = plain_regression(sampled_outcomes(data, family), X, offsets(data.sample))
         offset = offsets(data.sample) + X @ plain.beta
         posterior, _ = variational_posterior(prior, plain.outcomes, offset, Runner())

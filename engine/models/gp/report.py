@@ -12,8 +12,6 @@ from engine.models.gp.search import MOST_STRETCH, POWERS, REACHES, SHORT_REACHES
 from engine.models.gp.surfaces import in_study_terms
 from engine.models.protocol import ModelReport
 
-_CLEAR_GAIN = 2.0
-"""Of log likelihood, from which a surface is said to vary."""
 _CLEAR_RATIO = 1.5
 _AXES = ("north to south", "north-east to south-west", "east to west", "north-west to south-east")
 _HALF_CORRELATED_AT = 0.969
@@ -51,7 +49,7 @@ def _rounded(value: float, digits: int) -> str:
 def _about_variation(regression: GpRegression, area_coefficients: Floats, length_unit: str) -> list[Message]:
     data = regression.data
     estimate = regression.estimate
-    varies = estimate.gains > _CLEAR_GAIN
+    varies = estimate.varies
     distance = _HALF_CORRELATED_AT * estimate.hyper.reach * regression.layout.features.radius
     sentences = ["The level varies smoothly over the map." if varies[0] else "The level shows no clear smooth trend."]
     outcome = "the outcome" if estimate.hyper.noise else "the linear predictor"

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Flags, Floats, Ints
 from engine.data.family import POISSON, Poisson
 from engine.models.gp.ascent import Box, Summit, climb
 from engine.models.gp.covariance import Hyperparameters
@@ -36,7 +36,12 @@ _LEAST_NOISE = 1e-6
 _TOLERANCE = 0.02
 _ROUGH_TOLERANCE = 0.5
 """Of log likelihood, for a climb that another will follow."""
+_CLEAR_GAIN = 2.0
+_BEYOND_DOUBT = 20.0
+"""Of log likelihood."""
 _MOST_ROUNDS = 6
+_SHORT = -9
+_AREA = -8
 _NOISE = -6
 _POWER = -1
 _GEOMETRY = slice(-5, -1)
@@ -49,8 +54,13 @@ class Estimate:
     hyper: Hyperparameters
     power: float
     gains: Floats
-    """The log likelihood that is lost without each coefficient's surface, with all else held."""
+    """The log likelihood that is lost without each coefficient's surface."""
     converged: bool
+
+    @property
+    def varies(self) -> Flags:
+        """Whether each coefficient clearly varies over the map."""
+        return self.gains > _CLEAR_GAIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,14 +125,31 @@ class _Search(ABC):
     @abstractmethod
     def _evaluate(self, point: Floats, hyper: Hyperparameters) -> _Evaluation: ...
 
-    def estimate(self, summit: Summit[_Evaluation]) -> Estimate:
+    def _gain(self, summit: Summit[_Evaluation], box: Box, term: int) -> float:
+        """Return the log likelihood that is lost without one coefficient's surface.
+
+        The level varies through the short-range surface too, and area effects take over from both. Other terms may
+        make up for the loss, so they are estimated again where that could change the finding.
+        """
+        dropped = [term] if term else [term, _SHORT]
+        if not summit.point[dropped].any():
+            return 0.0
+        without = summit.point.copy()
+        if term == 0:
+            without[_AREA] += without[dropped].sum()
+        for place in dropped:
+            without[place] = 0.0
+            box = box.fixing(place, 0.0)
+        gain = summit.evaluation.value - self.evaluate(without).value
+        if _CLEAR_GAIN < gain < _BEYOND_DOUBT:
+            return summit.evaluation.value - climb(self.evaluate, without, box, _ROUGH_TOLERANCE).evaluation.value
+        return gain
+
+    def estimate(self, summit: Summit[_Evaluation], box: Box) -> Estimate:
         hyper = self.template.at(summit.point[:_POWER])
-        gains = np.zeros(len(hyper.surfaces))
-        for k in np.flatnonzero(hyper.surfaces):
-            without = summit.point.copy()
-            without[k] = 0.0
-            gains[k] = summit.evaluation.value - self.evaluate(without).value
-        return Estimate(hyper, float(summit.point[_POWER]), gains, summit.converged)
+        power = float(summit.point[_POWER])
+        gains = [self._gain(summit, box.fixing(_POWER, power), term) for term in range(len(hyper.surfaces))]
+        return Estimate(hyper, power, np.array(gains), summit.converged)
 
 
 class NormalSearch(_Search):
@@ -184,7 +211,7 @@ class NormalSearch(_Search):
         gain = (summit.point[_POWER] - 1) ** 2 * _profile_information(summit.evaluation.slopes.information) / 2
         if free_power and gain < least_gain:
             summit = self._robust_summit(summit.point, plain)
-        return self.estimate(summit)
+        return self.estimate(summit, box)
 
 
 def _profile_information(information: Floats) -> float:
@@ -235,7 +262,7 @@ class LaplaceSearch(_Search):
         start = np.append(self.template.vector, 1.0)
         summit = climb(self.evaluate, start, box, _TOLERANCE)
         if self.outcomes.family != POISSON:
-            return self.estimate(summit)
+            return self.estimate(summit, box)
         plain = self.outcomes
         point = np.clip(start, box.lower, box.upper)
         for _ in range(2):
@@ -243,6 +270,6 @@ class LaplaceSearch(_Search):
             overdispersed = climb(self.evaluate, point, box, _TOLERANCE)
             point = overdispersed.point
         if overdispersed.evaluation.value - summit.evaluation.value > _OVERDISPERSED_FROM:
-            return self.estimate(overdispersed)
+            return self.estimate(overdispersed, box)
         self.outcomes = plain
-        return self.estimate(summit)
+        return self.estimate(summit, box)
