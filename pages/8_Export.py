@@ -7,7 +7,7 @@ from engine.exporting import reproduce
 from engine.exporting.formats import cautions
 from engine.models.registry import MODELS
 from pages.components.panels import projects, several_outcomes
-from pages.components.widgets import downloads, fit_choice, text
+from pages.components.widgets import downloads, fit_choice, map_settings, text, view_controls
 
 work = shell.begin("Export")
 shell.intro("Export", "Take the results with you, or save everything to carry on later.")
@@ -43,6 +43,10 @@ for column, (title, note, files) in zip(columns, GROUPS, strict=True):
         with st.container(horizontal=True, gap="xsmall"):
             for label, suffix in files.items():
                 downloads.estimates_button(work, name, suffix, label)
+            if title == "Map and report":
+                with st.popover("Wording", icon=":material/edit:"):
+                    view_controls.text_input("Title", map_settings.setting_of(fit, "title"), max_chars=140)
+                    view_controls.text_input("Source of the data", "credit", max_chars=300)
             if title == "GIS layers" and MODELS[fit.model].offers.local_coefficients:
                 downloads.contour_buttons(name, fit)
         possible = [suffix for suffix in files.values() if downloads.can_export(fit, suffix)]

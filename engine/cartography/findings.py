@@ -95,7 +95,8 @@ def _spread(shown: pd.DataFrame, style: NumberFormat, *, partial: bool) -> str:
     opening = f"The middle {'usable figure is' if partial else 'area is at'} {style.brief(middle)}"
     if not above + below:
         return f"{opening}, and no area's 95% interval sets it apart from that."
-    return f"{opening}. By their 95% intervals, {_are(above)} clearly above that and {below or 'none'} clearly below."
+    lower = f"{below:,}" if below else "none"
+    return f"{opening}. By their 95% intervals, {_are(above)} clearly above that and {lower} clearly below."
 
 
 def _reliability(table: pd.DataFrame, limits: tuple[float, float]) -> str:

@@ -87,6 +87,9 @@ def test_views_are_built_reordered_kept_and_stepped_through_by_keyboard(tabs, st
     assert scale(page).split()[0] == close.split()[0] != whole.split()[0]
     tab.button("Full screen").press("Enter")
     page.wait_for_function("document.fullscreenElement")
+    page.set_viewport_size({"width": 1600, "height": 900})  # as a real screen does, and the page then runs again
+    expect(page.locator(".player")).to_have_css("--height", "740px")
+    assert page.evaluate("Boolean(document.fullscreenElement)")
     median = "Median income in 100 areas"
     for key, headline in {
         "Home": "Whole",

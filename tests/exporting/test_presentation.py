@@ -1,5 +1,6 @@
 """Saved views, what they may say, and the two files that are made of them."""
 
+import io
 import json
 import re
 from dataclasses import replace
@@ -7,9 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib.text import Text
+from PIL import Image
 
 import engine
+from engine.cartography.figure import figure_bytes
 from engine.cartography.layers import measures
+from engine.cartography.palettes import rgba
 from engine.cartography.shapes import shapes
 from engine.cartography.view import View
 from engine.errors import InputError
@@ -19,6 +23,7 @@ from engine.exporting.presentation.slides import Slide
 from engine.project.project import Project, open_project, project_bytes
 from engine.readers.sources import Upload
 from pages.components.widgets.presentation_file import presentation_html
+from tests.cartography.chosen_figures import fit_with_figures, squares
 from tests.exporting.awkward_survey import AWKWARD
 
 HIDDEN = [2, 7]
@@ -182,3 +187,15 @@ def test_the_pdf_has_a_vector_page_for_each_view(fit):
     pdf = presentation_pdf([shown(fit, headline=long, area=AWKWARD[2]), shown(fit, View(measure="surface:size"))])
     assert len(re.findall(rb"/Type /Page\b", pdf)) == 2
     assert b"/MediaBox [ 0 0 842 595 ]" in pdf and b"/FontFile2" in pdf and b"/Subtype /Image" not in pdf
+
+
+@pytest.mark.slow
+def test_thousands_of_printed_areas_keep_their_colours():
+    fit = fit_with_figures(np.repeat([10.0, 20.0], 1600), polygons=squares(3200, 64), unsampled=range(0, 3200, 50))
+    view = shown(fit)
+    pixels = np.asarray(Image.open(io.BytesIO(figure_bytes(page_figure(view, "1 / 1"), ".png"))).convert("RGB"))
+    low, high = (
+        np.nonzero((pixels == rgba(colour)[:3]).all(axis=2)) for colour in view.content.drawing.legend.classes.colours
+    )
+    assert len(low[0]) == pytest.approx(len(high[0]), rel=0.02) and len(low[0]) > 0.15 * pixels[..., 0].size
+    assert low[0].mean() > high[0].mean()  # the low figures lie in the south

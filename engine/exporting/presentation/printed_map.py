@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 from matplotlib.collections import PathCollection
 from matplotlib.patches import Rectangle
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from engine.arrays import Ints
+from engine.arrays import Flags, Ints
 from engine.cartography import figure
 from engine.cartography.page import INK, font, shortened, text_width
 from engine.cartography.painting import Painting
-from engine.cartography.palettes import is_dark
-from engine.cartography.shapes import Shapes, label_places, shapes
+from engine.cartography.palettes import TEXTURES, css, is_dark
+from engine.cartography.shapes import Shapes, label_places, shapes, single_parts
 from engine.exporting.presentation.content import Shown
 from engine.exporting.presentation.slides import Zoom
 
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 CHOSEN = "#d6451e"
 _NAME_SIZE = 7.5
 _LEAST_NAMED_POINTS = 15
+_MOST_BORDERED = 3000
+_HATCHES = {"hatch": "////", "cross": "xxxx", "dots": "..."}
 
 
 def draw_map(axes: Axes, shown: Shown, size: tuple[float, float]) -> None:
@@ -47,9 +49,10 @@ def draw_map(axes: Axes, shown: Shown, size: tuple[float, float]) -> None:
         figure._contours(axes, drawn, replace(contours, labels=labels))
     elif len(rows):
         textures = {name: where[rows] for name, where in drawing.textures.items()}
-        figure._areas(axes, drawn, replace(drawing, fills=drawing.fills[rows], textures=textures))
+        paint = figure._areas if len(rows) <= _MOST_BORDERED else _many_areas
+        paint(axes, drawn, replace(drawing, fills=drawing.fills[rows], textures=textures))
         dark = is_dark(drawing.fills[rows]) & (drawing.fills[rows, 3] == 255)
-    if shown.row in rows:
+    if shown.row in rows and whole.geometries[shown.row] is not None:
         _mark_chosen(axes, drawn, int(np.searchsorted(rows, shown.row)), per_point)
     if shown.content.names_areas:
         _name_areas(axes, drawn, dark, rows == shown.row, per_point)
@@ -80,6 +83,8 @@ def _printed(drawn: Shapes, zoom: Zoom) -> tuple[float, ...]:
 
 def _within(whole: Shapes, window: shapely.Polygon, margin: float) -> tuple[Ints, Shapes]:
     """Return the rows in a window, and their shapes cut off a little beyond it, so that textures keep their grain."""
+    if window.contains(shapely.box(*whole.extent)):
+        return np.arange(len(whole.codes)), whole  # it remembers its textures, which are slow to cut
     reach = window.buffer(margin, join_style="mitre")
     rows = np.sort(shapely.STRtree(whole.geometries).query(reach))
     geometries = whole.geometries[rows]
@@ -95,6 +100,24 @@ def _within(whole: Shapes, window: shapely.Polygon, margin: float) -> tuple[Ints
         crs=whole.crs,
         extent=reach.bounds,
     )
+
+
+def _many_areas(axes: Axes, drawn: Shapes, painting: Painting) -> None:
+    """Draw one path for each colour and texture, with no borders. A reader widens hairlines till they hide the map."""
+
+    def add(where: Flags, **style: Any) -> None:
+        parts, _ = single_parts(drawn.geometries[where], shapely.GeometryType.POLYGON)
+        points, ring = shapely.get_coordinates(shapely.get_rings(shapely.orient_polygons(parts)), return_index=True)
+        codes = np.where(np.diff(ring, prepend=-1), Path.MOVETO, Path.LINETO)
+        axes.add_collection(PathCollection([Path(points, codes)], linewidths=0, **style), autolim=False)
+
+    colours, index = np.unique(painting.fills, axis=0, return_inverse=True)
+    for place, colour in enumerate(colours):
+        add(index.ravel() == place, facecolors=css(colour))
+    for name, where in painting.textures.items():
+        texture = TEXTURES[name]
+        hatching = {"hatch": _HATCHES[texture.pattern], "hatch_linewidth": 0.4}
+        add(where, facecolors="none", edgecolors=css(texture.ink), **hatching)
 
 
 def _mark_chosen(axes: Axes, drawn: Shapes, place: int, per_point: float) -> None:
@@ -116,7 +139,7 @@ def _mark_chosen(axes: Axes, drawn: Shapes, place: int, per_point: float) -> Non
     axes.text(x, y, name, fontproperties=font(8.5, True), color="white", **style)
 
 
-def _name_areas(axes: Axes, drawn: Shapes, dark: np.ndarray, is_chosen: np.ndarray, per_point: float) -> None:
+def _name_areas(axes: Axes, drawn: Shapes, dark: Flags, is_chosen: Flags, per_point: float) -> None:
     """Name the largest areas first, where a name about fits its area and stands clear of the others."""
 
     def room(x: float, y: float, text: str) -> shapely.Polygon:
@@ -130,7 +153,7 @@ def _name_areas(axes: Axes, drawn: Shapes, dark: np.ndarray, is_chosen: np.ndarr
     taken = [room(*text.get_position(), text.get_text()) for text in axes.texts]
     places, sides = label_places(drawn.geometries[: drawn.area_count])
     for place in np.argsort(-sides, kind="stable"):
-        if sides[place] < _LEAST_NAMED_POINTS * per_point or not math.isfinite(places[place, 0]):
+        if sides[place] < _LEAST_NAMED_POINTS * per_point:
             break
         name = shortened(drawn.names[place], _NAME_SIZE, 110)
         box = room(*places[place], name)

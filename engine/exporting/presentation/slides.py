@@ -45,7 +45,7 @@ class Slide:
     @classmethod
     def of(cls, name: str, fit: Fit, view: View, **rest: Any) -> Slide:
         """Return a view of this fit as it stands. Its headline is by default the title of the map."""
-        rest.setdefault("headline", view.title)
+        rest.setdefault("headline", view.title[:LONGEST_HEADLINE])
         view = replace(view, indicator=view.figure(fit), title="", withhold=True)
         return cls(fit=name, fingerprint=fingerprint(fit, view.figure(fit)), view=view, **rest)
 
@@ -56,6 +56,7 @@ class Slide:
         is_sound = (
             isinstance(record, dict)
             and all(isinstance(record.get(name), str) for name in texts)
+            and len(record["headline"]) <= LONGEST_HEADLINE
             and isinstance(record.get("view"), dict)
             and isinstance(record.get("area"), str | None)
         )
