@@ -7,7 +7,7 @@ from engine.cartography.view import View
 from engine.errors import InputError, counted
 from engine.exporting.presentation.content import Content, Shown, content_of, show
 from engine.results.fit import Fit
-from pages.components.panels import view_editor
+from pages.components.panels import view_editor, view_list
 from pages.components.state.jobs import explain
 from pages.components.widgets import downloads, fit_choice, player, screen, text
 from pages.components.widgets.presentation_file import presentation_html
@@ -26,7 +26,7 @@ def pdf() -> bytes:
     return presentation_pdf(ready)
 
 
-views = view_editor.sequence()
+views = view_list.sequence()
 slide = views.current
 listed, stage = st.columns([0.19, 0.81], gap="medium")
 
@@ -51,10 +51,10 @@ with stage, st.container(gap="xsmall"):
             fit_choice.mark_stale(work, work.fits[name].study)
         if views.unreadable:
             text.cautions([f"Left out: {counted(views.unreadable, 'saved view')} that could not be read."])
-    player.draw(view_editor.sequence, views, shown, screen.height(140, least=440))
+    player.draw(view_list.sequence, views, shown, screen.height(140, least=440))
 
 with listed, st.container(gap="xsmall"):
-    view_editor.listing(views, shown)
+    view_list.show(views, shown)
     st.caption("A view keeps the zoom and the area that you choose on its map.")
     text.heading("Hand it over", "Neither file holds unit-level data or a suppressed figure.")
     faulty = ", ".join(str(place) for place, one in enumerate(shown, 1) if isinstance(one, str))

@@ -46,7 +46,8 @@ def draw_map(axes: Axes, shown: Shown, size: tuple[float, float]) -> None:
     if not isinstance(drawing, Painting):
         contours = figure._projected_contours(drawing, shapes(study))
         labels = [(x, y, text) for x, y, text in contours.labels if west < x < east and south < y < north]
-        figure._contours(axes, drawn, replace(contours, labels=labels))
+        bordered = drawn if len(rows) <= _MOST_BORDERED else replace(drawn, geometries=drawn.geometries[:0])
+        figure._contours(axes, bordered, replace(contours, labels=labels))
     elif len(rows):
         textures = {name: where[rows] for name, where in drawing.textures.items()}
         paint = figure._areas if len(rows) <= _MOST_BORDERED else _many_areas

@@ -1,4 +1,4 @@
-"""The controls that build a presentation: the list of its views, and the settings of the open one."""
+"""The controls of one view of a presentation."""
 
 from __future__ import annotations
 
@@ -11,79 +11,16 @@ import streamlit as st
 from engine.cartography.layers import coefficient_words, measures
 from engine.cartography.view import SCHEMES
 from engine.cartography.wording import figure_format
-from engine.exporting.presentation.content import Shown, has_map
+from engine.exporting.presentation.content import has_map
 from engine.exporting.presentation.slides import LONGEST_HEADLINE, Slide
 from engine.models.registry import MODELS
-from pages.components.state import view_settings
-from pages.components.state.sequence import MOST_VIEWS, Sequence
-from pages.components.state.workspace import Workspace, workspace
-from pages.components.widgets import fit_choice, map_settings, player, text
+from pages.components.panels.view_list import doing
+from pages.components.state.sequence import Sequence
+from pages.components.state.workspace import workspace
+from pages.components.widgets import fit_choice, map_settings, text
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
-
-
-def view_of_maps_page(work: Workspace) -> Slide:
-    """Return what the Maps page shows, with the figures that need caution marked."""
-    name = view_settings.stored_choice("fit", fit_choice.fit_labels(work), list(work.fits)[-1])
-    fit = work.fits[name]
-    view = replace(map_settings.current_view(fit), reliability=True)
-    if map_settings.setting_of(fit, f"above:{view.indicator}") not in work.view:
-        view = replace(view, above=None)  # the middle of all figures may be a suppressed one
-    area = work.view.get("area")
-    return Slide.of(name, fit, view, area=area if area in fit.study.areas else None, key="first")
-
-
-def sequence() -> Sequence:
-    work = workspace()
-    return Sequence.of(work, view_of_maps_page(work))
-
-
-def _doing(action: Callable[[Sequence], None]) -> Callable[[], None]:
-    """Return a callback. It reads the views afresh, as another callback may have run since the page was drawn."""
-
-    def callback() -> None:
-        action(sequence())
-        player.renew()
-
-    return callback
-
-
-def listing(views: Sequence, shown: list[Shown | str]) -> None:
-    """The views in order, and the buttons that add, move and remove them."""
-    is_full = len(views.slides) >= MOST_VIEWS
-    with st.container(horizontal=True, gap="xxsmall", vertical_alignment="center", key="view_tools"):
-        text.heading("Views")
-        for label, icon, action, is_off in (
-            ("Move up", "arrow_upward", lambda views: views.move(-1), views.place == 0),
-            ("Move down", "arrow_downward", lambda views: views.move(1), views.place == len(views.slides) - 1),
-            ("Remove", "delete", Sequence.remove, not views.is_saved),
-        ):
-            st.button(label, icon=f":material/{icon}:", on_click=_doing(action), disabled=is_off, help=label)
-    with st.container(key="views", gap="xxsmall"):
-        for place, (slide, one) in enumerate(zip(views.slides, shown, strict=True)):
-            has_problem = isinstance(one, str)
-            headline = slide.headline or f"A view of {slide.fit}" if isinstance(one, str) else one.headline
-            st.button(
-                text.plain(f"{place + 1}. {headline}"),
-                key=f"open_view_{slide.key}",
-                on_click=_doing(lambda views, key=slide.key: views.open(key)),  # type: ignore[misc]
-                type="primary" if place == views.place and views.is_saved else "secondary",
-                icon=":material/warning:" if has_problem else None,
-                width="stretch",
-            )
-    if not views.is_saved:
-        st.button("Save this view", icon=":material/check:", on_click=_doing(Sequence.store), width="stretch")
-        st.caption("Until it is saved or changed, this view follows the Maps page.")
-        return
-    with st.container(horizontal=True, gap="xxsmall", key="view_adding"):
-        for label, hint, new in (
-            ("Add a view", "A copy of the open view, to change.", lambda views: replace(views.current, headline="")),
-            ("Add from Maps", "The map and the area of the Maps page.", lambda views: view_of_maps_page(views.work)),
-        ):
-            add = _doing(lambda views, new=new: views.add(new(views)))  # type: ignore[misc]
-            hint = f"A presentation holds up to {MOST_VIEWS} views." if is_full else hint
-            st.button(label, on_click=add, disabled=is_full, help=hint, width="stretch")
 
 
 def repair(slide: Slide, problem: str) -> None:
@@ -94,7 +31,7 @@ def repair(slide: Slide, problem: str) -> None:
         first = list(labels).index(slide.fit) if slide.fit in labels else len(labels) - 1
         key = f"repair_{slide.key}_{slide.fit in labels}"
         st.selectbox("Fit", list(labels), first, labels.__getitem__, key=key, label_visibility="collapsed", width=200)
-        use = _doing(lambda views: _refit(views, slide, st.session_state[key]))
+        use = doing(lambda views: _refit(views, slide, st.session_state[key]))
         st.button("Use this fit", type="primary", on_click=use)
 
 
@@ -111,12 +48,10 @@ def settings(slide: Slide, name: str, headline: str) -> None:
         if view.measure == "exceedance":
             style = figure_format(fit, view.figure(fit), view.unit)
             above = None if view.above is None else float(f"{view.above * style.factor:.10g}")
-            bound = _bind("above", slide, above, _setter("above", lambda typed: typed / style.factor))
+            bound = _bind("above", slide, above, _setter("above", style.factor))
             label = style.titled("Value to exceed")
             st.number_input(label, value=above, format="%.10g", step=1.0, placeholder="Median", width=170, **bound)
-        bound = _bind(
-            "headline", slide, slide.headline, lambda views, _, typed: views.change(slide.key, headline=typed)
-        )
+        bound = _bind("headline", slide, slide.headline, _reword)
         st.text_input("Headline", slide.headline, max_chars=LONGEST_HEADLINE, placeholder=headline, **bound)
         with st.popover("Style", icon=":material/palette:"):
             _style(slide, fit)
@@ -138,11 +73,7 @@ def _style(slide: Slide, fit: Fit) -> None:
         _select("Classes", slide, view.scheme, schemes, _rescheme, help=hint, disabled=is_surface)
         for label, field in (("Dot the figures that need caution", "reliability"), ("Name the areas", "names")):
             value = getattr(view, field)
-            st.toggle(
-                label,
-                value,
-                **_bind(field, slide, value, lambda *given, f=field: _restyle(*given[:2], **{f: given[2]})),
-            )
+            st.toggle(label, value, **_bind(field, slide, value, _setter(field)))
     hint = "It changes in every view of this outcome."
     for label, field, example, most in (
         ("Unit of the outcome", "unit", fit.study.outcome_unit or "$, kg/ha", 20),
@@ -175,7 +106,7 @@ def _bind(name: str, slide: Slide, value: Any, change: Change) -> dict[str, Any]
             if latest.key == slide.key:
                 change(views, latest, st.session_state[key])
 
-    return {"key": key, "on_change": _doing(apply)}
+    return {"key": key, "on_change": doing(apply)}
 
 
 def _select(label: str, slide: Slide, value: Any, choices: Mapping[Any, str], change: Change, **keywords: Any) -> None:
@@ -188,22 +119,28 @@ def _restyle(views: Sequence, slide: Slide, **changes: Any) -> None:
     views.change(slide.key, view=replace(slide.view, **changes))
 
 
-def _setter(field: str, convert: Callable[[Any], Any] = lambda value: value) -> Change:
-    """Return the change that sets one field of the view. An empty control gives the field no value."""
-    return lambda views, slide, value: _restyle(
-        views, slide, **{field: None if value in (None, "") else convert(value)}
-    )
+def _setter(field: str, factor: int | None = None) -> Change:
+    """Return the change that sets one field of the view. A number is typed as ``factor`` times what is stored."""
+
+    def change(views: Sequence, slide: Slide, value: Any) -> None:
+        value = None if value == "" else value
+        _restyle(views, slide, **{field: value if value is None or factor is None else value / factor})
+
+    return change
 
 
 def _setter_for_study(field: str, fit: Fit) -> Change:
-    def change(views: Sequence, _: Slide, value: str) -> None:
-        fits = views.work.fits
-        for slide in views.slides:
-            if slide.fit in fits and fits[slide.fit].study is fit.study:
+    def change(views: Sequence, edited: Slide, value: str) -> None:
+        names = [name for name, other in views.work.fits.items() if other.study is fit.study]
+        for slide in list(views.slides):
+            if slide is edited or slide.fit in names:
                 _restyle(views, slide, **{field: value})
-        _restyle(views, _, **{field: value})
 
     return change
+
+
+def _reword(views: Sequence, slide: Slide, headline: str) -> None:
+    views.change(slide.key, headline=headline)
 
 
 def _rescheme(views: Sequence, slide: Slide, scheme: str) -> None:

@@ -75,3 +75,10 @@ def test_a_headline_that_quotes_a_suppressed_figure_holds_the_files_back(fitted,
 @pytest.mark.parametrize("nonsense", [7, [{"fit": "MQGWR"}]])
 def test_an_unreadable_view_is_reported(fitted, nonsense):
     assert "1 saved view that could not be read" in fitted.view(slides=nonsense, slide=[]).go("Present").text
+
+
+def test_the_export_page_words_the_printed_map_and_the_first_view(fitted):
+    fitted.go("Export").set("Title", "Incomes").set("Source of the data", "Our survey")
+    fitted.go("Present").press("Save this view")
+    (record,) = fitted.work.view["slides"]
+    assert (record["headline"], record["view"]["credit"]) == ("Incomes", "Our survey")
