@@ -57,8 +57,8 @@ with listed, st.container(gap="xsmall"):
     view_list.show(views, shown)
     st.caption("A view keeps the zoom and the area that you choose on its map.")
     text.heading("Hand it over", "Neither file holds unit-level data or a suppressed figure.")
-    faulty = ", ".join(str(place) for place, one in enumerate(shown, 1) if isinstance(one, str))
-    why_not = f"First mend or remove view {faulty}." if faulty else None
+    faulty = len(shown) - len(ready)
+    why_not = f"First mend or remove the {counted(faulty, 'marked view')}." if faulty else None
     stem = downloads.file_stem(work.title, "presentation")
     with st.container(horizontal=True, gap="xxsmall"):
         downloads.button("HTML", stem, ".html", lambda: presentation_html(ready).encode(), why_not=why_not)

@@ -4,6 +4,7 @@ import io
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -199,3 +200,17 @@ def test_thousands_of_printed_areas_keep_their_colours():
     )
     assert len(low[0]) == pytest.approx(len(high[0]), rel=0.02) and len(low[0]) > 0.15 * pixels[..., 0].size
     assert low[0].mean() > high[0].mean()  # the low figures lie in the south
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_kind_of_saved_study_can_be_presented(version):
+    fits = open_project(Path(__file__).parents[1] / "outputs" / f"version{version}.areawise").fits
+    for fit in fits.values():
+        views = [shown(fit, View(name), area=fit.study.areas[0]) for name in fit.indicators]
+        data = data_of(presentation_html(views))
+        for name, slide in zip(fit.indicators, data["slides"], strict=True):
+            _, figures = data["records"][slide["content"]]["facts"][0]
+            has_figure = [any(map(str.isdigit, text)) for text in figures]
+            assert has_figure == (fit.estimates[f"{name}_flag"] != "suppress").tolist()
+        assert views[0].headline in " ".join(texts_of(views[0]))

@@ -193,7 +193,7 @@ def _extremes(layer: Layer) -> list[str]:
         alike = [name for name, other in zip(names, texts, strict=True) if other == text]
         return f"{text} in {alike[0] if len(alike) == 1 else counted(len(alike), 'area')}"
 
-    return [f"The map runs from {where(np.nanmin(values))} to {where(np.nanmax(values))}."]
+    return [f"The map runs from {where(float(np.nanmin(values)))} to {where(float(np.nanmax(values)))}."]
 
 
 def _ranking(fit: Fit, indicator: str, estimates: Layer) -> Ranking:

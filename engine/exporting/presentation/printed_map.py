@@ -53,7 +53,7 @@ def draw_map(axes: Axes, shown: Shown, size: tuple[float, float]) -> None:
         paint = figure._areas if len(rows) <= _MOST_BORDERED else _many_areas
         paint(axes, drawn, replace(drawing, fills=drawing.fills[rows], textures=textures))
         dark = is_dark(drawing.fills[rows]) & (drawing.fills[rows, 3] == 255)
-    if shown.row in rows and whole.geometries[shown.row] is not None:
+    if shown.row is not None and shown.row in rows and whole.geometries[shown.row] is not None:
         _mark_chosen(axes, drawn, int(np.searchsorted(rows, shown.row)), per_point)
     if shown.content.names_areas:
         _name_areas(axes, drawn, dark, rows == shown.row, per_point)
@@ -136,14 +136,15 @@ def _mark_chosen(axes: Axes, drawn: Shapes, place: int, per_point: float) -> Non
     x = min(max((west + east) / 2, left + half), right - half)
     y = min(shape.bounds[3] + 10 * per_point, axes.get_ylim()[1] - 10 * per_point)
     box = {"boxstyle": "square,pad=0.3", "facecolor": "#b93a17", "linewidth": 0}
-    style = {"ha": "center", "va": "center", "parse_math": False, "bbox": box, "zorder": 7}
+    style: dict[str, Any] = {"ha": "center", "va": "center", "parse_math": False, "bbox": box, "zorder": 7}
     axes.text(x, y, name, fontproperties=font(8.5, True), color="white", **style)
 
 
 def _name_areas(axes: Axes, drawn: Shapes, dark: Flags, is_chosen: Flags, per_point: float) -> None:
     """Name the largest areas first, where a name about fits its area and stands clear of the others."""
 
-    def room(x: float, y: float, text: str) -> shapely.Polygon:
+    def room(middle: Any, text: str) -> shapely.Polygon:
+        x, y = middle
         half = (text_width(text, _NAME_SIZE) / 2 + 4) * per_point
         return shapely.box(x - half, y - 8 * per_point, x + half, y + 8 * per_point)
 
@@ -151,18 +152,19 @@ def _name_areas(axes: Axes, drawn: Shapes, dark: Flags, is_chosen: Flags, per_po
     free = shapely.box(west, south, east, north) - shapely.box(
         west, south, west + 150 * per_point, south + 22 * per_point
     )
-    taken = [room(*text.get_position(), text.get_text()) for text in axes.texts]
+    taken = [room(text.get_position(), text.get_text()) for text in axes.texts]
     places, sides = label_places(drawn.geometries[: drawn.area_count])
     for place in np.argsort(-sides, kind="stable"):
         if sides[place] < _LEAST_NAMED_POINTS * per_point:
             break
         name = shortened(drawn.names[place], _NAME_SIZE, 110)
-        box = room(*places[place], name)
+        x, y = places[place]
+        box = room((x, y), name)
         is_too_wide = text_width(name, _NAME_SIZE) * per_point > 1.25 * sides[place]
         if is_chosen[place] or is_too_wide or not free.contains(box) or shapely.intersects(box, taken).any():
             continue
         taken.append(box)
         ink, halo = ("white", "#1c273099") if dark[place] else (INK, "#ffffffcc")
-        style = {"ha": "center", "va": "center", "parse_math": False, "zorder": 6}
+        style: dict[str, Any] = {"ha": "center", "va": "center", "parse_math": False, "zorder": 6}
         halos = [withStroke(linewidth=1.6, foreground=halo)]
-        axes.text(*places[place], name, fontproperties=font(_NAME_SIZE), color=ink, path_effects=halos, **style)
+        axes.text(x, y, name, fontproperties=font(_NAME_SIZE), color=ink, path_effects=halos, **style)

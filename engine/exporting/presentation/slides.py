@@ -13,6 +13,7 @@ import numpy as np
 
 from engine.cartography.view import View
 from engine.errors import InputError
+from engine.exporting.combined import outcome_key
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -33,6 +34,8 @@ class Slide:
     """The name of the fit."""
     fingerprint: str
     """That of the fit's figures when the view was saved."""
+    outcome: str
+    """What the fit estimates. Class limits and a value to exceed suit this outcome alone."""
     view: View
     headline: str = ""
     """Written for the user if it is empty."""
@@ -47,12 +50,13 @@ class Slide:
         """Return a view of this fit as it stands. Its headline is by default the title of the map."""
         rest.setdefault("headline", view.title[:LONGEST_HEADLINE])
         view = replace(view, indicator=view.figure(fit), title="", withhold=True)
-        return cls(fit=name, fingerprint=fingerprint(fit, view.figure(fit)), view=view, **rest)
+        figures = fingerprint(fit, view.figure(fit))
+        return cls(fit=name, fingerprint=figures, outcome=outcome_key(fit.study), view=view, **rest)
 
     @classmethod
     def read(cls, record: Any) -> Slide:
         """Return the view that ``record`` describes. It comes from a file, so all of it is checked."""
-        texts = ("fit", "fingerprint", "headline", "key")
+        texts = ("fit", "fingerprint", "outcome", "headline", "key")
         is_sound = (
             isinstance(record, dict)
             and all(isinstance(record.get(name), str) for name in texts)

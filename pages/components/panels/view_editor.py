@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,8 @@ import streamlit as st
 from engine.cartography.layers import coefficient_words, measures
 from engine.cartography.view import SCHEMES
 from engine.cartography.wording import figure_format
+from engine.errors import InputError
+from engine.exporting.combined import outcome_key
 from engine.exporting.presentation.content import has_map
 from engine.exporting.presentation.slides import LONGEST_HEADLINE, Slide
 from engine.models.registry import MODELS
@@ -24,15 +27,26 @@ if TYPE_CHECKING:
 
 
 def repair(slide: Slide, problem: str) -> None:
-    """Say that a view's figures are gone, and let the user give it others."""
+    """Say that a view's figures are gone, and let the user give others to it and to the views that shared them."""
     labels = fit_choice.fit_labels(workspace())
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        st.warning(text.plain(f"{problem} Give it a fit and check its headline, or remove it."))
-        first = list(labels).index(slide.fit) if slide.fit in labels else len(labels) - 1
-        key = f"repair_{slide.key}_{slide.fit in labels}"
-        st.selectbox("Fit", list(labels), first, labels.__getitem__, key=key, label_visibility="collapsed", width=200)
-        use = doing(lambda views: _refit(views, slide, st.session_state[key]))
-        st.button("Use this fit", type="primary", on_click=use)
+    key = f"repair_{slide.key}_{slide.fit in labels}"
+
+    def use(views: Sequence) -> None:
+        for other in list(views.slides):
+            if (other.fit, other.outcome) == (slide.fit, slide.outcome) and not _has_fit(other, views.work.fits):
+                _refit(views, other, st.session_state[key])
+
+    words, choice, button = st.columns([0.66, 0.2, 0.14], gap="xsmall", vertical_alignment="center")
+    words.warning(text.plain(f"{problem} Choose a fit for every view that has lost it, then check their headlines."))
+    first = list(labels).index(slide.fit) if slide.fit in labels else len(labels) - 1
+    choice.selectbox("Fit", list(labels), first, labels.__getitem__, key=key, label_visibility="collapsed")
+    button.button("Use this fit", type="primary", on_click=doing(use), width="stretch")
+
+
+def _has_fit(slide: Slide, fits: Mapping[str, Fit]) -> bool:
+    with suppress(InputError):
+        return bool(slide.find_fit(fits))
+    return False
 
 
 def settings(slide: Slide, name: str, headline: str) -> None:
@@ -74,7 +88,7 @@ def _style(slide: Slide, fit: Fit) -> None:
         for label, field in (("Dot the figures that need caution", "reliability"), ("Name the areas", "names")):
             value = getattr(view, field)
             st.toggle(label, value, **_bind(field, slide, value, _setter(field)))
-    hint = "It changes in every view of this outcome."
+    hint = "It changes in every view of this outcome, and on the other pages."
     for label, field, example, most in (
         ("Unit of the outcome", "unit", fit.study.outcome_unit or "$, kg/ha", 20),
         ("Source of the data", "credit", "", 300),
@@ -135,6 +149,8 @@ def _setter_for_study(field: str, fit: Fit) -> Change:
         for slide in list(views.slides):
             if slide is edited or slide.fit in names:
                 _restyle(views, slide, **{field: value})
+        if not views.work.is_stale(fit.study):
+            views.work.view[map_settings.setting_of(fit, field) if field == "unit" else field] = value
 
     return change
 
@@ -162,13 +178,13 @@ def _refit(views: Sequence, slide: Slide, name: str, indicator: str | None = Non
     fit = views.work.fits[name]
     view = slide.view
     indicator = indicator or (view.indicator if view.indicator in fit.indicators else None)
-    is_same_study = slide.fit in views.work.fits and views.work.fits[slide.fit].study is fit.study
-    if not is_same_study:
+    fits = views.work.fits
+    if not (_has_fit(slide, fits) and fits[slide.find_fit(fits)].study is fit.study):
         usual = map_settings.current_view(fit)
         view = replace(view, unit=usual.unit, credit=usual.credit)
-    if not is_same_study or indicator != view.indicator:
+    if outcome_key(fit.study) != slide.outcome or indicator != view.indicator:
         view = replace(view, above=None, breaks=None, scheme="auto" if view.breaks else view.scheme)
     if view.measure not in _maps(fit) or not has_map(fit.study):
         view = replace(view, measure="estimate", breaks=None, scheme="auto")
     new = Slide.of(name, fit, replace(view, indicator=indicator))
-    views.change(slide.key, fit=name, fingerprint=new.fingerprint, view=new.view)
+    views.change(slide.key, fit=name, fingerprint=new.fingerprint, outcome=new.outcome, view=new.view)

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import engine
 from engine.project.project import open_project, project_bytes
 from engine.readers.sources import Upload
 from pages.components.state import saving
@@ -62,6 +63,18 @@ def test_a_view_whose_figures_are_gone_shows_no_others_until_it_is_told_to(fitte
     assert "of MQGWR have changed" in fitted.run().text and not can_export(fitted)
     assert "content" not in slides(fitted)[0]
     assert headlines(fitted.press("Use this fit")) == ["Richest"] and can_export(fitted)
+
+
+def test_mended_views_keep_their_value_to_exceed_and_unit_only_for_the_same_outcome(fitted, mqgwr, small):
+    fitted.go("Present").set("Unit of the outcome", "€").press("Add a view").set("Map of", "exceedance")
+    before = headlines(fitted.set("Value to exceed", 50_000.0))
+    fitted.work.fits["MQGWR"] = mqgwr.with_limits(0.02, 0.03)
+    assert headlines(fitted.run().press("Use this fit")) == before
+
+    fitted.work.use(small, "Grid")
+    fitted.work.fits["MQGWR"] = engine.fit(small, "direct")
+    first, second = headlines(fitted.run().press("Use this fit"))
+    assert first == "Mean y in 30 areas" and "€" not in second and "50,000" not in second
 
 
 def test_a_headline_that_quotes_a_suppressed_figure_holds_the_files_back(fitted, mqgwr):
