@@ -1,6 +1,6 @@
 """The time from launching the dashboard to its first visible map, beside that of another release.
 
-    python -m benchmarks.startup [--against FOLDER] [--runs 5]
+    python -m benchmarks.startup [--against FOLDER] [--runs 5] [--kernels]
 
 FOLDER holds the other release's source, which runs on this environment's libraries. The two take turns, each time with
 a new server and a new Chromium, which is open before the clock starts. Headless, it uses no graphics card. It films
@@ -8,7 +8,7 @@ its own window, and the map is visible in the first frame that shows all six of 
 This tree shows a picture of the map first, so the time to the live map, which answers the pointer, is given too.
 
 An untimed launch of each comes first, to fill Python's and the system's caches. Every launch has an empty kernel
-cache and no saved work, as on a first run.
+cache and no saved work, as on a first run. ``--kernels`` adds the time to compile the kernels, and to load them.
 """
 
 import argparse
@@ -81,16 +81,32 @@ def launch_seconds(playwright: Playwright, tree: Path) -> tuple[float, float, fl
     return listening - start, visible - start, max(visible, live_from) - start
 
 
+def kernel_seconds(playwright: Playwright) -> list[float]:
+    """When the kernels are ready with an empty cache, and then with the cache that this leaves."""
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder, playwright.chromium.launch(executable_path=find_browser()) as browser:
+        for _ in range(2):
+            start = time.time()
+            with serving(Path(folder), PYTHONPATH=str(THIS_TREE), NUMBA_CACHE_DIR=folder) as server:
+                tab = Tab(browser, server.address).open().warmed_up()
+                seconds.append(time.time() - start)
+                tab.close()
+    return seconds
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--against", type=Path, metavar="FOLDER")
     parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--kernels", action="store_true")
     given = parser.parse_args()
     trees = {"This tree": THIS_TREE} | ({"The other": given.against.resolve()} if given.against else {})
     if not all((tree / "app.py").is_file() for tree in trees.values()):
         parser.error("--against takes a folder that holds app.py, engine and pages.")
     with sync_playwright() as playwright:
         rounds = [[launch_seconds(playwright, tree) for tree in trees.values()] for _ in range(given.runs + 1)]
+        if given.kernels:
+            print("Kernels ready after {:.1f} s on a first run, {:.1f} s later".format(*kernel_seconds(playwright)))
     seconds = np.array(rounds[1:])
     medians = np.median(seconds, axis=0)
     print(f"Seconds from launch: the median of {given.runs}, and the range")

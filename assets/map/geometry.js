@@ -1,4 +1,4 @@
-// Shapes as the server packs them (map_encoding.py), and the view onto them. The files of this folder are joined into
+// Shapes as the server packs them (cartography/encoding.py), and the view onto them. The files of this folder are joined into
 // one module. Coordinates are whole steps of a Web Mercator grid, with y downwards.
 
 /** Polygons, lines or points. Each shape is a run of paths, and each path a run of points. */

@@ -1,4 +1,4 @@
-// The map component. It draws on a 2D canvas, so it needs no graphics card. canvas_map.py makes its data.
+// The map component. It draws on a 2D canvas, so it needs no graphics card. cartography/scene.py makes its data.
 
 const MARGIN = 1.06
 const QUICK_MILLISECONDS = 30
@@ -21,12 +21,17 @@ const TEMPLATE = `
 // An address is a hash of its file, so a file is fetched and unpacked once for all maps and all their styles.
 const files = (window.areawiseMapFiles ??= new Map())
 
+/** A report holds its files in elements, and the dashboard's server hands them out. */
+async function read(address) {
+  const held = document.getElementById(address)
+  const response = held ? new Response(held.textContent) : await fetch(address)
+  if (!response.ok) throw new Error(response.statusText)
+  const content = await response.json()
+  return content.steps ? new Shapes(content) : content
+}
+
 function file(address) {
-  const fetched = files.get(address) ?? fetch(address).then(async response => {
-    if (!response.ok) throw new Error(response.statusText)
-    const content = await response.json()
-    return content.steps ? new Shapes(content) : content
-  })
+  const fetched = files.get(address) ?? read(address)
   fetched.catch(() => files.delete(address))
   files.delete(address)
   files.set(address, fetched)
@@ -63,7 +68,7 @@ class CanvasMap {
     const text = JSON.stringify(data)
     if (text === this.latest) return
     this.latest = text
-    this.root.style.height = `${data.height}px`
+    this.root.style.height = data.height ? `${data.height}px` : ""
     this.root.classList.toggle("aw-small", data.small)
     this.overlay.ariaLabel = data.alt
     this.setState("loading", "Loading the map")
@@ -142,7 +147,8 @@ class CanvasMap {
     this.drawn = view
     this.showScale()
     this.stopPointing()
-    pen.getImageData(0, 0, 1, 1) // drawing is put off until something reads it, and the time must include it
+    // Drawing is put off until something takes a copy, and the time must include it.
+    new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true }).drawImage(this.picture, 0, 0)
     this.isQuick = performance.now() - began < QUICK_MILLISECONDS
   }
 
@@ -239,9 +245,4 @@ class CanvasMap {
     this.clicked = shape
     this.tell("picked", { row: shape })
   }
-}
-
-export default function ({ data, parentElement, setTriggerValue }) {
-  parentElement.map ??= new CanvasMap(parentElement)
-  parentElement.map.update(data, setTriggerValue)
 }

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from engine.arrays import Flags, Floats
 from engine.cartography.classes import Classes, check_classes
 from engine.cartography.layers import coefficient_words
 from engine.cartography.legend import Key, Legend
 from engine.cartography.numbers import NumberFormat, even_breaks
-from engine.cartography.palettes import Rgba, rgba
+from engine.cartography.palettes import Rgba, is_dark, rgba
 from engine.cartography.shapes import shapes, single_parts, unit_locations
 from engine.errors import InputError, listing
 from engine.models.registry import MODELS
 from engine.models.requirements import no_local_coefficients
+from engine.results.levels import coefficient, mappable_terms
+from engine.results.slope_tests import SlopeTest, slope_tests
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -44,7 +47,7 @@ _FINE_CELLS = 240
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Each coefficient on a regular grid, as (len(y), len(x)) arrays."""
+    """Each coefficient, and the level at typical covariates, on a regular grid, as (len(y), len(x)) arrays."""
 
     study: Study
     x: Floats
@@ -55,6 +58,8 @@ class Surface:
     inside: Flags
     parameters: Mapping[str, Any] = field(default_factory=dict)
     """The fit's, which name the scale of the coefficients."""
+    tests: Mapping[str, SlopeTest] = field(default_factory=dict)
+    """For each slope, with its evidence on the grid."""
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -86,6 +91,10 @@ class Contours:
     lines: list[Line]
     labels: list[tuple[float, float, str]]
     legend: Legend
+    differing: Mapping[str, shapely.Geometry] = field(default_factory=dict)
+    """Where a slope clearly differs from the global one, by the texture that shows on the colours there."""
+    finding: str = ""
+    """What the test of a slope found."""
 
 
 def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) -> Surface:
@@ -109,17 +118,20 @@ def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) -> Surf
     table["support"] = table["support"].round(9)  # the interpolation divides by its differences
     fine_x, fine_y = (np.linspace(axis[0], axis[-1], (len(axis) - 1) * finer + 1) for axis in (x, y))
 
-    def refined(column: str) -> Floats:
+    def refined(values: ArrayLike) -> Floats:
         coarse = np.full(near.shape, np.nan)
-        coarse[near] = table[column]
+        coarse[near] = values
         unknown = ~np.isfinite(coarse)
         nearest = ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True)
         filled = np.nan_to_num(coarse[tuple(nearest)])
         return pchip_interpolate(y, pchip_interpolate(x, filled, fine_x, axis=1), fine_y, axis=0)
 
     inside = shapely.contains_xy(region, *np.meshgrid(fine_x, fine_y))
-    values = {term: refined(term) for term in fit.study.terms}
-    return Surface(fit.study, fine_x, fine_y, values, refined("support"), region, inside, fit.parameters)
+    values = {term: refined(coefficient(fit.study, table, term)) for term in mappable_terms(fit.study)}
+    is_supported = table["support"].to_numpy() >= _SUPPORT["good"].low
+    tests = slope_tests(fit, grid[near], table, is_supported & shapely.contains_xy(region, grid[near]), bandwidth)
+    tests = {term: replace(test, evidence=refined(test.evidence.round(9))) for term, test in tests.items()}
+    return Surface(fit.study, fine_x, fine_y, values, refined(table["support"]), region, inside, fit.parameters, tests)
 
 
 def contours(surface: Surface, term: str, *, count: int = 8, palette: str | None = None, unit: str = "") -> Contours:
@@ -128,25 +140,52 @@ def contours(surface: Surface, term: str, *, count: int = 8, palette: str | None
         raise InputError(f"The model has no term {term!r}. Choose one of {listing(surface.terms)}.")
     check_classes("equal", count, None, palette)
     classes = _classes(surface, surface.values[term], count, palette)
-    coefficient = _generator(surface, surface.values[term])
+    heights = _generator(surface, surface.values[term])
     support = _generator(surface, surface.support)
-    bands = _bands(coefficient, support, classes, surface.region)
+    bands = _bands(heights, support, classes, surface.region)
     supported = _filled(support, _SUPPORT["weak"].low, np.inf) & surface.region
-    lines = _lines(coefficient, classes, supported)
+    lines = _lines(heights, classes, supported)
     keys = []
     if any(band.support != "good" for band in bands):
         middle = classes.colours[len(classes.colours) // 2]
         keys.append(Key("Faded: little sample nearby", _faded(middle, _SUPPORT["little"].fading)))
+    differing, finding = None, ""
+    if term in surface.tests and classes.breaks:
+        differing, finding = _differences(surface, surface.tests[term], _filled(support, _SUPPORT["good"].low, np.inf))
+    if differing is not None:
+        keys.insert(0, Key("Clearly differs from the global slope", (255, 255, 255, 255), "dots"))
     legend = Legend(*coefficient_words(surface.study, term, unit, surface.parameters), classes, tuple(keys))
-    return Contours(bands, lines, _labels(lines, surface), legend)
+    return Contours(bands, lines, _labels(lines, surface), legend, _dotted(differing, bands), finding)
 
 
-def _bands(coefficient: Any, support: Any, classes: Classes, region: shapely.Geometry) -> list[Band]:
+def _differences(surface: Surface, test: SlopeTest, tested: shapely.Geometry) -> tuple[shapely.Geometry | None, str]:
+    """Return where a slope clearly differs from the global one, and a sentence that says how widely."""
+    parts: Any = []
+    if np.isfinite(test.limit):
+        clear = _filled(_generator(surface, np.abs(test.evidence)), test.limit, np.inf)
+        parts, _ = single_parts([clear & tested & surface.region], shapely.GeometryType.POLYGON)
+    slope = NumberFormat.suited(np.array([test.global_slope]))(test.global_slope)
+    differs = f"clearly differs from the global slope of {slope}"
+    if not len(parts):
+        return None, f"No place {differs}, so the pattern may be chance."
+    share = shapely.area(parts).sum() / surface.region.area
+    extent = f"{share:.0%}" if share >= 0.01 else "Under 1%"
+    return shapely.multipolygons(parts), f"{extent} of the region {differs}, allowing for the many tests."
+
+
+def _dotted(differing: shapely.Geometry | None, bands: list[Band]) -> dict[str, shapely.Geometry]:
+    if differing is None:
+        return {}
+    dark = shapely.union_all([band.geometry for band in bands if band.support == "good" and is_dark(band.fill)])
+    return {"dots": differing - dark, "dots-light": differing & dark}
+
+
+def _bands(heights: Any, support: Any, classes: Classes, region: shapely.Geometry) -> list[Band]:
     """Return the part of each class that lies in each zone of support."""
     zones = {name: _filled(support, zone.low, zone.high) & region for name, zone in _SUPPORT.items()}
     bands = []
     for (low, high), colour in zip(pairwise((-np.inf, *classes.breaks, np.inf)), classes.colours, strict=True):
-        whole = _filled(coefficient, low, high)
+        whole = _filled(heights, low, high)
         for name, zone in zones.items():
             parts, _ = single_parts([whole & zone], shapely.GeometryType.POLYGON)
             if len(parts):
@@ -155,10 +194,10 @@ def _bands(coefficient: Any, support: Any, classes: Classes, region: shapely.Geo
     return bands
 
 
-def _lines(coefficient: Any, classes: Classes, supported: shapely.Geometry) -> list[Line]:
+def _lines(heights: Any, classes: Classes, supported: shapely.Geometry) -> list[Line]:
     lines = []
     for level, label in zip(classes.breaks, classes.ticks, strict=True):
-        traced = shapely.MultiLineString([path for path in coefficient.lines(level) if len(path) > 1])
+        traced = shapely.MultiLineString([path for path in heights.lines(level) if len(path) > 1])
         parts, _ = single_parts([traced & supported], shapely.GeometryType.LINESTRING)
         if len(parts):
             lines.append(Line(level, label, shapely.multilinestrings(parts)))

@@ -7,6 +7,7 @@ import math
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import matplotlib
@@ -16,16 +17,19 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
+from engine.cartography.encoding import on_white
 from engine.cartography.findings import findings, headline, source_line
 from engine.cartography.page import COLUMN, GREY, INK, Page, font, shortened, text_width
 from engine.cartography.painting import Painting
-from engine.cartography.palettes import TEXTURES, css
-from engine.cartography.shapes import Shapes, shapes, single_parts
+from engine.cartography.palettes import TEXTURES, css, is_dark
+from engine.cartography.print_names import name_areas
+from engine.cartography.shapes import Geometries, Shapes, shapes, single_parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from engine.arrays import Floats
     from engine.cartography.contours import Contours
     from engine.cartography.layers import Layer
     from engine.cartography.view import View
@@ -35,6 +39,8 @@ if TYPE_CHECKING:
 _TALLEST = 500.0
 _SCALE_ROOM = 24.0
 _TAG_SIZE = 7.5
+_MOST_BORDERED = 5000
+"""With more shapes than this, their borders would hide their colours."""
 _SAVING = threading.Lock()
 """matplotlib's settings are global."""
 
@@ -89,11 +95,16 @@ def fit_figure(fit: Fit, view: View) -> Figure:
     if view.measure == "estimate":
         title = title or headline(fit, indicator)
         subtitle = findings(fit, indicator, unit=view.unit)[0]
-    elif view.surface_term is not None:
-        subtitle = "From a regression fitted around each place, with the most weight on the nearest sampled units."
+    elif not isinstance(drawing, Painting):
+        subtitle = f"Estimated at each place, with the most weight on the nearest sampled units. {drawing.finding}"
     figure = map_figure(fit.study, drawing, title=title, subtitle=subtitle, source=source_line(fit, view.credit))
-    if view.measure == "estimate":
-        _name_extremes(figure.axes[-1], view.layer(fit))
+    axes = figure.axes[-1]
+    tagged = _name_extremes(axes, view.layer(fit)) if view.measure == "estimate" else []
+    drawn = shapes(fit.study).north_up
+    if view.names and isinstance(drawing, Painting):
+        name_areas(axes, drawn, is_dark(on_white(drawing.fills)), skipped=tagged)
+    elif view.names:
+        name_areas(axes, drawn, None, gap=22)
     return figure
 
 
@@ -107,16 +118,22 @@ def figure_bytes(figure: Figure, suffix: str) -> bytes:
 
 
 def _areas(axes: Axes, drawn: Shapes, painting: Painting) -> None:
-    outlines = [_outline(geometry) for geometry in drawn.geometries[drawn.painting_order]]
+    outlines = _outlines(drawn.geometries[drawn.painting_order])
     fills = painting.fills[drawn.painting_order] / 255
-    axes.add_collection(PathCollection(outlines, facecolors=fills, linewidths=0, zorder=1))
+    is_bordered = len(outlines) <= _MOST_BORDERED
+    seams = 0 if is_bordered else 0.1 * (fills[:, 3] == 1)  # an edge in the fill's own colour closes them
+    axes.add_collection(PathCollection(outlines, facecolors=fills, edgecolors=fills, linewidths=seams, zorder=1))
     for name, where in painting.textures.items():
-        texture = TEXTURES[name]
-        strokes = list(drawn.strokes(name, where))
-        _lines(axes, strokes, colors=css(texture.ink), linewidths=0.6 * texture.width, capstyle="round")
-    border = min(0.6, 5 / math.sqrt(len(outlines)))
-    axes.add_collection(PathCollection(outlines, facecolors="none", edgecolors="white", linewidths=border, zorder=3))
+        _texture(axes, name, drawn.strokes(name, where))
+    if is_bordered:
+        width = min(0.6, 5 / math.sqrt(len(outlines)))
+        axes.add_collection(PathCollection(outlines, facecolors="none", edgecolors="white", linewidths=width, zorder=3))
     _edge(axes, drawn)
+
+
+def _texture(axes: Axes, name: str, strokes: Floats) -> None:
+    texture = TEXTURES[name]
+    _lines(axes, list(strokes), colors=css(texture.ink), linewidths=0.6 * texture.width, capstyle="round")
 
 
 def _projected_contours(contours: Contours, drawn: Shapes) -> Contours:
@@ -128,8 +145,10 @@ def _projected_contours(contours: Contours, drawn: Shapes) -> Contours:
     bands = zip(contours.bands, projected([band.geometry for band in contours.bands]), strict=True)
     lines = zip(contours.lines, projected([line.geometry for line in contours.lines]), strict=True)
     places = projected([shapely.Point(x, y) for x, y, _ in contours.labels])
+    differing = zip(contours.differing, projected(list(contours.differing.values())), strict=True)
     return replace(
         contours,
+        differing=dict(differing),
         bands=[replace(band, geometry=geometry) for band, geometry in bands],
         lines=[replace(line, geometry=geometry) for line, geometry in lines],
         labels=[(place.x, place.y, text) for place, (_, _, text) in zip(places, contours.labels, strict=True)],
@@ -139,8 +158,11 @@ def _projected_contours(contours: Contours, drawn: Shapes) -> Contours:
 def _contours(axes: Axes, drawn: Shapes, contours: Contours) -> None:
     fills = [css(band.fill) for band in contours.bands]
     axes.add_collection(PathCollection([_outline(b.geometry) for b in contours.bands], facecolors=fills, linewidths=0))
-    outlines = [_outline(geometry) for geometry in drawn.geometries]
-    axes.add_collection(PathCollection(outlines, facecolors="none", edgecolors="#ffffff70", linewidths=0.35))
+    for name, part in contours.differing.items():
+        _texture(axes, name, drawn.strokes_in(name, part))
+    if len(drawn.geometries) <= _MOST_BORDERED:
+        outlines = _outlines(drawn.geometries)
+        axes.add_collection(PathCollection(outlines, facecolors="none", edgecolors="#ffffff70", linewidths=0.35))
     paths = [shapely.get_coordinates(part) for part in shapely.get_parts([line.geometry for line in contours.lines])]
     _lines(axes, paths, colors="#222222b0", linewidths=0.45)
     _edge(axes, drawn)
@@ -149,18 +171,19 @@ def _contours(axes: Axes, drawn: Shapes, contours: Contours) -> None:
         axes.text(x, y, text, fontproperties=font(7), color=INK, ha="center", va="center", path_effects=halo, zorder=5)
 
 
-def _name_extremes(axes: Axes, layer: Layer) -> None:
-    """Tag the highest and the lowest area. The two tags lean away from each other, and stay on the page."""
+def _name_extremes(axes: Axes, layer: Layer) -> list[int]:
+    """Tag the highest and the lowest area, and return their rows. The tags lean apart, and stay on the page."""
     drawn = shapes(layer.study).north_up
     values = layer.values
     if len(np.unique(values[~np.isnan(values)])) < 2:
-        return
-    rows = [row for row in (np.nanargmax(values), np.nanargmin(values)) if drawn.geometries[row] is not None]
+        return []
+    rows = [int(row) for row in (np.nanargmax(values), np.nanargmin(values)) if drawn.geometries[row] is not None]
     points = shapely.get_coordinates(shapely.point_on_surface(drawn.geometries[rows]))
     for row, point in zip(rows, points, strict=True):
         name = shortened(drawn.names[row], _TAG_SIZE, COLUMN / 4)
         text = shortened(f"{name}: {layer.format.brief(values[row])}", _TAG_SIZE, COLUMN / 2)
         _tag(axes, point, text, northernmost=point[1] >= points[:, 1].max())
+    return rows
 
 
 def _tag(axes: Axes, point: Any, text: str, *, northernmost: bool) -> None:
@@ -199,9 +222,18 @@ def _lines(axes: Axes, paths: Sequence[Any], **line_style: Any) -> None:
 
 
 def _outline(geometry: shapely.Geometry | None) -> Path:
-    parts, _ = single_parts([geometry], shapely.GeometryType.POLYGON)
-    rings = [Path(shapely.get_coordinates(r), closed=True) for r in shapely.get_rings(shapely.orient_polygons(parts))]
-    return Path.make_compound_path(*rings) if rings else Path(np.empty((0, 2)))
+    return _outlines([geometry])[0]
+
+
+def _outlines(geometries: Sequence[Any] | Geometries) -> list[Path]:
+    parts, owner = single_parts(geometries, shapely.GeometryType.POLYGON)
+    rings, part = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    codes = np.full(len(points), Path.LINETO)
+    codes[np.diff(ring, prepend=-1) > 0] = Path.MOVETO
+    codes[np.diff(ring, append=len(rings)) > 0] = Path.CLOSEPOLY
+    ends = np.searchsorted(owner[part[ring]], np.arange(len(geometries) + 1)).tolist()
+    return [Path(points[start:end], codes[start:end]) for start, end in pairwise(ends)]
 
 
 def _scale_bar(axes: Axes, length_unit: str, corner: tuple[float, float], per_point: float) -> None:

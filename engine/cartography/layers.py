@@ -21,6 +21,7 @@ from engine.cartography.wording import (
     outcome_words,
 )
 from engine.errors import InputError, listing
+from engine.results.levels import coefficient, mappable_terms
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -77,7 +78,7 @@ def measures(fit: Fit) -> dict[str, str]:
     lacks = {"theta": "theta" not in fit.estimates, "n": fit.estimates["n"].isna().any()}
     found = {name: label for name, label in MEASURES.items() if not lacks.get(name)}
     if fit.area_coefficients is not None:
-        terms = fit.area_coefficients.columns[1:]
+        terms = mappable_terms(fit.study)
         found |= {_COEFFICIENT + term: coefficient_words(fit.study, term)[0] for term in terms}
     return found
 
@@ -125,6 +126,8 @@ def coefficient_words(
         outcome = scale.format(outcome)
     elif unit:
         outcome += f" ({unit})"
+    if term not in study.terms:
+        return "Level at typical covariates", f"Level of {outcome} with every covariate at the sample's mean"
     if term == "Intercept":
         return "Intercept", f"Level of {outcome} with every covariate at zero"
     return f"Slope of {term}", f"Change in {outcome} for each unit of {term}"
@@ -171,7 +174,7 @@ def layer(
         return replace(plain_layer(study, table["theta"], "Area coefficient (θ)", caption), centre=0.5)
     if fit.area_coefficients is not None and measure.startswith(_COEFFICIENT):
         term = measure.removeprefix(_COEFFICIENT)
-        values = fit.area_coefficients.iloc[:, 1:][term]
+        values = coefficient(study, fit.area_coefficients.iloc[:, 1:], term)
         return replace(
             plain_layer(study, values, *coefficient_words(study, term, unit, fit.parameters)), palette="purple"
         )

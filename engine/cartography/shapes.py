@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -24,9 +23,10 @@ if TYPE_CHECKING:
     import pyproj
 
 Geometries = NDArray[np.object_]
-Path = list[list[float]]
 
 MOST_VERTICES = 40_000
+_VERTICES_A_SHAPE = 16
+"""Of very many shapes, each may keep so many, as a user zooms in on them."""
 _CACHE: WeakKeyDictionary[Study, Shapes] = WeakKeyDictionary()
 
 
@@ -41,7 +41,6 @@ class Shapes:
     crs: str | None
     extent: tuple[float, ...]
     """The projected bounds."""
-    _marks: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)
 
     @property
     def on_earth(self) -> bool:
@@ -58,20 +57,6 @@ class Shapes:
         points = shapely.get_coordinates(self.geometries)
         screen = self.to_screen(points if len(points) else shapely.get_coordinates(shapely.box(*self.extent)))
         return (*screen.min(axis=0).tolist(), *screen.max(axis=0).tolist())
-
-    @cached_property
-    def rings(self) -> tuple[Ints, list[list[Path]]]:
-        """Each single polygon's shape and its rings on the web map, in painting order."""
-        place, rings = self.polygon_rings(self.geometries[self.painting_order])
-        return self.painting_order[place], rings
-
-    @cached_property
-    def anchors(self) -> Floats:
-        """A longitude and latitude inside each shape; NaN where there is none."""
-        points, owner = shapely.get_coordinates(shapely.point_on_surface(self.geometries), return_index=True)
-        anchors = np.full((len(self.codes), 2), np.nan)
-        anchors[owner] = self.to_screen(points)
-        return anchors
 
     @cached_property
     def region(self) -> shapely.Geometry:
@@ -92,7 +77,7 @@ class Shapes:
         points = shapely.get_coordinates(geometries)
         if not len(points):
             points = shapely.get_coordinates(self.projected([shapely.box(*self.extent)], local))
-        return replace(self, geometries=geometries, crs=local, extent=_extent(points), _marks={})
+        return replace(self, geometries=geometries, crs=local, extent=_extent(points))
 
     def projected(self, geometries: Sequence[Any] | Geometries, crs: str | None) -> Geometries:
         """Return geometries of this system in another. Long edges get more vertices, so that they bend alike."""
@@ -116,37 +101,20 @@ class Shapes:
         lon, lat = np.array(self._transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
         return np.column_stack([(lon - middle + 180) % 360 - 180 + middle, lat]).round(6)
 
-    def polygon_rings(self, geometries: Sequence[Any] | Geometries) -> tuple[Ints, list[list[Path]]]:
-        """Return each single polygon as its outer ring and holes on the web map, and the geometry that holds it."""
-        parts, owner = single_parts(geometries, shapely.GeometryType.POLYGON)
-        rings, part = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
-        return owner, _grouped(self._paths(rings), part, len(parts))
-
-    def line_paths(self, geometries: Sequence[Any] | Geometries) -> tuple[Ints, list[Path]]:
-        parts, owner = single_parts(geometries, shapely.GeometryType.LINESTRING)
-        return owner, self._paths(parts)
-
     def strokes(self, texture: str, where: Flags) -> Floats:
         """Return (s, 2, 2) line segments that fill the chosen shapes with a texture. A dot is a very short one."""
-        pattern = TEXTURES[texture].pattern
-        if pattern not in self._marks:
-            self._marks[pattern] = marks(self.geometries, self.extent, pattern)
-        owner, segments = self._marks[pattern]
-        return segments[where[owner]]
+        return marks(self.geometries[where], self.extent, TEXTURES[texture].pattern)
 
-    def hatching(self, texture: str, where: Flags) -> list[Path]:
-        """Return ``strokes`` on the web map."""
-        return self.to_screen(self.strokes(texture, where)).reshape(-1, 2, 2).tolist()
+    def strokes_in(self, texture: str, geometry: shapely.Geometry) -> Floats:
+        """Return the segments that fill any geometry of this system with a texture."""
+        parts, _ = single_parts([geometry], shapely.GeometryType.POLYGON)
+        return marks(parts, self.extent, TEXTURES[texture].pattern)
 
     @cached_property
     def _transformer(self) -> pyproj.Transformer:
         import pyproj
 
         return pyproj.Transformer.from_crs(self.crs, 4326, always_xy=True)
-
-    def _paths(self, lines: Geometries) -> list[Path]:
-        points, line = shapely.get_coordinates(lines, return_index=True)
-        return _grouped(self.to_screen(points).tolist(), line, len(lines))
 
 
 def shapes(study: Study) -> Shapes:
@@ -210,13 +178,14 @@ def unit_locations(study: Study) -> Floats:
     return np.concatenate(known) if known else np.empty((0, 2))
 
 
-def simplified(polygons: Sequence[Any], most: int = MOST_VERTICES) -> Geometries:
+def simplified(polygons: Sequence[Any], most: int | None = None) -> Geometries:
     """Keep about ``most`` vertices or fewer. Each border is simplified once, for the shapes on both sides."""
     result = _geometry_array(polygons)
     present = np.isin(shapely.get_dimensions(result), 2) & ~shapely.is_empty(result)
     result[~present] = None
     original = result[present]
-    if shapely.count_coordinates(original) <= most / 4:
+    most = most or max(MOST_VERTICES, _VERTICES_A_SHAPE * len(original))
+    if shapely.count_coordinates(original) <= max(most / 4, _VERTICES_A_SHAPE * len(original)):
         return result
     parts, owner = single_parts(original, shapely.GeometryType.POLYGON)
     coverage = shapely.multipolygons(parts, indices=owner)
@@ -224,7 +193,8 @@ def simplified(polygons: Sequence[Any], most: int = MOST_VERTICES) -> Geometries
     if not shapely.coverage_is_valid(coverage):
         coverage = shapely.coverage_clean(coverage, merge_strategy="min_area")
     covered = shapely.is_empty(coverage)
-    for tolerance in size / 3000 * 1.5 ** np.arange(9):
+    typical_side = float(np.sqrt(np.median(shapely.area(original))))
+    for tolerance in min(size / 3000, typical_side / 25 or np.inf) * 1.5 ** np.arange(12):
         coverage[~covered] = shapely.coverage_simplify(coverage[~covered], tolerance)
         if shapely.count_coordinates(coverage) <= most:
             break
@@ -245,7 +215,3 @@ def _extent(points: Floats) -> tuple[float, ...]:
     if not len(points):
         raise InputError("A map needs the areas' polygons. Add them with the data (--areas).")
     return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
-
-
-def _grouped(items: list[Any], group: Ints, count: int) -> list[Any]:
-    return [items[start:end] for start, end in pairwise(np.searchsorted(group, np.arange(count + 1)).tolist())]

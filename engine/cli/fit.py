@@ -36,7 +36,8 @@ _MAP = (
         "estimate",
         "",
         "One of estimate, rmse, cv, width, exceedance, theta, n, "
-        "coefficient:TERM for a coefficient by area, and surface:TERM for its contours.",
+        "coefficient:TERM for a coefficient by area, and surface:TERM for its contours. "
+        "The term typical-level is the level with every covariate at the sample's mean.",
     ),
     Option("map_above", "number", None, "", "The value for exceedance. Default: that of the middle area."),
     Option("map_scheme", "choice", "auto", "", "How values are cut into classes.", tuple(SCHEMES)),
@@ -45,6 +46,7 @@ _MAP = (
     Option("map_palette", "choice", None, "", "Default: one that suits the measure.", tuple(PALETTES)),
     Option("map_reliability", "flag", False, "", "Dot the areas whose figure needs caution."),
     Option("map_withhold", "flag", True, "", "Leave figures flagged suppress off the map, as is the default."),
+    Option("map_names", "flag", True, "", "Name the areas that have room for it, as is the default."),
     Option("map_unit", "text", None, "", "The outcome's unit, in place of --unit."),
     Option("map_title", "text", None, "", "The title."),
     Option("map_credit", "text", None, "", "Where the data came from, for the source line."),

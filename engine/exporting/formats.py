@@ -11,6 +11,7 @@ from engine.cartography.view import View
 from engine.errors import InputError, counted, listing
 from engine.exporting.tables import formula_like, table_bytes
 from engine.output_files import PathLike, check_target, write_files
+from engine.results.levels import mappable_terms
 
 if TYPE_CHECKING:
     from engine.data.study import Study
@@ -61,6 +62,7 @@ def export(
     unit: str | None = None,
     title: str | None = None,
     credit: str | None = None,
+    names: bool | None = True,
     **unknown: Never,
 ) -> None:
     """Write a fit as a table, a GIS layer, a map, a report or a project.
@@ -81,7 +83,8 @@ def export(
         The indicator to map. By default the mean, or the rate where there are exposures.
     measure : str, default "estimate"
         Or ``"rmse"``, ``"cv"``, ``"width"``, ``"exceedance"``, ``"theta"``, ``"n"``, ``"coefficient:TERM"`` for a
-        coefficient by area, or ``"surface:TERM"`` for its contours.
+        coefficient by area, or ``"surface:TERM"`` for its contours. The term ``typical-level`` is the level with
+        every covariate at the sample's mean.
     above : float, optional
         The value for ``"exceedance"``. By default that of the middle area.
     scheme : {"auto", "quantile", "natural", "equal", "custom"}, optional
@@ -102,6 +105,8 @@ def export(
         The title of the map or the report.
     credit : str, optional
         Where the data came from, for the source line.
+    names : bool, default True
+        Name the areas that have room for it.
 
     Returns
     -------
@@ -135,6 +140,7 @@ def export(
         "unit": unit,
         "title": title,
         "credit": credit,
+        "names": names,
         **unknown,
     }
     write_files({Path(path): export_bytes(fit, suffix, checks=checks, view=View.of(map_style))})
@@ -197,8 +203,8 @@ def check_exportable(study: Study, suffix: str, view: View) -> None:
     if FORMATS[suffix].needs_polygons and study.polygons is None and not contoured:
         raise InputError(f"A {suffix} file needs the areas' polygons. Add them (--areas), or write .csv or .xlsx.")
     term = view.measure.partition(":")[2]
-    if term and term not in study.terms:
-        raise InputError(f"The formula has no term {term!r} to map. Choose one of {listing(study.terms)}.")
+    if term and term not in mappable_terms(study):
+        raise InputError(f"The formula has no term {term!r} to map. Choose one of {listing(mappable_terms(study))}.")
 
 
 def cautions(fit: Fit, suffix: str) -> list[str]:

@@ -36,7 +36,7 @@ def area_bytes(fit: Fit, suffix: str) -> bytes:
 
 def contour_layers(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) -> dict[str, gpd.GeoDataFrame]:
     grid = surface(fit, q=q, bandwidth=bandwidth)
-    drawn = {term: contours(grid, term) for term in grid.terms}
+    drawn = {term: contours(grid, term) for term in fit.study.terms}
     bands = pd.DataFrame(
         [(term, q, b.low, b.high, b.support, css(b.fill[:3]), b.geometry) for term in drawn for b in drawn[term].bands],
         columns=["term", "q", "low", "high", "support", "fill", "geometry"],

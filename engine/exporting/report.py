@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
@@ -15,12 +16,11 @@ from engine.cartography.contours import contours, surface
 from engine.cartography.findings import findings, headline, source_line
 from engine.cartography.layers import flag_reasons, layer, measures
 from engine.cartography.numbers import NO_VALUE, NumberFormat, significant
-from engine.cartography.shapes import shapes
 from engine.cartography.view import View
 from engine.cartography.wording import figure_format, figure_name
 from engine.exporting import reproduce, summary
 from engine.exporting.method import design_sentence
-from engine.exporting.web_maps import WebMaps, leaflet
+from engine.exporting.web_maps import WebMaps
 from engine.home import dashboard_folder
 from engine.models.registry import MODELS
 
@@ -38,6 +38,8 @@ _SIZES = {
     "effective_n": ("Effective sample", 1),
 }
 """The columns that describe an area's sample and population, with their headings and decimals."""
+_MOST_ROWS_SHOWN = 1000
+"""A browser takes many seconds to lay out a whole country's table. Searching and sorting reach every row."""
 
 
 def report_html(fit: Fit, checks: Checks | None, view: View) -> str:
@@ -52,12 +54,14 @@ def report_html(fit: Fit, checks: Checks | None, view: View) -> str:
     templates.filters["cell"] = significant
     lead = view.figure(fit)
     indicators = [lead, *(name for name in fit.indicators if name != lead)]
+    rows = {name: _rows(fit, name, view) for name in indicators}
     return templates.get_template("report.html").render(
         title=view.title or headline(fit, lead),
         source=source_line(fit, view.credit),
         findings=findings(fit, lead, unit=view.unit),
-        maps=_maps(fit, indicators, view) if _has_polygons(fit) else None,
-        tables=[_table(fit, name, view) for name in indicators],
+        maps=_maps(fit, rows, view) if _has_polygons(fit) else None,
+        tables=[_table(fit, name, rows[name]) for name in indicators],
+        most_rows=_MOST_ROWS_SHOWN,
         checks=checks,
         tests=None if checks is None else summary.test_table(checks, fit.study),
         agreement=summary.agreement_sentence(fit),
@@ -77,8 +81,10 @@ def _has_polygons(fit: Fit) -> bool:
     return fit.study.polygons is not None and bool(fit.study.polygons.notna().any())
 
 
-def _maps(fit: Fit, indicators: list[str], view: View) -> dict[str, Any]:
-    web_maps = WebMaps(shapes(fit.study))
+def _maps(fit: Fit, rows: dict[str, list[dict[str, Any]]], view: View) -> dict[str, Any]:
+    """``rows`` holds each indicator's table, the leading one first."""
+    indicators = list(rows)
+    web_maps = WebMaps(fit.study, view.names)
     lead = indicators[0]
     plain = View(unit=view.unit, withhold=view.withhold, reliability=True)
     estimates = [replace(plain, indicator=name) for name in indicators]
@@ -87,7 +93,7 @@ def _maps(fit: Fit, indicators: list[str], view: View) -> dict[str, Any]:
     others = [replace(plain, indicator=lead, measure="cv", reliability=False)]
     if view.measure not in ("estimate", "cv") and view.surface_term is None:
         others.insert(0, view)
-    first, *rest = (web_maps.areas(one.painting(fit), _details(fit, one)) for one in estimates)
+    first, *rest = (web_maps.areas(one.painting(fit), _details(rows[one.figure(fit)])) for one in estimates)
     panels = [*(web_maps.areas(one.painting(fit)) for one in others), *rest]
     if len(panels) % 2:
         filler = View(measure="n") if "n" in measures(fit) else replace(others[-1], measure="rmse")
@@ -95,17 +101,20 @@ def _maps(fit: Fit, indicators: list[str], view: View) -> dict[str, Any]:
     surfaces = []
     if MODELS[fit.model].offers.local_coefficients:
         grid = surface(fit)
-        bands = (contours(grid, term, unit=view.unit) for term in grid.terms)
+        bands = (contours(grid, term, unit=view.unit) for term in _surface_terms(grid.terms))
         surfaces = [web_maps.contours(one) for one in bands if one.legend.classes and one.legend.classes.breaks]
-    style, library = leaflet()
-    drawn = {"first": first, "others": panels, "surfaces": surfaces, "script": web_maps.script()}
-    return {**drawn, "aspect": web_maps.aspect, "style": style, "library": library}
+    return {"first": first, "others": panels, "surfaces": surfaces, "all": web_maps}
 
 
-def _details(fit: Fit, view: View) -> list[str]:
+def _surface_terms(terms: tuple[str, ...]) -> tuple[str, ...]:
+    """The level at typical covariates stands in for the intercept."""
+    return terms if terms[0] == "Intercept" else (terms[0], *terms[2:])
+
+
+def _details(rows: list[dict[str, Any]]) -> list[str]:
     """Return the last line of each area's tooltip."""
     lines = []
-    for row in _rows(fit, view.figure(fit), view):
+    for row in rows:
         line = "has a direct estimate" if pd.isna(row["n"]) else f"{row['n']:,.0f} sampled"
         if row["interval"]:
             line = f"95% interval {row['interval']}; {line}"
@@ -115,9 +124,8 @@ def _details(fit: Fit, view: View) -> list[str]:
     return lines
 
 
-def _table(fit: Fit, indicator: str, view: View) -> dict[str, Any]:
-    rows = _rows(fit, indicator, view)
-    rows.sort(key=lambda row: np.inf if row["value"] is None else -row["value"])
+def _table(fit: Fit, indicator: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
+    rows = sorted(rows, key=lambda row: np.inf if row["value"] is None else -row["value"])
     sizes = [_SIZES[column][0] for column in _size_columns(fit, indicator)]
     return {"title": figure_name(fit, indicator), "sizes": sizes, "rows": rows}
 
@@ -140,11 +148,12 @@ def _rows(fit: Fit, indicator: str, view: View) -> list[dict[str, Any]]:
     places = _bar_positions(lower, values, upper)
     reasons = flag_reasons(fit, indicator)
     sizes = _size_columns(fit, indicator)
+    has_bar = np.isfinite(places).all(axis=1).tolist()
     rows = []
     for row, record in enumerate(table.to_dict("records")):
-        known = np.isfinite(values[row])
-        bounded = np.isfinite(places[row]).all()
-        estimated = np.isfinite(record[indicator])
+        known = math.isfinite(values[row])
+        bounded = has_bar[row]
+        estimated = math.isfinite(record[indicator])
         rows.append(
             {
                 "area": record["area"],

@@ -120,6 +120,20 @@ def test_contours_are_printed_in_the_same_projection(inputs, with_polygons):
 
 
 @pytest.mark.slow
+def test_names_lie_in_their_areas_and_clear_of_each_other_and_can_be_left_out():
+    names = tuple(f"Town {place}" for place in range(96))
+    polygons = squares(96, across=12)
+    fit = fit_with_figures(range(1, 97), names=names, polygons=polygons)
+    figure = fit_figure(fit, View())
+    texts = [text for text in figure.axes[-1].texts if text.get_text() in names]
+    assert 30 < len(texts) <= 94
+    assert all(shapely.contains_xy(polygons[names.index(text.get_text())], *text.get_position()) for text in texts)
+    boxes = [Text.get_window_extent(text) for text in figure.axes[-1].texts]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert not [text for text in fit_figure(fit, View(names=False)).axes[-1].texts if text.get_text() in names]
+
+
+@pytest.mark.slow
 def test_a_spare_polygon_over_the_areas_changes_no_pixel():
     def pixels(**spare):
         figure = fit_figure(fit_with_figures(range(1, 6), **spare), View())

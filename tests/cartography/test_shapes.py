@@ -4,7 +4,7 @@ import pyproj
 import pytest
 import shapely
 
-from engine.cartography.shapes import MOST_VERTICES, shapes, simplified
+from engine.cartography.shapes import shapes, simplified
 from tests.cartography.chosen_figures import squares, study_of_areas
 
 
@@ -25,11 +25,21 @@ def test_3000_detailed_polygons_are_simplified_with_no_gap_or_overlap():
     detailed = wavy(3000, 60, 64)
     study = study_of_areas(3000, polygons=detailed)
     drawn = shapes(study).geometries
-    assert shapely.count_coordinates(drawn) <= MOST_VERTICES < shapely.count_coordinates(detailed) / 4
+    assert shapely.count_coordinates(drawn) <= 16 * 3000 < shapely.count_coordinates(detailed) / 4
     assert_tiled(drawn)
     assert shapely.contains(drawn, shapely.centroid(detailed)).all()
     assert shapely.equals_exact(np.array(study.polygons), detailed).all()
     assert shapes(study) is shapes(study)
+
+
+@pytest.mark.slow
+def test_very_many_polygons_keep_their_forms(monkeypatch):
+    """One far island makes the map so wide that a tolerance set by its width would flatten every area."""
+    monkeypatch.setattr("engine.cartography.shapes.MOST_VERTICES", 400)
+    detailed = [*wavy(400, 20, 64), shapely.box(4e6, 0, 4.001e6, 1000)]
+    drawn = simplified(detailed)
+    assert shapely.count_coordinates(drawn) <= 16 * len(detailed)
+    assert (shapely.area(shapely.symmetric_difference(drawn, detailed)) < 0.2 * shapely.area(detailed)).all()
 
 
 def test_borders_with_no_shared_vertices_leave_no_gap():
@@ -60,15 +70,6 @@ def test_shapes_across_the_antimeridian_stay_together():
     assert 0.9 < east - west < 1 and south == pytest.approx(-17, abs=0.01)
 
 
-def test_rings_keep_holes_and_parts():
-    holed = shapely.box(0, 0, 3, 3) - shapely.box(1, 1, 2, 2)
-    owner, rings = shapes(
-        study_of_areas(3, polygons=[holed | shapely.box(5, 0, 6, 1), None, squares(1, side=1)[0]])
-    ).rings
-    assert owner.tolist() == [0, 0, 2]
-    assert sorted(map(len, rings)) == [1, 1, 2]
-
-
 @pytest.mark.parametrize("texture", ["hatch", "cross", "dots"])
 def test_a_texture_marks_every_chosen_shape_and_no_other(texture):
     polygons = [*squares(3), shapely.box(3000, 0, 3000.5, 0.5), None]
@@ -85,4 +86,4 @@ def test_spare_polygons_lie_under_the_areas_and_take_none_of_their_ground(step):
     drawn = shapes(study_of_areas(3, polygons=areas, spare_polygons=gpd.GeoSeries(spare)))
     assert shapely.area(drawn.geometries[:4]) == pytest.approx([1e6, 1e6, 1e6, 2e6])
     assert drawn.geometries[3].bounds == (3000, 0, 5000, 1000) and drawn.geometries[4] is None
-    assert drawn.rings[0].tolist() == [3, 0, 1, 2]
+    assert drawn.painting_order.tolist() == [3, 4, 5, 0, 1, 2]

@@ -215,13 +215,13 @@ class Tab:
         self.open("Data").switch("Saved project").upload("project", path)
         return self.press("Open the project").see("Loaded:")
 
-    def click_area(self):
-        """Click the middle of the map, and return the name that its tooltip and the search box then agree on."""
+    def click_area(self, across=0.53, down=0.47):
+        """Click near the middle of the map, and return the name that its tooltip and the search box then agree on."""
         tooltip = self.page.locator(".aw-tooltip > b")
         search = self.field("Find an area")
         box = self.map().bounding_box()
-        x = box["x"] + 0.53 * box["width"]
-        y = box["y"] + 0.47 * box["height"]
+        x = box["x"] + across * box["width"]
+        y = box["y"] + down * box["height"]
 
         def pointed():
             self.page.mouse.move(x + 1, y)
@@ -241,6 +241,10 @@ class Tab:
 
     def map(self, place=0):
         return self.page.locator(".aw-map").nth(place)
+
+    def map_ready(self, place=0):
+        expect(self.settle().map(place)).to_have_attribute("data-state", "drawn")
+        return self
 
     def pixels(self, place=0):
         return np.asarray(Image.open(io.BytesIO(self.map(place).screenshot())).convert("RGB"), int)

@@ -169,8 +169,7 @@ def test_each_download_and_the_report_offline(tabs, project, mqgwr, tmp_path):
     reader.context.set_offline(True)
     reader.page.goto(saved("HTML report").as_uri())
     expect(reader.page.locator("body")).to_contain_text("Wake")
-    shapes = until(lambda: max(frame.locator(".leaflet-interactive").count() for frame in reader.page.frames), "a map")
-    assert shapes >= 100
+    reader.drawn(5)
     assert not [url for url in reader.requests if url.startswith("http")]
 
 

@@ -1,10 +1,13 @@
+import io
 import os
 import re
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
 
 from engine.cartography.view import View
 from engine.exporting.formats import export_bytes
@@ -14,6 +17,10 @@ from tests.exporting.awkward_survey import AWKWARD
 pytestmark = pytest.mark.slow
 
 VIEW = View(title="<i>Title</i> {{ 6*7 }}", unit="<u>")
+ON_THE_SCREEN = """({ map }, row) => {
+    const [x, y] = map.layers[0].shapes.anchors.slice(2 * row)
+    return { x: map.view.screenX(x), y: map.view.screenY(y) }
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +54,7 @@ def page(report, tmp_path_factory):
 
 
 def test_nothing_in_the_report_is_remote(report):
-    assert set(re.findall(r"https?://[^\s\"')]+", report)) == {"http://www.w3.org/2000/svg"}
+    assert not re.search("https?://", report)
     assert not re.search(r"<(script|img|iframe)[^>]*\ssrc=", report)
 
 
@@ -57,9 +64,14 @@ def test_the_same_fit_gives_the_same_report(report, limited, checks):
 
 @pytest.mark.browser
 def test_every_map_draws_offline(page, checks):
-    maps = page.locator(".map").all()
-    assert [one.locator("path.leaflet-interactive").count() for one in maps] == [13, 13, 13, 0, 0]
-    assert all(one.locator(".level").count() and one.locator("path").count() > 4 for one in maps[3:])
+    expect(page.locator('.aw-map[data-state="drawn"]')).to_have_count(5)
+    for figure in page.locator("figure").all():
+        pixels = np.asarray(Image.open(io.BytesIO(figure.locator(".map").screenshot())).convert("RGB"))
+        shown = {f"#{bytes(colour).hex()}" for colour in np.unique(pixels[::3, ::3].reshape(-1, 3), axis=0)}
+        assert len(shown & set(re.findall(r"#\w{6}", figure.locator(".legend").inner_html()))) >= 2
+        expect(figure.locator(".aw-scale")).to_contain_text("km")
+    expect(page.locator("figure").nth(3)).to_contain_text("Level at typical covariates")
+    expect(page.locator("figure").nth(4)).to_contain_text("differs from the global slope")
     assert checks.verdict[0] in page.locator("#diagnostics").inner_text()
 
 
@@ -68,10 +80,10 @@ def test_users_text_stays_text(page, fit):
     assert page.title() == page.locator("h1").inner_text() == VIEW.title
     assert "<img src=x>" in page.locator("#notes").inner_text()
     assert set(AWKWARD) <= set(page.locator("details[open] td:first-child").all_inner_texts())
-    spare = len(fit.study.spare_polygons)  # they are drawn first
+    first = page.locator(".map").first
     for code in AWKWARD:
-        page.locator(".map").first.locator("path.leaflet-interactive").nth(spare + fit.study.areas.index(code)).hover()
-        assert page.locator(".leaflet-tooltip b").last.inner_text() == code
+        first.hover(position=first.evaluate(ON_THE_SCREEN, fit.study.areas.index(code)))
+        expect(first.locator(".aw-tooltip b")).to_have_text(code)
     assert page.locator("u, img, h1 i").count() == 0
 
 
@@ -86,6 +98,20 @@ def test_the_table_sorts_and_withholds_suppressed_figures(page, limited):
     page.get_by_label("Find an area").fill("völk")
     assert page.locator("details[open] tbody tr:visible").count() == 1
     page.get_by_label("Find an area").fill("")
+
+
+@pytest.mark.browser
+def test_a_long_table_shows_its_first_rows_and_a_search_reaches_the_rest(page, fit, monkeypatch):
+    monkeypatch.setattr("engine.exporting.report._MOST_ROWS_SHOWN", 5)
+    with page.context.new_page() as other:
+        other.set_content(export_bytes(fit, ".html").decode())
+        names = other.locator("details[open] tbody tr:visible td:first-child")
+        ranked = fit.estimates.sort_values("mean")["area"].tolist()
+        assert names.all_inner_texts() == ranked[::-1][:5]
+        other.locator("details[open]").get_by_role("button", name="Estimate").click()
+        assert names.all_inner_texts() == ranked[:5]
+        other.get_by_label("Find an area").fill(ranked[6])
+        assert ranked[6] in names.all_inner_texts()
 
 
 def test_the_table_and_the_tooltips_give_the_reason_for_a_flag(fit):

@@ -15,7 +15,7 @@ from engine.exporting.summary import MARKS
 from engine.models.registry import MODELS
 from pages.components.state import actions
 from pages.components.state.workspace import workspace
-from pages.components.widgets import charts, formatting, tables, text, view_controls
+from pages.components.widgets import area_search, charts, formatting, tables, text, view_controls
 from pages.components.widgets.map_view import FLAG_LABELS, flag_with_reason
 
 if TYPE_CHECKING:
@@ -35,7 +35,11 @@ def chosen_area(fit: Fit) -> int | None:
 
 def pick(fit: Fit, row: int) -> None:
     """Choose an area. A polygon that holds no unit is no area, and clears the choice."""
-    workspace().view["area"] = fit.study.areas[row] if row < len(fit.study.areas) else None
+    _choose(fit.study.areas[row] if row < len(fit.study.areas) else None)
+
+
+def _choose(code: str | None) -> None:
+    workspace().view["area"] = code
 
 
 def show(fit: Fit, view: View, height: int) -> None:
@@ -44,18 +48,10 @@ def show(fit: Fit, view: View, height: int) -> None:
     code = None if row is None else codes[row]
     labels = workspace().cached(("labels", fit.study), lambda: dict(zip(codes, tables.area_labels(fit), strict=True)))
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.selectbox(
-            "Find an area",
-            codes,
-            None,
-            format_func=labels.__getitem__,
-            icon=":material/search:",
-            placeholder="Search by name" if fit.study.polygons is None else "Click an area, or search by name",
-            label_visibility="collapsed",
-            filter_mode="contains",
-            **view_controls.bind("area", code),
-        )
+        hint = "Search by name" if fit.study.polygons is None else "Click an area, or search by name"
+        area_search.box(labels, code, _choose, hint)
         tab = view_controls.tabs("beside", ["Ranking", "Table"])
+    height -= area_search.offer_matches(labels, code, _choose)
     with st.container(key="area_card", gap="xsmall"):
         if row is not None:
             _card(fit, view, row)
@@ -151,7 +147,7 @@ def _ranking(fit: Fit, view: View, labels: list[str], chosen: str | None, height
     left_out = len(table) - len(data)
     note = f", but for {counted(left_out, 'area')} suppressed or empty" if left_out else ""
     title = style.titled(figure_name(fit, name))
-    chart = charts.ranking(data, title, f"Areas by rank, with 95% intervals{note}", chosen)
+    chart = charts.ranking(data, title, f"Areas (rank), with 95% intervals{note}", chosen)
     charts.show(chart, height, "Ranked estimates with their intervals")
 
 

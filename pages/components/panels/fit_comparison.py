@@ -124,7 +124,7 @@ def _maps_on_one_legend(fits: list[Fit], labels: list[str], indicator: str, meas
         view = replace(view, scheme="auto", breaks=None)
     layers = [map_settings.layer_of(fit, view) for fit in fits]
     classes = map_view.classes_of(layers, view)
-    paintings = [paint(layer, classes, reliability=view.reliability) for layer in layers]
+    paintings = [map_view.painted(layer, classes, view.reliability) for layer in layers]
     keys = {key.label: key for painting in paintings for key in painting.legend.keys}
     with st.container(gap="xsmall"):
         text.heading(

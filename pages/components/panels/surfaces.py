@@ -11,6 +11,7 @@ from engine.cartography.contours import Contours, contours, surface
 from engine.cartography.layers import coefficient_words
 from engine.cartography.view import View
 from engine.models.registry import MODELS
+from engine.results.levels import mappable_terms
 from pages.components.state import view_settings
 from pages.components.state.workspace import Workspace, workspace
 from pages.components.widgets import (
@@ -46,9 +47,12 @@ class SurfaceChoice:
 def controls(work: Workspace, name: str) -> SurfaceChoice:
     fit = work.fits[name]
     model = MODELS[fit.model]
-    terms = fit.study.terms
+    terms = mappable_terms(fit.study)
     labels = {term: coefficient_words(fit.study, term)[0] for term in terms}
-    term = view_controls.selectbox("Coefficient", "term", labels, terms[min(1, len(terms) - 1)])
+    if len(terms) > 1:  # the level comes first, and the intercept, which is seldom wanted, last
+        labels["Intercept"] = labels.pop("Intercept") + " (covariates at zero)"
+    first_slope = fit.study.terms[min(1, len(fit.study.terms) - 1)]
+    term = view_controls.selectbox("Coefficient", "term", labels, first_slope)
     forms = []
     if model.offers.local_coefficients:
         forms.append("Contours")
@@ -116,7 +120,7 @@ def draw(fit: Fit, choice: SurfaceChoice) -> None:
     with st.spinner("Tracing the contours"):
         drawn = work.cached(("contours", version), trace)
     at_q = f", at q = {choice.q:g}" if MODELS[fit.model].offers.quantile_orders else ""
-    text.heading(drawn.legend.title + at_q, drawn.legend.caption)
+    text.heading(drawn.legend.title + at_q, f"{drawn.legend.caption}. {drawn.finding}")
     map_view.legend(drawn.legend)
     chart = Map(fit.study, "surface", map_view.wants_basemap()).contours(drawn, version)
     if view_settings.stored("surface_sample", False):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from typing import TYPE_CHECKING, Any
 
 import altair as alt
@@ -18,6 +19,8 @@ GREY = "#8a96a0"
 SAMPLED = {"Sampled": ACCENT, "Not sampled": "#a3adb5"}
 Layers = alt.LayerChart | alt.FacetChart
 _MOST_POINTS = 4000
+_MOST_RANKED = 400
+_MOST_NAMED = 24
 _TICK_LABEL = "abs(datum.value) >= 1e4 ? replace(format(datum.value, '~s'), 'G', 'bn') : format(datum.value, ',~g')"
 
 
@@ -126,14 +129,46 @@ def likelihood_curve(powers: ArrayLike, logliks: ArrayLike, best: float, interva
     return alt.layer(band, curve, rule)
 
 
+def named_rows(data: pd.DataFrame, chosen: str | None) -> pd.DataFrame:
+    """Return the areas that a ranking names: all of a few, or else evenly spaced ones, and always the chosen one."""
+    if len(data) <= _MOST_NAMED:
+        return data
+    ranks = np.linspace(1, len(data), _MOST_NAMED * 2 // 3).round()
+    is_chosen = data["area"] == chosen
+    for rank in data["rank"][is_chosen]:
+        ranks = ranks[np.abs(ranks - rank) > len(data) / _MOST_NAMED]
+    return data[data["rank"].isin(ranks) | is_chosen]
+
+
+def _named_ranks(data: pd.DataFrame, chosen: str | None) -> alt.Axis:
+    """The labels are JSON, which a Vega expression reads as plain text."""
+    named = named_rows(data, chosen)
+    ranks = named["rank"].astype(int).tolist()
+    labels = [f"{name} ({rank:,})" for name, rank in zip(named["name"].str.slice(0, 40), ranks, strict=True)]
+    is_chosen = f"datum.value == {named['rank'][named['area'] == chosen].sum()}"
+    return alt.Axis(
+        values=ranks,
+        labelExpr=f"{json.dumps(labels)}[indexof({ranks}, datum.value)]",
+        labelFontWeight=alt.ExprRef(f"{is_chosen} ? 'bold' : 'normal'"),
+        labelAngle=-45,
+        labelFlush=False,
+        labelLimit=110,
+        labelOverlap=False,
+        labelPadding=3,
+        titlePadding=4,
+        grid=False,
+        ticks=True,
+    )
+
+
 def ranking(data: pd.DataFrame, title: str, footing: str, chosen: str | None) -> Layers:
     """Each area's figure and interval, highest first. ``data`` has area, name, rank, value, lower, upper, group."""
-    across = alt.X(
-        "rank:Q",
-        title=footing,
-        scale=alt.Scale(domain=[0, len(data) + 1], nice=False),
-        axis=alt.Axis(tickMinStep=1, tickCount=5, grid=False),  # a tick at every rank would read as area codes
-    )
+    count = len(data)
+    across = alt.X("rank:Q", scale=alt.Scale(domain=[0.5, count + 0.5], nice=False), axis=_named_ranks(data, chosen))
+    if count > _MOST_RANKED:
+        footing += f". {_MOST_RANKED} evenly spaced are drawn"
+        data = data[data["rank"].isin(np.linspace(1, count, _MOST_RANKED).round()) | (data["area"] == chosen)]
+    across = across.title(footing)
     tips = [
         alt.Tooltip("name:N", title="Area"),
         _tooltip("value", "Estimate"),

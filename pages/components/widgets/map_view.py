@@ -10,16 +10,17 @@ import numpy as np
 import streamlit as st
 
 from engine.cartography.classes import Classes, classify
+from engine.cartography.encoding import on_white
 from engine.cartography.layers import Layer, flag_reasons
 from engine.cartography.legend import Key, Legend, legend_html
-from engine.cartography.painting import paint
+from engine.cartography.painting import Painting, paint
+from engine.cartography.scene import Bounds
 from engine.cartography.view import View
 from engine.cartography.wording import figure_format, figure_name
 from engine.errors import counted
 from pages.components.state.workspace import workspace
 from pages.components.widgets import formatting, map_settings, text
-from pages.components.widgets.canvas_map import Bounds, Map
-from pages.components.widgets.map_encoding import on_white
+from pages.components.widgets.canvas_map import Map
 
 if TYPE_CHECKING:
     from engine.results.fit import Fit
@@ -35,6 +36,12 @@ def flag_with_reason(flag: str, reason: str) -> str:
 def classes_of(layers: list[Layer], view: View) -> Classes:
     with st.spinner("Finding the classes"):
         return classify(layers, view.scheme, view.count or 5, breaks=view.breaks, palette=view.palette)
+
+
+def painted(layer: Layer, classes: Classes, reliability: bool) -> Painting:
+    """Writing out a whole country's figures takes a while, and a click on the map must not wait for it."""
+    key = ("painting", layer, classes, reliability)
+    return workspace().cached(key, lambda: paint(layer, classes, reliability=reliability))
 
 
 def wants_basemap() -> bool:
@@ -95,7 +102,7 @@ def draw(
 ) -> None:
     """The heading, the legend and the map. ``Map.show`` explains ``on_pick``, ``bounds`` and ``on_move``."""
     shown = map_settings.layer_of(fit, view)
-    painting = paint(shown, classes_of([shown], view), reliability=view.reliability)
+    painting = painted(shown, classes_of([shown], view), view.reliability)
     if titled:
         hidden = int((shown.status == "suppressed").sum())
         caption = shown.caption
@@ -103,6 +110,7 @@ def draw(
             caption += f". Release, above, can show the {counted(hidden, 'suppressed figure')}."
         text.heading(shown.title, caption.removeprefix(". "))
     legend(painting.legend)
-    chart = Map(fit.study, key, wants_basemap(), names=view.names).paint(painting).outline(chosen)
-    chart.tooltips(painting.texts, tooltip_details(fit, view))
+    with st.spinner("Loading the map"):
+        chart = Map(fit.study, key, wants_basemap(), names=view.names).paint(painting).outline(chosen)
+        chart.tooltips(painting.texts, tooltip_details(fit, view))
     chart.show(height, f"Map: {shown.title}", on_pick=on_pick, bounds=bounds, on_move=on_move)

@@ -26,4 +26,4 @@ def configure(title: str) -> None:
 
 
 def add_style_sheet() -> None:
-    st.html(f"<style>{asset('style.css')}</style>")
+    st.html(f"<style>{asset('style.css')}{asset('map/map.css')}</style>")

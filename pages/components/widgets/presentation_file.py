@@ -9,25 +9,24 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from engine.cartography.encoding import Grid, compact_json, on_white
 from engine.cartography.legend import legend_html
 from engine.cartography.painting import Painting
+from engine.cartography.scene import Scene, script, style_sheet
 from engine.cartography.shapes import shapes
 from engine.exporting.presentation.content import Content, Shown, check_not_empty, has_map
-from pages.components.widgets.canvas_map import Map
-from pages.components.widgets.map_encoding import Grid, compact_json, on_white
 from pages.components.widgets.page_style import asset
 
 if TYPE_CHECKING:
     from engine.data.study import Study
 
-_MAP_SCRIPTS = ("map/geometry.js", "map/layers.js", "map/gestures.js", "map/map.js")
 _OWN_SCRIPTS = ("templates/player_map.js", "templates/player_search.js", "templates/player.js")
 
 
 def player_parts() -> dict[str, str]:
     """Return the player's ``html``, ``css`` and ``js``. The script defines ``Player``, and exports nothing."""
-    scripts = [asset(name).partition("export default")[0] for name in (*_MAP_SCRIPTS, *_OWN_SCRIPTS)]
-    styles = asset("style.css") + asset("templates/player.css")
+    scripts = [script(), *map(asset, _OWN_SCRIPTS)]
+    styles = asset("style.css") + style_sheet() + asset("templates/player.css")
     return {"html": asset("templates/player.html"), "css": styles, "js": "\n".join(scripts)}
 
 
@@ -85,17 +84,17 @@ def content_record(content: Content) -> dict[str, Any]:
     legend = content.drawing.legend
     keys = tuple(replace(key, fill=tuple(on_white(key.fill).tolist())) if key.texture else key for key in legend.keys)
     record["legend"] = legend_html(replace(legend, title="", caption="", keys=keys))
-    return record | _PackedMap(content.study, "", names=content.names_areas).record(content)
+    return record | _PackedMap(content.study, content.names_areas).record(content)
 
 
-class _PackedMap(Map):
+class _PackedMap(Scene):
     """The dashboard's map, with its files kept in its record and not on the server."""
 
-    def __post_init__(self) -> None:
+    def __init__(self, study: Study, names: bool) -> None:
         self._files: dict[str, Callable[[], Any]] = {}
-        super().__post_init__()
+        super().__init__(study, self._keep, names)
 
-    def _file(self, name: str, version: Hashable, make: Callable[[], Any]) -> str:
+    def _keep(self, name: str, version: Hashable, make: Callable[[], Any]) -> str:
         self._files[name] = make
         return name
 

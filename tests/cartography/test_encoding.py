@@ -7,9 +7,9 @@ import pytest
 import shapely
 from pyproj import Transformer
 
+from engine.cartography.encoding import Grid, styles
 from engine.cartography.palettes import css
 from engine.cartography.shapes import shapes
-from pages.components.widgets.map_encoding import Grid, styles
 from tests.cartography.chosen_figures import squares, study_of_areas
 
 
