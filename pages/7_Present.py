@@ -6,11 +6,11 @@ from pages.components import shell
 from engine.cartography.view import View
 from engine.errors import InputError, counted
 from engine.exporting.presentation.content import Content, Shown, content_of, show
+from engine.exporting.presentation.html_file import presentation_html
 from engine.results.fit import Fit
 from pages.components.panels import view_editor, view_list
 from pages.components.state.jobs import explain
 from pages.components.widgets import downloads, fit_choice, player, screen, text
-from pages.components.widgets.presentation_file import presentation_html
 
 work = shell.begin("Present")
 shell.need_fits(work)

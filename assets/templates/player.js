@@ -24,6 +24,7 @@ class Player {
     new ResizeObserver(() => {
       const size = parseFloat(getComputedStyle(this.part("sheet")).fontSize)
       root.style.setProperty("--magnified", Math.max(1, size / 16))
+      this.fitFindings()
     }).observe(root)
   }
 
@@ -114,7 +115,18 @@ class Player {
     this.row = content ? slide.row : null
     this.writeCard()
     this.writeRanking()
+    this.fitFindings()
     if (content?.layers) this.map.show(places, content, slide)
+  }
+
+  /** Set the findings a little smaller, if that spares their column a scroll bar. */
+  fitFindings() {
+    const findings = this.part("findings")
+    const column = findings.parentElement
+    for (const size of ["", "0.86em", "0.8em"]) {
+      findings.style.fontSize = size
+      if (column.scrollHeight <= column.clientHeight + 1) return
+    }
   }
 
   writeCard() {
@@ -152,6 +164,7 @@ class Player {
     this.row = row
     this.writeCard()
     this.writeRanking()
+    this.fitFindings()
     if (this.content.layers) this.map.choose(row)
     this.keep({ row })
   }

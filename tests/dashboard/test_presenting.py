@@ -7,9 +7,9 @@ from playwright.sync_api import expect
 
 from engine.cartography.view import View
 from engine.exporting.presentation.content import show
+from engine.exporting.presentation.html_file import presentation_html
 from engine.exporting.presentation.slides import Slide
 from engine.project.project import Project, save_project
-from pages.components.widgets.presentation_file import presentation_html
 from tests.dashboard.browser_driver import until
 
 pytestmark = [pytest.mark.browser, pytest.mark.slow]

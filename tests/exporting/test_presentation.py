@@ -19,11 +19,11 @@ from engine.cartography.shapes import shapes
 from engine.cartography.view import View
 from engine.errors import InputError
 from engine.exporting.presentation.content import show
+from engine.exporting.presentation.html_file import presentation_html
 from engine.exporting.presentation.pdf import page_figure, presentation_pdf
 from engine.exporting.presentation.slides import Slide
 from engine.project.project import Project, open_project, project_bytes
 from engine.readers.sources import Upload
-from pages.components.widgets.presentation_file import presentation_html
 from tests.cartography.chosen_figures import fit_with_figures, squares
 from tests.exporting.awkward_survey import AWKWARD
 

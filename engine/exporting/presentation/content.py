@@ -32,7 +32,7 @@ _UNCERTAINTY = (
     "Areas whose intervals overlap may not truly differ, so ranks are approximate."
 )
 _SUPPRESSION = "Suppressed figures did not meet the release rules, and have no part in the colours or the ranks."
-_SURFACE = "From a regression fitted around each place, with the most weight on the nearest sampled units."
+_SURFACE = "Estimated at each place, with the most weight on the nearest sampled units."
 
 
 class Ranked(NamedTuple):
@@ -121,7 +121,8 @@ def content_of(fit: Fit, view: View) -> Content:
     drawing: Painting | Contours
     if view.surface_term is not None:
         drawing = view.drawing(fit)
-        sentences = [_SURFACE]
+        assert not isinstance(drawing, Painting)
+        sentences = list(filter(None, [_SURFACE, drawing.finding]))
     else:
         layer = view.layer(fit)
         if view.measure != "n":

@@ -10,14 +10,15 @@ import shapely
 from matplotlib.collections import PathCollection
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 
 from engine.arrays import Flags, Ints
 from engine.cartography import figure
-from engine.cartography.page import INK, font, shortened, text_width
+from engine.cartography.encoding import on_white
+from engine.cartography.page import font, shortened, text_width
 from engine.cartography.painting import Painting
 from engine.cartography.palettes import TEXTURES, css, is_dark
-from engine.cartography.shapes import Shapes, label_places, shapes, single_parts
+from engine.cartography.print_names import name_areas
+from engine.cartography.shapes import Shapes, shapes, single_parts
 from engine.exporting.presentation.content import Shown
 from engine.exporting.presentation.slides import Zoom
 
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 
 CHOSEN = "#d6451e"
 _NAME_SIZE = 7.5
-_LEAST_NAMED_POINTS = 15
 _MOST_BORDERED = 3000
 _HATCHES = {"hatch": "////", "cross": "xxxx", "dots": "..."}
 
@@ -42,21 +42,18 @@ def draw_map(axes: Axes, shown: Shown, size: tuple[float, float]) -> None:
     (west, south), (east, north) = corners.mean(axis=0) + np.outer([-0.5, 0.5], size) * per_point
     axes.set(xlim=(west, east), ylim=(south, north))
     rows, drawn = _within(whole, shapely.box(west, south, east, north), 6 * per_point)
-    dark = np.zeros(len(rows), bool)
+    dark = None
     if not isinstance(drawing, Painting):
         contours = figure._projected_contours(drawing, shapes(study))
         labels = [(x, y, text) for x, y, text in contours.labels if west < x < east and south < y < north]
-        bordered = drawn if len(rows) <= _MOST_BORDERED else replace(drawn, geometries=drawn.geometries[:0])
-        figure._contours(axes, bordered, replace(contours, labels=labels))
+        figure._contours(axes, drawn, replace(contours, labels=labels))
     elif len(rows):
         textures = {name: where[rows] for name, where in drawing.textures.items()}
         paint = figure._areas if len(rows) <= _MOST_BORDERED else _many_areas
         paint(axes, drawn, replace(drawing, fills=drawing.fills[rows], textures=textures))
-        dark = is_dark(drawing.fills[rows]) & (drawing.fills[rows, 3] == 255)
+        dark = is_dark(on_white(drawing.fills[rows]))
     if shown.row is not None and shown.row in rows and whole.geometries[shown.row] is not None:
         _mark_chosen(axes, drawn, int(np.searchsorted(rows, shown.row)), per_point)
-    if shown.content.names_areas:
-        _name_areas(axes, drawn, dark, rows == shown.row, per_point)
     length_unit = "metres" if whole.on_earth else study.length_unit
     figure._scale_bar(axes, length_unit, (west + 10 * per_point, south + 10 * per_point), per_point)
     label = axes.texts[-1]
@@ -65,6 +62,9 @@ def draw_map(axes: Axes, shown: Shown, size: tuple[float, float]) -> None:
     axes.add_patch(Rectangle(corner, width, 15 * per_point, facecolor="#ffffffd9", linewidth=0, zorder=8))
     for part in (axes.lines[-1], label):
         part.set_zorder(9)
+    if shown.content.names_areas:
+        chosen = np.flatnonzero(rows == shown.row).tolist()
+        name_areas(axes, drawn, dark, size=_NAME_SIZE, gap=22 if dark is None else 7, skipped=chosen)
 
 
 def _printed(drawn: Shapes, zoom: Zoom) -> tuple[float, ...]:
@@ -85,7 +85,7 @@ def _printed(drawn: Shapes, zoom: Zoom) -> tuple[float, ...]:
 def _within(whole: Shapes, window: shapely.Polygon, margin: float) -> tuple[Ints, Shapes]:
     """Return the rows in a window, and their shapes cut off a little beyond it, so that textures keep their grain."""
     if window.contains(shapely.box(*whole.extent)):
-        return np.arange(len(whole.codes)), whole  # it remembers its textures, which are slow to cut
+        return np.arange(len(whole.codes)), whole
     reach = window.buffer(margin, join_style="mitre")
     rows = np.sort(shapely.STRtree(whole.geometries).query(reach))
     geometries = whole.geometries[rows]
@@ -104,7 +104,7 @@ def _within(whole: Shapes, window: shapely.Polygon, margin: float) -> tuple[Ints
 
 
 def _many_areas(axes: Axes, drawn: Shapes, painting: Painting) -> None:
-    """Draw one path for each colour and texture, with no borders. A reader widens hairlines till they hide the map."""
+    """Draw one path for each colour and texture, with no borders. It is several times as fast as a path an area."""
 
     def add(where: Flags, **style: Any) -> None:
         parts, _ = single_parts(drawn.geometries[where], shapely.GeometryType.POLYGON)
@@ -138,33 +138,3 @@ def _mark_chosen(axes: Axes, drawn: Shapes, place: int, per_point: float) -> Non
     box = {"boxstyle": "square,pad=0.3", "facecolor": "#b93a17", "linewidth": 0}
     style: dict[str, Any] = {"ha": "center", "va": "center", "parse_math": False, "bbox": box, "zorder": 7}
     axes.text(x, y, name, fontproperties=font(8.5, True), color="white", **style)
-
-
-def _name_areas(axes: Axes, drawn: Shapes, dark: Flags, is_chosen: Flags, per_point: float) -> None:
-    """Name the largest areas first, where a name about fits its area and stands clear of the others."""
-
-    def room(middle: Any, text: str) -> shapely.Polygon:
-        x, y = middle
-        half = (text_width(text, _NAME_SIZE) / 2 + 4) * per_point
-        return shapely.box(x - half, y - 8 * per_point, x + half, y + 8 * per_point)
-
-    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-    free = shapely.box(west, south, east, north) - shapely.box(
-        west, south, west + 150 * per_point, south + 22 * per_point
-    )
-    taken = [room(text.get_position(), text.get_text()) for text in axes.texts]
-    places, sides = label_places(drawn.geometries[: drawn.area_count])
-    for place in np.argsort(-sides, kind="stable"):
-        if sides[place] < _LEAST_NAMED_POINTS * per_point:
-            break
-        name = shortened(drawn.names[place], _NAME_SIZE, 110)
-        x, y = places[place]
-        box = room((x, y), name)
-        is_too_wide = text_width(name, _NAME_SIZE) * per_point > 1.25 * sides[place]
-        if is_chosen[place] or is_too_wide or not free.contains(box) or shapely.intersects(box, taken).any():
-            continue
-        taken.append(box)
-        ink, halo = ("white", "#1c273099") if dark[place] else (INK, "#ffffffcc")
-        style: dict[str, Any] = {"ha": "center", "va": "center", "parse_math": False, "zorder": 6}
-        halos = [withStroke(linewidth=1.6, foreground=halo)]
-        axes.text(x, y, name, fontproperties=font(_NAME_SIZE), color=ink, path_effects=halos, **style)

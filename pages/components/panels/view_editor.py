@@ -17,6 +17,7 @@ from engine.exporting.combined import outcome_key
 from engine.exporting.presentation.content import has_map
 from engine.exporting.presentation.slides import LONGEST_HEADLINE, Slide
 from engine.models.registry import MODELS
+from engine.results.levels import mappable_terms
 from pages.components.panels.view_list import doing
 from pages.components.state.sequence import Sequence
 from pages.components.state.workspace import workspace
@@ -101,7 +102,8 @@ def _style(slide: Slide, fit: Fit) -> None:
 def _maps(fit: Fit) -> dict[str, str]:
     found = measures(fit)
     if MODELS[fit.model].offers.local_coefficients:
-        found |= {f"surface:{term}": f"{coefficient_words(fit.study, term)[0]}, contours" for term in fit.study.terms}
+        terms = mappable_terms(fit.study)
+        found |= {f"surface:{term}": f"{coefficient_words(fit.study, term)[0]}, contours" for term in terms}
     return found
 
 

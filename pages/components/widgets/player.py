@@ -12,11 +12,11 @@ import streamlit as st
 from engine.cartography.encoding import compact_json
 from engine.errors import InputError
 from engine.exporting.presentation.content import Shown
+from engine.exporting.presentation.html_file import content_record, places_record, player_parts, slide_record
 from engine.exporting.presentation.slides import checked_zoom
 from pages.components.state import map_files
 from pages.components.state.sequence import Sequence
 from pages.components.state.workspace import workspace
-from pages.components.widgets.presentation_file import content_record, places_record, player_parts, slide_record
 
 COMPONENT = "areawise_player"
 _KEY = "player"

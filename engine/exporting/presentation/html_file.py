@@ -1,12 +1,10 @@
-"""A presentation as one HTML file, and the player's code and records, which the Present page uses too.
-
-Nothing here draws on a page or reads the workspace.
-"""
+"""A presentation as one HTML file, and the player's code and records, which the Present page uses too."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from engine.cartography.encoding import Grid, compact_json, on_white
@@ -15,19 +13,24 @@ from engine.cartography.painting import Painting
 from engine.cartography.scene import Scene, script, style_sheet
 from engine.cartography.shapes import shapes
 from engine.exporting.presentation.content import Content, Shown, check_not_empty, has_map
-from pages.components.widgets.page_style import asset
+from engine.home import dashboard_folder
 
 if TYPE_CHECKING:
     from engine.data.study import Study
 
-_OWN_SCRIPTS = ("templates/player_map.js", "templates/player_search.js", "templates/player.js")
+_OWN_SCRIPTS = ("player_map.js", "player_search.js", "player.js")
+
+
+@cache
+def _template(name: str) -> str:
+    return (dashboard_folder() / "assets" / "templates" / name).read_text(encoding="utf-8")
 
 
 def player_parts() -> dict[str, str]:
     """Return the player's ``html``, ``css`` and ``js``. The script defines ``Player``, and exports nothing."""
-    scripts = [script(), *map(asset, _OWN_SCRIPTS)]
-    styles = asset("style.css") + style_sheet() + asset("templates/player.css")
-    return {"html": asset("templates/player.html"), "css": styles, "js": "\n".join(scripts)}
+    scripts = [script(), *map(_template, _OWN_SCRIPTS)]
+    styles = style_sheet() + _template("player.css")
+    return {"html": _template("player.html"), "css": styles, "js": "\n".join(scripts)}
 
 
 def presentation_html(views: Sequence[Shown]) -> str:
@@ -43,7 +46,7 @@ def presentation_html(views: Sequence[Shown]) -> str:
         for shown in views
     ]
     data = compact_json({"slides": slides, "records": records}).replace("<", r"\u003c")  # no text can end the script
-    page = jinja2.Template(asset("templates/presentation.html"), autoescape=True, undefined=jinja2.StrictUndefined)
+    page = jinja2.Template(_template("presentation.html"), autoescape=True, undefined=jinja2.StrictUndefined)
     return page.render(title=views[0].headline, views=views, data=data, player=player_parts())
 
 
