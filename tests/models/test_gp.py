@@ -248,6 +248,19 @@ def test_it_finds_the_logarithm():
     close(fit.parameters["lambda"], 0, 0.15)
 
 
+@pytest.mark.slow
+def test_the_power_is_right_when_the_likelihood_sees_only_a_low_part_of_the_map(monkeypatch):
+    study = small(5, counts=[50] * 12, size=60)
+    monkeypatch.setattr("engine.models.gp.regression.likelihood_blocks", lambda data: [np.flatnonzero(is_west(data))])
+
+    def is_west(data):
+        return data.sample.coords[:, 0] < 2
+
+    east = study.frame.coords[:, 0]
+    logs = east + 0.5 * study.frame.X[:, 1] + np.random.default_rng(0).normal(0, 0.3, len(east))
+    close(engine.fit(with_outcome(study, np.exp(logs)), "gp", shortcuts="on").parameters["lambda"], 0, 0.15)
+
+
 def test_a_binomial_fit_is_the_dense_variational_posterior(monkeypatch):
     monkeypatch.setattr("engine.models.gp.regression._VARIATIONAL_ROUNDS", 8)
     fitted = fitted_model(engine.fit(yes_or_no(2), "gp"))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.data.family import LinkFamily
 from engine.data.model_data import ModelData
 from engine.data.study import Study
@@ -42,6 +42,8 @@ class _Response:
     """None when the scale is given, and ``y`` is on it already."""
     basis: Floats
     """Orthonormal columns that span the design."""
+    counted: Ints
+    """The units in the likelihood, once for each block that holds them. The Jacobian is theirs alone."""
     unit: float = 1.0
 
     def scale(self, power: float) -> Transform:
@@ -49,13 +51,14 @@ class _Response:
 
     def factor(self, power: float) -> float:
         """Return what the outcome on the scale is divided by."""
-        return self.unit * float(np.exp(np.log(self.scale(power).slope(self.y)).mean()))
+        return self.unit * float(np.exp(np.log(self.scale(power).slope(self.y[self.counted])).mean()))
 
     def __call__(self, power: float) -> Floats:
         values = self.y
         if self.shift is not None:
             logs = np.log(self.y + self.shift)
-            values = BoxCox(power).forward(np.exp(logs - logs.mean())) * np.exp(logs.mean())
+            centre = logs[self.counted].mean()
+            values = BoxCox(power).forward(np.exp(logs - centre)) * np.exp(centre)
         centred = values - values.mean()
         return (centred - self.basis @ (centred @ self.basis)) / self.unit
 
@@ -68,7 +71,8 @@ def normal_regression(study: Study, data: ModelData, options: FitOptions, runner
     if not free_power:
         data, messages = on_chosen_scale(study, data, "none" if options.transform == "auto" else options.transform)
     layout = Layout.of(data, options.shortcuts)
-    response = _Response(data.y, least_shift(data.y) if free_power else None, np.linalg.qr(data.sample.X)[0])
+    shift = least_shift(data.y) if free_power else None
+    response = _Response(data.y, shift, np.linalg.qr(data.sample.X)[0], np.concatenate(layout.likelihood_rows))
     response = replace(response, unit=max(float(response(1.0).std()), 1e-9 * float(np.abs(data.y).max()), 1e-100))
     factors = usual_noise_factors(data, sampled_weights(data))
     step = runner.step(0.0, 0.5, "Estimating the variances and ranges")
