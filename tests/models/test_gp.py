@@ -254,7 +254,7 @@ def test_the_power_is_right_when_the_likelihood_sees_only_a_low_part_of_the_map(
     monkeypatch.setattr("engine.models.gp.regression.likelihood_blocks", lambda data: [np.flatnonzero(is_west(data))])
 
     def is_west(data):
-        return data.sample.coords[:, 0] < 2
+        return data.sample.coords[:, 0] < 0  # they are centred
 
     east = study.frame.coords[:, 0]
     logs = east + 0.5 * study.frame.X[:, 1] + np.random.default_rng(0).normal(0, 0.3, len(east))
