@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from engine.arrays import Flags, Floats
+from engine.cancelling import stop_if_cancelled
 from engine.data.model_data import ModelData
 from engine.indicators.back_transformation import smeared, with_variance_added
 from engine.indicators.distribution import AreaDistribution, by_area
@@ -85,6 +86,7 @@ class Smearing:
         frame = np.empty(len(data.frame))
         sample = np.empty(len(data.y))
         for area in range(data.m):
+            stop_if_cancelled()
             residuals, shares = self.area_residuals(area)
             residuals = with_variance_added(residuals, shares, level_variances[area])
             units = data.frame_rows(area)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Protocol, TypeVar
@@ -36,7 +37,7 @@ class Threads:
         queued: deque[Future[Result]] = deque()
         try:
             for task in tasks:
-                queued.append(_pool(self.count).submit(work, shared, task))
+                queued.append(_pool(self.count).submit(copy_context().run, work, shared, task))
                 if len(queued) > 3 * self.count:
                     yield queued.popleft().result()
             while queued:

@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from engine.cancelling import cancelled_by, stop_if_cancelled
 from engine.errors import Cancelled, InputError
 from engine.parallel.blas import single_threaded_blas
 from engine.parallel.executor import Executor, Result, Threads
@@ -39,6 +40,7 @@ class Runner:
         """Report the share of this runner's work that is done, or raise ``Cancelled`` if the caller asked to stop."""
         if self.cancel is not None and self.cancel.is_set():
             raise Cancelled
+        stop_if_cancelled()  # a task's own runner has no signal
         if self.progress is not None:
             self.progress(self.start + done * (self.end - self.start), self.label)
 
@@ -70,7 +72,7 @@ def running(
         raise InputError(f"cancel must be a threading.Event, not {cancel!r}.")
     if scheduler is not None and not isinstance(scheduler, str):
         raise InputError(f"scheduler must be an address such as tcp://host:8786, not {scheduler!r}.")
-    with single_threaded_blas():
+    with single_threaded_blas(), cancelled_by(cancel):
         if scheduler is None:
             yield Runner(Threads(threads or cores()), progress, cancel)
         else:

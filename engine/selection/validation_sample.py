@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
+from engine.data.region import of_areas, with_surroundings
 from engine.data.study import Study
 from engine.diagnostics.covariates import population_means
 from engine.diagnostics.random_streams import FOLDS, PART, RandomStreams, with_full_rank
@@ -43,6 +44,15 @@ def _patches(data: ModelData, streams: RandomStreams) -> Flags:
     return with_full_rank(data, streams, inside & (places <= last_place))
 
 
+def _part_of(study: Study, seed: int) -> tuple[Study, Flags]:
+    """Return the study of the patches and the areas round them, and which of its sampled units are in the patches."""
+    data = ModelData.of(study, with_frame=False)
+    in_patches = _patches(data, RandomStreams.of(study, data, seed))
+    areas = with_surroundings(study, data.areas_of(in_patches))
+    kept = in_patches[np.argsort(data.study_row)]
+    return of_areas(study, areas), kept[areas[study.sample.area]]
+
+
 def _folds(data: ModelData, streams: RandomStreams) -> Ints:
     """Deal each area's clusters, or units, round the folds in a random order, so that a refit keeps most of them."""
     order = np.lexsort((streams.shuffled(FOLDS), streams.areas[data.sample.area]))
@@ -64,20 +74,26 @@ def _predict_fold(shared: tuple[TunedModel, RandomStreams], fold: Flags) -> Floa
 @dataclass(frozen=True)
 class ValidationSample:
     study: Study
+    """Of the part of the map that the sample covers."""
     data: ModelData
     streams: RandomStreams
     folds: Ints
+    all_units: int
+    """The size of the whole sample."""
 
     @classmethod
     def of(cls, study: Study, seed: int, shortcuts: Shortcuts) -> ValidationSample:
+        all_units = len(study.sample.y)
+        kept = np.ones(all_units, bool)
+        if all_units > {"auto": WHOLE_UP_TO, "on": PART_UNITS, "off": np.inf}[shortcuts]:
+            study, kept = _part_of(study, seed)
         data = ModelData.of(study, with_frame=False)
         means = population_means(study)
         if means is not None:
             data = data.with_area_means(means)
-        if len(data.y) > {"auto": WHOLE_UP_TO, "on": PART_UNITS, "off": np.inf}[shortcuts]:
-            data = data.keeping(_patches(data, RandomStreams.of(study, data, seed)))
+        data = data.keeping(kept[data.study_row])
         streams = RandomStreams.of(study, data, seed)
-        return cls(study, data, streams, _folds(data, streams))
+        return cls(study, data, streams, _folds(data, streams), all_units)
 
     @property
     def y(self) -> Floats:
@@ -94,7 +110,7 @@ class ValidationSample:
 
     def messages(self) -> list[Message]:
         data = self.data
-        n = len(self.study.sample.y)
+        n = self.all_units
         messages = []
         if len(data.y) < n:
             areas = counted(int(np.count_nonzero(data.sample_sizes)), "area")

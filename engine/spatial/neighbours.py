@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from engine.arrays import Ints
+from engine.arrays import Flags, Floats, Ints
+from engine.cancelling import stop_if_cancelled
 from engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ _GAP = 1e-5
 
 _SHORTEST_BORDER = 20
 """Rook neighbours share a border of at least this many gaps. A common corner gives less."""
+
+_VERTICES_AT_ONCE = 10_000
 
 _pairs: dict[int, dict[str, tuple[Ints, Ints]]] = {}
 """The pairs of neighbours under each rule, for as long as their polygons exist."""
@@ -58,19 +61,34 @@ def _touching(shapes: Shapes, rule: str) -> tuple[Ints, Ints]:
     # Preparing a shape changes it, so threads that share a study each work on copies.
     shapes = shapely.from_wkb(shapely.to_wkb(shapes))
     gaps = _GAP * np.sqrt(np.nan_to_num(shapely.area(shapes)))
-    a, b = shapely.STRtree(shapes).query(shapes, "dwithin", distance=gaps)
-    first = (gaps[a] < gaps[b]) | ((gaps[a] == gaps[b]) & (a < b))
-    a, b = a[first], b[first]
-    if rule == "queen":
-        return a, b
-    gap = gaps[a]
-    shared = shapely.length(shapely.intersection(shapes[a], shapes[b])) > _SHORTEST_BORDER * gap
-    boxes = shapely.bounds(shapes)
-    overlap = np.minimum(boxes[a, 2:], boxes[b, 2:]) - np.maximum(boxes[a, :2], boxes[b, :2])
-    is_corner = overlap.max(axis=1) <= gap
-    for i in np.flatnonzero(~shared & ~is_corner):
-        shared[i] = _length_alongside(shapes[a[i]], shapes[b[i]], gap[i]) > _SHORTEST_BORDER * gap[i]
-    return a[shared], b[shared]
+    tree = shapely.STRtree(shapes)
+    pairs = []
+    parts = np.cumsum(shapely.get_num_coordinates(shapes)) // _VERTICES_AT_ONCE
+    for some in np.split(np.arange(len(shapes)), np.flatnonzero(np.diff(parts)) + 1):
+        stop_if_cancelled()
+        a, b = tree.query(shapes[some], "dwithin", distance=gaps[some])
+        a = some[a]
+        is_kept = (gaps[a] < gaps[b]) | ((gaps[a] == gaps[b]) & (a < b))
+        if rule == "rook":
+            is_kept[is_kept] = _share_border(shapes[a[is_kept]], shapes[b[is_kept]], gaps[a[is_kept]])
+        pairs.append(np.array([a[is_kept], b[is_kept]]))
+    a, b = np.hstack(pairs)
+    return a, b
+
+
+def _share_border(first: Shapes, second: Shapes, gaps: Floats) -> Flags:
+    """Mark the pairs of touching shapes that have more than a corner in common."""
+    import shapely
+
+    one, other = shapely.bounds(first), shapely.bounds(second)
+    overlap = np.minimum(one[:, 2:], other[:, 2:]) - np.maximum(one[:, :2], other[:, :2])
+    is_open = overlap.max(axis=1) > gaps
+    shared = np.zeros(len(gaps), bool)
+    lengths = shapely.length(shapely.intersection(first[is_open], second[is_open]))
+    shared[is_open] = lengths > _SHORTEST_BORDER * gaps[is_open]
+    for i in np.flatnonzero(is_open & ~shared):
+        shared[i] = _length_alongside(first[i], second[i], gaps[i]) > _SHORTEST_BORDER * gaps[i]
+    return shared
 
 
 def _length_alongside(shape: Geometry, other: Geometry, gap: float) -> float:

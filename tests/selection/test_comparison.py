@@ -126,6 +126,21 @@ def test_a_category_with_one_unit_does_not_upset_a_refit(study):
     assert found.notna().all() and of_unit_models.max() < 1.2 * found["eblup"]
 
 
+def test_a_part_leaves_the_rest_of_the_map_out_of_the_spatial_models(monkeypatch):
+    monkeypatch.setattr(validation_sample, "WHOLE_UP_TO", 400)
+    monkeypatch.setattr(validation_sample, "PART_UNITS", 300)
+    study = grid_study(wave, grid=Grid(30, 30), per_area=3, size=10)
+    sample = validation_sample.ValidationSample.of(study, 0, "auto")
+    assert len(sample.data.y) == 300 and 150 < len(sample.study.areas) == len(sample.study.polygons) < 400
+    codes = np.array(sample.study.areas)[sample.data.sample.area]
+    assert set(zip(codes, sample.y, strict=True)) <= set(
+        zip(np.array(study.areas)[study.sample.area], study.sample.y, strict=True)
+    )
+    on_part = engine.compare(study, models="seblup")["score"]
+    monkeypatch.setattr(validation_sample, "with_surroundings", lambda study, areas: np.ones(len(areas), bool))
+    np.testing.assert_allclose(on_part, engine.compare(study, models="seblup")["score"], rtol=0.02)
+
+
 def test_a_large_sample_is_compared_on_a_named_part(monkeypatch):
     monkeypatch.setattr(validation_sample, "WHOLE_UP_TO", 400)
     monkeypatch.setattr(validation_sample, "PART_UNITS", 300)

@@ -60,8 +60,14 @@ class Hyperparameters:
 
     @property
     def covariogram(self) -> Covariogram:
-        variances = (float(each) for each in (self.short, self.area, self.cluster))
-        return Covariogram(np.array(self.surfaces, float), *variances, np.sqrt(3) / self.reach, 1 / self.short_reach)
+        return Covariogram(
+            surfaces=np.array(self.surfaces, float),
+            short=float(self.short),
+            area=float(self.area),
+            cluster=float(self.cluster),
+            rate=np.sqrt(3) / self.reach,
+            short_rate=1 / self.short_reach,
+        )
 
     def units(self, points: Points) -> Units:
         """Return the points as the kernels take them."""

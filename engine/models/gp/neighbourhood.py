@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from engine.arrays import Floats, Ints
+from engine.cancelling import stop_if_cancelled
 
 NEIGHBOURS = 30
 """Units. Those at the edge of a neighbourhood have no weight."""
@@ -44,6 +45,7 @@ class Neighbourhoods:
 
     def _at(self, places: Floats) -> Floats:
         """Weights fall as 1 - (distance / radius)**2, so that a tie at the edge changes nothing."""
+        stop_if_cancelled()
         ranks = np.arange(1, min(NEIGHBOURS + 1, len(self.counts)) + 1)
         distances, nearest = self.tree.query(places, ranks)
         counts = self.counts[nearest]

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from engine.arrays import Floats
+from engine.cancelling import stop_if_cancelled
 from engine.data.family import LinkFamily
 from engine.data.model_data import ModelData
 from engine.models.latent.mode import Outcomes
@@ -93,6 +94,7 @@ class Predictive:
         data = self.data
         by_node = []
         for shift in self.shifts.nodes.T:
+            stop_if_cancelled()
             frame = self.family.mean(self.frame.eta + shift[data.frame.area], self.frame.variances)
             sample = self.family.mean(self.sample.eta + shift[data.sample.area], self.sample.variances)
             by_node.append(data.nonsampled_means(data.frame_means(frame)[:, None], sample[:, None]))
@@ -133,6 +135,7 @@ class Predictive:
         low = (centres - 3 * deviations).min(axis=1)
         high = np.where(self.shifts.chances > 1e-4, centres + 3 * deviations, 0.0).max(axis=1)
         for _ in range(_BISECTIONS):
+            stop_if_cancelled()
             middle = (low + high) / 2
             is_below = self.shifts.expected(ndtr((middle[:, None] - centres) / deviations)) < order
             low = np.where(is_below, middle, low)

@@ -19,10 +19,10 @@ from engine.numerics.kernels import PackedSample
 from engine.numerics.quantile_lines import QuantileLines
 from engine.uncertainty.weight_rows import WeightRows
 
-MOST_AREAS_TIMES_UNITS = 2e6
+MOST_AREAS_TIMES_UNITS = 1e6
 """Beyond this, a line for each sampled area is too costly: it takes a few passes over the whole sample."""
 _FEWEST_AREAS = 100
-_FEWEST_UNITS = 4000
+_FEWEST_UNITS = 2000
 _LINE_SPACING = 0.1
 """The most by which logit(q) differs between the fitted lines."""
 _WIDEST_WEIGHT_SPACING = 0.4
