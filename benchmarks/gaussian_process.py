@@ -6,8 +6,6 @@ FOLDER holds the public data sets. Only the comparison with GPBoost needs it.
 """
 
 import argparse
-import resource
-import sys
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +15,7 @@ import engine
 from benchmarks.national import KINDS, Country
 from benchmarks.populations import census, simulated
 from benchmarks.scale import apart
-from benchmarks.timing import heading, mgwr, row, seconds
+from benchmarks.timing import heading, mgwr, peak_gb, row, seconds
 from engine.simulation.experiment import prepare
 from engine.simulation.truth import true_values
 
@@ -72,7 +70,7 @@ def against_gpboost(data: Path) -> None:
 def _census_job() -> tuple[float, float]:
     engine.fit(simulated(1000, 300, 6, 5, 1, 0), "gp")
     taken = seconds(partial(engine.fit, model="gp"), [census(1)])
-    return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return taken, peak_gb()
 
 
 def a_million_units() -> None:

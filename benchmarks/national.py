@@ -6,8 +6,6 @@ A job is a model, ``binomial`` or ``diagnose``. The default size is 40,000 areas
 """
 
 import argparse
-import resource
-import sys
 import time
 from dataclasses import dataclass, replace
 from itertools import product
@@ -18,7 +16,7 @@ import numpy as np
 import engine
 from benchmarks.populations import simulated
 from benchmarks.scale import apart
-from benchmarks.timing import heading, mgwr, row, seconds
+from benchmarks.timing import WatchedCancel, heading, mgwr, peak_gb, row, seconds
 from engine.arrays import Floats, Ints
 from engine.data.study import Frame, Sample, Study
 from engine.selection.choices import MODEL_CHOICES
@@ -131,34 +129,41 @@ class Country:
 
 
 def _run(job: str, country: Country, threads: int | None) -> tuple[float, float]:
-    """Return the seconds of the clock and of the processor. Finding the neighbours counts, but not making the data."""
+    """Return the seconds, and the longest wait for Cancel. Finding the neighbours counts, but not making the data."""
     study = country.study(polygons=True, binary=job == "binomial")
-    clock, processor = time.perf_counter(), time.process_time()
+    cancel = WatchedCancel()
+    start = time.perf_counter()
     if job == "diagnose":
-        engine.diagnose(study, threads=threads)
+        engine.diagnose(study, threads=threads, cancel=cancel)
     else:
-        engine.fit(study, model="eblup" if job == "binomial" else job, threads=threads)
-    return time.perf_counter() - clock, time.process_time() - processor
+        engine.fit(study, model="eblup" if job == "binomial" else job, threads=threads, cancel=cancel)
+    cancel.is_set()
+    return time.perf_counter() - start, cancel.longest_wait
 
 
-def measure(job: str, country: Country, threads: int | None = None) -> tuple[float, float, float]:
-    """Return seconds, processor seconds, and the process's peak GB with the study in it."""
+def measure(job: str, countries: list[Country], threads: int | None = None) -> list[tuple[float, float, float]]:
+    """Return for each the seconds, the longest wait for Cancel, and the process's peak GB so far."""
     warm_up()
-    _run(job, replace(country, areas=36, sampled=300, units=1500), threads)
-    taken, processor = _run(job, country, threads)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return taken, processor, peak / 1e9
+    _run(job, replace(countries[0], areas=36, sampled=150, units=1500, covariates=2), threads)
+    return [(*_run(job, country, threads), peak_gb()) for country in countries]
 
 
-def sweep(country: Country) -> list[Country]:
-    """Return smaller and larger jobs: all sizes together, then the sample, the areas and the covariates alone."""
-    areas, sampled, units = country.areas, country.sampled, country.units
-    return [
-        *(replace(country, areas=areas // k, sampled=sampled // k, units=units // k) for k in (100, 25, 10, 4, 1)),
-        *(replace(country, sampled=sampled // k) for k in (100, 30, 10, 3)),
-        *(replace(country, areas=areas // k) for k in (100, 25, 10, 4)),
-        *(replace(country, covariates=count) for count in (1, 5, 10, 25)),
-    ]
+def sweep(country: Country) -> dict[str, list[Country]]:
+    """Return jobs that grow in the sample alone, in the areas alone, and in the covariates alone."""
+    return {
+        "sampled": [replace(country, sampled=country.sampled // k) for k in (16, 8, 4, 2, 1)],
+        "areas": [replace(country, areas=country.areas // k) for k in (16, 8, 4, 2, 1)],
+        "covariates": [replace(country, covariates=count) for count in (1, 2, 5, 10, 25)],
+    }
+
+
+def _print_sweep(country: Country, jobs: list[str], threads: int | None) -> None:
+    """Only times are shown, so the jobs share this process."""
+    for size, countries in sweep(country).items():
+        print(f"\n{size:<12}", *(f"{getattr(each, size):>8,}" for each in countries))
+        for job in jobs:
+            found = measure(job, countries, threads)
+            print(f"{job:<12}", *(f"{taken:>8.2f}" for taken, _, _ in found), flush=True)
 
 
 def _arguments() -> argparse.Namespace:
@@ -168,7 +173,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--data", nargs="+", default=["friendly"], choices=KINDS)
     parser.add_argument("--covariates", nargs="+", default=[2], type=int, metavar="P")
     parser.add_argument("--survey", action="store_true", help="draw whole clusters with unequal chances")
-    parser.add_argument("--sweep", action="store_true", help="vary n, the areas and the covariates about each size")
+    parser.add_argument("--sweep", action="store_true", help="vary n, the areas and the covariates, up to each size")
     parser.add_argument("--threads", type=int)
     parser.add_argument("--yardstick", type=float, metavar="SECONDS", help="take this for mgwr's time")
     arguments = parser.parse_args()
@@ -187,12 +192,15 @@ def main() -> None:
     for size, covariates, kind in product(arguments.size, arguments.covariates, arguments.data):
         areas, sampled, units = (int(number) for number in size.split(","))
         chosen = Country(areas, sampled, units, covariates, kind, arguments.survey)
-        for country in sweep(chosen) if arguments.sweep else [chosen]:
-            print(f"\n{country}", end="")
-            heading("")
-            for job in arguments.jobs or JOBS:
-                taken, processor, peak = apart(measure, job, country, arguments.threads)
-                row(job, taken, yardstick, f"{peak:.2f} GB   {processor:.1f} s of processor time")
+        jobs = arguments.jobs or list(JOBS)
+        print(f"\n{chosen}", end="")
+        if arguments.sweep:
+            _print_sweep(chosen, jobs, arguments.threads)
+            continue
+        heading("")
+        for job in jobs:
+            ((taken, wait, peak),) = apart(measure, job, [chosen], arguments.threads)
+            row(job, taken, yardstick, f"{peak:.2f} GB   Cancel waits up to {wait:.1f} s")
 
 
 if __name__ == "__main__":

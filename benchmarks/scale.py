@@ -5,7 +5,6 @@ python -m benchmarks.scale [JOB ...]
 
 import hashlib
 import multiprocessing
-import resource
 import sys
 import tempfile
 import time
@@ -17,7 +16,7 @@ import pandas as pd
 
 import engine
 from benchmarks.populations import census, simulated
-from benchmarks.timing import heading, mgwr, row, seconds
+from benchmarks.timing import heading, mgwr, peak_gb, row, seconds
 from engine.selection.choices import MODEL_CHOICES
 from engine.warm_up import warm_up
 
@@ -47,8 +46,7 @@ def measure(options: dict[str, Any], folder: Path | None = None) -> tuple[float,
         digest = hashlib.sha256(engine.fit(study, **options).estimates.to_csv().encode()).hexdigest()
     else:
         engine.diagnose(study)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return time.perf_counter() - start, peak / 1e9, digest
+    return time.perf_counter() - start, peak_gb(), digest
 
 
 def write_census(units: int, folder: Path) -> None:

@@ -1,5 +1,8 @@
 """Timing, and the yardstick: mgwr's Gaussian cross-validation search and fit, on one core."""
 
+import resource
+import sys
+import threading
 import time
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -19,6 +22,26 @@ def seconds(work: Callable[[Data], object], inputs: Iterable[Data]) -> float:
         work(data)
         times.append(time.perf_counter() - start)
     return float(np.median(times))
+
+
+def peak_gb() -> float:
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+class WatchedCancel(threading.Event):
+    """A signal that is never set, and notes the longest time for which no thread looked at it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.last_look = time.perf_counter()
+        self.longest_wait = 0.0
+
+    def is_set(self) -> bool:
+        now = time.perf_counter()
+        self.longest_wait = max(self.longest_wait, now - self.last_look)
+        self.last_look = now
+        return False
 
 
 def mgwr(study: Study) -> None:
