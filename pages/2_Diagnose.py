@@ -36,4 +36,5 @@ with st.container(), text.errors_shown():
 
 if findings := checks.verdict[2:]:
     text.heading("What the checks found", " ".join(findings), "verdict")
-text.cautions([*checks.warnings, *checks.results.get("shortcuts", ())])
+text.cautions(checks.warnings)
+text.notes(checks.results.get("shortcuts", ()))

@@ -49,6 +49,13 @@ if not has_map:
 left, right = st.columns([0.6, 0.4], gap="medium")
 with left, text.errors_shown(), st.container(gap="xsmall"):
     chosen = area_details.chosen_area(fit)
-    map_view.draw(fit, view, "map", screen.height(255), chosen=chosen, on_pick=partial(area_details.pick, fit))
+    map_view.draw(
+        fit,
+        view,
+        "map",
+        screen.height(280 if view.reliability else 255),
+        chosen=chosen,
+        on_pick=partial(area_details.pick, fit),
+    )
 with right, text.errors_shown():
     area_details.show(fit, view, screen.height(210))

@@ -1,4 +1,5 @@
-// How each kind of layer is drawn. Each takes a 2D context, the layer with its shapes, and the view.
+// How each kind of layer is drawn. Each takes a 2D context, the layer with its shapes, the view, the boxes that text
+// has taken so far, and the ground, which is the lowest layer of fills.
 
 const INK = "#1c2730"
 const FONT = '12.5px "Source Sans", sans-serif' // the page's own
@@ -66,13 +67,20 @@ function drawFills(pen, layer, view) {
   styles.forEach((style, number) => style.textures.forEach(texture => fill(number, pattern(pen, texture))))
 }
 
-function drawLines(pen, { shapes, colour, width, borders }, view) {
+function isDark(ground, shape) {
+  return shape !== undefined && ground.styles[styleNumber(ground, shape)].dark
+}
+
+function drawLines(pen, { shapes, colour, onDark, width, borders }, view, _, ground) {
   const visible = shapes.within(view.box)
   // The borders of areas a few pixels wide would hide their colours.
   const share = borders ? clamped((typicalSize(shapes, visible, view) - 6) / 24, 0, 1) : 1
   if (!share) return
-  Object.assign(pen, { strokeStyle: colour, lineWidth: width * Math.sqrt(share), lineJoin: "round" })
-  inBatches(pen, shapes, visible, view, () => pen.stroke())
+  for (const dark of [false, true]) {
+    Object.assign(pen, { strokeStyle: dark ? onDark : colour, lineWidth: width * Math.sqrt(share), lineJoin: "round" })
+    const chosen = visible.filter(shape => dark === Boolean(onDark && isDark(ground, shape)))
+    inBatches(pen, shapes, chosen, view, () => pen.stroke())
+  }
 }
 
 function drawDots(pen, { shapes }, view) {
@@ -114,8 +122,7 @@ function drawLevels(pen, { shapes }, view, taken) {
 }
 
 /** Name the largest areas first, where a name about fits its area and stands clear of the others. */
-function drawNames(pen, layer, view, taken) {
-  const { shapes, chosen, gap } = layer
+function drawNames(pen, { shapes, chosen, gap }, view, taken, ground) {
   const { anchors, names, sides } = shapes
   Object.assign(pen, { font: FONT, textAlign: "center", textBaseline: "middle", lineJoin: "round", lineWidth: 2.6 })
   const roomy = shapes.within(view.box).filter(shape => shape !== chosen && sides[shape] * view.scale > 22)
@@ -127,9 +134,9 @@ function drawNames(pen, layer, view, taken) {
     const x = view.screenX(anchors[2 * shape])
     const y = view.screenY(anchors[2 * shape + 1])
     if (width > 1.25 * sides[shape] * view.scale || !claim(taken, view, x, y, width, gap)) continue
-    const isDark = layer.styles?.[styleNumber(layer, shape)].dark
-    pen.strokeStyle = isDark ? INK + "99" : "#ffffffb3"
-    pen.fillStyle = isDark ? "#fff" : INK
+    const dark = isDark(ground, ground.shapes === shapes ? shape : ground.shapes.at(...view.place(x, y)))
+    pen.strokeStyle = dark ? INK + "99" : "#ffffffd9"
+    pen.fillStyle = dark ? "#fff" : INK
     pen.strokeText(name, x, y)
     pen.fillText(name, x, y)
     written.push(name)

@@ -134,7 +134,7 @@ class CanvasMap {
     const { view, data } = this
     const pen = penOf(this.picture, view)
     const taken = [[0, view.height - 30, 190, view.height], [view.width - 44, 0, view.width, 100]]
-    const paint = layer => PAINTERS[layer.kind](pen, layer, view, taken)
+    const paint = layer => PAINTERS[layer.kind](pen, layer, view, taken, this.layers[0])
     this.picture.dataset.names = 0
     this.layers.filter(layer => layer.kind === "fills").forEach(paint)
     if (data.streets) {

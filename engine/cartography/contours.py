@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Flags, Floats
 from engine.cartography.classes import Classes, check_classes
-from engine.cartography.layers import coefficient_words
+from engine.cartography.layers import coefficient_format, coefficient_words
 from engine.cartography.legend import Key, Legend
 from engine.cartography.numbers import NumberFormat, even_breaks
 from engine.cartography.palettes import Rgba, is_dark, rgba
@@ -127,7 +127,7 @@ def surface(fit: Fit, *, q: float = 0.5, bandwidth: float | None = None) -> Surf
         return pchip_interpolate(y, pchip_interpolate(x, filled, fine_x, axis=1), fine_y, axis=0)
 
     inside = shapely.contains_xy(region, *np.meshgrid(fine_x, fine_y))
-    values = {term: refined(coefficient(fit.study, table, term)) for term in mappable_terms(fit.study)}
+    values = {term: refined(coefficient(fit, table, term)) for term in mappable_terms(fit.study)}
     is_supported = table["support"].to_numpy() >= _SUPPORT["good"].low
     tests = slope_tests(fit, grid[near], table, is_supported & shapely.contains_xy(region, grid[near]), bandwidth)
     tests = {term: replace(test, evidence=refined(test.evidence.round(9))) for term, test in tests.items()}
@@ -139,7 +139,8 @@ def contours(surface: Surface, term: str, *, count: int = 8, palette: str | None
     if term not in surface.values:
         raise InputError(f"The model has no term {term!r}. Choose one of {listing(surface.terms)}.")
     check_classes("equal", count, None, palette)
-    classes = _classes(surface, surface.values[term], count, palette)
+    style = coefficient_format(surface.study, term, unit, surface.parameters)
+    classes = _classes(surface, surface.values[term], style, count, palette)
     heights = _generator(surface, surface.values[term])
     support = _generator(surface, surface.support)
     bands = _bands(heights, support, classes, surface.region)
@@ -165,12 +166,12 @@ def _differences(surface: Surface, test: SlopeTest, tested: shapely.Geometry) ->
         clear = _filled(_generator(surface, np.abs(test.evidence)), test.limit, np.inf)
         parts, _ = single_parts([clear & tested & surface.region], shapely.GeometryType.POLYGON)
     slope = NumberFormat.suited(np.array([test.global_slope]))(test.global_slope)
-    differs = f"clearly differs from the global slope of {slope}"
+    differs = f"clearly differs from the global slope of {slope}, allowing for the many tests."
     if not len(parts):
-        return None, f"No place {differs}, so the pattern may be chance."
+        return None, f"No single place {differs}"
     share = shapely.area(parts).sum() / surface.region.area
     extent = f"{share:.0%}" if share >= 0.01 else "Under 1%"
-    return shapely.multipolygons(parts), f"{extent} of the region {differs}, allowing for the many tests."
+    return shapely.multipolygons(parts), f"{extent} of the region {differs}"
 
 
 def _dotted(differing: shapely.Geometry | None, bands: list[Band]) -> dict[str, shapely.Geometry]:
@@ -225,11 +226,11 @@ def _region(study: Study) -> shapely.Geometry:
     return region
 
 
-def _classes(surface: Surface, values: Floats, count: int, palette: str | None) -> Classes:
+def _classes(surface: Surface, values: Floats, style: NumberFormat, count: int, palette: str | None) -> Classes:
     supported = surface.inside & (surface.support >= _SUPPORT["weak"].low)
     known = next(values[mask] for mask in (supported, surface.inside, np.isfinite(values)) if mask.any())
     low, high = np.quantile(known, [0.01, 0.99]).tolist()
-    style = NumberFormat.suited(known)
+    style = style.suited_to(known)
     if high - low <= 1e-8 * max(abs(low), abs(high)):
         flat = Classes.between([], style, palette or "purple", None)
         return Classes((), flat.colours, (), (f"{style(low)} everywhere",))

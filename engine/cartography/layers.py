@@ -19,6 +19,8 @@ from engine.cartography.wording import (
     mid_sentence,
     outcome_unit,
     outcome_words,
+    rate_base,
+    style_for,
 )
 from engine.errors import InputError, listing
 from engine.results.levels import coefficient, mappable_terms
@@ -121,16 +123,31 @@ def coefficient_words(
     if scale is None and study.log_outcome:
         scale = _SCALES["log"]
     outcome = outcome_words(study) if study.event is None else event_words(study)
+    if term not in study.terms:
+        level = f"Typical {outcome}" if study.event is None else f"Chance of {outcome}"
+        if _is_rate(study, parameters):
+            level = f"Rate of {outcome} per {rate_base(study):,} of exposure"
+        return "Level at typical covariates", f"{level} for a unit with every covariate at the sample's mean"
     unit = outcome_unit(study, unit)
     if scale:
         outcome = scale.format(outcome)
     elif unit:
         outcome += f" ({unit})"
-    if term not in study.terms:
-        return "Level at typical covariates", f"Level of {outcome} with every covariate at the sample's mean"
     if term == "Intercept":
         return "Intercept", f"Level of {outcome} with every covariate at zero"
     return f"Slope of {term}", f"Change in {outcome} for each unit of {term}"
+
+
+def coefficient_format(study: Study, term: str, unit: str, parameters: Mapping[str, Any]) -> NumberFormat:
+    """The level at typical covariates is written as the outcome is, and a coefficient as a bare number."""
+    if term in study.terms:
+        return NumberFormat()
+    indicator = "rate" if _is_rate(study, parameters) else "mean"
+    return style_for(study, indicator, unit, is_proportion=parameters.get("family") == "binomial")
+
+
+def _is_rate(study: Study, parameters: Mapping[str, Any]) -> bool:
+    return parameters.get("family") == "poisson" and study.sample.exposure is not None
 
 
 def plain_layer(study: Study, values: ArrayLike, title: str, caption: str = "") -> Layer:
@@ -174,10 +191,10 @@ def layer(
         return replace(plain_layer(study, table["theta"], "Area coefficient (θ)", caption), centre=0.5)
     if fit.area_coefficients is not None and measure.startswith(_COEFFICIENT):
         term = measure.removeprefix(_COEFFICIENT)
-        values = coefficient(study, fit.area_coefficients.iloc[:, 1:], term)
-        return replace(
-            plain_layer(study, values, *coefficient_words(study, term, unit, fit.parameters)), palette="purple"
-        )
+        values = coefficient(fit, fit.area_coefficients.iloc[:, 1:], term)
+        shown = plain_layer(study, values, *coefficient_words(study, term, unit, fit.parameters))
+        style = coefficient_format(study, term, unit, fit.parameters).suited_to(shown.values)
+        return replace(shown, format=style, palette="purple")
     style = figure_format(fit, indicator, unit)
     name = figure_name(fit, indicator)
     caption = figure_caption(fit, indicator, unit)

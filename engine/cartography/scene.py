@@ -63,10 +63,8 @@ class Scene:
         self._layers.append({"kind": kind, "file": file, **settings})
 
     def paint(self, painting: Painting) -> Self:
-        coloured = styles(painting.fills, painting.textures)
-        self._add("fills", self._areas, seamless=True, **coloured)
-        self._add("lines", self._areas, colour="#6e7882aa", width=0.7, borders=True)
-        self._naming |= coloured
+        self._add("fills", self._areas, seamless=True, **styles(painting.fills, painting.textures))
+        self._add("lines", self._areas, colour="#46525ca0", onDark="#c8d2dc80", width=0.7, borders=True)
         return self
 
     def contours(self, drawn: Contours, version: Hashable) -> Self:
@@ -104,6 +102,7 @@ class Scene:
         if coords is not None:
             shown = coords[:: math.ceil(len(coords) / _MOST_POINTS)]
             self._add("dots", self._file("sample", None, lambda: self._grid.points(shown)))
+            self._naming["gap"] = 36
         return self
 
     def outline(self, area: int | None) -> Self:

@@ -157,19 +157,21 @@ def _geometry_array(geometries: Sequence[Any] | Geometries) -> Geometries:
 def label_places(geometries: Geometries) -> tuple[Floats, Floats]:
     """Return where each shape's name goes, and the side of a square as large as its largest part, or 0 with no part.
 
-    The place is that part's centroid or, where the centroid lies outside it, a point within.
+    The place is that part's centroid or, where that lies outside it or near its edge, the point furthest within.
     """
     parts, owner = single_parts(geometries, shapely.GeometryType.POLYGON)
     order = np.argsort(-shapely.area(parts), kind="stable")
     owner, first = np.unique(owner[order], return_index=True)
     largest = parts[order[first]]
     points = shapely.centroid(largest)
-    outside = ~shapely.contains_xy(largest, *shapely.get_coordinates(points).T)
-    points[outside] = shapely.point_on_surface(largest[outside])
+    side = np.sqrt(shapely.area(largest))
+    is_near_edge = shapely.distance(points, shapely.boundary(largest)) < side / 4
+    is_moved = (side > 0) & (is_near_edge | ~shapely.contains_xy(largest, *shapely.get_coordinates(points).T))
+    points[is_moved] = shapely.get_point(shapely.maximum_inscribed_circle(largest[is_moved], side[is_moved] / 20), 0)
     places = np.full((len(geometries), 2), np.nan)
     sides = np.zeros(len(geometries))
     places[owner] = shapely.get_coordinates(points)
-    sides[owner] = np.sqrt(shapely.area(largest))
+    sides[owner] = side
     return places, sides
 
 

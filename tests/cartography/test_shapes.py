@@ -4,7 +4,7 @@ import pyproj
 import pytest
 import shapely
 
-from engine.cartography.shapes import shapes, simplified
+from engine.cartography.shapes import label_places, shapes, simplified
 from tests.cartography.chosen_figures import squares, study_of_areas
 
 
@@ -87,3 +87,10 @@ def test_spare_polygons_lie_under_the_areas_and_take_none_of_their_ground(step):
     assert shapely.area(drawn.geometries[:4]) == pytest.approx([1e6, 1e6, 1e6, 2e6])
     assert drawn.geometries[3].bounds == (3000, 0, 5000, 1000) and drawn.geometries[4] is None
     assert drawn.painting_order.tolist() == [3, 4, 5, 0, 1, 2]
+
+
+def test_a_name_goes_where_its_area_is_widest():
+    dumbbell = shapely.box(0, 0, 4, 4) | shapely.box(4, 1.8, 6, 2.2) | shapely.box(6, 0.2, 9.6, 3.8)
+    places, sides = label_places(np.array([dumbbell | shapely.box(20, 0, 21, 1), None, shapely.box(0, 0, 8, 2)]))
+    np.testing.assert_allclose(places, [[2, 2], [np.nan, np.nan], [4, 1]], atol=0.3)
+    assert sides == pytest.approx([dumbbell.area**0.5, 0, 4])

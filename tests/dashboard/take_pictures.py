@@ -1,12 +1,15 @@
-"""Remake the picture that stands in for the start page.
+"""Remake the picture that stands in for the start page and, given King County's files, those of the walk-through.
 
-python -m tests.dashboard.take_pictures
+python -m tests.dashboard.take_pictures [--king-county FOLDER]
 """
 
+import argparse
+import io
 import tempfile
 from pathlib import Path
 
-from playwright.sync_api import sync_playwright
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
 
 from engine.home import dashboard_folder
 from tests.dashboard.browser_driver import Tab, find_browser, serving
@@ -34,7 +37,40 @@ def opening(tab):
     (ASSETS / "opening.html").write_text("\n".join([*words, picture, ""]), encoding="utf-8")
 
 
+def take(tab, name, part=None):
+    """Save the window, or one part of the page, once nothing on it is loading or about to go."""
+    passing = '[class*="st-key-job_"], [data-testid="stToast"], .aw-map:not([data-state="drawn"])'
+    expect(tab.settle().page.locator(passing)).to_have_count(0)
+    tab.page.evaluate("document.activeElement.blur(); document.querySelector('[data-testid=stMain]').scrollTo(0, 0)")
+    tab.page.mouse.move(700, 2)
+    tab.page.wait_for_timeout(800)
+    picture = Image.open(io.BytesIO((part or tab.page).screenshot())).convert("RGB")
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2, dither=Image.Dither.NONE).save(
+        ASSETS / "pictures" / f"{name}.png"
+    )
+
+
+def walkthrough(tab, folder):
+    tab.open("Data").warmed_up()
+    for role, name in (("sample", "sample.csv"), ("population", "units.csv"), ("areas", "areas.zip")):
+        tab.upload(role, folder / name)
+    tab.choose_several("Covariates", "sqft_living", "grade")
+    tab.type("Name in titles", "sale price").type("Unit of measure", "$")
+    take(tab.press("Use these data").see("70 of 70"), "data")
+    tab.page.set_viewport_size({"width": 1366, "height": 1800})
+    take(tab.press("Suggest covariates").see("Use these covariates"), "suggest", tab.page.locator(".st-key-suggestion"))
+    tab.page.set_viewport_size({"width": 1366, "height": 768})
+    tab.page.wait_for_timeout(2000)  # the page runs again at its new size
+    take(tab.go("Diagnose").see("Verdict"), "diagnose")
+    tab.press("Fit the advised model").see("Areas estimated")
+    take(tab.go("Maps").choose("Find an area", "98052"), "maps")
+    take(tab.fit("GWEBLUP").go("Surfaces"), "surfaces")
+
+
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--king-county", type=Path, metavar="FOLDER")
+    folder = parser.parse_args().king_county
     with (
         tempfile.TemporaryDirectory() as name,
         serving(Path(name), "--no-autosave") as server,
@@ -42,6 +78,8 @@ def main():
     ):
         browser = run.chromium.launch(executable_path=find_browser())
         opening(Tab(browser, server.address))
+        if folder is not None:
+            walkthrough(Tab(browser, server.address), folder)
 
 
 if __name__ == "__main__":

@@ -81,7 +81,7 @@ def test_a_strong_wave_is_found_where_it_is(model):
 
 def test_a_map_with_no_difference_says_so():
     drawn = contours(surface(fitted(simulated(1), "gweblup")), "x")
-    assert not drawn.differing and drawn.finding.startswith("No place clearly differs")
+    assert not drawn.differing and drawn.finding.startswith("No single place clearly differs")
 
 
 @pytest.mark.parametrize(("kernel", "share"), [("gaussian", 4), ("bisquare", 5 / 9)])
@@ -113,3 +113,15 @@ def test_the_typical_level_is_the_intercept_of_centred_covariates(model):
     by_area = layer(fit, measure="coefficient:typical-level").values
     np.testing.assert_allclose(by_area, centred.area_coefficients["Intercept"], atol=0.01)
     assert set(contour_layers(fit)["contour_bands"]["term"]) == {"Intercept", "x"}
+
+
+def test_the_typical_level_is_on_the_outcomes_own_scale():
+    study = simulated(3, level=1, n=200)
+    logs = surface(fitted(study, "gweblup", 0.8)).values["typical-level"]
+    amounts = replace(study, sample=replace(study.sample, y=np.exp(study.sample.y)))
+    fit = engine.fit(amounts, "gweblup", bandwidth=0.8, transform="log")
+    np.testing.assert_allclose(surface(fit).values["typical-level"], np.exp(logs), rtol=0.01)
+
+    answers = replace(study, event="1", sample=replace(study.sample, y=(study.sample.y > 11).astype(float)))
+    shown = layer(engine.fit(answers, "gp"), measure="coefficient:typical-level")
+    assert shown.format.percent and 0 < shown.values.min() < answers.sample.y.mean() < shown.values.max() < 1

@@ -57,8 +57,7 @@ def show(fit: Fit, view: View, height: int) -> None:
             _card(fit, view, row)
             height -= _CARD_HEIGHT
         if row is not None and not fit.study.is_area_level and fit.study.event is None:
-            _distribution(fit, row)
-            height -= _DISTRIBUTION_HEIGHT
+            height -= _distribution(fit, row)
     height = max(height, 240)
     if tab == "Table":
         _table(fit, view, height)
@@ -111,13 +110,15 @@ def _card(fit: Fit, view: View, row: int) -> None:
     st.markdown(f"{badge}{why} :small[{'; '.join([f'CV {cv}', *marks])}]")
 
 
-def _distribution(fit: Fit, row: int) -> None:
+def _distribution(fit: Fit, row: int) -> int:
+    """Draw the area's distribution and sample, if it has either, and return the pixels of height that this takes."""
     quantiles = None if fit.distribution is None else fit.distribution.iloc[row]
     if quantiles is not None and pd.isna(quantiles["q50"]):
         quantiles = None
     sampled = fit.study.sample.y[fit.study.sample.area == row]
-    if quantiles is not None or len(sampled):
-        charts.show(charts.distribution(quantiles, sampled, None), 50, "Distribution in the chosen area")
+    if quantiles is None and not len(sampled):
+        return 0
+    charts.show(charts.distribution(quantiles, sampled, None), 50, "Distribution in the chosen area")
     among = " among persons" if "persons" in fit.estimates else ""
     sentences = [f"Distribution of {outcome_words(fit.study)}{among}."]
     if quantiles is not None:
@@ -127,6 +128,7 @@ def _distribution(fit: Fit, row: int) -> None:
     if len(sampled):
         sentences.append("Dots: sample.")
     st.caption(text.plain(" ".join(sentences)))
+    return _DISTRIBUTION_HEIGHT
 
 
 def _ranking(fit: Fit, view: View, labels: list[str], chosen: str | None, height: int) -> None:

@@ -130,8 +130,9 @@ class _RoleForm(RoleControls):
         wanted = self.chosen.get("covariates", self.guess.get("covariates") or [])
         covariates = [name for name in wanted if name in candidates]
         hint = "Known for the sample and the population alike, and related to the outcome. Text columns are categories."
+        label = "Covariates (the typed formula is used instead)" if self.chosen.get("formula") else "Covariates"
         right.multiselect(
-            "Covariates", candidates, help=hint, select_all=False, wrap=True, **self._bind("covariates", covariates)
+            label, candidates, help=hint, select_all=False, wrap=True, **self._bind("covariates", covariates)
         )
 
     def kind_of_outcome(self) -> None:

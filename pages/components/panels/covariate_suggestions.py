@@ -67,7 +67,7 @@ def _start(work: Workspace, key: Hashable, inputs: Callable[[], dict[str, Any]],
 def _show_suggestion(work: Workspace, suggestion: Suggestion, roles: dict[str, Any], categories: list[str]) -> None:
     table = suggestion.table
     is_scored = table["bic_change"].notna()
-    with st.container(border=True):
+    with st.container(key="suggestion", border=True):
         st.code(suggestion.formula, language=None, wrap_lines=True)
         if is_scored.any():
             scored = table[is_scored].assign(

@@ -9,6 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from engine.cartography.painting import CLUSTER_COLOURS, paint_groups
+from engine.cartography.wording import style_for
 from engine.diagnostics.wording import figure_text
 from engine.errors import counted
 from engine.models.options import OPTIONS
@@ -220,7 +221,7 @@ def _covariates(checks: Checks, study: Study) -> None:
         hints = {"outside": "The share of the population beyond the sample's range.", "p": "Of the gap within areas."}
         worded = {name: balance[name].map(formatting.number) for name in ("sample_mean", "frame_mean")}
         shown = balance.assign(**worded, p=balance["p"].map(formatting.p_value))
-        tables.show(shown, headings, shares=("outside",), hints=hints, height=chart_height())
+        tables.show(shown, headings, shares=("outside",), worded=(*worded, "p"), hints=hints, height=chart_height())
 
 
 def _models(checks: Checks, study: Study) -> None:
@@ -232,10 +233,14 @@ def _models(checks: Checks, study: Study) -> None:
         "score": "Error of means",
         "unit_rmse": "In sampled areas",
         "area_rmse": "In unsampled areas",
-        "note": "Note",
     }
     named = checks.comparison.assign(model=checks.comparison["model"].map(formatting.model_label))
-    tables.show(named, headings, one_scale=("score", "unit_rmse", "area_rmse"), height=chart_height())
+    styles = tables.error_styles(style_for(study, "mean"), named, ["score", "unit_rmse", "area_rmse"])
+    left, right = st.columns([0.64, 0.36], gap="medium")
+    with left:
+        tables.show(named, headings, styles=styles, height=chart_height())
+    with right.container(height=chart_height(), border=False, gap="xsmall"):
+        tables.notes_on_models(checks.comparison)
 
 
 PANELS: dict[str, Callable[[Checks, Study], None]] = {

@@ -10,7 +10,7 @@ import streamlit as st
 
 from engine.cartography.painting import paint_groups
 from engine.indicators.names import MULTIPLES_OF_MEAN
-from engine.messages import Message, sentences
+from engine.messages import Message
 from engine.models.registry import MODELS
 from pages.components.state import actions
 from pages.components.state.workspace import Workspace
@@ -34,9 +34,10 @@ _ABOUT_THE_METHOD = frozenset(
         "islands",
         "variance_shrunk",
         "variance_smoothed",
+        "parameters_at_bounds",
     }
 )
-"""The codes of warnings that say how the model coped, and ask nothing of the user. Any other code is shown."""
+"""The codes of messages that say how the model coped, and ask nothing of the user. Any other code is shown."""
 _USUAL_MODEL = "eblup"
 _COLOURS = {"concerned": charts.CHOSEN, "other areas": "#d5dbe0"}
 
@@ -91,8 +92,9 @@ def show(work: Workspace, name: str, fit: Fit) -> None:
     shown = bearing_on_publishing(fit)
     for place, message in enumerate(shown):
         _warning(work, fit, message, f"warning_{work.fits_version}_{name}_{place}")
-    text.notes(sentences(fit.messages, "note"))
-    folded = [one.text for one in fit.messages if one.severity == "warning" and one not in shown]
+    others = [one for one in fit.messages if one.severity != "shortcut" and one not in shown]
+    text.notes(one.text for one in others if one.code not in (*_ABOUT_THE_METHOD, "what_varies"))
+    folded = [one.text for one in others if one.code in _ABOUT_THE_METHOD]
     if folded:
         with st.expander(f"How the model coped ({len(folded)})"):
             st.markdown(text.bullets(map(text.with_control_labels, folded)))

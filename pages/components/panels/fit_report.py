@@ -29,6 +29,8 @@ from pages.components.widgets import (
 from pages.components.widgets.map_view import FLAG_LABELS
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from engine.results.fit import Fit
 
 
@@ -101,6 +103,9 @@ def _residuals(fit: Fit, height: int) -> None:
     from scipy.special import ndtri  # slow to import, and only this tab needs it
 
     assert fit.units is not None
+    if fit.study.event is not None or "link" in fit.parameters:
+        _binned_residuals(fit.units, height)
+        return
     units = fit.units.sort_values("residual")
     left, right = st.columns(2, gap="medium")
     with left:
@@ -115,6 +120,16 @@ def _residuals(fit: Fit, height: int) -> None:
         charts.show(charts.normal_plot(expected, units["residual"], units["area"]), height, "Normal plot of residuals")
 
 
+def _binned_residuals(units: pd.DataFrame, height: int) -> None:
+    """The residuals of a yes or no, or of small counts, lie on a few lines. Means of groups show a misfit."""
+    groups = units["fitted"].rank(method="first") * min(round(len(units) ** 0.5), 40) // (len(units) + 1)
+    means = units.groupby(groups)[["fitted", "residual"]].mean()
+    note = f"{counted(len(units), 'unit')} in {counted(len(means), 'group')}. A curve suggests another term."
+    text.heading("Mean residuals against fitted values", note)
+    chart = charts.scatter(means["fitted"], means["residual"], ("Fitted", "Mean residual"), line=(0, 0))
+    charts.show(chart, height, "Mean residuals against fitted values")
+
+
 def _model(fit: Fit) -> None:
     left, right = st.columns(2, gap="large")
     with left:
@@ -126,7 +141,9 @@ def _model(fit: Fit) -> None:
                 estimate=fit.coefficients["estimate"].map(formatting.number),
                 se=fit.coefficients["se"].map(formatting.number),
             )
-            tables.show(shown, {"term": "Term", "estimate": "Estimate", "se": "Standard error"})
+            tables.show(
+                shown, {"term": "Term", "estimate": "Estimate", "se": "Standard error"}, worded=("estimate", "se")
+            )
         if fit.parameters:
             text.heading("Found by the fit")
             text.facts({parameter_meaning(name): _as_text(value) for name, value in fit.parameters.items()})

@@ -51,7 +51,8 @@ def events(checks: Checks, study: Study) -> None:
         text.heading("Events in each area", "Where there are few, the figure leans on the model.")
         areas = checks.tables["events"].sort_values("events", kind="stable")
         headings = {"area": "Area", "n": "Sampled", "events": "Events", "direct": f"Survey {figure}"}
-        tables.show(areas.assign(area=area_names(study, areas["area"])), headings, height=chart_height())
+        shares = () if study.event is None else ("direct",)
+        tables.show(areas.assign(area=area_names(study, areas["area"])), headings, shares=shares, height=chart_height())
     with figures:
         text.heading("In all")
         rows = {

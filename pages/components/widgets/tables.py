@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -28,15 +28,15 @@ def show(
     *,
     shares: Collection[str] = (),
     styles: Mapping[str, NumberFormat] | None = None,
-    one_scale: Sequence[str] = (),
+    worded: Collection[str] = (),
     hints: Mapping[str, str] | None = None,
     height: int = 420,
     **keywords: Any,
 ) -> Any:
     """The columns in ``headings`` that the table has.
 
-    ``shares`` are fractions, shown in per cent. ``styles`` give columns a figure's multiplier and unit. The columns
-    of ``one_scale`` get the decimals of the first of them.
+    ``shares`` are fractions, shown in per cent. ``styles`` give columns a figure's multiplier and unit. Those in
+    ``worded`` are numbers, already written as text.
     """
     shown = table[[name for name in headings if name in table]].copy()
     config: dict[str, Any] = {}
@@ -52,15 +52,15 @@ def show(
             heading = label if style.percent else style.titled(label)
             config[name] = st.column_config.NumberColumn(heading, help=hint, format=_float_format(style))
         elif pd.api.types.is_float_dtype(shown[name]):
-            values = table[one_scale[0] if name in one_scale else name]
-            style = NumberFormat.suited(values.to_numpy(float))
+            style = NumberFormat.suited(table[name].to_numpy(float))
             config[name] = st.column_config.NumberColumn(label, help=hint, format=_float_format(style))
         elif pd.api.types.is_integer_dtype(shown[name]):
             config[name] = st.column_config.NumberColumn(label, help=hint, format="%,d")
         else:
             longest = max((len(str(value)) for value in shown[name]), default=0)
             width = min(20 + 6 * longest, 340) if longest > 20 else None  # the table measures only its first rows
-            config[name] = st.column_config.Column(label, help=hint, width=width)
+            alignment: Literal["right"] | None = "right" if name in worded else None
+            config[name] = st.column_config.Column(label, help=hint, width=width, alignment=alignment)
     height = min(height, _ROW_HEIGHT * len(shown) + 36)
     return st.dataframe(
         shown, hide_index=True, column_config=config, height=height, row_height=_ROW_HEIGHT, placeholder="–", **keywords
@@ -159,6 +159,11 @@ def comparison(table: pd.DataFrame, study: Study | None) -> None:
     styles = error_styles(style, table, ["score", "unit_rmse", "area_rmse"])
     labelled = table.assign(model=table["model"].map(formatting.model_label))
     show(labelled, headings, styles=styles, hints=hints, width=960)
+    notes_on_models(table)
+
+
+def notes_on_models(table: pd.DataFrame) -> None:
+    """Give each note of a comparison once, in full, after the models that it concerns."""
     with_notes = table[table["note"].fillna("") != ""]
     for note, rows in with_notes.groupby("note", sort=False):
         models = "All models" if len(rows) == len(table) else ", ".join(rows["model"].map(formatting.model_label))

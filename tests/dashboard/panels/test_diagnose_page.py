@@ -56,6 +56,8 @@ def test_a_yes_or_no_has_its_events_in_place_of_normal_plots(app):
     checks = app.go("Diagnose").work.checks.value
     assert not {"Residuals", "Scale"} & set(panels_for(checks, app.work.study))
     assert "Are the fitted proportions right?" in app.view(checks="Events").run().text and not app.errors
+    app.work.keep(engine.fit(app.work.study, "eblup"))
+    assert "Mean residuals" in app.view(report="Residuals").go("Fit").text and "Normal plot" not in app.text
 
 
 def test_informative_weights_are_shown_with_their_remedy(app):
