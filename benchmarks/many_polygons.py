@@ -25,7 +25,8 @@ from benchmarks.national import Country
 from engine.cartography.shapes import shapes
 from engine.data.study import Study
 from engine.exporting.formats import FORMATS
-from tests.dashboard.browser_driver import Tab, find_browser, serving
+from pages.components.widgets.area_search import MOST_LISTED
+from tests.dashboard.browser_driver import Tab, find_browser, serving, until
 
 
 def country(areas: int, vertices: int) -> Study:
@@ -45,6 +46,15 @@ def timed(label: str, action: Callable[[], Any]) -> None:
     print(f"{label:<36}{time.perf_counter() - start:>7.2f} s", flush=True)
 
 
+def redrawn(tab: Any, action: Callable[[str, str], Any], label: str, value: str) -> None:
+    """Set a control, and wait until the map has drawn its next version."""
+    version = partial(tab.map().evaluate, "root => root.parentElement.map.latest")
+    before = version()
+    action(label, value)
+    until(lambda: version() != before, "a new map")
+    tab.map_ready()
+
+
 def exports(fit: engine.Fit, folder: Path) -> None:
     for suffix, kind in FORMATS.items():
         path = folder / f"country{suffix}"
@@ -61,9 +71,10 @@ def dashboard(fit: engine.Fit, folder: Path) -> None:
         timed("Maps page", lambda: tab.go("Maps").map_ready())
         timed("Click an area, to its figures", tab.click_area)
         timed("Click another", lambda: tab.click_area(0.4, 0.3))
-        timed("Search for an area", lambda: tab.type("Find an area", fit.study.areas[-1]).map_ready())
-        timed("Another measure", lambda: tab.choose("Map of", "Error (RMSE)").see("RMSE of").map_ready())
-        timed("Other colours", lambda: tab.press("Style").choose("Colours", "Viridis").map_ready())
+        timed("Search for an area", partial(redrawn, tab, tab.type, "Find an area", fit.study.areas[-1]))
+        timed("Another measure", partial(redrawn, tab, tab.choose, "Map of", "Error (RMSE)"))
+        tab.press("Style")
+        timed("Other colours", partial(redrawn, tab, tab.choose, "Colours", "Viridis"))
         tab.page.keyboard.press("Escape")
         timed("Table of all areas", lambda: tab.switch("Table"))
         for page in ("Fit", "Compare", "Present", "Export"):
@@ -77,6 +88,8 @@ def main() -> None:
     parser.add_argument("--vertices", type=int, default=4, help="of each polygon")
     parser.add_argument("--only", choices=("dashboard", "exports"))
     given = parser.parse_args()
+    if given.areas <= MOST_LISTED:
+        parser.error(f"--areas must be over {MOST_LISTED:,}.")
     study = country(given.areas, given.vertices)
     fit = engine.fit(study, "eblup")
     timed("Prepare the shapes", lambda: shapes(study))

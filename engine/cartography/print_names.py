@@ -16,6 +16,7 @@ from engine.cartography.shapes import Shapes, label_places
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.text import Text
+    from matplotlib.transforms import BboxBase
 
     from engine.arrays import Flags
 
@@ -33,9 +34,9 @@ def name_areas(
     """
     points_a_pixel = 72 / axes.figure.dpi
     per_point = np.ptp(axes.get_xlim()) / (axes.bbox.width * points_a_pixel)
-    page = shapely.box(*axes.bbox.extents * points_a_pixel)
+    page = _in_points(axes.bbox, points_a_pixel)
     taken = [_room(text, points_a_pixel) for text in axes.texts]
-    taken += [shapely.box(*line.get_window_extent().extents * points_a_pixel) for line in axes.lines]
+    taken += [_in_points(line.get_window_extent(), points_a_pixel) for line in axes.lines]
     places, sides = label_places(drawn.geometries[: drawn.area_count])
     sides /= per_point
     for row in np.argsort(-sides, kind="stable")[: (sides >= _LEAST_SIDE).sum()].tolist():
@@ -49,7 +50,8 @@ def name_areas(
             continue
         taken.append(room)
         ink, halo = ("white", "#1c273099") if dark is not None and dark[row] else (INK, "#ffffffb3")
-        text = axes.text(*places[row], name, fontproperties=font(size), color=ink, parse_math=False, zorder=5)
+        east, north = places[row]
+        text = axes.text(east, north, name, fontproperties=font(size), color=ink, parse_math=False, zorder=5)
         text.set(ha="center", va="center", path_effects=[withStroke(linewidth=1.4, foreground=halo)])
 
 
@@ -57,4 +59,8 @@ def _room(text: Text, points_a_pixel: float) -> shapely.Polygon:
     """Return the box of a text that is already set. That of a tag takes in its pointer."""
     if isinstance(text, Annotation):
         text.set_annotation_clip(False)
-    return shapely.box(*text.get_window_extent().extents * points_a_pixel)
+    return _in_points(text.get_window_extent(), points_a_pixel)
+
+
+def _in_points(box: BboxBase, points_a_pixel: float) -> shapely.Polygon:
+    return shapely.box(*np.multiply(box.extents, points_a_pixel))

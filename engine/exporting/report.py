@@ -148,7 +148,7 @@ def _rows(fit: Fit, indicator: str, view: View) -> list[dict[str, Any]]:
     places = _bar_positions(lower, values, upper)
     reasons = flag_reasons(fit, indicator)
     sizes = _size_columns(fit, indicator)
-    has_bar = np.isfinite(places).all(axis=1).tolist()
+    has_bar = np.ravel(np.isfinite(places).all(axis=1)).tolist()
     rows = []
     for row, record in enumerate(table.to_dict("records")):
         known = math.isfinite(values[row])

@@ -141,8 +141,10 @@ def _maps_on_one_legend(fits: list[Fit], labels: list[str], indicator: str, meas
         with cells[place], st.container(gap="xsmall"):
             typical = formatting.percent(fit.estimates[f"{indicator}_cv"].median())
             st.markdown(f"**{text.plain(label)}** :gray[· typical CV {typical}]")
-            chart = Map(fit.study, f"small{place}", small=True).paint(painting)
-            chart.tooltips(painting.texts, map_view.tooltip_details(fit, view)).show(height, f"Map of {label}")
+            with st.spinner("Loading the map"):
+                chart = Map(fit.study, f"small{place}", small=True).paint(painting)
+                chart.tooltips(painting.texts, map_view.tooltip_details(fit, view))
+            chart.show(height, f"Map of {label}")
 
 
 def difference_of_two(work: Workspace) -> None:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import streamlit as st
 
 from pages.components import shell
 from engine.project.project import Project, open_project, project_bytes
 from pages.components.panels.recent_work import how_it_is_kept
+from pages.components.state.actions import ready_to_draw
 from pages.components.state.keeper import keeper
 from pages.components.state.saving import as_project, restore
 from pages.components.state.workspace import Workspace
@@ -23,6 +26,12 @@ def save_button(work: Workspace) -> None:
     st.caption(text.plain(how_it_is_kept(work)))
 
 
+def _opened(source: Any) -> Project:
+    project = open_project(source)
+    ready_to_draw(project.study)
+    return project
+
+
 def open_form(work: Workspace) -> None:
     hint = "A .areawise file, saved on the Export page or by the command line."
     source = uploads.ask(work, "project", "Project file", hint, by_path=uploads.wants_paths())
@@ -36,7 +45,7 @@ def open_form(work: Workspace) -> None:
                 restore(work, project, name)
                 return f"{name} is open."
 
-            work.start("project", "Opening the project", lambda **_: open_project(source), deliver)
+            work.start("project", "Opening the project", lambda **_: _opened(source), deliver)
             st.rerun()
         st.space("stretch")
         uploads.paths_switch()

@@ -23,7 +23,7 @@ def load(label: str, read: Callable[[], Study], title: str, credit: str = "", su
     def deliver(work: Workspace, study: Study) -> None:
         work.use(study, title, credit, survey)
 
-    workspace().start("load", label, lambda **_: _ready_to_draw(read()), deliver)
+    workspace().start("load", label, lambda **_: ready_to_draw(read()), deliver)
 
 
 def load_example(name: str) -> None:
@@ -31,7 +31,7 @@ def load_example(name: str) -> None:
     load("Loading the example", example.load, example.title, example.credit)
 
 
-def _ready_to_draw(study: Study) -> Study:
+def ready_to_draw(study: Study) -> Study:
     """Simplifying detailed polygons takes a while, so it is part of the job and not of the first page."""
     if study.polygons is not None:
         shapes(study)
@@ -81,7 +81,7 @@ def fit_other_boundaries(rezone: Callable[[], Study], model: str, options: dict[
     started_from = workspace().study
 
     def run(**job: Any) -> Fit:
-        return engine.fit(_ready_to_draw(rezone()), model, **options, **job)
+        return engine.fit(ready_to_draw(rezone()), model, **options, **job)
 
     def deliver(work: Workspace, result: Fit) -> str:
         if work.study is started_from:

@@ -17,6 +17,7 @@ from pages.components.widgets.sampling_options import SAMPLING_OPTIONS
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 _SHORTCODE = re.compile(r":(?=[\w/+-]+[:\[]|//)|@|(?<=www)\.")
+_LONG_FIGURE = 12
 _JOINER = "\u2060"
 _SETTING = re.compile(r"(\w+) \(--[\w-]+\)")
 _OPTIONS = (*READ_OPTIONS, *DESIGN_OPTIONS, *AREA_LEVEL_OPTIONS, *OPTIONS.values(), *SAMPLING_OPTIONS)
@@ -95,7 +96,8 @@ def heading(title: str, note: str = "", kind: str = "") -> None:
 def cards(contents: Iterable[tuple[str, str, str]]) -> None:
     """A row of cards, each with a label, a figure and a note."""
     cells = "".join(
-        f"<div><span>{escape(label)}</span><b>{escape(value)}</b><small>{escape(note)}</small></div>"
+        f"<div><span>{escape(label)}</span><b{' data-long' * (len(value) > _LONG_FIGURE)}>{escape(value)}</b>"
+        f"<small>{escape(note)}</small></div>"
         for label, value, note in contents
     )
     st.html(f'<div class="aw-figures">{cells}</div>')
