@@ -43,6 +43,7 @@ function file(address) {
 function penOf(canvas, { width, height }) {
   const ratio = window.devicePixelRatio
   Object.assign(canvas, { width: Math.round(width * ratio), height: Math.round(height * ratio) })
+  Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` }) // a stretch of half a pixel blurs it
   // This setting keeps the drawing off an emulated graphics card, which is slower than none.
   const pen = canvas.getContext("2d", { willReadFrequently: true })
   pen.scale(canvas.width / width, canvas.height / height)

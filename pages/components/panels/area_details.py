@@ -104,7 +104,7 @@ def _card(fit: Fit, view: View, row: int) -> None:
     flag = area[f"{name}_flag"]
     cv = formatting.percent(area[f"{name}_cv"])
     reason = flag_reasons(fit, name)[row]
-    marks = [words for mark, words in MARKS.items() if area.get(mark)]
+    marks = [words for mark, words in MARKS.items() if area.get(mark) and words not in reason]
     badge = f":{_FLAG_COLOURS[flag]}-badge[{FLAG_LABELS[flag]}]"
     why = f" :small[**{text.plain(reason)}** ·]" if reason else ""
     st.markdown(f"{badge}{why} :small[{'; '.join([f'CV {cv}', *marks])}]")

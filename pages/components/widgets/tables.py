@@ -59,6 +59,8 @@ def show(
         else:
             longest = max((len(str(value)) for value in shown[name]), default=0)
             width = min(20 + 6 * longest, 340) if longest > 20 else None  # the table measures only its first rows
+            if width is None and longest and (shown[name] == "").any():  # and would take empty cells for typical
+                width = max(20 + 7 * longest, 20 + 7 * len(label))
             alignment: Literal["right"] | None = "right" if name in worded else None
             config[name] = st.column_config.Column(label, help=hint, width=width, alignment=alignment)
     height = min(height, _ROW_HEIGHT * len(shown) + 36)
