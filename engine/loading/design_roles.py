@@ -91,7 +91,8 @@ def guess_errors(table: pd.DataFrame, numeric: Collection[str], area: str | None
         return roles
     name = next(iter(errors))
     roles[errors[name]] = name
-    # A capital N is the population's size.
-    sizes = [name for name in numeric if _SAMPLE_SIZE.fullmatch(column_key(name)) and not re.match("N(_?.)?$", name)]
+    # A sample size may be the same in every area. A capital N is the population's size.
+    numbers = [str(name) for name in table.select_dtypes("number") if table[name].notna().any()]
+    sizes = [name for name in numbers if _SAMPLE_SIZE.fullmatch(column_key(name)) and not re.match("N(_?.)?$", name)]
     roles["sample_size"] = next((name for name in sizes if (table[name].dropna() % 1 == 0).all()), None)
     return roles

@@ -116,6 +116,13 @@ def test_the_keyword_is_hinted_at_and_guessed():
     assert (apart["outcome"], apart["covariates"]) == ("direct", ["lights"])
 
 
+def test_a_sample_size_that_is_the_same_in_every_sampled_area_is_guessed():
+    table = estimates()
+    equal = table.assign(n=table["n"].clip(8, 8))
+    assert guess_roles(equal, None, None)["sample_size"] == "n"
+    assert guess_roles(table.assign(n=np.nan), None, None)["sample_size"] is None
+
+
 def test_the_summary_speaks_of_direct_estimates():
     study = engine.load_study(estimates(), formula="direct ~ lights", area="area", variance="var", count="N")
     for summary in (repr(study), study._repr_html_()):
