@@ -37,4 +37,6 @@ with st.container(), text.errors_shown():
 if findings := checks.verdict[2:]:
     text.heading("What the checks found", " ".join(findings), "verdict")
 text.cautions(checks.warnings)
-text.notes(checks.results.get("shortcuts", ()))
+if shortcuts := checks.results.get("shortcuts"):
+    with st.expander(f"Shortcuts taken for speed ({len(shortcuts)})"):
+        st.markdown(text.bullets(map(text.with_control_labels, shortcuts)))

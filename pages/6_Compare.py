@@ -29,7 +29,8 @@ if tab != "Cross-validation":
 method = "Each model is refitted with part of the sample held back, and scored on that part."
 if study.is_area_level:
     method = "Each model is scored on its own errors, and on how well it predicts each area from the others."
-text.heading("Which model predicts best?", f"{method} Lower is better.")
+settings = "The models have their default settings. Diagnose also tries other scales, so its errors can differ."
+text.heading("Which model predicts best?", f"{method} Lower is better. {'' if study.is_area_level else settings}")
 shell.show_failure(work, "compare")
 if work.comparison is not None:
     scored = work.comparison.study

@@ -53,11 +53,11 @@ def agreement(fit: Fit, height: int) -> None:
         charts.show(dots, height, f"Direct {figures} against model {figures}")
     with right:
         differ = test["p"] < _SIGNIFICANCE_LEVEL
-        text.heading("They differ by more than chance" if differ else "No sign that they disagree", _BROWN_HINT)
+        text.heading("They differ by more than chance" if differ else "They agree within their errors", _BROWN_HINT)
         text.facts(
             {
-                "Brown's test": f"χ² = {formatting.number(test['statistic'])} on {test['df']:,} df, "
-                + formatting.p_value(test["p"]),
+                "Brown's test": formatting.p_value(test["p"]),
+                "Its χ²": f"{formatting.number(test['statistic'])} on {test['df']:,} df",
                 "Slope (1 is ideal)": formatting.number(test["slope"]),
                 "Its standard error": formatting.number(test["slope_se"]),
                 "Test that the line is ideal": formatting.p_value(test["identity_p"]),

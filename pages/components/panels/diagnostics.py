@@ -169,7 +169,7 @@ def _residuals(checks: Checks, study: Study) -> None:
         outliers = checks.tables["outliers"]
         limit = checks.results["residuals"]["outlier_limit"]
         count = counted(checks.results["residuals"]["outliers"], "unit")
-        text.heading("Outliers", f"{count} beyond {limit:.1f} standard deviations from the model.")
+        text.heading("Outliers", f"{count} beyond {limit:.1f} robust standard deviations from the model.")
         if len(outliers):
             headings = {
                 "row": "Unit",
@@ -239,7 +239,7 @@ def _models(checks: Checks, study: Study) -> None:
     left, right = st.columns([0.64, 0.36], gap="medium")
     with left:
         tables.show(named, headings, styles=styles, height=chart_height())
-    with right.container(height=chart_height(), border=False, gap="xsmall"):
+    with right.container(height=tables.height_of(named, chart_height()), border=False, gap="xsmall"):
         tables.notes_on_models(checks.comparison)
 
 

@@ -10,6 +10,7 @@ import streamlit as st
 
 from engine.cartography.classes import classify
 from engine.cartography.layers import difference, measures
+from engine.cartography.legend import Key
 from engine.cartography.painting import paint
 from engine.cartography.view import View
 from engine.cartography.wording import figure_format, figure_name
@@ -117,6 +118,13 @@ def _one_table(fits: list[Fit], labels: list[str], indicator: str, measure: str)
     tables.show(table, headings, styles=styles, height=screen.height(340), width=200 * len(headings))
 
 
+def shared_keys(keys: list[Key]) -> tuple[Key, ...]:
+    """Return each key of several maps once. Where the maps' reasons for caution differ, the dots' key gives none."""
+    if len({key.label for key in keys if key.texture == "dots"}) > 1:
+        keys = [replace(key, label=map_view.FLAG_LABELS["caution"]) if key.texture == "dots" else key for key in keys]
+    return tuple({key.label: key for key in keys}.values())
+
+
 def _maps_on_one_legend(fits: list[Fit], labels: list[str], indicator: str, measure: str) -> None:
     style = map_settings.current_view(fits[-1])
     view = replace(style, indicator=indicator, measure=measure, above=None, withhold=False)
@@ -125,13 +133,13 @@ def _maps_on_one_legend(fits: list[Fit], labels: list[str], indicator: str, meas
     layers = [map_settings.layer_of(fit, view) for fit in fits]
     classes = map_view.classes_of(layers, view)
     paintings = [map_view.painted(layer, classes, view.reliability) for layer in layers]
-    keys = {key.label: key for painting in paintings for key in painting.legend.keys}
+    keys = [key for painting in paintings for key in painting.legend.keys]
     with st.container(gap="xsmall"):
         text.heading(
             layers[0].title,
             f"{layers[0].caption}. All maps share one legend, and show suppressed figures too.".removeprefix(". "),
         )
-        map_view.legend(replace(paintings[-1].legend, classes=classes, keys=tuple(keys.values())))
+        map_view.legend(replace(paintings[-1].legend, classes=classes, keys=shared_keys(keys)))
     across = max(2, len(fits)) if len(fits) <= 4 else 3
     width = screen.width(1 / across)
     height = screen.height(360, 300) if len(fits) <= across else screen.height(440, 520) // 2

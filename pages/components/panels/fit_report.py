@@ -99,6 +99,15 @@ def _flag_card(fit: Fit, indicator: str, flag: str) -> tuple[str, str, str]:
     return FLAG_LABELS[flag], f"{len(reasons):,}", note
 
 
+def _scale(fit: Fit) -> str:
+    """Return a word for the scale of the coefficients, or none if that is the outcome's own."""
+    if "link" in fit.parameters:
+        return str(fit.parameters["link"])
+    if fit.study.log_outcome:
+        return "log"
+    return "" if fit.parameters.get("transform", "none") == "none" else "transformed"
+
+
 def _residuals(fit: Fit, height: int) -> None:
     from scipy.special import ndtri  # slow to import, and only this tab needs it
 
@@ -110,9 +119,9 @@ def _residuals(fit: Fit, height: int) -> None:
     left, right = st.columns(2, gap="medium")
     with left:
         text.heading("Residuals against fitted values", "A curve or a funnel suggests another scale or term.")
-        chart = charts.scatter(
-            units["fitted"], units["residual"], ("Fitted", "Residual"), names=units["area"], line=(0, 0)
-        )
+        scale = f" ({_scale(fit)} scale)" if _scale(fit) else ""
+        titles = f"Fitted{scale}", f"Residual{scale}"
+        chart = charts.scatter(units["fitted"], units["residual"], titles, names=units["area"], line=(0, 0))
         charts.show(chart, height, "Residuals against fitted values")
     with right:
         text.heading("Normal plot", f"{counted(len(units), 'residual')}. Ends that leave the line are heavy tails.")
@@ -135,7 +144,7 @@ def _model(fit: Fit) -> None:
     with left:
         fit_messages.what_varies(fit)
         if fit.coefficients is not None:
-            scale = f", on the {fit.parameters['link']} scale" if "link" in fit.parameters else ""
+            scale = f", on the {_scale(fit)} scale" if _scale(fit) else ""
             text.heading("Coefficients", f"Of one regression for the whole region{scale}.")
             shown = fit.coefficients.assign(
                 estimate=fit.coefficients["estimate"].map(formatting.number),

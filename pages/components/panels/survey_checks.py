@@ -57,7 +57,7 @@ def area_level(checks: Checks, study: Study) -> None:
         chart = charts.normal_plot(table["theoretical"], table["observed"], area_names(study, table["area"]))
         charts.show(chart, chart_height(), "Normal plot of the standardised residuals")
     with listed:
-        count = counted(len(found["outlying_areas"]), "outlier")
+        count = counted(len(found["outlying_areas"]), "outlier") if found["outlying_areas"] else "no outlier"
         text.heading("Which areas does the regression miss?", f"The furthest come first. It finds {count}.")
         residuals = checks.tables["area_level_residuals"].sort_values("z", key=abs, ascending=False)
         headings = {

@@ -29,6 +29,8 @@ def percent(value: Any) -> str:
 def p_value(p: float | None) -> str:
     if p is None or not math.isfinite(p):
         return "no p-value"
+    if p > 0.999:
+        return "p > 0.999"
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 

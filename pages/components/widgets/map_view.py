@@ -14,6 +14,7 @@ from engine.cartography.encoding import on_white
 from engine.cartography.layers import Layer, flag_reasons
 from engine.cartography.legend import Key, Legend, legend_html
 from engine.cartography.painting import Painting, paint
+from engine.cartography.palettes import MISSING
 from engine.cartography.scene import Bounds
 from engine.cartography.view import View
 from engine.cartography.wording import figure_format, figure_name
@@ -53,7 +54,8 @@ def legend(shown: Legend, reworded: Mapping[str, str] | None = None) -> None:
     reworded = reworded or {}
     keys = []
     for key in shown.keys:
-        fill = tuple(on_white(key.fill).tolist()) if key.texture else key.fill
+        shows_page = key.fill == MISSING and not key.texture  # the map lays every other faint fill on white
+        fill = key.fill if shows_page else tuple(on_white(key.fill).tolist())
         keys.append(Key(reworded.get(key.label, key.label), fill, key.texture))
     st.html(legend_html(replace(shown, title="", caption="", keys=tuple(keys))))
 

@@ -63,10 +63,15 @@ def show(
                 width = max(20 + 7 * longest, 20 + 7 * len(label))
             alignment: Literal["right"] | None = "right" if name in worded else None
             config[name] = st.column_config.Column(label, help=hint, width=width, alignment=alignment)
-    height = min(height, _ROW_HEIGHT * len(shown) + 36)
+    height = height_of(shown, height)
     return st.dataframe(
         shown, hide_index=True, column_config=config, height=height, row_height=_ROW_HEIGHT, placeholder="–", **keywords
     )
+
+
+def height_of(table: pd.DataFrame, most: int) -> int:
+    """Return the pixels that a table takes, beyond which it scrolls."""
+    return min(most, _ROW_HEIGHT * len(table) + 36)
 
 
 def _float_format(style: NumberFormat) -> str:
@@ -160,7 +165,7 @@ def comparison(table: pd.DataFrame, study: Study | None) -> None:
     style = NumberFormat() if study is None else style_for(study, "mean")
     styles = error_styles(style, table, ["score", "unit_rmse", "area_rmse"])
     labelled = table.assign(model=table["model"].map(formatting.model_label))
-    show(labelled, headings, styles=styles, hints=hints, width=960)
+    show(labelled, headings, styles=styles, hints=hints, height=600, width=960)
     notes_on_models(table)
 
 

@@ -26,6 +26,11 @@ def test_every_model_offers_all_its_options_and_gives_pythons_numbers(loaded, sm
     pd.testing.assert_frame_equal(fit.estimates, expected.estimates)
 
 
+def test_coefficients_say_when_they_are_not_on_the_outcomes_scale(loaded, small):
+    loaded.work.keep(engine.fit(small, "eblup", transform="log-shift"))
+    assert "whole region, on the transformed scale" in loaded.view(report="Model").go("Fit").text
+
+
 def test_chosen_options_reach_the_fit(loaded, small):
     loaded.go("Fit").set("Model", "mqgwr").set("Figures to estimate", ["total", "poverty_rate"]).set(
         "Error estimate", "bootstrap"

@@ -5,6 +5,8 @@ import pytest
 
 import engine
 from engine.cartography.layers import measures
+from engine.cartography.legend import Key
+from pages.components.panels.fit_comparison import shared_keys
 
 pytestmark = pytest.mark.slow
 
@@ -49,3 +51,11 @@ def test_release_limits_reflag_the_kept_fit(fitted, mqgwr):
     assert "Suppressed" in fitted.text
     assert "Use with caution" in fitted.text
     assert fitted.set("Caution above", 90.0).errors
+
+
+def test_maps_on_one_legend_have_one_key_for_caution():
+    white = (255, 255, 255, 255)
+    unsampled = Key("No sample", white, "hatch")
+    far, wide = (Key(f"Use with caution: {why}", white, "dots") for why in ("extrapolated", "CV above 16.5%"))
+    assert shared_keys([far, unsampled, far]) == (far, unsampled)
+    assert shared_keys([far, unsampled, wide, unsampled]) == (Key("Use with caution", white, "dots"), unsampled)
