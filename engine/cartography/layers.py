@@ -109,7 +109,8 @@ def is_flagged_by_cv(fit: Fit, indicator: str) -> bool:
 
 def shared_reasons(reasons: Iterable[str]) -> str:
     """Return the reasons of several areas as one phrase, or nothing if they are too many for a legend or a sentence."""
-    distinct = sorted(set(reasons))
+    every = set(reasons)
+    distinct = sorted(one for one in every if not any(other in one for other in every - {one}))
     phrase = ", or ".join(distinct)
     return phrase if all(distinct) and len(phrase) <= _LONGEST_REASONS else ""
 

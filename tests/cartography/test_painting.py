@@ -7,7 +7,7 @@ import pytest
 from engine import InputError
 from engine.cartography.classes import classify
 from engine.cartography.findings import findings, headline, source_line
-from engine.cartography.layers import difference, layer
+from engine.cartography.layers import difference, layer, shared_reasons
 from engine.cartography.legend import legend_html
 from engine.cartography.painting import CLUSTER_COLOURS, paint, paint_groups
 from engine.cartography.palettes import PALETTES, rgba
@@ -149,3 +149,9 @@ def test_figures_for_persons_say_so():
     assert findings(for_persons("mean"))[0].startswith("Mean income per person is highest")
     assert layer(for_persons("total"), "total").title == "Total income of all persons"
     assert layer(for_persons("poverty_rate"), "poverty_rate").caption.startswith("Share of persons with income")
+
+
+def test_a_reason_that_covers_another_stands_alone():
+    assert shared_reasons(["CV above 16.5%; extrapolated", "extrapolated"]) == "extrapolated"
+    assert shared_reasons(["extrapolated", "CV above 16.5%"]) == "CV above 16.5%, or extrapolated"
+    assert shared_reasons(["extrapolated", ""]) == ""
