@@ -1,8 +1,10 @@
 """A program written against release 0.1.0 finds what it found there. Further columns and keys are no break."""
 
+import contextlib
 import json
 import math
 import re
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,8 @@ from tests.outputs import release_script
 pytestmark = pytest.mark.slow
 
 RELEASED = json.loads(Path(__file__).with_name("release_0_1_0.json").read_text())
+SINCE = Path(__file__).with_name("corrected_since_0_1_0.json")
+"""What is found today where the release is not held to. Running this module as a program writes it again."""
 CORRECTED = re.compile(
     r"/gweblup/estimates/mean_(rmse|cv|lower|upper)/"
     r"|/(median|q[\d.]+|poverty_rate|poverty_gap|gini)_(rmse|cv|lower|upper)/"
@@ -55,6 +59,15 @@ def differences(found, released, where=""):
         yield f"{where} is {found!r}, and was {released!r}"
 
 
+def exempt(found, where=""):
+    """Yield each exempt number or word with its place."""
+    if isinstance(found, dict | list):
+        for key, value in found.items() if isinstance(found, dict) else enumerate(found):
+            yield from exempt(value, f"{where}/{key}")
+    elif any(pattern.search(where) for pattern in (CORRECTED, ADVICE, CHOSEN)):
+        yield where, found
+
+
 def agrees(found, released):
     if isinstance(released, float) and isinstance(found, int | float):
         return math.isclose(found, released, rel_tol=1e-5, abs_tol=1e-9)
@@ -70,6 +83,15 @@ def test_it_finds_what_the_release_found(part, folder, monkeypatch):
     monkeypatch.chdir(folder)
     found = json.loads(json.dumps(part()))
     assert list(differences(found, RELEASED[part.__name__])) == []
+    pinned = json.loads(SINCE.read_text())[part.__name__]
+    assert {where: dict(exempt(found)).get(where) for where in pinned} == pytest.approx(pinned, rel=1e-3, abs=1e-8)
     if part is release_script.models:
         errors, before = (each["gweblup"]["estimates"]["mean_rmse"] for each in (found, RELEASED["models"]))
         assert all(errors[row] > value or agrees(errors[row], value) for row, value in before.items())
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        release_script.write_inputs()
+        today = {part.__name__: dict(exempt(json.loads(json.dumps(part())))) for part in release_script.PARTS}
+    SINCE.write_text(json.dumps(today, indent=0) + "\n")
