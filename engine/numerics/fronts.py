@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from engine.arrays import Floats, Ints
 from engine.numerics.compiled import kernel
@@ -37,6 +37,38 @@ def _assembled(front: Front, values: Floats, updates: dict[int, Floats]) -> Floa
     for child, places in front.children:
         _add_block(matrix, places, updates.pop(child))
     return matrix
+
+
+@kernel
+def _add_lower_triangle(panel: Floats, rest: Floats, places: Ints, block: Floats) -> None:
+    """The places rise. ``panel`` holds a front's pivot columns, and ``rest`` its border's block."""
+    count = panel.shape[1]
+    split = 0
+    while split < len(places) and places[split] < count:
+        split += 1
+    for a in range(len(places)):
+        row = places[a]
+        for b in range(min(a + 1, split)):
+            panel[row, places[b]] += block[a, b]
+        for b in range(split, a + 1):
+            rest[row - count, places[b] - count] += block[a, b]
+
+
+def _eliminated(front: Front, values: Floats, updates: dict[int, Floats]) -> tuple[Floats, Floats, Floats]:
+    """Return L^-1, C L'^-1 and the lower triangle of D - T C'. LAPACK works in place, on their transposes."""
+    count = front.count
+    panel = np.zeros((front.size, count))
+    rest = np.zeros((len(front.border), len(front.border)))
+    panel[front.cell_rows, front.cell_columns] = values[front.cells]
+    for child, places in front.children:
+        _add_lower_triangle(panel, rest, places, updates.pop(child))
+    root = lapack.dpotrf(panel[:count].T, clean=0, overwrite_a=1)[0]
+    inverse_root = lapack.dtrtri(root, overwrite_c=1)[0]
+    link = panel[count:].T
+    if len(rest):
+        link = blas.dtrmm(1.0, inverse_root, link, trans_a=1, overwrite_b=1)
+        rest = blas.dsyrk(-1.0, link, 1.0, rest.T, trans=1, overwrite_c=1).T
+    return inverse_root.T, link.T, rest
 
 
 def _pass_to_children(front: Front, blocks: tuple[Floats, Floats, Floats], on_borders: dict[int, Floats]) -> None:
@@ -74,14 +106,9 @@ class FrontalFactor:
         inverse_roots, links = [], []
         updates: dict[int, Floats] = {}
         for index, front in enumerate(fronts):
-            count = front.count
-            matrix = _assembled(front, values, updates)
-            root = lapack.dpotrf(matrix[:count, :count], lower=1)[0]
-            inverse_roots.append(lapack.dtrtri(root, lower=1, overwrite_c=1)[0])
-            link = matrix[count:, :count] @ inverse_roots[-1].T
+            inverse_root, link, updates[index] = _eliminated(front, values, updates)
+            inverse_roots.append(inverse_root)
             links.append(link)
-            update = link @ link.T.copy()  # numpy is slower when it sees that a product is symmetric
-            updates[index] = np.subtract(matrix[count:, count:], update, out=update)
         return cls(cells, order, fronts, inverse_roots, links)
 
     @cached_property
