@@ -1,7 +1,7 @@
 """A study of part of the map."""
 
 from dataclasses import fields, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -27,7 +27,7 @@ def with_surroundings(study: Study, areas: Flags) -> Flags:
 def _rows_in(table: Table, areas: Flags) -> Table:
     rows = areas[table.area]
     columns = {column.name: getattr(table, column.name) for column in fields(table)}
-    kept = {name: values[rows] for name, values in columns.items() if isinstance(values, np.ndarray)}
+    kept: dict[str, Any] = {name: values[rows] for name, values in columns.items() if isinstance(values, np.ndarray)}
     return replace(table, **(kept | {"area": (np.cumsum(areas) - 1)[kept["area"]]}))
 
 

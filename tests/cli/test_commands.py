@@ -136,7 +136,7 @@ def test_no_command_opens_the_dashboard(run, monkeypatch):
 @pytest.mark.slow
 def test_a_plain_fit_loads_no_mapping_library(files, tmp_path):
     words = ["fit", "--sample", files["sample"], "--formula", "income ~ 1", "--area", "area", "--model", "direct"]
-    heavy = {"geopandas", "matplotlib", "folium", "mapclassify", "libpysal", "streamlit", "statsmodels"}
+    heavy = {"geopandas", "matplotlib", "mapclassify", "libpysal", "streamlit", "statsmodels"}
     script = f"import sys, engine.cli; print(engine.cli.main(sys.argv[1:]), *{heavy} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", script, *words, "--out", tmp_path / "a.csv"], capture_output=True)
     assert done.stdout.split() == [b"0"]

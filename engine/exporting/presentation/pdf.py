@@ -6,13 +6,12 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from engine.cartography.figure import _SAVING
+from engine.cartography.figure import embedding_fonts
 from engine.cartography.page import GREY, INK, MARGIN, Page, shortened, text_width, wrapped
 from engine.exporting.presentation.content import Shown, check_not_empty
 from engine.exporting.presentation.printed_map import CHOSEN, draw_map
@@ -34,7 +33,7 @@ def presentation_pdf(views: Sequence[Shown]) -> bytes:
     figures = [page_figure(shown, f"{place} / {len(views)}") for place, shown in enumerate(views, 1)]
     buffer = io.BytesIO()
     metadata = {"Title": views[0].headline, **dict.fromkeys(("Creator", "Producer", "CreationDate"))}
-    with _SAVING, matplotlib.rc_context({"pdf.fonttype": 42}), PdfPages(buffer, metadata=metadata) as pages:
+    with embedding_fonts(), PdfPages(buffer, metadata=metadata) as pages:
         for figure in figures:
             pages.savefig(figure)
     return buffer.getvalue()

@@ -12,12 +12,12 @@ from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 
 from engine.arrays import Flags, Ints
-from engine.cartography import figure
 from engine.cartography.encoding import on_white
 from engine.cartography.page import font, shortened, text_width
 from engine.cartography.painting import Painting
 from engine.cartography.palettes import TEXTURES, css, is_dark
 from engine.cartography.print_names import name_areas
+from engine.cartography.print_shapes import draw_areas, draw_contours, draw_scale_bar, outline_of, projected_contours
 from engine.cartography.shapes import Shapes, shapes, single_parts
 from engine.exporting.presentation.content import Shown
 from engine.exporting.presentation.slides import Zoom
@@ -44,18 +44,18 @@ def draw_map(axes: Axes, shown: Shown, size: tuple[float, float]) -> None:
     rows, drawn = _within(whole, shapely.box(west, south, east, north), 6 * per_point)
     dark = None
     if not isinstance(drawing, Painting):
-        contours = figure._projected_contours(drawing, shapes(study))
+        contours = projected_contours(drawing, shapes(study))
         labels = [(x, y, text) for x, y, text in contours.labels if west < x < east and south < y < north]
-        figure._contours(axes, drawn, replace(contours, labels=labels))
+        draw_contours(axes, drawn, replace(contours, labels=labels))
     elif len(rows):
         textures = {name: where[rows] for name, where in drawing.textures.items()}
-        paint = figure._areas if len(rows) <= _MOST_BORDERED else _many_areas
+        paint = draw_areas if len(rows) <= _MOST_BORDERED else _many_areas
         paint(axes, drawn, replace(drawing, fills=drawing.fills[rows], textures=textures))
         dark = is_dark(on_white(drawing.fills[rows]))
     if shown.row is not None and shown.row in rows and whole.geometries[shown.row] is not None:
         _mark_chosen(axes, drawn, int(np.searchsorted(rows, shown.row)), per_point)
     length_unit = "metres" if whole.on_earth else study.length_unit
-    figure._scale_bar(axes, length_unit, (west + 10 * per_point, south + 10 * per_point), per_point)
+    draw_scale_bar(axes, length_unit, (west + 10 * per_point, south + 10 * per_point), per_point)
     label = axes.texts[-1]
     width = label.get_position()[0] - west + text_width(label.get_text(), 7.5) * per_point
     corner = west + 5 * per_point, south + 5 * per_point
@@ -128,7 +128,7 @@ def _mark_chosen(axes: Axes, drawn: Shapes, place: int, per_point: float) -> Non
     if max(east - west, north - south) < 6 * per_point:
         shape = shape.centroid.buffer(6 * per_point)
     for colour, width in (("white", 3.6), (CHOSEN, 1.7)):
-        outline = PathCollection([figure._outline(shape)], facecolors="none", edgecolors=colour, linewidths=width)
+        outline = PathCollection([outline_of(shape)], facecolors="none", edgecolors=colour, linewidths=width)
         axes.add_collection(outline).set(zorder=5, joinstyle="round")
     name = shortened(drawn.names[place], 8.5, 160)
     half = (text_width(name, 8.5, True) / 2 + 6) * per_point

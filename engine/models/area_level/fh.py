@@ -33,7 +33,7 @@ class FayHerriot(AreaLevelModel):
     name = "fh"
     label = "Area-level model"
     acronym = "FH"
-    summary = "Shrinks each area's direct estimate towards a regression on area covariates. It needs no unit data."
+    summary = "Each area's direct estimate, shrunk towards a regression on area covariates. It needs no unit data."
     needs = Needs(units=False, two_sampled_areas=True)
     offers = Offers(area_coefficients=False, distributions=False)
     own_options: ClassVar[tuple[str, ...]] = ("method", "transform")

@@ -51,7 +51,7 @@ class GaussianProcess(PredictiveModel, SurfaceModel):
     name = "gp"
     label = "Smooth surfaces for every relation"
     acronym = "GP"
-    summary = "Lets each relation vary over the map and bend, as far as the data bear out. Usually the most accurate."
+    summary = "Relations that vary over the map and bend, as far as the data bear out. Usually the most accurate."
     needs = Needs(coordinates=True, two_sampled_areas=True)
     offers = Offers(families=True, own_scale=True, local_coefficients=True)
     own_options = ("transform", "regression_weights")
