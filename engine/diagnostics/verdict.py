@@ -50,7 +50,7 @@ def verdict(study: Study, checks: ChecksBuilder, advice: Advice) -> tuple[str, .
         *about_space(study, checks),
         *_against_the_tests(study, checks.results, advice),
         *_about_scale(study, checks.results, advice),
-        *other_findings(study, checks, rescaled=_changes_scale(checks.results, advice)),
+        *other_findings(study, checks, rescaled=_changes_scale(study, checks.results, advice)),
     )
 
 
@@ -116,17 +116,18 @@ def _against_the_tests(study: Study, results: dict[str, Any], advice: Advice) ->
     return [f"{opening}, but none could be compared with these files."]
 
 
-def _changes_scale(results: dict[str, Any], advice: Advice) -> bool:
+def _changes_scale(study: Study, results: dict[str, Any], advice: Advice) -> bool:
     """Say whether the advised fit leaves the scale on which the tests were made."""
     scale = results["scale"]
     if scale is None:
         return False
-    return bool(advice.scale) or (advice.model.offers.own_scale and not scale["lower"] <= 1 <= scale["upper"])
+    finds_own = advice.model.offers.own_scale and study.frame is not None  # the way back needs every unit
+    return bool(advice.scale) or (finds_own and not scale["lower"] <= 1 <= scale["upper"])
 
 
 def _about_scale(study: Study, results: dict[str, Any], advice: Advice) -> list[str]:
     outcome = study.outcome
-    if _changes_scale(results, advice):
+    if _changes_scale(study, results, advice):
         other = "the advised scale" if advice.scale else "another scale, which the advised model finds for itself"
         return [
             f"The tests are of {outcome} as it stands, but the likelihood prefers {other}.",

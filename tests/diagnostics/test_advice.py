@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import engine
+from engine.diagnostics.covariates import population_means
 from engine.diagnostics.diagnosis import run_checks
 from engine.diagnostics.verdict import Advice, verdict
 from engine.exporting import summary
@@ -84,6 +85,14 @@ def test_the_verdict_owns_up_where_the_tests_or_the_likelihood_point_elsewhere()
 
 
 @pytest.mark.slow
+def test_the_verdict_promises_another_scale_only_with_a_frame():
+    study = skewed()
+    by_means = replace(with_sample(study, frame_row=None), frame=None, means=population_means(study))
+    checks = run_checks(study, FitOptions(), Runner())
+    said = [" ".join(verdict(each, checks, Advice(model=MODELS["gp"], options={}))) for each in (study, by_means)]
+    assert ["finds for itself" in text for text in said] == [True, False]
+
+
 def test_the_powers_interval_is_that_of_another_programs_likelihood():
     from scipy.stats import boxcox, gmean
     from statsmodels.regression.mixed_linear_model import MixedLM
