@@ -47,6 +47,7 @@ COMMANDS = {
         f"default-{name}": f"{flags} {_SAMPLES} --model {','.join(_SETTLED_MODELS)}"
         for name, flags in POPULATION_INPUTS.items()
     },
+    "default-medians": f"{POPULATION_INPUTS['king-county']} {_SAMPLES} --model direct,gp --indicators mean,median",
     **{f"default-{name}": f"--design {name} --replicates 50 --model {','.join(_DESIGN_MODELS)}" for name in _DESIGNS},
     **{
         f"held-back-{name}": f"{flags} {_SAMPLES} --model {','.join(_RIVALS)},auto"
@@ -75,6 +76,15 @@ def settled_table(folder: Path) -> str:
     return table(["Population", "Model", "RMSE", "RMSE ratio", *by_side], rows)
 
 
+def median_table(folder: Path) -> str:
+    medians = summary(folder / "default-medians").query("indicator == 'median'")
+    rows = []
+    for model in ("direct", "gp"):
+        sides = both_sides(medians, model)
+        rows.append([f"`{model}`", *map(sized, sides["rmse"]), *map(percent, sides["coverage"])])
+    return table(["Model", *(f"{name}, {side}" for name in ("RMSE", "Coverage %") for side in SIDES.values())], rows)
+
+
 def design_table(folder: Path) -> str:
     rows = []
     for name, title in _DESIGNS.items():
@@ -100,6 +110,7 @@ def held_back_table(folder: Path) -> str:
 def tables(folder: Path) -> Tables:
     return {
         "settled": partial(settled_table, folder),
+        "medians": partial(median_table, folder),
         "designs": partial(design_table, folder),
         "held-back": partial(held_back_table, folder),
         "commands": partial(command_listing, COMMANDS),
