@@ -68,9 +68,9 @@ def exempt(found, where=""):
         yield where, found
 
 
-def agrees(found, released):
+def agrees(found, released, relative=1e-5):
     if isinstance(released, float) and isinstance(found, int | float):
-        return math.isclose(found, released, rel_tol=1e-5, abs_tol=1e-9)
+        return math.isclose(found, released, rel_tol=relative, abs_tol=1e-9)
     return found == released
 
 
@@ -84,7 +84,8 @@ def test_it_finds_what_the_release_found(part, folder, monkeypatch):
     found = json.loads(json.dumps(part()))
     assert list(differences(found, RELEASED[part.__name__])) == []
     pinned = json.loads(SINCE.read_text())[part.__name__]
-    assert {where: dict(exempt(found)).get(where) for where in pinned} == pytest.approx(pinned, rel=1e-3, abs=1e-8)
+    today = dict(exempt(found))
+    assert [where for where, value in pinned.items() if not agrees(today.get(where), value, 1e-3)] == []
     if part is release_script.models:
         errors, before = (each["gweblup"]["estimates"]["mean_rmse"] for each in (found, RELEASED["models"]))
         assert all(errors[row] > value or agrees(errors[row], value) for row, value in before.items())
