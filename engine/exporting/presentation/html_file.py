@@ -46,7 +46,10 @@ def presentation_html(views: Sequence[Shown]) -> str:
         for shown in views
     ]
     data = compact_json({"slides": slides, "records": records}).replace("<", r"\u003c")  # no text can end the script
-    page = jinja2.Template(_template("presentation.html"), autoescape=True, undefined=jinja2.StrictUndefined)
+    templates = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_template), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    page = templates.get_template("presentation.html")
     return page.render(title=views[0].headline, views=views, data=data, player=player_parts())
 
 
