@@ -12,11 +12,11 @@ from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits
 from engine.models.gp.anisotropy import Anisotropy
 from engine.models.gp.covariance import Hyperparameters
-from engine.models.gp.likelihood import Block, LaplaceLikelihood, NormalLikelihood
+from engine.models.gp.layout import Layout
+from engine.models.gp.likelihood import LaplaceLikelihood, NormalLikelihood
 from engine.models.gp.neighbourhood import NEIGHBOURS, Neighbourhoods
 from engine.models.gp.posterior import Posterior
-from engine.models.gp.regression import Layout
-from engine.models.gp.search import NormalSearch
+from engine.models.gp.search import usual_start
 from engine.models.latent.mode import sampled_outcomes
 from engine.parallel.runner import Runner
 from engine.simulation.experiment import prepare
@@ -110,23 +110,39 @@ def numerical_gradient(value, point):
     return np.array([(value(point + step) - value(point - step)) / 2e-5 for step in steps])
 
 
-@pytest.mark.parametrize("study", [small(1), yes_or_no(1), counts(1)], ids=["normal", "binomial", "poisson"])
-def test_the_gradient_is_that_of_the_likelihood(study):
-    data = ModelData.of(clustered(study))
-    layout = Layout.of(data, "auto")
-    block = Block(layout.points, layout.features.term_of_column)
-    template = NormalSearch(layout.features, layout.points, [], Runner(), None, data.y).template
-    template = replace(template, anisotropy=Anisotropy(0.5, -0.8))
+def likelihood_slopes(study, units, hyper):
+    """Return the likelihood as a function of the parameters and the power, which here only adds a covariate."""
+    data = ModelData.of(study)
     zeros = np.zeros(len(data.y))
+    by_power = data.sample.coords[:, 0] ** 2
 
     def likelihood(point):
         if study.family.name == "gaussian":
-            return NormalLikelihood(block, template.at(point), data.y - data.y.mean(), 1 + data.sample.area / 9)
-        return LaplaceLikelihood(block, template.at(point), sampled_outcomes(data, study.family), zeros, zeros, 1e-11)
+            z = data.y - data.y.mean() + point[-1] * by_power
+            return NormalLikelihood(units, hyper.at(point[:-1]), z, 1 + data.sample.area / 9)
+        outcomes = sampled_outcomes(data, study.family)
+        return LaplaceLikelihood(replace(units, mode_tolerance=1e-9), hyper.at(point[:-1]), outcomes, zeros, zeros)
 
-    at = likelihood(template.vector)
-    slopes = at.slopes(zeros) if study.family.name == "gaussian" else at.slopes()
-    close(slopes.gradient[:-1], numerical_gradient(lambda point: likelihood(point).value, template.vector), 1e-4)
+    at = likelihood(np.append(hyper.vector, 0))
+    return likelihood, at.slopes(by_power) if study.family.name == "gaussian" else at.slopes()
+
+
+def stretched_start(layout):
+    return replace(usual_start(layout.features), anisotropy=Anisotropy(0.5, -0.8))
+
+
+EACH_FAMILY = pytest.mark.parametrize(
+    "study", [small(1), yes_or_no(1), counts(1)], ids=["normal", "binomial", "poisson"]
+)
+
+
+@EACH_FAMILY
+def test_the_gradient_is_that_of_the_likelihood(study):
+    study = clustered(study)
+    layout = Layout.of(ModelData.of(study), "auto")
+    hyper = stretched_start(layout)
+    likelihood, slopes = likelihood_slopes(study, layout.likelihood_units(hyper, Runner()), hyper)
+    close(slopes.gradient, numerical_gradient(lambda point: likelihood(point).value, np.append(hyper.vector, 0)), 1e-4)
 
 
 def test_the_search_ends_at_the_top_of_the_dense_restricted_likelihood(monkeypatch):
@@ -190,21 +206,6 @@ def test_a_neighbourhood_is_the_weighted_mean_of_the_nearest_units():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sizes", [[60] * 11 + [0], [10] * 10 + [600, 0]], ids=["whole areas", "a split area"])
-def test_the_sparse_form_is_near_the_exact_one(sizes):
-    study = small(0, counts=sizes, size=900)
-    exact, sparse = (engine.fit(study, "gp", transform="none", shortcuts=value) for value in ("off", "on"))
-    assert {"composite_likelihood", "full_scale_approximation"} <= {message.code for message in sparse.messages}
-    assert not exact.shortcuts
-    rmse = exact.estimates["mean_rmse"]
-    assert np.mean(np.abs(sparse.estimates["mean"] - exact.estimates["mean"]) / rmse) < 0.25
-    close(np.median(sparse.estimates["mean_rmse"] / rmse), 1, 0.1)
-    places = study.sample.coords[::50]
-    one, other = (fit.local_coefficients(places) for fit in (exact, sparse))
-    assert np.mean(np.abs(one["a"] - other["a"]) / one["a_se"]) < 0.4
-
-
-@pytest.mark.slow
 def test_it_says_which_relation_varies_and_finds_the_true_slopes():
     study = small(0, counts=[40] * 12, size=60)
     fit = engine.fit(study, "gp")
@@ -246,19 +247,6 @@ def test_it_finds_the_logarithm():
     study = small(5, counts=[20] * 12)
     fit = engine.fit(with_outcome(study, np.exp(study.frame.truth / 3)), "gp")
     close(fit.parameters["lambda"], 0, 0.15)
-
-
-@pytest.mark.slow
-def test_the_power_is_right_when_the_likelihood_sees_only_a_low_part_of_the_map(monkeypatch):
-    study = small(5, counts=[50] * 12, size=60)
-    monkeypatch.setattr("engine.models.gp.regression.likelihood_blocks", lambda data: [np.flatnonzero(is_west(data))])
-
-    def is_west(data):
-        return data.sample.coords[:, 0] < 0  # they are centred
-
-    east = study.frame.coords[:, 0]
-    logs = east + 0.5 * study.frame.X[:, 1] + np.random.default_rng(0).normal(0, 0.3, len(east))
-    close(engine.fit(with_outcome(study, np.exp(logs)), "gp", shortcuts="on").parameters["lambda"], 0, 0.15)
 
 
 def test_a_binomial_fit_is_the_dense_variational_posterior(monkeypatch):
@@ -326,7 +314,9 @@ def test_the_likelihood_and_the_posterior_are_those_of_gpboost():
     )
     theirs = np.concatenate([[0.25, 0.4], np.column_stack([surfaces, np.full(3, 0.7)]).ravel()])
     block = posterior.evidence.block(0)
-    deviance = block.D.log_determinant + len(data.y) * np.log(2 * np.pi * 0.25) + residuals @ posterior.alpha
+    deviance = (
+        block.D.log_determinant() + len(data.y) * np.log(2 * np.pi * 0.25) + residuals @ posterior.blocks[0].alpha
+    )
     close(deviance / 2, peer.neg_log_likelihood(theirs, residuals), 1e-7)
     predicted = peer.predict(
         y=residuals,

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints
 from engine.models.gp.anisotropy import Anisotropy
 from engine.models.gp.points import NO_GROUP, Points
-from engine.numerics.matern import Covariogram, Units, fill_covariances
+from engine.numerics.matern import PATTERNS, Covariogram, Units, fill_covariances, fill_derivatives
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +58,11 @@ class Hyperparameters:
         """Return the parameters with every variance multiplied."""
         return self.at(np.append(factor * self.variances, self.vector[-4:]))
 
+    def at_least(self, variance: float) -> Hyperparameters:
+        """Return the parameters with no surface, smooth term or area effect that has less variance than this."""
+        surfaces, smooths = np.maximum(self.surfaces, variance), np.maximum(self.smooths, variance)
+        return replace(self, surfaces=surfaces, smooths=smooths, area=max(self.area, variance))
+
     @property
     def covariogram(self) -> Covariogram:
         return Covariogram(
@@ -84,3 +89,17 @@ def local_covariance(hyper: Hyperparameters, first: Points, second: Points) -> F
     covariance = np.empty((len(first), len(second)))
     fill_covariances(hyper.units(first), hyper.units(second), hyper.covariogram, covariance)
     return covariance
+
+
+def local_derivatives(
+    hyper: Hyperparameters, points: Points, P: Floats, alpha: Floats, noise_factors: Floats
+) -> Floats:
+    """Return a column for each parameter: K_i alpha, and then tr(P K_i). K is the local covariance plus the noise."""
+    p = len(hyper.surfaces)
+    local = np.zeros((len(alpha) + 1, p + PATTERNS))
+    scratch = np.empty((PATTERNS + 2, len(alpha)))
+    fill_derivatives(hyper.units(points), hyper.covariogram, P, alpha, scratch, local[:-1], local[-1])
+    surfaces, effects, reaches, stretches = np.hsplit(local, [p, p + 3, p + 5])
+    smooths = np.zeros((len(local), len(hyper.smooths)))
+    noise = np.append(noise_factors * alpha, P.diagonal() @ noise_factors)
+    return np.column_stack([surfaces, smooths, effects, noise, reaches, stretches @ hyper.anisotropy.jacobian])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,18 +13,21 @@ from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.data.transform import IDENTITY, BoxCox, Guarded, Transform
 from engine.messages import Message, note
+from engine.models.gp.laplace_search import LaplaceSearch
+from engine.models.gp.layout import Layout
 from engine.models.gp.left_out import LeftOut
+from engine.models.gp.likelihood import Units
+from engine.models.gp.normal_search import NormalSearch
 from engine.models.gp.posterior import Posterior
 from engine.models.gp.prior import Prior
 from engine.models.gp.regression import (
-    Layout,
     LinkRegression,
     NormalRegression,
     robust_posterior,
     usual_noise_factors,
     variational_posterior,
 )
-from engine.models.gp.search import LaplaceSearch, NormalSearch
+from engine.models.gp.search import Estimate, usual_start
 from engine.models.latent.mode import offsets, sampled_outcomes, sampled_weights
 from engine.models.latent.separation import plain_regression
 from engine.models.options import FitOptions
@@ -31,6 +35,9 @@ from engine.models.scale_choice import in_words, least_shift, on_chosen_scale
 from engine.parallel.runner import Runner
 
 _FEWEST_VALUES = 3
+_SEARCH_SHARE = 0.7
+_PILOT_SHARE = 0.05
+"""Of the time of the whole regression, and of that of the search."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +52,14 @@ class _Response:
     counted: Ints
     """The units in the likelihood, once for each block that holds them. The Jacobian is theirs alone."""
     unit: float = 1.0
+
+    @classmethod
+    def of(cls, data: ModelData, shift: float | None) -> _Response:
+        unscaled = cls(data.y, shift, np.linalg.qr(data.sample.X)[0], np.arange(len(data.y)))
+        return replace(unscaled, unit=max(float(unscaled(1.0).std()), 1e-9 * float(np.abs(data.y).max()), 1e-100))
+
+    def counting(self, parts: Sequence[Units]) -> _Response:
+        return replace(self, counted=np.concatenate([part.rows for part in parts]))
 
     def scale(self, power: float) -> Transform:
         return IDENTITY if self.shift is None or power == 1 else BoxCox(power, self.shift)
@@ -63,6 +78,25 @@ class _Response:
         return (centred - self.basis @ (centred @ self.basis)) / self.unit
 
 
+def _normal_estimate(
+    layout: Layout, response: _Response, factors: Floats, least_gain: float, runner: Runner
+) -> Estimate:
+    free_power = response.shift is not None
+    hyper, start = usual_start(layout.features), None
+    if parts := layout.pilot_units():
+        response = response.counting(parts)
+        pilot = NormalSearch(layout.features, parts, runner.step(0.0, _PILOT_SHARE), response, factors)
+        start = hyper, power = pilot.parameters(pilot.peak(None, free_power=free_power, least_gain=least_gain))
+    step = runner.step(_PILOT_SHARE, 1.0)
+    parts = [layout.likelihood_units(hyper, step)]
+    in_pilot, response = response, response.counting(parts)
+    if start is not None:
+        start = hyper.times((in_pilot.factor(power) / response.factor(power)) ** 2), power
+    search = NormalSearch(layout.features, parts, step, response, factors)
+    estimate = search.estimate(search.peak(start, free_power=free_power, least_gain=least_gain))
+    return replace(estimate, hyper=estimate.hyper.times(response.factor(estimate.power) ** 2))
+
+
 def normal_regression(study: Study, data: ModelData, options: FitOptions, runner: Runner) -> NormalRegression:
     """The process's own likelihood chooses a Box-Cox power, since one with no surfaces would take them for skewness."""
     can_return = data.has_unit_frame and len(np.unique(data.y)) >= _FEWEST_VALUES
@@ -71,22 +105,17 @@ def normal_regression(study: Study, data: ModelData, options: FitOptions, runner
     if not free_power:
         data, messages = on_chosen_scale(study, data, "none" if options.transform == "auto" else options.transform)
     layout = Layout.of(data, options.shortcuts)
-    shift = least_shift(data.y) if free_power else None
-    response = _Response(data.y, shift, np.linalg.qr(data.sample.X)[0], np.concatenate(layout.likelihood_rows))
-    response = replace(response, unit=max(float(response(1.0).std()), 1e-9 * float(np.abs(data.y).max()), 1e-100))
     factors = usual_noise_factors(data, sampled_weights(data))
-    step = runner.step(0.0, 0.5, "Estimating the variances and ranges")
-    search = NormalSearch(layout.features, layout.points, layout.likelihood_rows, step, response, factors)
-    bic_cost = np.log(len(data.y)) / 2
-    estimate = search.best(free_power=free_power, least_gain=bic_cost if options.transform == "auto" else 0.0)
-    estimate = replace(estimate, hyper=estimate.hyper.times(response.factor(estimate.power) ** 2))
+    step = runner.step(0.0, _SEARCH_SHARE, "Estimating the variances and ranges")
+    least_gain = np.log(len(data.y)) / 2 if options.transform == "auto" else 0.0  # as in the BIC
+    response = _Response.of(data, least_shift(data.y) if free_power else None)
+    estimate = _normal_estimate(layout, response, factors, least_gain, step)
     scale = response.scale(estimate.power)
     if not scale.is_linear:
         data = replace(data, y=scale.forward(data.y), transform=Guarded(scale, float(study.sample.y.max())))
         messages = [note("scale_chosen", f"The likelihood chose the scale {in_words(scale, study.outcome)}.")]
-    posterior, beta = normal_posterior(
-        data, layout.prior(estimate.hyper), runner.step(0.5, 0.9, "Fitting the surfaces")
-    )
+    step = runner.step(_SEARCH_SHARE, 0.92, "Fitting the surfaces")
+    posterior, beta = normal_posterior(data, layout.prior(estimate.hyper), step)
     return NormalRegression(
         data=data,
         layout=layout,
@@ -95,7 +124,7 @@ def normal_regression(study: Study, data: ModelData, options: FitOptions, runner
         beta=beta,
         messages=messages,
         usual_factors=factors,
-        left_out=LeftOut.of(posterior, runner.step(0.9, 1.0, "Leaving out each area")),
+        left_out=LeftOut.of(posterior, runner.step(0.92, 1.0, "Leaving out each area")),
     )
 
 
@@ -112,10 +141,15 @@ def link_regression(data: ModelData, family: LinkFamily, options: FitOptions, ru
     layout = Layout.of(data, options.shortcuts)
     plain = plain_regression(sampled_outcomes(data, family), data.sample.X, offsets(data.sample))
     offset = offsets(data.sample) + data.sample.X @ plain.beta
-    step = runner.step(0.0, 0.5, "Estimating the variances and ranges")
-    search = LaplaceSearch(layout.features, layout.points, layout.likelihood_rows, step, plain.outcomes, offset)
-    estimate = search.best()
-    step = runner.step(0.5, 1.0, "Fitting the surfaces")
+    step = runner.step(0.0, _SEARCH_SHARE, "Estimating the variances and ranges")
+    start = usual_start(layout.features)
+    if parts := layout.pilot_units():
+        pilot = LaplaceSearch(layout.features, parts, step.step(0.0, _PILOT_SHARE), plain.outcomes, offset)
+        start, _ = pilot.parameters(pilot.peak(start))
+    step = step.step(_PILOT_SHARE, 1.0)
+    search = LaplaceSearch(layout.features, [layout.likelihood_units(start, step)], step, plain.outcomes, offset)
+    estimate = search.estimate(search.peak(start))
+    step = runner.step(_SEARCH_SHARE, 1.0, "Fitting the surfaces")
     posterior, outcomes = variational_posterior(layout.prior(estimate.hyper), search.outcomes, offset, step)
     return LinkRegression(
         data=data,

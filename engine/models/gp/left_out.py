@@ -10,27 +10,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats
-from engine.models.gp.posterior import Posterior
+from engine.models.gp.posterior import Coefficients, Posterior
 from engine.parallel.runner import Runner
 
 _LEAST_PRECISION = 1e-9
 """As a share of the unit's own. It keeps the error finite where a coefficient rests on the left-out units alone."""
 
 
-def _block_errors(shared: tuple[Posterior, bool], number: int) -> Floats:
-    posterior, by_area = shared
-    block = posterior.evidence.block(number)
-    absorbed = posterior.coefficients.whitened(block.D.solve(block.U))
-    floor = _LEAST_PRECISION * posterior.evidence.precisions[block.rows]
-    alpha = posterior.alpha[block.rows]
-    inverse = block.D.inverse()
+def _block_errors(shared: tuple[Coefficients, bool], number: int) -> Floats:
+    coefficients, by_area = shared
+    block = coefficients.evidence.block(number)
+    absorbed = coefficients.whitened(block.D.solve(block.U, block.first))
+    floor = _LEAST_PRECISION * coefficients.evidence.precisions[block.own]
+    alpha = coefficients.alpha(block)[block.first :]
+    inverse = block.D.inverse(block.first)
     diagonal = np.maximum(inverse.diagonal() - (absorbed**2).sum(axis=1), floor)
     errors = alpha / diagonal
     variances = 1 / diagonal
     if not by_area:
         return np.array([errors, variances])
     found = np.array([errors, variances, errors, variances, variances])
-    starts = np.flatnonzero(np.diff(block.points.area, prepend=-1))
+    starts = np.flatnonzero(np.diff(block.points.area[block.first :], prepend=-1))
     sizes = np.diff(starts, append=len(alpha))
     for size in np.unique(sizes[sizes > 1]):
         rows = starts[sizes == size, None] + np.arange(size)
@@ -60,14 +60,14 @@ class LeftOut:
 
     @classmethod
     def of(cls, posterior: Posterior, runner: Runner) -> LeftOut:
-        found = _gathered(posterior, runner, by_area=True)
+        found = _gathered(posterior.coefficients, runner, by_area=True)
         return cls(UnitErrors(found[0], found[1]), UnitErrors(found[2], found[3]), found[4])
 
 
-def leave_one_out(posterior: Posterior, runner: Runner) -> UnitErrors:
-    return UnitErrors(*_gathered(posterior, runner, by_area=False))
+def leave_one_out(coefficients: Coefficients, runner: Runner) -> UnitErrors:
+    return UnitErrors(*_gathered(coefficients, runner, by_area=False))
 
 
-def _gathered(posterior: Posterior, runner: Runner, *, by_area: bool) -> Floats:
-    parts = runner.map(_block_errors, (posterior, by_area), posterior.evidence.numbers)
-    return np.hstack(list(parts))[:, np.argsort(np.concatenate(posterior.prior.partition.blocks))]
+def _gathered(coefficients: Coefficients, runner: Runner, *, by_area: bool) -> Floats:
+    evidence = coefficients.evidence
+    return evidence.prior.partition.by_unit(list(runner.map(_block_errors, (coefficients, by_area), evidence.numbers)))

@@ -16,9 +16,9 @@ from engine.models.family_choice import link_family
 from engine.models.gp import parameters
 from engine.models.gp.estimation import link_regression, normal_posterior, normal_regression
 from engine.models.gp.fitted import FittedLink, FittedNormal
+from engine.models.gp.layout import EXACT_UP_TO, Layout
 from engine.models.gp.regression import (
     GpRegression,
-    Layout,
     LinkRegression,
     NormalRegression,
     variational_posterior,
@@ -69,7 +69,7 @@ class GaussianProcess(PredictiveModel, SurfaceModel):
     def memory_needed(self, study: Study, options: FitOptions) -> int:
         n, p = study.sample.X.shape
         rows = 0 if study.frame is None else len(study.frame.area)
-        in_one_block = n if options.shortcuts == "off" else min(n, 2000)
+        in_one_block = n if options.shortcuts == "off" else min(n, int(EXACT_UP_TO["auto"]))
         return 8 * (rows * (4 * p + 20) + 20 * in_one_block**2) + super().memory_needed(study, options)
 
     def _regression(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,8 @@ from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
 from engine.data.sorted_units import SortedUnits, spatial_order
 
-BLOCK_UNITS = 500
+BLOCK_UNITS = 300
+_PATCH_UNITS = 500
 _MOST_PATCHES = 6
 
 
@@ -60,6 +62,10 @@ class Partition:
         """The sampled units of each block."""
         return rows_by_block(self.of_unit, int(self.of_unit.max()) + 1)
 
+    def by_unit(self, of_blocks: Sequence[Floats]) -> Floats:
+        """Join the blocks' values along their last axis, in the sample's order."""
+        return np.hstack(of_blocks)[..., np.argsort(np.concatenate(self.blocks))]
+
     def at(self, coords: Floats) -> Ints:
         """Return the block of the sampled unit that is nearest to each place."""
         return self.of_unit[self.tree.query(coords)[1]]
@@ -75,11 +81,20 @@ def rows_by_block(blocks: Ints, count: int) -> list[Ints]:
     return np.split(np.argsort(blocks, kind="stable"), np.cumsum(np.bincount(blocks, minlength=count))[:-1])
 
 
-def likelihood_blocks(data: ModelData) -> list[Ints]:
+def _evenly(blocks: list[Ints], count: int) -> list[Ints]:
+    return [blocks[number] for number in np.unique(np.linspace(0, len(blocks) - 1, count).round().astype(int))]
+
+
+def in_some_blocks(partition: Partition, units: int) -> Flags:
+    """Mark about so many sampled units, in whole blocks all over the map."""
+    n = len(partition.of_unit)
+    return np.isin(np.arange(n), np.concatenate(_evenly(partition.blocks, len(partition.blocks) * units // n)))
+
+
+def pilot_blocks(data: ModelData) -> list[Ints]:
     """Return a few patches, which show the short ranges, and a thinned copy of the whole, which shows the long ones."""
-    patches = Partition.of(data, BLOCK_UNITS).blocks
-    chosen = np.unique(np.linspace(0, len(patches) - 1, _MOST_PATCHES).round().astype(int))
+    patches = _evenly(Partition.of(data, _PATCH_UNITS).blocks, _MOST_PATCHES)
     along_curve = spatial_order(data.sample.coords, np.zeros(len(data.y), int))
-    copies = 1 + len(chosen) // 4
-    evenly = along_curve[np.linspace(0, len(along_curve) - 1, min(copies * BLOCK_UNITS, len(along_curve))).astype(int)]
-    return [patches[number] for number in chosen] + [np.sort(evenly[copy::copies]) for copy in range(copies)]
+    copies = 1 + len(patches) // 4
+    evenly = along_curve[np.linspace(0, len(along_curve) - 1, min(copies * _PATCH_UNITS, len(along_curve))).astype(int)]
+    return patches + [np.sort(evenly[copy::copies]) for copy in range(copies)]

@@ -1,24 +1,29 @@
 """The posterior of the latent predictor, given outcomes z with known precisions.
 
-With D the blocks' remainder plus the noise, the coefficients of U have the precision A = U'D^-1 U + their prior's, and
-the mean w = A^-1 U'D^-1 z. A block adds its remainder's covariance times alpha = D^-1 (z - U w).
+With D the remainder plus the noise, the coefficients of U have the precision A = U'D^-1 U + their prior's, and the mean
+w = A^-1 U'D^-1 z. A block adds its remainder's covariance times alpha = D^-1 (z - U w).
+
+D is never held whole. For the sums in A and w, a block is taken given the nearest units of the blocks before it
+(Vecchia 1988). For predictions it is taken with its halo and its ring. With one block, all is exact.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg import cho_solve
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.models.gp.covariance import shares_group
-from engine.models.gp.dense import NoisyCovariance, add_product
+from engine.models.gp.dense import NoisyCovariance, add_outer
 from engine.models.gp.neighbourhood import sites_of
 from engine.models.gp.points import Points
 from engine.models.gp.prior import Prior
 from engine.numerics.matern import fill_correlations
+from engine.parallel.lapack import divide_in_place
 from engine.parallel.runner import Runner
 
 _CELLS_AT_ONCE = 1 << 16
@@ -26,13 +31,19 @@ _CELLS_AT_ONCE = 1 << 16
 
 
 class SampledBlock:
-    def __init__(self, prior: Prior, precisions: Floats, number: int) -> None:
-        self.rows = prior.partition.blocks[number]
+    """A halo's units, and then from ``first`` on the block's own."""
+
+    def __init__(self, prior: Prior, precisions: Floats, halo: Ints, own: Ints) -> None:
+        self.first = len(halo)
+        self.own = own
+        self.rows = np.concatenate([halo, own])
         self.points = prior.sample[self.rows]
-        self.Phi = prior.surfaces.columns(self.points)
+        self.functions = prior.surfaces.functions(self.points.coords)
+        self.Phi = prior.surfaces.by_column(self.functions, self.points)
         self.U = np.hstack([prior.plain_columns(self.points), self.Phi])
-        self.remainder = add_product(prior.local(self.points, self.points), -self.Phi, self.Phi)
-        self.D = NoisyCovariance(self.remainder, precisions[self.rows])
+        self.D = NoisyCovariance(
+            add_outer(prior.local(self.points, self.points), self.Phi, -1.0), precisions[self.rows]
+        )
 
     @cached_property
     def whitened_U(self) -> Floats:
@@ -47,21 +58,25 @@ class Evidence:
 
     @cached_property
     def _only_block(self) -> SampledBlock:
-        return SampledBlock(self.prior, self.precisions, 0)
+        return SampledBlock(self.prior, self.precisions, np.zeros(0, int), self.prior.partition.blocks[0])
 
     @property
     def numbers(self) -> range:
         return range(len(self.prior.partition.blocks))
 
-    def block(self, number: int) -> SampledBlock:
+    def block(self, number: int, *, given_earlier: bool = False) -> SampledBlock:
         """Many blocks are made again at each use, since all at once would fill the memory."""
-        return self._only_block if len(self.numbers) == 1 else SampledBlock(self.prior, self.precisions, number)
+        if len(self.numbers) == 1:
+            return self._only_block
+        around = self.prior.surroundings
+        halo = around.earlier[number] if given_earlier else around.halos[number]
+        return SampledBlock(self.prior, self.precisions, halo, self.prior.partition.blocks[number])
 
 
-def _cross_products(evidence: Evidence, number: int) -> Floats:
-    block = evidence.block(number)
-    whitened = block.D.whitened(np.column_stack([block.U, evidence.z[block.rows]]))
-    return whitened.T @ whitened
+def _cross_products(evidence: Evidence, number: int) -> tuple[Floats, float]:
+    block = evidence.block(number, given_earlier=True)
+    whitened = block.D.whitened(np.column_stack([block.U, evidence.z[block.rows]]))[block.first :]
+    return whitened.T @ whitened, block.D.log_determinant(block.first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,42 +87,89 @@ class Coefficients:
     means: Floats
     factor: Floats
     """The lower Cholesky factor of A."""
+    log_determinant: float
+    """log |A| + log |W D|."""
+    sum_of_squares: float
+    """z'alpha."""
+
+    @classmethod
+    def of(cls, evidence: Evidence, runner: Runner) -> Coefficients:
+        products, log_determinant = np.zeros((1, 1)), 0.0
+        for of_block, in_determinant in runner.map(_cross_products, evidence, evidence.numbers):
+            products = products + of_block
+            log_determinant += in_determinant
+        factor = np.linalg.cholesky(products[:-1, :-1] + np.diag(evidence.prior.precisions(len(products) - 1)))
+        means = cho_solve((factor, True), products[:-1, -1])
+        log_determinant += 2 * float(np.log(factor.diagonal()).sum())
+        sum_of_squares = float(products[-1, -1] - means @ products[:-1, -1])
+        return cls(evidence, means, np.asfortranarray(factor), log_determinant, sum_of_squares)
 
     def whitened(self, rows: Floats) -> Floats:
         """Return rows whose squares sum to the variance of those combinations of the coefficients."""
-        return solve_triangular(self.factor, rows.T, lower=True, check_finite=False).T
+        whitened = np.array(rows, order="F")
+        divide_in_place(whitened, self.factor, transposed=True)
+        return whitened
+
+    def alpha(self, block: SampledBlock) -> Floats:
+        return block.D.solve((self.evidence.z[block.rows] - block.U @ self.means)[:, None])[:, 0]
 
 
-def _block_solution(coefficients: Coefficients, number: int) -> tuple[Floats, Floats, Floats]:
+class _BlockSolution(NamedTuple):
+    rows: Ints
+    """The units whose alpha bears on the block. Its own come last."""
+    alpha: Floats
+    through_knots: Floats
+    """Phi'alpha."""
+    latent: Floats
+    """At the block's own units."""
+
+
+def _block_solution(shared: tuple[Coefficients, Floats | None], number: int) -> _BlockSolution:
+    """Solve for the block and its halo. Where every unit has an alpha already, the ring keeps its own."""
+    coefficients, known_alpha = shared
+    prior = coefficients.evidence.prior
     block = coefficients.evidence.block(number)
-    shared = block.U @ coefficients.means
-    alpha = block.D.solve((coefficients.evidence.z[block.rows] - shared)[:, None])[:, 0]
-    return alpha, shared + block.remainder @ alpha, alpha @ block.Phi
+    own = slice(block.first, None)
+    predicted = block.U @ coefficients.means
+    ring: Ints = np.zeros(0, int)
+    ring_alpha: Floats = np.zeros(0)
+    through_knots: Floats = np.zeros(block.Phi.shape[1])
+    if known_alpha is not None:
+        ring = prior.surroundings.rings[number]
+        ring_alpha = known_alpha[ring]
+        through_knots = prior.surfaces.projected(prior.sample[ring], ring_alpha)
+        predicted += prior.local(block.points, prior.sample[ring]) @ ring_alpha - block.Phi @ through_knots
+    alpha = block.D.solve((coefficients.evidence.z[block.rows] - predicted)[:, None])[:, 0]
+    within = alpha @ block.Phi
+    latent = predicted[own] + prior.local(block.points[own], block.points) @ alpha - block.Phi[own] @ within
+    return _BlockSolution(np.append(ring, block.rows), np.append(ring_alpha, alpha), through_knots + within, latent)
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
     coefficients: Coefficients
-    alpha: Floats
-    latent: Floats
-    """The posterior mean at each sampled unit."""
-    through_knots: list[Floats]
-    """Phi'alpha, for each block."""
+    blocks: list[_BlockSolution]
 
     @classmethod
     def of(cls, prior: Prior, precisions: Floats, z: Floats, runner: Runner) -> Posterior:
-        evidence = Evidence(prior, precisions, z)
-        products = sum(runner.step(0.0, 0.7).map(_cross_products, evidence, evidence.numbers), np.zeros((1, 1)))
-        factor = np.linalg.cholesky(products[:-1, :-1] + np.diag(prior.precisions(len(products) - 1)))
-        coefficients = Coefficients(evidence, cho_solve((factor, True), products[:-1, -1]), factor)
-        alpha = np.empty(len(z))
-        latent = np.empty(len(z))
-        through_knots = []
-        solutions = runner.step(0.7, 1.0).map(_block_solution, coefficients, evidence.numbers)
-        for rows, solution in zip(prior.partition.blocks, solutions, strict=True):
-            alpha[rows], latent[rows], projected = solution
-            through_knots.append(projected)
-        return cls(coefficients, alpha, latent, through_knots)
+        return cls.given(Coefficients.of(Evidence(prior, precisions, z), runner.step(0.0, 0.5)), runner.step(0.5, 1.0))
+
+    @classmethod
+    def given(cls, coefficients: Coefficients, runner: Runner) -> Posterior:
+        return cls(coefficients, list(runner.map(_block_solution, (coefficients, None), coefficients.evidence.numbers)))
+
+    def refined(self, runner: Runner) -> Posterior:
+        """Solve each block again, now allowing for its ring: a step of Schwarz's alternating method."""
+        if len(self.blocks) == 1:
+            return self
+        alpha = self.prior.partition.by_unit([block.alpha[-len(block.latent) :] for block in self.blocks])
+        solutions = runner.map(_block_solution, (self.coefficients, alpha), self.evidence.numbers)
+        return replace(self, blocks=list(solutions))
+
+    @cached_property
+    def latent(self) -> Floats:
+        """The posterior mean at each sampled unit."""
+        return self.prior.partition.by_unit([block.latent for block in self.blocks])
 
     @property
     def evidence(self) -> Evidence:
@@ -121,12 +183,11 @@ class Posterior:
         """Return each coefficient's surface at places in one block, and the short-range term."""
         prior = self.prior
         hyper = prior.hyper
-        rows = prior.partition.blocks[number]
+        rows, alpha, through_knots, _ = self.blocks[number]
         sampled = hyper.units(prior.sample[rows])
-        alpha = self.alpha[rows]
         weights = prior.sample.varying[rows] * hyper.surfaces * alpha[:, None]
         of_knots = self.coefficients.means[len(self.coefficients.means) - len(prior.surfaces.term) :]
-        knot_weights = prior.surfaces.knot_weights(of_knots - self.through_knots[number], len(hyper.surfaces))
+        knot_weights = prior.surfaces.knot_weights(of_knots - through_knots, len(hyper.surfaces))
         places, place = sites_of(coords)
         surfaces = np.empty((len(places), len(hyper.surfaces)))
         short = np.empty(len(places))
@@ -144,7 +205,7 @@ class Posterior:
     def means(self, number: int, points: Points) -> tuple[Floats, Floats]:
         """Return the posterior means at points in one block, and the surfaces there."""
         prior = self.prior
-        rows = prior.partition.blocks[number]
+        rows, alpha, _, _ = self.blocks[number]
         surfaces, short = self.surfaces(number, points.coords)
         plain = prior.plain_columns(points)
         means = plain @ self.coefficients.means[: plain.shape[1]] + (surfaces * points.varying).sum(axis=1) + short
@@ -154,7 +215,7 @@ class Posterior:
             (prior.hyper.cluster, points.cluster, sampled.cluster),
         ):
             groups, group = np.unique(own, return_inverse=True)
-            means += variance * (shares_group(groups, others) @ self.alpha[rows])[group]
+            means += variance * (shares_group(groups, others) @ alpha)[group]
         return means, surfaces
 
     def uncertainty(

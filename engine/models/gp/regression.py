@@ -8,82 +8,25 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
+from engine.arrays import Flags, Floats
 from engine.data.family import LinkFamily
 from engine.data.model_data import ModelData
-from engine.messages import Message, shortcut
+from engine.messages import Message
 from engine.models.gp.areas import Process
-from engine.models.gp.covariance import Hyperparameters
+from engine.models.gp.layout import Layout
 from engine.models.gp.left_out import LeftOut, leave_one_out
-from engine.models.gp.likelihood import FLAT, LEAST_CURVATURE, LINK_PRIOR_PRECISION
+from engine.models.gp.likelihood import LEAST_CURVATURE
 from engine.models.gp.outliers import inflated_noise
-from engine.models.gp.partition import BLOCK_UNITS, Partition, likelihood_blocks
-from engine.models.gp.points import Features, Points
-from engine.models.gp.posterior import Posterior
-from engine.models.gp.prior import KnotSurfaces, Prior
+from engine.models.gp.posterior import Coefficients, Evidence, Posterior
+from engine.models.gp.prior import Prior
 from engine.models.gp.search import Estimate
 from engine.models.latent.mode import AveragedOutcomes, Outcomes, find_mode
-from engine.models.options import Shortcuts
 from engine.parallel.runner import Runner
 
-EXACT_LIKELIHOOD_UP_TO = 1000
-EXACT_POSTERIOR_UP_TO = 2000
-"""Sampled units."""
-_MOST_EXACT_PAIRS = 4e8
-"""Sampled units times rows of the frame."""
 _REWEIGHINGS = 2
 _VARIATIONAL_ROUNDS = 2
 _MOST_VARIANCE = 30.0
 """Of a predictor on a link's scale."""
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """The sample as points, and the blocks in which it is worked through."""
-
-    data: ModelData
-    features: Features
-    points: Points
-    likelihood_rows: Sequence[Ints]
-    partition: Partition
-
-    @classmethod
-    def of(cls, data: ModelData, shortcuts: Shortcuts) -> Layout:
-        n = len(data.y)
-        features = Features.of(data)
-        most = {"auto": EXACT_POSTERIOR_UP_TO, "on": BLOCK_UNITS, "off": n}[shortcuts]
-        is_affordable = shortcuts == "off" or n <= EXACT_LIKELIHOOD_UP_TO or n * len(data.frame) <= _MOST_EXACT_PAIRS
-        partition = Partition.of(data, n if n <= most and is_affordable else BLOCK_UNITS)
-        is_whole = shortcuts == "off" or n <= min(most, EXACT_LIKELIHOOD_UP_TO)
-        rows = [np.arange(n)] if is_whole else likelihood_blocks(data)
-        return cls(data, features, features.points(data.sample), rows, partition)
-
-    def prior(self, hyper: Hyperparameters) -> Prior:
-        """A predictor on a link's scale has no noise of its own."""
-        noise = hyper.noise or 1.0
-        is_exact = len(self.partition.blocks) == 1
-        surfaces = KnotSurfaces.none() if is_exact else KnotSurfaces.of(self.points, hyper, noise)
-        fixed_precision = FLAT / noise if hyper.noise else LINK_PRIOR_PRECISION
-        return Prior(self.points, hyper, self.features.term_of_column, self.partition, surfaces, fixed_precision)
-
-    @property
-    def shortcuts(self) -> list[Message]:
-        remedy = "Set shortcuts to off for the exact one."
-        messages = []
-        if len(self.likelihood_rows) > 1:
-            units = len(np.unique(np.concatenate(self.likelihood_rows)))
-            text = (
-                f"Composite likelihood: the variances and ranges come from {len(self.likelihood_rows)} blocks, with "
-                f"{units:,} of the sampled units. {remedy}"
-            )
-            messages.append(shortcut("composite_likelihood", text))
-        if len(self.partition.blocks) > 1:
-            text = (
-                f"Full-scale approximation: the process is exact within each of {len(self.partition.blocks):,} blocks "
-                f"of areas, and passes between them through knots. {remedy}"
-            )
-            messages.append(shortcut("full_scale_approximation", text))
-        return messages
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -115,12 +58,14 @@ def usual_noise_factors(data: ModelData, weights: Floats) -> Floats:
 def robust_posterior(prior: Prior, z: Floats, usual_factors: Floats, runner: Runner) -> Posterior:
     usual = prior.hyper.noise * usual_factors
     noise = usual
-    share = 1 / (2 * _REWEIGHINGS + 1)
-    for done in range(0, 2 * _REWEIGHINGS, 2):
-        posterior = Posterior.of(prior, 1 / noise, z, runner.step(done * share, (done + 1) * share))
-        left_out = leave_one_out(posterior, runner.step((done + 1) * share, (done + 2) * share))
+    share = 1 / (_REWEIGHINGS + 1)
+    for done in range(_REWEIGHINGS):
+        step = runner.step(done * share, (done + 1) * share)
+        coefficients = Coefficients.of(Evidence(prior, 1 / noise, z), step.step(0.0, 0.35))
+        left_out = leave_one_out(coefficients, step.step(0.35, 1.0))
         noise = inflated_noise(left_out.errors, left_out.variances, noise, usual)
-    return Posterior.of(prior, 1 / noise, z, runner.step(1 - share, 1.0))
+    step = runner.step(1 - share, 1.0)
+    return Posterior.of(prior, 1 / noise, z, step.step(0.0, 0.6)).refined(step.step(0.6, 1.0))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -175,12 +120,11 @@ def variational_posterior(
     for done in range(1, _VARIATIONAL_ROUNDS + 1):
         step = runner.step(done * share, (done + 1) * share)
         precisions = posterior.evidence.precisions
-        without_unit = np.clip(
-            leave_one_out(posterior, step.step(0.0, 0.2)).variances - 1 / precisions, 1e-9, _MOST_VARIANCE
-        )
+        left_out = leave_one_out(posterior.coefficients, step.step(0.0, 0.2))
+        without_unit = np.clip(left_out.variances - 1 / precisions, 1e-9, _MOST_VARIANCE)
         averaged = AveragedOutcomes(outcomes.family, outcomes.y, outcomes.weights, 1 / (1 / without_unit + precisions))
         posterior = posterior_at_mode(prior, averaged, offset, posterior.latent, step.step(0.2, 1.0))
-    return posterior, averaged
+    return posterior.refined(runner.step(1.0, 1.0)), averaged
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

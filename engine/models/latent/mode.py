@@ -18,6 +18,8 @@ Posterior = TypeVar("Posterior")
 
 _MOST_STEPS = 60
 _MOST_HALVINGS = 30
+_SAFE_STEP = 0.05
+"""So short a Newton step always gains, even if rounding or a shortcut hides that."""
 
 
 def offsets(units: SortedUnits) -> Floats:
@@ -112,7 +114,7 @@ def find_mode(
         proposed_alpha = scores - derivatives.curvature * proposed
         for _ in range(_MOST_HALVINGS):
             trial = outcomes.log_likelihoods(offset + proposed).sum() - proposed_alpha @ proposed / 2
-            if trial >= density - 1e-10 * (1 + abs(trial)):
+            if trial >= density or np.abs(proposed - latent).max() < _SAFE_STEP:
                 break
             proposed = (latent + proposed) / 2
             proposed_alpha = (alpha + proposed_alpha) / 2
