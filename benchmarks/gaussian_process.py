@@ -2,11 +2,12 @@
 
 python -m benchmarks.gaussian_process --data FOLDER [peer] [census] [shortcuts]
 
-FOLDER holds the public data sets. Only the comparison with GPBoost needs it.
+FOLDER holds the public data sets. The census needs none.
 """
 
 import argparse
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +16,9 @@ import engine
 from benchmarks.national import KINDS, Country
 from benchmarks.populations import census, simulated
 from benchmarks.scale import apart
+from benchmarks.shortcuts import REAL
 from benchmarks.timing import heading, mgwr, peak_gb, row, seconds
 from engine.simulation.experiment import prepare
-from engine.simulation.truth import true_values
 
 PARTS = ("peer", "census", "shortcuts")
 
@@ -82,33 +83,41 @@ def a_million_units() -> None:
     row("gp", taken, yardstick, f"{peak:.2f} GB")
 
 
-def shortcut_errors() -> None:
-    print("\nBoth shortcuts against the exact fit: 400 areas, n = 2,400, 24,000 units")
-    print(f"{'data':<12}{'mean move':>12}{'largest':>10}{'estimated RMSE':>16}{'true RMSE':>12}")
-    for kind in KINDS:
-        study = Country(400, 2400, 24_000, kind=kind).study()
-        exact, quick = (engine.fit(study, "gp", shortcuts=value).estimates for value in ("off", "auto"))
-        uncertain = exact["mean_rmse"] > 0
-        moves = (np.abs(quick["mean"] - exact["mean"]) / exact["mean_rmse"])[uncertain]
-        estimated = quick["mean_rmse"].mean() / exact["mean_rmse"].mean()
-        errors = [np.linalg.norm(table["mean"] - true_values(study, ["mean"])[0]) for table in (quick, exact)]
-        print(f"{kind:<12}{moves.mean():>12.1%}{moves.max():>10.1%}{estimated:>16.3f}{errors[0] / errors[1]:>12.3f}")
+def _real_sample(data: Path, name: str, sampled: int) -> engine.Study:
+    units = data / name / "units.csv"
+    whole = engine.load_study(units, population=units, formula=REAL[name], area="area", coords=("x", "y"), crs="planar")
+    return prepare(whole, per_area=round(sampled / (0.8 * len(whole.areas))), skip_every=5).draw(0)
+
+
+def shortcut_errors(data: Path, sizes: list[int]) -> None:
+    print("\nThe shortcuts against the exact fit. Moves are shares of the RMSE")
+    print(f"{'data':<20}{'n':>6}{'mean move':>12}{'largest':>10}{'of a median':>13}{'of an RMSE':>12}")
+    for sampled, name in product(sizes, [*REAL, *KINDS]):
+        country = Country(sampled // 6, sampled, 10 * sampled, kind=name)
+        study = _real_sample(data, name, sampled) if name in REAL else country.study()
+        fits = (engine.fit(study, "gp", indicators=["median"], shortcuts=value) for value in ("off", "on"))
+        exact, quick = (fit.estimates.query("mean_rmse > 0") for fit in fits)
+        means, medians = ((quick[each] - exact[each]).abs() / exact[f"{each}_rmse"] for each in ("mean", "median"))
+        rmse = (quick["mean_rmse"] / exact["mean_rmse"] - 1).abs().max()
+        moves = f"{means.mean():>12.2%}{means.max():>10.2%}{medians.max():>13.2%}{rmse:>12.2%}"
+        print(f"{name:<20}{len(study.sample.y):>6}{moves}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
     parser.add_argument("--data", type=Path)
+    parser.add_argument("--sampled", type=int, nargs="+", default=[2400, 4800], metavar="N", help="for shortcuts")
     given = parser.parse_args()
     parts = given.parts or PARTS
-    if set(parts) - set(PARTS) or ("peer" in parts and given.data is None):
-        parser.error(f"the parts are {', '.join(PARTS)}, and peer needs --data")
+    if set(parts) - set(PARTS) or (set(parts) != {"census"} and given.data is None):
+        parser.error(f"the parts are {', '.join(PARTS)}, and all but census need --data")
     if "peer" in parts:
         against_gpboost(given.data)
     if "census" in parts:
         a_million_units()
     if "shortcuts" in parts:
-        shortcut_errors()
+        shortcut_errors(given.data, given.sampled)
 
 
 if __name__ == "__main__":

@@ -66,12 +66,30 @@ def _best_step(slopes: Slopes, point: Floats, box: Box) -> tuple[Floats, float]:
     return step, float(target @ target / 2 - found.cost)
 
 
-def climb(evaluate: Callable[[Floats], Evaluated], start: Floats, box: Box, tolerance: float) -> Summit[Evaluated]:
-    """Stop when a step promises less than ``tolerance`` of log likelihood. One that loses is shortened."""
+def _with_seen_curvature(slopes: Slopes, before: Slopes, step: Floats) -> Slopes:
+    """Add the curvature that the last step met beyond the information, so that the next does not overshoot too.
+
+    This is the symmetric rank-one update.
+    """
+    expected = slopes.information @ step
+    excess = before.gradient - slopes.gradient - expected
+    if excess @ step <= 0.1 * max(expected @ step, 1e-9):
+        return slopes
+    return Slopes(slopes.gradient, slopes.information + np.outer(excess, excess) / (excess @ step))
+
+
+def climb(
+    evaluate: Callable[[Floats], Evaluated], start: Floats, box: Box, tolerance: float, quadratic_within: float
+) -> Summit[Evaluated]:
+    """Stop when a step promises less than ``tolerance`` of log likelihood. One that loses is shortened.
+
+    A step that promised less than ``quadratic_within`` corrects the next one's curvature.
+    """
     point = np.clip(start, box.lower, box.upper)
     here = evaluate(point)
+    slopes = here.slopes
     for _ in range(_MOST_STEPS):
-        step, gain = _best_step(here.slopes, point, box)
+        step, gain = _best_step(slopes, point, box)
         if gain < tolerance:
             break
         for _ in range(_MOST_RETREATS):
@@ -84,5 +102,7 @@ def climb(evaluate: Callable[[Floats], Evaluated], start: Floats, box: Box, tole
             step /= 2.5
         else:
             break
+        is_near = gain < quadratic_within
+        slopes = _with_seen_curvature(there.slopes, here.slopes, trial - point) if is_near else there.slopes
         point, here = trial, there
     return Summit(point, here, gain < _SETTLED_WITHIN)

@@ -35,7 +35,7 @@ from engine.models.scale_choice import in_words, least_shift, on_chosen_scale
 from engine.parallel.runner import Runner
 
 _FEWEST_VALUES = 3
-_SEARCH_SHARE = 0.7
+_SEARCH_SHARE = 0.65
 _PILOT_SHARE = 0.05
 """Of the time of the whole regression, and of that of the search."""
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.data.family import POISSON, Poisson
-from engine.models.gp.ascent import climb
 from engine.models.gp.covariance import Hyperparameters
 from engine.models.gp.likelihood import LaplaceLikelihood, Slopes, Units
 from engine.models.gp.points import Features
@@ -54,14 +53,14 @@ class LaplaceSearch(Search):
         """Afterwards, ``outcomes`` has the family with its dispersion, if a likelihood-ratio test finds any."""
         box = self.box(0.0, 0.0, 50.0).fixing(POWER, 1.0)
         start = np.append(hyper.vector, 1.0)
-        summit = climb(self.evaluate, start, box, TOLERANCE)
+        summit = self.climb(start, box, TOLERANCE)
         if self.outcomes.family != POISSON:
             return Peak(summit, box)
         plain = self.outcomes
         point = np.clip(start, box.lower, box.upper)
         for _ in range(2):
             self.outcomes = replace(plain, family=self._best_dispersion(point))
-            overdispersed = climb(self.evaluate, point, box, TOLERANCE)
+            overdispersed = self.climb(point, box, TOLERANCE)
             point = overdispersed.point
         if overdispersed.evaluation.value - summit.evaluation.value > _OVERDISPERSED_FROM:
             return Peak(overdispersed, box)

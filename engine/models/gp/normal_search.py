@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from engine.arrays import Floats
-from engine.models.gp.ascent import Box, Summit, climb
+from engine.models.gp.ascent import Box, Summit
 from engine.models.gp.covariance import Hyperparameters
 from engine.models.gp.likelihood import NormalLikelihood, Slopes, Units
 from engine.models.gp.outliers import inflated_noise
@@ -61,14 +61,14 @@ class NormalSearch(Search):
         """Give outliers their own noise, and climb, until the usual noise settles."""
         for rounds in range(_MOST_ROUNDS):
             self._reweigh(here)
-            summit = climb(self.evaluate, here.point, box, TOLERANCE if rounds else ROUGH_TOLERANCE)
+            summit = self.climb(here.point, box, TOLERANCE if rounds else ROUGH_TOLERANCE)
             if rounds and summit.point[NOISE] > 0.9 * here.point[NOISE]:
                 break
             here = summit.evaluation
         return summit
 
     def _from_afar(self, point: Floats, box: Box) -> Summit[Likelihoods]:
-        return self._robust_summit(climb(self.evaluate, point, box, ROUGH_TOLERANCE).evaluation, box)
+        return self._robust_summit(self.climb(point, box, ROUGH_TOLERANCE).evaluation, box)
 
     def peak(self, start: tuple[Hyperparameters, float] | None, *, free_power: bool, least_gain: float) -> Peak:
         """A power other than 1 must gain ``least_gain``. The ``start`` is a pilot's parameters and power, if any."""

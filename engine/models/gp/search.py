@@ -17,6 +17,7 @@ import numpy as np
 from engine.arrays import Flags, Floats
 from engine.models.gp.ascent import Box, Summit, climb
 from engine.models.gp.covariance import Hyperparameters
+from engine.models.gp.layout import PILOT_ABOVE
 from engine.models.gp.likelihood import LaplaceLikelihood, NormalLikelihood, Slopes, Units
 from engine.models.gp.points import Features
 from engine.parallel.runner import Runner
@@ -125,6 +126,11 @@ class Search(ABC):
     @abstractmethod
     def _evaluate(self, point: Floats, hyper: Hyperparameters) -> Likelihoods: ...
 
+    def climb(self, start: Floats, box: Box, tolerance: float) -> Summit[Likelihoods]:
+        """A large sample's log likelihood is nearly quadratic over a wide region about its top."""
+        is_large = sum(len(part.rows) for part in self.parts) > PILOT_ABOVE
+        return climb(self.evaluate, start, box, tolerance, _BEYOND_DOUBT if is_large else 0.0)
+
     def _gain(self, summit: Summit[Likelihoods], box: Box, term: int) -> float:
         """Return the log likelihood that is lost without one coefficient's surface.
 
@@ -142,7 +148,7 @@ class Search(ABC):
             box = box.fixing(place, 0.0)
         gain = summit.evaluation.value - self.evaluate(without).value
         if _CLEAR_GAIN < gain < _BEYOND_DOUBT:
-            return summit.evaluation.value - climb(self.evaluate, without, box, ROUGH_TOLERANCE).evaluation.value
+            return summit.evaluation.value - self.climb(without, box, ROUGH_TOLERANCE).evaluation.value
         return gain
 
     def parameters(self, peak: Peak) -> tuple[Hyperparameters, float]:
