@@ -16,7 +16,7 @@ from engine.arrays import Flags, Ints
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-LARGEST_LEAF = 96
+LARGEST_LEAF = 40
 """So few areas are eliminated together, as a dense block."""
 _LEAST_SHARE = 0.3
 """Of the areas, on each side of a strip."""

@@ -12,11 +12,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from engine.arrays import Floats, Ints
 from engine.numerics.compiled import kernel
-from engine.numerics.dissection import Front
+from engine.numerics.dissection import Dissection, Front
+from engine.numerics.elimination import Plan, eliminate, substitute
 from engine.numerics.factors import Cells
 
 if TYPE_CHECKING:
@@ -37,38 +37,6 @@ def _assembled(front: Front, values: Floats, updates: dict[int, Floats]) -> Floa
     for child, places in front.children:
         _add_block(matrix, places, updates.pop(child))
     return matrix
-
-
-@kernel
-def _add_lower_triangle(panel: Floats, rest: Floats, places: Ints, block: Floats) -> None:
-    """The places rise. ``panel`` holds a front's pivot columns, and ``rest`` its border's block."""
-    count = panel.shape[1]
-    split = 0
-    while split < len(places) and places[split] < count:
-        split += 1
-    for a in range(len(places)):
-        row = places[a]
-        for b in range(min(a + 1, split)):
-            panel[row, places[b]] += block[a, b]
-        for b in range(split, a + 1):
-            rest[row - count, places[b] - count] += block[a, b]
-
-
-def _eliminated(front: Front, values: Floats, updates: dict[int, Floats]) -> tuple[Floats, Floats, Floats]:
-    """Return L^-1, C L'^-1 and the lower triangle of D - T C'. LAPACK works in place, on their transposes."""
-    count = front.count
-    panel = np.zeros((front.size, count))
-    rest = np.zeros((len(front.border), len(front.border)))
-    panel[front.cell_rows, front.cell_columns] = values[front.cells]
-    for child, places in front.children:
-        _add_lower_triangle(panel, rest, places, updates.pop(child))
-    root = lapack.dpotrf(panel[:count].T, clean=0, overwrite_a=1)[0]
-    inverse_root = lapack.dtrtri(root, overwrite_c=1)[0]
-    link = panel[count:].T
-    if len(rest):
-        link = blas.dtrmm(1.0, inverse_root, link, trans_a=1, overwrite_b=1)
-        rest = blas.dsyrk(-1.0, link, 1.0, rest.T, trans=1, overwrite_c=1).T
-    return inverse_root.T, link.T, rest
 
 
 def _pass_to_children(front: Front, blocks: tuple[Floats, Floats, Floats], on_borders: dict[int, Floats]) -> None:
@@ -96,38 +64,29 @@ class FrontalFactor:
     cells: Cells
     order: Ints
     fronts: list[Front]
-    inverse_roots: list[Floats]
-    """For each front L^-1, where A = L L'."""
-    links: list[Floats]
-    """For each front C L'^-1."""
+    plan: Plan
+    panels: Floats
+    log_determinant: float
 
     @classmethod
-    def of(cls, cells: Cells, order: Ints, fronts: list[Front], values: Floats) -> FrontalFactor:
-        inverse_roots, links = [], []
-        updates: dict[int, Floats] = {}
-        for index, front in enumerate(fronts):
-            inverse_root, link, updates[index] = _eliminated(front, values, updates)
-            inverse_roots.append(inverse_root)
-            links.append(link)
-        return cls(cells, order, fronts, inverse_roots, links)
+    def of(cls, cells: Cells, dissection: Dissection, plan: Plan, values: Floats) -> FrontalFactor:
+        panels = np.empty(plan.panel_starts[-1])
+        log_pivots = np.empty(cells.m)
+        eliminate(plan, values, panels, np.empty(plan.updates[-1]), log_pivots)
+        return cls(cells, dissection.order, dissection.fronts, plan, panels, -2 * float(log_pivots.sum()))
 
-    @cached_property
-    def log_determinant(self) -> float:
-        return -2 * float(np.log(np.concatenate([root.diagonal() for root in self.inverse_roots])).sum())
-
-    def _forward(self, values: Floats) -> Floats:
-        x = values[self.order]
-        for front, inverse_root, link in zip(self.fronts, self.inverse_roots, self.links, strict=True):
-            x[front.pivots] = solved = inverse_root @ x[front.pivots]
-            x[front.border] -= link @ solved
+    def _substituted(self, x: Floats, *, backwards: bool) -> Floats:
+        x = np.ascontiguousarray(x, float)
+        if columns := x.size // len(x):
+            largest = np.diff(self.plan.pivot_starts + self.plan.border_starts).max()
+            substitute(self.plan, self.panels, x.reshape(-1), columns, np.empty(largest * columns), backwards)
         return x
 
+    def _forward(self, values: Floats) -> Floats:
+        return self._substituted(values.take(self.order, axis=0), backwards=False)
+
     def solve(self, values: Floats) -> Floats:
-        x = self._forward(values)
-        for front, inverse_root, link in zip(
-            self.fronts[::-1], self.inverse_roots[::-1], self.links[::-1], strict=True
-        ):
-            x[front.pivots] = inverse_root.T @ (x[front.pivots] - link.T @ x[front.border])
+        x = self._substituted(self._forward(values), backwards=True)
         out = np.empty_like(x)
         out[self.order] = x
         return out
@@ -143,9 +102,11 @@ class FrontalFactor:
         on_fronts = []
         on_borders: dict[int, Floats] = {}
         for index, front in reversed(list(enumerate(self.fronts))):
-            inverse_root = self.inverse_roots[index]
+            panel = self.panels[self.plan.panel_starts[index] : self.plan.panel_starts[index + 1]]
+            panel = panel.reshape(front.size, front.count)
+            inverse_root, link = panel[: front.count], panel[front.count :]
             pivot_inverse = inverse_root.T @ inverse_root
-            T = self.links[index] @ inverse_root
+            T = link @ inverse_root
             S_bb = on_borders.pop(index, np.zeros((0, 0)))
             S_bp = -(S_bb @ T)
             S_pp = pivot_inverse - T.T @ S_bp

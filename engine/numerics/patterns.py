@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 
 from engine.arrays import Floats, Ints
 from engine.numerics.dissection import Dissection
+from engine.numerics.elimination import Plan
 from engine.numerics.factors import BandFactor, Cells, DiagonalFactor, Factor, SelectedInverse
 from engine.numerics.fronts import FrontalFactor
 
@@ -71,6 +72,10 @@ class Pattern:
     def _dissection(self) -> Dissection:
         return Dissection.of(self.graph, self.cells.rows, self.cells.columns)
 
+    @cached_property
+    def _plan(self) -> Plan:
+        return Plan.of(self._dissection.fronts)
+
     def factor(self, values: Floats) -> Factor:
         if self.graph is None or self._band_places[1] > WIDEST_BAND:
             return self.selected_inverse(values)
@@ -79,4 +84,4 @@ class Pattern:
     def selected_inverse(self, values: Floats) -> SelectedInverse:
         if self.graph is None:
             return DiagonalFactor(values)
-        return FrontalFactor.of(self.cells, self._dissection.order, self._dissection.fronts, values)
+        return FrontalFactor.of(self.cells, self._dissection, self._plan, values)
