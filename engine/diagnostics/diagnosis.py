@@ -85,7 +85,7 @@ def _check_units(study: Study, options: FitOptions, runner: Runner) -> ChecksBui
     data = ModelData.of(study, with_frame=False)
     streams = RandomStreams.of(study, data, options.seed)
     family = _link_family(study, options)
-    null_model = _null_model(data, family, runner.step(0.0, 0.0)) if _leaves_residuals(checks, data) else None
+    null_model = _null_model(data, family) if _leaves_residuals(checks, data) else None
     direct = direct_figures(study, data, family)
     if family is not None:
         check_events(checks, study, data, family, direct)
@@ -105,7 +105,7 @@ def _check_units(study: Study, options: FitOptions, runner: Runner) -> ChecksBui
         check_calibration(checks, null_model)
     else:
         check_residuals(checks, study, null_model)
-        check_scale(checks, study, data, step)
+        check_scale(checks, study, data)
     check_design(checks, study, data, null_model)
     if study.means is not None and family is None:
         check_area_level(checks, study, linked, runner.step(0.15, 0.15))
@@ -113,7 +113,7 @@ def _check_units(study: Study, options: FitOptions, runner: Runner) -> ChecksBui
     if len(data.y) > MOST_UNITS and options.shortcuts != "off":
         data = data.keeping(with_full_rank(data, streams, streams.subsample(MOST_UNITS, PART)))
         streams = RandomStreams.of(study, data, options.seed)
-        null_model = _null_model(data, family, runner.step(0.15, 0.15))
+        null_model = _null_model(data, family)
         checks.record_shortcut(
             "checks_on_subsample",
             f"The bandwidth, curvature and both stationarity tests use a seeded {len(data.y):,} of the "
@@ -137,8 +137,8 @@ def _link_family(study: Study, options: FitOptions) -> LinkFamily | None:
     return family if isinstance(family, LinkFamily) and not study.log_outcome else None
 
 
-def _null_model(data: ModelData, family: LinkFamily | None, runner: Runner) -> NullModel:
-    return NullModel.of(data) if family is None else GeneralisedNull.fitted(data, family, runner)
+def _null_model(data: ModelData, family: LinkFamily | None) -> NullModel:
+    return NullModel.of(data) if family is None else GeneralisedNull.fitted(data, family)
 
 
 def _leaves_residuals(checks: ChecksBuilder, data: ModelData) -> bool:

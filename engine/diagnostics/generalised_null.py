@@ -22,7 +22,6 @@ from engine.models.latent.mode import Outcomes, offsets
 from engine.models.latent.separation import plain_regression
 from engine.models.mixed.generalised.laplace import GeneralisedDesign, LaplaceFit, fit_laplace
 from engine.numerics.precision import Precision
-from engine.parallel.runner import Runner
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -43,7 +42,7 @@ class LinkRegression:
     """The linear predictor without the effects of areas and clusters."""
 
     @classmethod
-    def of(cls, data: ModelData, family: LinkFamily, surface: Floats, runner: Runner) -> LinkRegression:
+    def of(cls, data: ModelData, family: LinkFamily, surface: Floats) -> LinkRegression:
         X = data.sample.X
         design = GeneralisedDesign(
             X=X,
@@ -55,7 +54,7 @@ class LinkRegression:
             rho=0.0,
         )
         start = plain_regression(Outcomes(family, data.y, np.ones(len(data.y))), X, design.offset)
-        fit = fit_laplace(design, start.outcomes, start.beta, runner)
+        fit = fit_laplace(design, start.outcomes, start.beta)
         posterior = fit.mode.posterior
         smooth = posterior.prior.dense @ posterior.times(fit.mode.working_scores).dense
         return cls(data, fit, np.column_stack([X, surface]), design.offset + X @ fit.beta + smooth)
@@ -108,13 +107,13 @@ class GeneralisedNull(NullModel):
     family: LinkFamily
 
     @classmethod
-    def fitted(cls, data: ModelData, family: LinkFamily, runner: Runner) -> GeneralisedNull:
-        regression = LinkRegression.of(data, family, data.sample.X[:, :0], runner)
+    def fitted(cls, data: ModelData, family: LinkFamily) -> GeneralisedNull:
+        regression = LinkRegression.of(data, family, data.sample.X[:, :0])
         linear = NullModel.of(replace(data, y=regression.residuals(data.y[:, None])[:, 0]))
         return cls(linear.data, linear.basis, linear.variances, linear, regression, family)
 
-    def with_surface(self, surface: Floats, runner: Runner) -> NullModel:
-        regression = LinkRegression.of(self.regression.data, self.family, surface, runner)
+    def with_surface(self, surface: Floats) -> NullModel:
+        regression = LinkRegression.of(self.regression.data, self.family, surface)
         linear = NullModel.of(self.data, surface)
         return replace(self, basis=linear.basis, variances=linear.variances, linear=linear, regression=regression)
 
@@ -141,5 +140,5 @@ class GeneralisedNull(NullModel):
     def _residual_variances(self) -> Floats:
         return self.linear._residual_variances
 
-    def loglik_with_neighbours(self, W: csr_array, runner: Runner) -> float:
-        return self.linear.loglik_with_neighbours(W, runner)
+    def loglik_with_neighbours(self, W: csr_array) -> float:
+        return self.linear.loglik_with_neighbours(W)

@@ -16,7 +16,6 @@ from engine.diagnostics.simulated_tests import DRAW_COUNT
 from engine.diagnostics.twofold_covariance import TwofoldCovariance
 from engine.numerics.mixed import MixedModelFit, VarianceComponents, fit_mixed
 from engine.numerics.twofold import fit_twofold
-from engine.parallel.runner import Runner
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -48,7 +47,7 @@ class NullModel(ABC):
         fitted = fit_mixed(basis, data.y, data.bounds, splines=splines)
         return _IndependentUnits(data, basis, fitted.variances, fitted)
 
-    def with_surface(self, surface: Floats, runner: Runner) -> NullModel:
+    def with_surface(self, surface: Floats) -> NullModel:
         """Return the same model with these columns as S."""
         return NullModel.of(self.data, surface)
 
@@ -76,7 +75,7 @@ class NullModel(ABC):
         """Return (n, columns) of area effects plus resampled errors."""
 
     @abstractmethod
-    def loglik_with_neighbours(self, W: csr_array, runner: Runner) -> float:
+    def loglik_with_neighbours(self, W: csr_array) -> float:
         """Return the restricted log-likelihood with SAR area effects and no surface."""
 
     @property
@@ -173,8 +172,8 @@ class _IndependentUnits(NullModel):
         errors += self._draw_area_effects(streams, random, columns)
         return errors
 
-    def loglik_with_neighbours(self, W: csr_array, runner: Runner) -> float:
-        return fit_mixed(self.data.sample.X, self.data.y, self.data.bounds, W=W, runner=runner).loglik
+    def loglik_with_neighbours(self, W: csr_array) -> float:
+        return fit_mixed(self.data.sample.X, self.data.y, self.data.bounds, W=W).loglik
 
 
 @dataclass(frozen=True)
@@ -252,8 +251,8 @@ class _ClusteredUnits(NullModel):
             errors += self._draw_area_effects(streams, random, columns)
         return errors
 
-    def loglik_with_neighbours(self, W: csr_array, runner: Runner) -> float:
-        return fit_twofold(self.data.sample.X, self.data.y, self.data.segments, W=W, runner=runner).loglik
+    def loglik_with_neighbours(self, W: csr_array) -> float:
+        return fit_twofold(self.data.sample.X, self.data.y, self.data.segments, W=W).loglik
 
 
 def _quadratic_forms(rows: Floats, matrix: Floats) -> Floats:

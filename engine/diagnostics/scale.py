@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
+from engine.cancelling import stop_if_cancelled
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.diagnostics.checks import LEVEL, ChecksBuilder
 from engine.models.scale_choice import POWERS, ScaleLikelihood
-from engine.parallel.runner import Runner
 
 INTERVAL_DROP = float(chdtri(1, LEVEL) / 2)
 """The 95% interval holds the powers whose log-likelihood is within this of the greatest."""
 _POINTS = 13
 
 
-def check_scale(checks: ChecksBuilder, study: Study, data: ModelData, runner: Runner) -> None:
+def check_scale(checks: ChecksBuilder, study: Study, data: ModelData) -> None:
     """Find the best power and its likelihood interval. A formula that takes the logarithm has chosen its scale."""
     from scipy.optimize import brentq  # slow to import
 
@@ -29,7 +29,7 @@ def check_scale(checks: ChecksBuilder, study: Study, data: ModelData, runner: Ru
 
     @cache
     def drop(power: float) -> float:
-        runner.report(0.0)  # lets the caller cancel
+        stop_if_cancelled()
         return greatest - likelihood.at_power(power)
 
     def limit(bound: float) -> float:

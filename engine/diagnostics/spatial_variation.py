@@ -66,7 +66,8 @@ def check_spatial_variation(
     checks.results["stationarity"] = test
 
     if is_level_shared(checks.results):
-        test["neighbours_gain"] = _neighbours_gain(checks, study, null_model, options, runner.step(0.95, 1.0))
+        runner.report(0.95)
+        test["neighbours_gain"] = _neighbours_gain(checks, study, null_model, options)
     for term, p in test["terms"].items():
         if p is None:
             checks.warn(
@@ -125,9 +126,7 @@ def _published_test(
         )
 
 
-def _neighbours_gain(
-    checks: ChecksBuilder, study: Study, null_model: NullModel, options: FitOptions, runner: Runner
-) -> float | None:
+def _neighbours_gain(checks: ChecksBuilder, study: Study, null_model: NullModel, options: FitOptions) -> float | None:
     """Return what SAR area effects add to the restricted log-likelihood, unless there are too many areas to try."""
     data = null_model.data
     if data.m > MOST_AREAS and options.shortcuts != "off":
@@ -137,4 +136,4 @@ def _neighbours_gain(
         )
         return None
     W = neighbour_weights(study, options.contiguity)[0]
-    return null_model.loglik_with_neighbours(W, runner) - null_model.variances.loglik
+    return null_model.loglik_with_neighbours(W) - null_model.variances.loglik

@@ -147,7 +147,8 @@ def stationarity(
 
     knot_count = int(np.clip((n - len(terms)) // 4, 1, _MOST_KNOTS))
     surface = _matern_basis(data, centres[:knot_count])
-    surface_model = null_model.with_surface(surface, runner.step(0.6, 0.7))
+    runner.report(0.6)
+    surface_model = null_model.with_surface(surface)
     slopes = {}
     if len(terms) > 1:
         partials = _partial_covariates(data, terms[1:], surface)

@@ -18,13 +18,16 @@ from engine.numerics.factors import SelectedInverse
 from engine.numerics.mixed_likelihood import ProfileLikelihood, is_zero
 from engine.numerics.precision import MANY_AREAS, Precision
 from engine.numerics.search import minimise
-from engine.parallel.runner import Runner
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 RHO_BOUND = 0.999
 _RHO_GRID = (-RHO_BOUND, -0.8, -0.4, 0.0, 0.4, 0.7, 0.9, 0.98, RHO_BOUND)
+_SCAN_UP_TO = 500
+"""Areas."""
+_CLEAR_EFFECTS = 10.0
+"""Of deviance."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +97,6 @@ def fit_mixed(
     splines: int = 0,
     W: csr_array | None = None,
     rho: float | None = None,
-    runner: Runner | None = None,
 ) -> MixedModelFit:
     """Maximise the profile likelihood, then solve the mixed model equations (Henderson 1975).
 
@@ -115,8 +117,6 @@ def fit_mixed(
         Row-standardised neighbour weights, or None for independent effects.
     rho
         A fixed autocorrelation, or None to estimate it.
-    runner
-        Lets the caller cancel the search.
 
     Returns
     -------
@@ -125,16 +125,26 @@ def fit_mixed(
     """
     likelihood = ProfileLikelihood(basis, y, bounds, splines, reml, Precision(len(bounds) - 1, W))
     estimate_rho = rho is None and W is not None
-    if estimate_rho and len(bounds) - 1 > MANY_AREAS:
-        area_ratio, rho, deviance = likelihood.best_ratio_and_rho(RHO_BOUND, runner)
+    if estimate_rho:
+        area_ratio, rho, deviance = _best_ratio_and_rho(likelihood)
     else:
-        if estimate_rho:
-            rho = minimise(lambda trial: likelihood.best_area_ratio(trial, runner)[1], _RHO_GRID)
         rho = rho or 0.0
-        area_ratio, deviance = likelihood.best_area_ratio(rho, runner)
+        area_ratio, deviance = likelihood.best_area_ratio(rho)
     if estimate_rho and is_zero(area_ratio):
         rho = 0.0  # effects that vanish have no autocorrelation
     return _solve_equations(likelihood, area_ratio, rho, deviance)
+
+
+def _best_ratio_and_rho(likelihood: ProfileLikelihood) -> tuple[float, float, float]:
+    """Return them with the deviance. Where the effects are faint it can have several minima, so rho is scanned."""
+    m = len(likelihood.counts)
+    if m > MANY_AREAS:
+        area_ratio, rho, deviance = likelihood.best_ratio_and_rho(RHO_BOUND)
+        if m > _SCAN_UP_TO or likelihood.deviance_without_effects() - deviance > _CLEAR_EFFECTS:
+            return area_ratio, rho, deviance
+    rho = minimise(lambda trial: likelihood.best_area_ratio(trial)[1], _RHO_GRID)
+    area_ratio, deviance = likelihood.best_area_ratio(rho)
+    return area_ratio, rho, deviance
 
 
 def _solve_equations(likelihood: ProfileLikelihood, area_ratio: float, rho: float, deviance: float) -> MixedModelFit:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats, Ints, area_sums
+from engine.cancelling import stop_if_cancelled
 from engine.numerics.mixed import MixedModelFit
-from engine.parallel.runner import Runner
 
 _AREAS_AT_ONCE = 64
 _PROBES_AT_ONCE = 32
@@ -164,7 +164,7 @@ class _SpatialSums:
         return SpatialG3(model.sigma2_e * g3, float(np.sqrt(covariance[1, 1])) if self.count == 2 else np.nan, probes)
 
 
-def g3_spatial(model: MixedModelFit, free_rho: bool, rest_of_mse: Floats | None, runner: Runner) -> SpatialG3:
+def g3_spatial(model: MixedModelFit, free_rho: bool, rest_of_mse: Floats | None) -> SpatialG3:
     """Return g3 for SAR effects. It is exact unless ``rest_of_mse`` is given, and takes time in the areas squared.
 
     From k random vectors, an area's g3 has a relative standard error of at most sqrt(2 / k). They are added until four
@@ -175,7 +175,7 @@ def g3_spatial(model: MixedModelFit, free_rho: bool, rest_of_mse: Floats | None,
     total = np.zeros(parts.count), np.zeros((parts.count, parts.count)), np.zeros((parts.count, parts.count, m))
 
     def add(vectors: Floats, *columns: Floats) -> None:
-        runner.report(0.0)  # lets the caller cancel
+        stop_if_cancelled()
         for whole, part in zip(total, (*parts.traces(vectors), sum(map(parts.forms, columns))), strict=True):
             whole += part
 

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from engine.arrays import Floats, Ints, area_sums
+from engine.cancelling import stop_if_cancelled
 from engine.numerics.factors import Factor
 from engine.numerics.precision import Precision
 from engine.numerics.search import minimise, newton
-from engine.parallel.runner import Runner
 
 _LOG_ZERO = -23.0
 """The log of the least variance ratio, which stands for zero."""
@@ -102,45 +102,47 @@ class ProfileLikelihood:
         gain = self.regression_deviance(net_products, zero) - self.regression_deviance(net_products, best)
         return zero if gain < _NEGLIGIBLE_DEVIANCE else best
 
-    def deviance(self, log_ratio: float, rho: float, runner: Runner | None) -> float:
+    def deviance(self, log_ratio: float, rho: float) -> float:
         """Return the deviance at the log of an area ratio, with the best spline ratio."""
-        if runner is not None:
-            runner.report(0.0)  # lets the caller cancel
+        stop_if_cancelled()
         factor, net_products = self.eliminate_area_effects(rho, np.exp(log_ratio))
         log_determinant = factor.log_determinant - self.precision.log_determinant(rho)
         return log_determinant + self.regression_deviance(net_products, self.best_spline_ratio(net_products))
 
-    def _or_zero(self, log_ratio: float, rho: float, runner: Runner | None) -> tuple[float, float]:
+    def deviance_without_effects(self) -> float:
+        return self.deviance(_LOG_ZERO, 0.0)
+
+    def _or_zero(self, log_ratio: float, rho: float) -> tuple[float, float]:
         """Return the area ratio and its deviance, or the ratio that stands for zero if that is as good."""
-        least = self.deviance(log_ratio, rho, runner)
-        at_zero = self.deviance(_LOG_ZERO, rho, runner)
+        least = self.deviance(log_ratio, rho)
+        at_zero = self.deviance(_LOG_ZERO, rho)
         if at_zero - least < _NEGLIGIBLE_DEVIANCE:
             return float(np.exp(_LOG_ZERO)), at_zero
         return float(np.exp(log_ratio)), least
 
-    def best_area_ratio(self, rho: float, runner: Runner | None) -> tuple[float, float]:
+    def best_area_ratio(self, rho: float) -> tuple[float, float]:
         """Return the area ratio with the least deviance at this rho, and that deviance."""
         identified = np.count_nonzero(self.counts) > 1 and (self.counts.max() > 1 or rho != 0)
-        best = minimise(lambda trial: self.deviance(trial, rho, runner), _LOG_RATIOS) if identified else _LOG_ZERO
-        return self._or_zero(best, rho, runner)
+        best = minimise(lambda trial: self.deviance(trial, rho), _LOG_RATIOS) if identified else _LOG_ZERO
+        return self._or_zero(best, rho)
 
-    def best_ratio_and_rho(self, rho_bound: float, runner: Runner | None) -> tuple[float, float, float]:
+    def best_ratio_and_rho(self, rho_bound: float) -> tuple[float, float, float]:
         """Return the area ratio, rho and the deviance, by Newton's steps in log(ratio) and atanh(rho).
 
         Each start gives the effects about the variance that independent ones have.
         """
         if np.count_nonzero(self.counts) < 2:
-            return float(np.exp(_LOG_ZERO)), 0.0, self.deviance(_LOG_ZERO, 0.0, runner)
+            return float(np.exp(_LOG_ZERO)), 0.0, self.deviance_without_effects()
 
         def deviance(point: Floats) -> float:
-            return self.deviance(point[0], float(np.tanh(point[1])), runner)
+            return self.deviance(point[0], float(np.tanh(point[1])))
 
-        independent = max(self.best_area_ratio(0.0, runner)[0], _LEAST_STARTING_RATIO)
+        independent = max(self.best_area_ratio(0.0)[0], _LEAST_STARTING_RATIO)
         starts = np.array([[np.log(independent * (1 - rho**2)), np.arctanh(rho)] for rho in _STARTING_RHOS])
         limit = float(np.arctanh(rho_bound))
         found = newton(deviance, min(starts, key=deviance), [(_LOG_ZERO, _LOG_RATIOS[-1]), (-limit, limit)])
         rho = float(np.clip(np.tanh(found.x[1]), -rho_bound, rho_bound))
-        ratio, least = self._or_zero(found.x[0], rho, runner)
+        ratio, least = self._or_zero(found.x[0], rho)
         return ratio, rho, least
 
     def log_likelihood(self, deviance: float) -> float:

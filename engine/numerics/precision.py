@@ -14,7 +14,7 @@ from engine.numerics.patterns import Pattern
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-MANY_AREAS = 500
+MANY_AREAS = 150
 """Above this many, a factor is costly enough that searches take Newton's steps."""
 FACTOR_NUMBERS_PER_AREA = 2000
 """About what the factors and inverses of one fit hold, on the map of a whole country."""

@@ -90,7 +90,8 @@ def fit_lines(units: PackedSample, rule: HuberSettings, orders: Floats, runner: 
     runner = runner or Runner()
     distinct, index = np.unique(orders, return_inverse=True)
     operations_per_step = units.X.size * len(units.X)
-    task_size = max(16, int(2e7 / operations_per_step))
+    # A task's first line is the slowest to fit, but Cancel waits for a whole task.
+    task_size = min(max(16, int(2e7 / operations_per_step)), 1 + int(1.6e9 / operations_per_step))
     tasks = [distinct[start : start + task_size] for start in range(0, len(distinct), task_size)]
     out = np.concatenate(list(runner.map(_fit_orders, (units, rule), tasks)))
     return QuantileLines(q=distinct, beta=out[:, :-2], scale=out[:, -2], converged=out[:, -1] > 0).take(index)

@@ -10,7 +10,7 @@ from engine.arrays import Floats
 
 Bound = Literal["", "lower", "upper"]
 
-_DIFFERENCE = 2e-3
+_DIFFERENCE = 1e-3
 _LONGEST_STEP = 2.0
 _MOST_STEPS = 100
 

@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engine.arrays import Floats
+from engine.cancelling import stop_if_cancelled
 from engine.data.clusters import Segments
 from engine.numerics.mixed import RHO_BOUND, VarianceComponents
 from engine.numerics.mixed_likelihood import ProfileLikelihood
 from engine.numerics.precision import MANY_AREAS, Precision
 from engine.numerics.search import newton
-from engine.parallel.runner import Runner
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -121,7 +121,6 @@ def fit_twofold(
     splines: int = 0,
     W: csr_array | None = None,
     rho: float | None = None,
-    runner: Runner | None = None,
 ) -> VarianceComponents:
     """Return the variances that maximise the likelihood. The arguments are those of ``fit_mixed``.
 
@@ -140,8 +139,7 @@ def fit_twofold(
     )
 
     def deviance(point: Floats) -> float:
-        if runner is not None:
-            runner.report(0.0)  # lets the caller cancel
+        stop_if_cancelled()
         return likelihood.deviance(point)
 
     point = np.array([search.starts[len(search.starts) // 2] for search in searches])

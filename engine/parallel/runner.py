@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from engine.cancelling import cancelled_by, stop_if_cancelled
-from engine.errors import Cancelled, InputError
+from engine.errors import InputError
 from engine.parallel.blas import single_threaded_blas
 from engine.parallel.executor import Executor, Result, Threads
 from engine.parallel.resources import cores
@@ -24,7 +24,6 @@ class Runner:
 
     executor: Executor = Threads(1)
     progress: Progress | None = None
-    cancel: threading.Event | None = None
     start: float = 0.0
     end: float = 1.0
     label: str = ""
@@ -38,9 +37,7 @@ class Runner:
 
     def report(self, done: float) -> None:
         """Report the share of this runner's work that is done, or raise ``Cancelled`` if the caller asked to stop."""
-        if self.cancel is not None and self.cancel.is_set():
-            raise Cancelled
-        stop_if_cancelled()  # a task's own runner has no signal
+        stop_if_cancelled()
         if self.progress is not None:
             self.progress(self.start + done * (self.end - self.start), self.label)
 
@@ -74,9 +71,9 @@ def running(
         raise InputError(f"scheduler must be an address such as tcp://host:8786, not {scheduler!r}.")
     with single_threaded_blas(), cancelled_by(cancel):
         if scheduler is None:
-            yield Runner(Threads(threads or cores()), progress, cancel)
+            yield Runner(Threads(threads or cores()), progress)
         else:
             from engine.parallel.dask import connect
 
             with connect(scheduler) as executor:
-                yield Runner(executor, progress, cancel)
+                yield Runner(executor, progress)

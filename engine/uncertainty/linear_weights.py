@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from engine.arrays import Floats, Ints
+from engine.cancelling import stop_if_cancelled
 from engine.data.model_data import ModelData
 from engine.parallel.runner import Runner
 from engine.uncertainty.weight_rows import WeightRows, sparse_rows
@@ -73,7 +74,7 @@ class LinearWeights:
         The formula is first tried on dummy sums, to learn which it takes. So those must not depend on one another.
         """
         if len(self.parts) == 1:
-            return formula(replace(self, answer=partial(self._watched, runner)))
+            return formula(replace(self, answer=self._watched))
         reductions: list[Reduction] = []
 
         def noted(reduction: Reduction) -> Floats:
@@ -84,8 +85,8 @@ class LinearWeights:
         sums = iter(self._reduced(reductions, runner) if reductions else [])
         return formula(replace(self, answer=lambda _: next(sums)))
 
-    def _watched(self, runner: Runner, reduction: Reduction) -> Floats:
-        runner.report(0.0)  # lets the caller cancel
+    def _watched(self, reduction: Reduction) -> Floats:
+        stop_if_cancelled()
         return self.reduce(reduction)
 
     def _on_own_units(self, values: Floats) -> csr_array:

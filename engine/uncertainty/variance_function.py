@@ -14,12 +14,12 @@ from scipy.special import digamma, ndtri, zeta
 
 from engine.arrays import Floats
 from engine.data.model_data import ModelData
-from engine.numerics.precision import MANY_AREAS
 from engine.parallel.runner import Runner
 from engine.uncertainty.linear_weights import LinearWeights
 
 _KNOTS = 33
 _UNITS_A_TERM = 30
+_MANY_AREAS = 500
 _ABOUT_ONE = 0.9
 """Among many areas, those of two units have a hair more or less than one degree of freedom, and all of them count."""
 
@@ -140,7 +140,7 @@ def _gamma_regression(levels: Floats, squares: Floats, exposure: Floats) -> tupl
 def prior_degrees_of_freedom(own_factors: Floats, area_df: Floats) -> float:
     """Solve trigamma(nu / 2) = the variance of the areas' log factors beyond chance (Smyth 2004, section 6.2)."""
     most = max(float(area_df.sum()) / 3, 1.0)
-    least_df = _ABOUT_ONE if len(area_df) > MANY_AREAS else 1.0
+    least_df = _ABOUT_ONE if len(area_df) > _MANY_AREAS else 1.0
     usable = (area_df >= least_df) & (own_factors > 1e-8)
     if usable.sum() < 3:
         return most

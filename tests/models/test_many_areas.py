@@ -78,3 +78,19 @@ def test_memory_is_linear_in_the_size_of_the_country(model, survey):
 
     engine.fit(SIMPLE, model)
     assert peak(2700) < 4.5 * peak(900)
+
+
+def faint_effects(areas, sampled, seed, share):
+    study = Country(areas, sampled, 6000).study(seed, polygons=True)
+    y = share * study.sample.y + (1 - share) * np.random.default_rng(seed).normal(size=sampled)
+    return replace(study, sample=replace(study.sample, y=y))
+
+
+@pytest.mark.parametrize("model", ["seblup", "spatial-fh"])
+def test_the_searches_agree_when_the_effects_are_faint(monkeypatch, model):
+    """SEBLUP's likelihood has two peaks here, and the trend in the effects' spread is barely known."""
+    study = faint_effects(156, 250, 1, 0.2)
+    by_size = engine.fit(study, model)
+    for module in ("numerics.mixed", "models.area_level.likelihood"):
+        monkeypatch.setattr(f"engine.{module}.MANY_AREAS", 10_000)
+    close(figures(by_size), figures(engine.fit(study, model)), relative=0.02)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from engine.arrays import Floats
+from engine.cancelling import stop_if_cancelled
 from engine.messages import Message, shortcut
 from engine.models.area_level.direct_estimates import DirectEstimates
 from engine.models.area_level.likelihood import LARGEST_RHO, AreaRegression, Blup
@@ -77,9 +78,7 @@ def _posterior(regression: AreaRegression, total_df: float, runner: Runner) -> t
     return nodes[matters], weights / weights.sum()
 
 
-def _posterior_about_mode(
-    regression: AreaRegression, fitted: Blup, total_df: float, runner: Runner
-) -> tuple[Floats, Floats]:
+def _posterior_about_mode(regression: AreaRegression, fitted: Blup, total_df: float) -> tuple[Floats, Floats]:
     """Return the same from a lattice that is scaled to the posterior's own spread, and grown outwards from its mode.
 
     In the logit of the root's place in its range, and in atanh(rho), the posterior has no edge.
@@ -90,7 +89,7 @@ def _posterior_about_mode(
         return np.array([largest * expit(x[0]), LARGEST_RHO * np.tanh(x[1])])
 
     def log_density(x: Floats) -> float:
-        runner.report(0.0)  # lets the caller cancel
+        stop_if_cancelled()
         log_jacobian = log_expit(x[0]) + log_expit(-x[0]) + log_expit(2 * x[1]) + log_expit(-2 * x[1])
         return _log_density(regression, node_at(x), total_df) + float(log_jacobian)
 
@@ -113,7 +112,7 @@ def _posterior_about_mode(
     return np.array([node_at(mode.x + steps @ place) for place in inside]), weights / weights.sum()
 
 
-def effect_scales(fitted: Blup, direct: DirectEstimates, runner: Runner) -> Floats:
+def effect_scales(fitted: Blup, direct: DirectEstimates) -> Floats:
     """Return exp(k u / 2), with u the normal score of each area's regression value, at the posterior mode of k.
 
     The prior of k is normal with variance 1, about the slope that the units' own variance has.
@@ -125,7 +124,7 @@ def effect_scales(fitted: Blup, direct: DirectEstimates, runner: Runner) -> Floa
     scores -= scores[regression.is_sampled].mean()  # The scales' Jacobian is then 1.
 
     def misfit(point: Floats) -> float:
-        runner.report(0.0)  # lets the caller cancel
+        stop_if_cancelled()
         slope, root = point
         scaled = regression.divided_by(np.exp(slope * scores / 2))
         log_density = _log_density(scaled, np.array([root, fitted.rho]), direct.total_df)
@@ -168,10 +167,11 @@ def corrected_errors(fitted: Blup, direct: DirectEstimates, options: FitOptions,
 
     The interval's degrees of freedom are Satterthwaite's.
     """
-    scales = effect_scales(fitted, direct, runner.step(0.0, 0.0))
+    scales = effect_scales(fitted, direct)
     regression = fitted.regression.divided_by(scales)
     if shortcuts_taken(fitted, options):
-        nodes, weights = _posterior_about_mode(regression, fitted, direct.total_df, runner.step(0.3, 0.7))
+        runner.report(0.3)
+        nodes, weights = _posterior_about_mode(regression, fitted, direct.total_df)
     else:
         nodes, weights = _posterior(regression, direct.total_df, runner.step(0.0, 0.7))
     averaging = runner.step(0.7, 1.0)

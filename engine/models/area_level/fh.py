@@ -69,13 +69,13 @@ class FayHerriot(AreaLevelModel):
         scale = self.transform(study, options) if study.is_area_level else IDENTITY
         with np.errstate(divide="ignore", invalid="ignore"):  # Estimates outside the scale's range are refused next.
             data = ModelData.of(study, transform=scale)
-        return self._fit_to(study, data, options, runner.step(0.0, 0.0))
+        return self._fit_to(study, data, options)
 
-    def _fit_to(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> FittedAreaModel:
+    def _fit_to(self, study: Study, data: ModelData, options: FitOptions) -> FittedAreaModel:
         transform = self.transform(study, options)
         direct = from_table(study, transform) if study.is_area_level else from_units(data, transform)
         precision, messages = self.precision(study, options)
-        blup, converged = _regression(data, direct, precision).estimate(options.method == "reml", runner)
+        blup, converged = _regression(data, direct, precision).estimate(options.method == "reml")
         return FittedAreaModel(
             data=data,
             options=options,
@@ -87,7 +87,7 @@ class FayHerriot(AreaLevelModel):
         )
 
     def tune(self, study: Study, data: ModelData, options: FitOptions, runner: Runner) -> TunedAreaModel:
-        fitted = self._fit_to(study, _on_outcome_scale(data), options, runner)
+        fitted = self._fit_to(study, _on_outcome_scale(data), options)
         return TunedAreaModel(data, fitted.transform, fitted.blup)
 
     def area_rmse(self, study: Study, options: FitOptions, runner: Runner) -> tuple[Floats, Floats]:

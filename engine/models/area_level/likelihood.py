@@ -15,14 +15,15 @@ import numpy as np
 from scipy.linalg import lapack
 
 from engine.arrays import Flags, Floats
+from engine.cancelling import stop_if_cancelled
 from engine.numerics.precision import MANY_AREAS, Precision, banded_cholesky
 from engine.numerics.search import minimise, newton
-from engine.parallel.runner import Runner
 
 LARGEST_RHO = 0.999
 _STARTING_RHOS = (-0.5, 0.0, 0.5, 0.9)
 _MOST_STEPS = 200
 _LEAST_STARTING_RATIO = 0.01
+_LAST_GAIN_AN_AREA = 2e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,8 @@ class AreaRegression:
     z: Floats
     psi: Floats
     precision: Precision
+    unscaled: AreaRegression | None = None
+    """The regression that this one is a rescaling of."""
 
     @property
     def is_spatial(self) -> bool:
@@ -58,6 +61,9 @@ class AreaRegression:
 
     @cached_property
     def _typical_psi(self) -> float:
+        """A rescaling keeps it. Its own median would have kinks in the scales, at which a search stalls."""
+        if self.unscaled is not None:
+            return self.unscaled._typical_psi
         return float(np.median(self.psi[self.is_sampled]))
 
     @cached_property
@@ -74,7 +80,7 @@ class AreaRegression:
 
     def divided_by(self, scales: Floats) -> AreaRegression:
         """Return the regression of z over the scales, which suits area effects that are in proportion to them."""
-        return AreaRegression(self.X / scales[:, None], self.z / scales, self.psi / scales**2, self.precision)
+        return AreaRegression(self.X / scales[:, None], self.z / scales, self.psi / scales**2, self.precision, self)
 
     def log_ratio_of(self, sigma2_u: float) -> float:
         return float(np.log1p(sigma2_u / self._typical_psi))
@@ -83,7 +89,7 @@ class AreaRegression:
         """Return the predictor at the A for which log(1 + A / median psi) has the given value."""
         return Blup(self, self._typical_psi * float(np.expm1(log_ratio)), rho)
 
-    def estimate(self, reml: bool, runner: Runner | None = None) -> tuple[Blup, bool]:
+    def estimate(self, reml: bool) -> tuple[Blup, bool]:
         """Return the predictor at the likeliest A and rho, and whether the search converged. With A = 0, rho is 0."""
         from scipy.optimize import minimize  # slow to import
 
@@ -93,8 +99,7 @@ class AreaRegression:
             return self.at(log_ratio), True
 
         def deviance(point: Floats | tuple[float, float]) -> float:
-            if runner is not None:
-                runner.report(0.0)  # lets the caller cancel
+            stop_if_cancelled()
             return self.at(float(point[0]), float(point[1])).deviance(reml)
 
         if self.is_large:
@@ -127,7 +132,8 @@ class AreaRegression:
         starts = np.array([[np.log(ratio * (1 - rho**2)), np.arctanh(rho)] for rho in (*_STARTING_RHOS, 0.99)])
         start = min(starts, key=lambda x: deviance(point_of(x)))
         limit = float(np.arctanh(LARGEST_RHO)) + 1e-12
-        found = newton(lambda x: deviance(point_of(x)), start, [(-30.0, self.largest_log_ratio), (-limit, limit)])
+        bounds = [(-30.0, self.largest_log_ratio), (-limit, limit)]
+        found = newton(lambda x: deviance(point_of(x)), start, bounds, _LAST_GAIN_AN_AREA * len(self.z))
         return point_of(found.x), found.converged
 
 

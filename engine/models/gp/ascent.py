@@ -73,7 +73,7 @@ def _with_seen_curvature(slopes: Slopes, before: Slopes, step: Floats) -> Slopes
     """
     expected = slopes.information @ step
     excess = before.gradient - slopes.gradient - expected
-    if excess @ step <= 0.1 * max(expected @ step, 1e-9):
+    if excess @ step <= 0.1 * max(float(expected @ step), 1e-9):
         return slopes
     return Slopes(slopes.gradient, slopes.information + np.outer(excess, excess) / (excess @ step))
 

@@ -47,8 +47,8 @@ class NestedErrorEstimator(Estimator):
         design = (self.spline or covariates)(data.sample)
         settings: dict[str, Any] = {"reml": self.reml, "splines": self._spline_columns, "W": self.W, "rho": self.rho}
         if data.has_clusters:
-            return self._weighted(data, design, fit_twofold(design, data.y, data.segments, runner=runner, **settings))
-        model = fit_mixed(design, data.y, data.bounds, runner=runner, **settings)
+            return self._weighted(data, design, fit_twofold(design, data.y, data.segments, **settings))
+        model = fit_mixed(design, data.y, data.bounds, **settings)
         if data.regression_weights is not None:
             return self._weighted(data, design, model.variances)
         return self._blup(data, design, model)

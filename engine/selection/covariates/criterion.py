@@ -25,7 +25,6 @@ from engine.models.scale_choice import on_chosen_scale
 from engine.numerics.mixed import fit_mixed
 from engine.numerics.precision import Precision
 from engine.numerics.twofold import fit_twofold
-from engine.parallel.runner import Runner
 
 
 @dataclass(frozen=True)
@@ -103,7 +102,7 @@ def _generalised(data: ModelData, family: LinkFamily, X: Floats) -> Score:
     )
     # Firth's additions would change the outcomes from one model to the next, so they only give the start.
     outcomes = Outcomes(family, data.y, np.ones(len(X)))
-    fit = fit_laplace(design, outcomes, plain_regression(outcomes, X, design.offset).beta, Runner())
+    fit = fit_laplace(design, outcomes, plain_regression(outcomes, X, design.offset).beta)
     dispersion = fit.outcomes.family.overdispersion
     bic = _bic(fit.loglik, X, 1 + data.has_clusters + (dispersion > 0))
     if family != BINOMIAL:

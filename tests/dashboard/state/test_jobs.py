@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from engine.errors import InputError
-from engine.parallel.runner import Runner
+from engine.parallel.runner import running
 from pages.components.state.jobs import Job, Queue
 from pages.components.state.workspace import Workspace
 from tests.dashboard.browser_driver import PATIENCE, until
@@ -15,7 +15,8 @@ from tests.dashboard.browser_driver import PATIENCE, until
 def until_cancelled(progress, cancel):
     progress(0.5, "Working")
     cancel.wait(PATIENCE)
-    Runner(cancel=cancel).report(0.5)
+    with running(cancel=cancel) as runner:
+        runner.report(0.5)
 
 
 def test_the_queue_runs_some_lets_some_wait_and_refuses_the_rest():

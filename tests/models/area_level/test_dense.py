@@ -9,7 +9,6 @@ import engine
 from engine.models.area_level.corrected import effect_scales
 from engine.models.area_level.likelihood import AreaRegression, Blup
 from engine.numerics.precision import Precision
-from engine.parallel.runner import Runner
 from tests.models.area_level.area_studies import Lattice
 from tests.models.studies import close, fitted_model
 
@@ -111,7 +110,7 @@ def test_the_corrected_error_is_the_posterior_mean_of_the_squared_error(model, d
     fit = engine.fit(lattice.study(), model)
     table = fit.estimates
     fitted = fitted_model(fit)
-    scales = effect_scales(fitted.blup, fitted.direct, Runner())
+    scales = effect_scales(fitted.blup, fitted.direct)
     rhos = np.linspace(-0.975, 0.975, 40) if model == "spatial-fh" else [0.0]
     typical = np.median((lattice.psi / scales**2)[lattice.sampled])
     variances = typical * np.expm1(np.arange(0.01, 3, 0.02))

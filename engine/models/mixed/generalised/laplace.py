@@ -14,13 +14,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Floats
+from engine.cancelling import stop_if_cancelled
 from engine.data.clusters import Segments
 from engine.data.family import POISSON, Poisson
 from engine.models.latent.mode import Mode, Outcomes, find_mode
 from engine.models.mixed.generalised.effects import EffectsPosterior, EffectsPrior, EffectVariances
 from engine.numerics.mixed import RHO_BOUND
 from engine.numerics.precision import Precision
-from engine.parallel.runner import Runner
 
 LARGEST_DEVIATION = 6.0
 """Of an effect, on the link's scale. Beyond it every area is all events or none."""
@@ -82,14 +82,13 @@ class LaplaceFit:
 
 
 class _Search:
-    def __init__(self, design: GeneralisedDesign, outcomes: Outcomes, runner: Runner) -> None:
+    def __init__(self, design: GeneralisedDesign, outcomes: Outcomes) -> None:
         self.design = design
         self.outcomes = outcomes
-        self.runner = runner
         self.latent: Floats = np.zeros(len(outcomes.y))
 
     def at(self, searched: Mapping[str, float], beta: Floats) -> LaplaceFit:
-        self.runner.report(0.0)  # lets the caller cancel
+        stop_if_cancelled()
         design = self.design
         squares = {name: searched.get(name, 0.0) ** 2 for name in ("area", "cluster", "spline")}
         variances = EffectVariances(**squares, rho=np.tanh(searched["rho"]) if design.rho is None else design.rho)
@@ -149,10 +148,10 @@ class _Search:
         return replace(fit, converged=fit.mode.converged and np.abs(found.jac[is_inside]).max() < 0.05)
 
 
-def fit_laplace(design: GeneralisedDesign, outcomes: Outcomes, beta: Floats, runner: Runner) -> LaplaceFit:
+def fit_laplace(design: GeneralisedDesign, outcomes: Outcomes, beta: Floats) -> LaplaceFit:
     """A count is negative binomial where a likelihood-ratio test finds it overdispersed, and otherwise Poisson."""
     present = {"area": True, "cluster": design.has_clusters, "spline": design.S.size > 0, "rho": design.rho is None}
-    search = _Search(design, outcomes, runner)
+    search = _Search(design, outcomes)
     start = {name: _START for name, is_present in present.items() if is_present}
     fit = search.maximum(start, beta)
     if outcomes.family != POISSON:

@@ -26,7 +26,8 @@ class GeneralisedMixedModel(MixedModel):
     ) -> tuple[GeneralisedRegression, Tuning]:
         tuning = self.choose_tuning(study, data, options, runner.step(0.0, 0.05, "Fitting the model"))
         assert isinstance(tuning.estimator, NestedErrorEstimator)
-        return GeneralisedRegression.of(data, family, tuning.estimator, runner.step(0.05, 1.0)), tuning
+        runner.report(0.05)
+        return GeneralisedRegression.of(data, family, tuning.estimator), tuning
 
     def fit(self, study: Study, options: FitOptions, runner: Runner) -> FittedModel:
         family = link_family(study, self, options)

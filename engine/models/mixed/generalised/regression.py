@@ -34,9 +34,7 @@ class GeneralisedRegression:
     equivalent: str | None = None
 
     @classmethod
-    def of(
-        cls, data: ModelData, family: LinkFamily, terms: NestedErrorEstimator, runner: Runner
-    ) -> GeneralisedRegression:
+    def of(cls, data: ModelData, family: LinkFamily, terms: NestedErrorEstimator) -> GeneralisedRegression:
         """``terms`` holds the spline and the neighbours that the linear model of the same name would have."""
         basis = Basis.of(terms.spline, data.sample)
         X, S = basis(data.sample)
@@ -50,14 +48,14 @@ class GeneralisedRegression:
             rho=0.0 if terms.W is None else terms.rho,
         )
         start = _start(data, family, design)
-        return cls(data, basis, design, fit_laplace(design, start.outcomes, start.beta, runner), start.messages)
+        return cls(data, basis, design, fit_laplace(design, start.outcomes, start.beta), start.messages)
 
     def refitted(self, data: ModelData) -> GeneralisedRegression:
         """Return the regression of the same units with other outcomes."""
         family = FAMILIES[self.fit.outcomes.family.name]
         assert isinstance(family, LinkFamily)
         start = _start(data, family, self.design)
-        return replace(self, data=data, fit=fit_laplace(self.design, start.outcomes, start.beta, Runner()))
+        return replace(self, data=data, fit=fit_laplace(self.design, start.outcomes, start.beta))
 
     def predict_held_out(self, held: Flags) -> Floats:
         """The variances are held, and everything else is estimated again."""
