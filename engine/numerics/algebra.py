@@ -14,20 +14,32 @@ _DROPPED_PIVOT = 1e100
 
 
 @kernel_part
-def _small_gram(X: Floats, w: Floats, A: Floats) -> None:
-    """Set the lower triangle of A to X'WX, for an intercept and at most two other columns."""
-    a, b = min(1, len(X) - 1), len(X) - 1
+def _gram_of_a_line(X: Floats, w: Floats, A: Floats) -> None:
+    """Set the lower triangle of A to X'WX, for an intercept and at most one other column."""
+    a = len(X) - 1
+    sum_w = sum_a = aa = 0.0
+    for i in range(len(w)):
+        weighted = w[i] * X[a, i]
+        sum_w += w[i]
+        sum_a += weighted
+        aa += weighted * X[a, i]
+    A[0, 0], A[a, 0], A[a, a] = sum_w, sum_a, aa
+
+
+@kernel_part
+def _gram_of_a_plane(X: Floats, w: Floats, A: Floats) -> None:
+    """The same for an intercept and two other columns."""
     sum_w = sum_a = sum_b = aa = ab = bb = 0.0
     for i in range(len(w)):
-        weighted_a, weighted_b = w[i] * X[a, i], w[i] * X[b, i]
+        weighted_a, weighted_b = w[i] * X[1, i], w[i] * X[2, i]
         sum_w += w[i]
         sum_a += weighted_a
         sum_b += weighted_b
-        aa += weighted_a * X[a, i]
-        ab += weighted_b * X[a, i]
-        bb += weighted_b * X[b, i]
-    A[0, 0], A[a, 0], A[b, 0] = sum_w, sum_a, sum_b
-    A[a, a], A[b, a], A[b, b] = aa, ab, bb
+        aa += weighted_a * X[1, i]
+        ab += weighted_b * X[1, i]
+        bb += weighted_b * X[2, i]
+    A[0, 0], A[1, 0], A[2, 0] = sum_w, sum_a, sum_b
+    A[1, 1], A[2, 1], A[2, 2] = aa, ab, bb
 
 
 @kernel_part
@@ -51,12 +63,14 @@ def _gram_block(X: Floats, w: Floats, a: int, d: int, A: Floats) -> None:
 @kernel_part
 def weighted_gram(X: Floats, w: Floats, A: Floats) -> None:
     """Set the lower triangle of A to X'WX. What lies above it is undefined."""
-    if len(X) <= 3:
-        _small_gram(X, w, A)
-        return
-    for a in range(0, len(X), 3):
-        for d in range(0, a + 1, 3):
-            _gram_block(X, w, a, d, A)
+    if len(X) <= 2:
+        _gram_of_a_line(X, w, A)
+    elif len(X) == 3:
+        _gram_of_a_plane(X, w, A)
+    else:
+        for a in range(0, len(X), 3):
+            for d in range(0, a + 1, 3):
+                _gram_block(X, w, a, d, A)
 
 
 @kernel_part

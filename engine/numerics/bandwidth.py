@@ -123,7 +123,7 @@ class _CrossValidation:
             step = self.runner.step(1 - _PROGRESS_DECAY**tried, 1 - _PROGRESS_DECAY ** (tried + 1))
             around = self.at(bandwidth)
             count = len(self.targets)
-            tasks = around.tasks(self.targets, _EFFORT, most=count // 2 + 1 if count > 250 else count)
+            tasks = around.tasks(self.targets, _EFFORT, most=max(count // 8, min(count // 2, 500), 250) + 1)
             shared = (around, self.sites, self.leave == "location")
             predictions, widened = zip(*step.map(_predict_left_out, shared, tasks), strict=True)
             predicted = self.y.copy()

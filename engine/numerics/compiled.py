@@ -78,3 +78,8 @@ def kernel_part(function: Function) -> Function:
     load the cache, and the two round differently.
     """
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def thin_part(function: Function) -> Function:
+    """Compile a part that does little but call others. Numba splices it in, so those are not optimised once more."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True, inline="always")

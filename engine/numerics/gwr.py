@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.numerics.algebra import cholesky_solve, copy, linear_predictor, weighted_products
-from engine.numerics.compiled import kernel, kernel_part
+from engine.numerics.compiled import kernel, kernel_part, thin_part
 from engine.numerics.kernels import (
     BEYOND_HORIZON,
     KEEP_SAME_LOCATION,
@@ -35,7 +35,7 @@ def add_linear_weights(w: Floats, direction: Floats, own: int, count: float, tot
     return squares / count**2 + 1.0 - 2.0 * w[own] * direction[own] / count
 
 
-@kernel_part
+@thin_part
 def centre_window(
     units: PackedSample,
     kernel: Kernel,

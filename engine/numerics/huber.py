@@ -22,7 +22,7 @@ from engine.numerics.algebra import (
     weighted_gram,
     weighted_products,
 )
-from engine.numerics.compiled import kernel_part
+from engine.numerics.compiled import kernel_part, thin_part
 from engine.numerics.kernels import PackedSample, Window, aligned_zeros
 from engine.numerics.order_statistics import index_mask, rough_median, sort_key, weighted_select
 
@@ -94,7 +94,7 @@ def huber_weights(r: Floats, q: float | Floats, limit: float | Floats) -> Floats
     return np.where(r > 0, 2 * q, 2 * (1 - q)) * limit / np.maximum(np.abs(r), limit)
 
 
-@kernel_part
+@thin_part
 def _penalised_factor(X: Floats, ridge: Floats, work: Scratch) -> bool:
     """Factor X'WX + lambda G, and return whether it has full rank."""
     weighted_gram(X, work.w, work.factor)
@@ -103,7 +103,7 @@ def _penalised_factor(X: Floats, ridge: Floats, work: Scratch) -> bool:
     return cholesky(work.factor)
 
 
-@kernel_part
+@thin_part
 def irls_weights(X: Floats, k: Floats, q: float, limit: float, ridge: Floats, work: Scratch) -> None:
     """From the residuals, set the weights w = k psi_q(r) / r and the factor of X'WX + lambda G."""
     r = work.residuals
@@ -126,7 +126,8 @@ def _linearise(X: Floats, k: Floats, q: float, limit: float, work: Scratch) -> N
     clipped = work.clipped
     above = 2.0 * q
     below = 2.0 * (1.0 - q)
-    value = slope = 0.0
+    a = min(1, len(X) - 1)
+    value = slope = next_value = next_slope = 0.0
     for i in range(len(w)):
         weight = k[i] * (above if r[i] > 0.0 else below)
         signed_weight = weight if r[i] > 0.0 else -weight
@@ -139,9 +140,11 @@ def _linearise(X: Floats, k: Floats, q: float, limit: float, work: Scratch) -> N
         score[i] = unit_score
         value += unit_score
         slope += clipped_weight
-    work.equation[0] = value
-    work.limit_slope[0] = slope
-    for a in range(1, len(X), 2):
+        next_value += unit_score * X[a, i]
+        next_slope += clipped_weight * X[a, i]
+    work.equation[0], work.equation[a] = value, next_value
+    work.limit_slope[0], work.limit_slope[a] = slope, next_slope
+    for a in range(2, len(X), 2):
         b = min(a + 1, len(X) - 1)
         value = slope = next_value = next_slope = 0.0
         for i in range(len(w)):
@@ -153,7 +156,7 @@ def _linearise(X: Floats, k: Floats, q: float, limit: float, work: Scratch) -> N
         work.limit_slope[a], work.limit_slope[b] = slope, next_slope
 
 
-@kernel_part
+@thin_part
 def _newton_step(X: Floats, rule: HuberSettings, scale: float, low: int, high: int, work: Scratch) -> float:
     """Set Newton's step, and return its length, which is unbounded if there is no step.
 
@@ -278,7 +281,7 @@ def fit(
     return scale, False
 
 
-@kernel_part
+@thin_part
 def least_squares(units: PackedSample, k: Floats, ridge: Floats, beta: Floats, work: Scratch) -> None:
     """Set beta to (X'KX + lambda G)^-1 X'Ky, from which a first fit starts."""
     copy(k, work.w)
@@ -287,7 +290,7 @@ def least_squares(units: PackedSample, k: Floats, ridge: Floats, beta: Floats, w
     cholesky_solve(work.factor, beta)
 
 
-@kernel_part
+@thin_part
 def move_towards(units: PackedSample, window: Window, q: float, limit: float, beta: Floats, work: Scratch) -> None:
     """Move a neighbouring site's line towards this one's, by a step that takes X'KX for the Jacobian's shape."""
     line_residuals(units.X, units.y, beta, work.residuals[: len(window.k)])

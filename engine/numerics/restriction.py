@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.numerics.algebra import copy, dot, linear_predictor
-from engine.numerics.compiled import kernel_part
+from engine.numerics.compiled import kernel_part, thin_part
 from engine.numerics.huber import HuberSettings, Scratch, fit
 from engine.numerics.kernels import PackedSample, aligned_zeros
 
@@ -104,7 +104,7 @@ def solve_kappa(fan: RestrictedLines, shift: float, k: Floats, q: float, limit: 
     return kappa
 
 
-@kernel_part
+@thin_part
 def fit_line(
     units: PackedSample,
     k: Floats,

@@ -45,7 +45,7 @@ def test_kernels_are_cached_under_the_key():
     assert compiled.cache_key() in Path(gwr._fit_sites.stats.cache_path).parts
 
 
-@pytest.mark.parametrize("decorator", [compiled.kernel, compiled.kernel_part])
+@pytest.mark.parametrize("decorator", [compiled.kernel, compiled.kernel_part, compiled.thin_part])
 def test_a_kernel_outside_the_keyed_files_is_refused(decorator):
     def double(x):
         return 2 * x
