@@ -132,7 +132,7 @@ class BlockSmoother(Smoother):
     def predict_all(self, data: ModelData, whole: Block, bounds: Ints, runner: Runner) -> Prediction:
         n = len(data.y)
         count = len(bounds) - 1
-        size = min(max(len(whole.units) // 16, 150), self.largest_block(n, whole.tolerance is not None))
+        size = min(max(len(whole.units) // 16, 280), self.largest_block(n, whole.tolerance is not None))
         most_rows = self.rows_at_once(data) if whole.with_weights else count
         group_bounds = np.searchsorted(whole.group, np.arange(count + 1))
         cuts = _block_cuts(whole.units.bounds(data.m), size, whole.group, group_bounds, most_rows)
