@@ -4,6 +4,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import engine
+from benchmarks.national import Country
 from engine.parallel import dask as module
 from engine.simulation.experiment import prepare
 
@@ -41,3 +42,15 @@ def test_a_cluster_gives_the_local_results_also_when_a_worker_stops(cluster, mon
     collected = 0
     assert_frame_equal(JOBS[job](scheduler=cluster.address), local, check_exact=True)
     assert len(cluster.workers) == 1
+
+
+@pytest.mark.parametrize("model", ["gp", "mqgwr", "gweblup"])
+def test_the_shortcuts_give_the_same_results_on_threads_and_on_a_cluster(cluster, model):
+    study = Country(100, 620, 3000, kind="clustered").study()
+    local, *others = (
+        engine.fit(study, model, shortcuts="on", **where)
+        for where in ({"threads": 1}, {"threads": 3}, {"scheduler": cluster.address})
+    )
+    assert local.shortcuts
+    for other in others:
+        assert_frame_equal(other.estimates, local.estimates, check_exact=True)

@@ -44,10 +44,14 @@ class SampledBlock:
         self.D = NoisyCovariance(
             add_outer(prior.local(self.points, self.points), self.Phi, -1.0), precisions[self.rows]
         )
+        self._whitened_U: Floats | None = None
 
-    @cached_property
+    @property
     def whitened_U(self) -> Floats:
-        return self.D.whitened(self.U)
+        """Before Python 3.12, a ``cached_property`` would make all threads take turns here."""
+        if self._whitened_U is None:
+            self._whitened_U = self.D.whitened(self.U)
+        return self._whitened_U
 
 
 @dataclass(frozen=True, eq=False)
