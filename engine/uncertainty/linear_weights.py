@@ -161,7 +161,7 @@ class LinearWeights:
 
 def _reduce_part(shared: tuple[RowMaker, Sequence[Reduction]], figures: Ints) -> list[Floats]:
     make, reductions = shared
-    rows = make(figures)
+    rows = make(figures).in_smaller_form()
     return [reduction(rows, figures) for reduction in reductions]
 
 

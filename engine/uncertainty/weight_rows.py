@@ -162,6 +162,13 @@ class WeightRows:
             cells = effects.factor.solve(selector.T.toarray()).T @ effects.scores
         return replace(self, effects=None).plus(WeightRows.of(cells))
 
+    def in_smaller_form(self) -> WeightRows:
+        """Return the same rows, with L R' worked out if they are far fewer than its rank."""
+        if self.low_rank is None or self.effects is not None or 2 * self.count > self.low_rank[0].shape[1]:
+            return self
+        left, right = self.low_rank
+        return replace(self, low_rank=None).plus(WeightRows.of(left @ right.T))
+
     def group_means(self, group: Ints, shares: Floats) -> WeightRows:
         """Return, for each row, the mean of its group's rows by their shares. The groups are in order."""
         assert self.effects is None
