@@ -142,12 +142,13 @@ def link_regression(data: ModelData, family: LinkFamily, options: FitOptions, ru
     plain = plain_regression(sampled_outcomes(data, family), data.sample.X, offsets(data.sample))
     offset = offsets(data.sample) + data.sample.X @ plain.beta
     step = runner.step(0.0, _SEARCH_SHARE, "Estimating the variances and ranges")
-    start = usual_start(layout.features)
+    start = None
     if parts := layout.pilot_units():
         pilot = LaplaceSearch(layout.features, parts, step.step(0.0, _PILOT_SHARE), plain.outcomes, offset)
-        start, _ = pilot.parameters(pilot.peak(start))
+        start, _ = pilot.parameters(pilot.peak(None))
     step = step.step(_PILOT_SHARE, 1.0)
-    search = LaplaceSearch(layout.features, [layout.likelihood_units(start, step)], step, plain.outcomes, offset)
+    parts = [layout.likelihood_units(start or usual_start(layout.features), step)]
+    search = LaplaceSearch(layout.features, parts, step, plain.outcomes, offset)
     estimate = search.estimate(search.peak(start))
     step = runner.step(_SEARCH_SHARE, 1.0, "Fitting the surfaces")
     posterior, outcomes = variational_posterior(layout.prior(estimate.hyper), search.outcomes, offset, step)

@@ -49,16 +49,16 @@ class LaplaceSearch(Search):
 
         return Poisson(float(np.exp(refine(loss, _LOG_DISPERSIONS, [loss(each) for each in _LOG_DISPERSIONS], 0.05))))
 
-    def peak(self, hyper: Hyperparameters) -> Peak:
+    def peak(self, pilot: Hyperparameters | None) -> Peak:
         """Afterwards, ``outcomes`` has the family with its dispersion, if a likelihood-ratio test finds any."""
         box = self.box(0.0, 0.0, 50.0).fixing(POWER, 1.0)
-        start = np.append(hyper.vector, 1.0)
+        start = np.append((pilot or self.template).vector, 1.0)
         summit = self.climb(start, box, TOLERANCE)
         if self.outcomes.family != POISSON:
             return Peak(summit, box)
         plain = self.outcomes
         point = np.clip(start, box.lower, box.upper)
-        for _ in range(2):
+        for _ in range(1 if pilot else 2):
             self.outcomes = replace(plain, family=self._best_dispersion(point))
             overdispersed = self.climb(point, box, TOLERANCE)
             point = overdispersed.point
