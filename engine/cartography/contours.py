@@ -209,7 +209,7 @@ def _cells(fit: Fit, side: float, bandwidth: float) -> int:
     """Count the cells along the longer side: two to a Gaussian bandwidth, as far as the sample's size leaves time."""
     per_bandwidth = 5 if fit.options.get("kernel") == "bisquare" else 2
     wanted = 72 if fit.options.get("adaptive") else per_bandwidth * side / bandwidth
-    affordable = np.sqrt(3e7 / len(fit.study.sample.y))
+    affordable = np.sqrt(3e7 / min(len(fit.study.sample.y), 5000))  # in a larger one, a fit reads only a part
     return int(max(48, min(wanted, 120, affordable)))
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
+import pandas as pd
 
 from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
@@ -214,7 +215,8 @@ class SurfaceRequest:
     options: FitOptions
     """With any bandwidth filled in."""
     parameters: Mapping[str, Any]
-    residuals: Floats
+    units: pd.DataFrame
+    """The fit's table of sampled units, in the order of ``data``."""
     q: float
 
 
@@ -230,4 +232,4 @@ class SurfaceModel(Model):
     """The entries of a fit's parameters that ``surface`` reads."""
 
     @abstractmethod
-    def surface(self, request: SurfaceRequest) -> LocalCoefficients: ...
+    def surface(self, request: SurfaceRequest, runner: Runner) -> LocalCoefficients: ...

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
-from engine.data.clusters import Segments
+from engine.arrays import Flags, Floats, Ints
 from engine.numerics.algebra import dot
 from engine.numerics.compiled import kernel
 from engine.numerics.huber import HuberSettings, Scratch, least_squares
@@ -149,25 +148,28 @@ def unit_orders(y: Floats, fitted: Floats, grid: Floats) -> tuple[Floats, Flags]
 
 
 def sandwich_covariance(
-    X: Floats, k: Floats, r: Floats, q: float, limit: Floats, ridge: Floats, clusters: Segments | None = None
+    X: Floats, k: Floats, r: Floats, q: float, limit: Floats, ridge: Floats, cluster: Ints | None = None
 ) -> Floats:
     """Return the covariance of M-quantile coefficients (Street, Carroll and Ruppert 1988) for each row of k and r.
 
     It is n / (n - p) A^-1 B A^-1, with A = X' diag(k psi_q'(r)) X + lambda G and B = X' diag(k psi_q(r))^2 X.
     Here n is the effective sample size (sum k)^2 / sum k^2, and p counts the unpenalised coefficients.
-    With ``clusters``, B sums each one's scores before it squares them, and n counts clusters (Liang and Zeger 1986).
+    With each unit's ``cluster``, B squares the clusters' summed scores, and n counts clusters (Liang and Zeger 1986).
     """
     tilted = k * np.where(r > 0, 2 * q, 2 * (1 - q))
     derivatives = tilted * (np.abs(r) <= limit)
     scores = tilted * np.clip(r, -limit, limit)
     jacobians = np.stack([(X.T * w) @ X for w in derivatives]) + np.diag(ridge)
     bread = np.linalg.pinv(jacobians, hermitian=True)
-    if clusters is None:
+    if cluster is None:
         meat = np.stack([(X.T * w) @ X for w in scores**2])
     else:
-        totals = (clusters.cluster_totals(X * w[:, None]) for w in scores)
+        from scipy.sparse import csr_array  # slow to import
+
+        summing = csr_array((np.ones(len(X)), (np.unique(cluster, return_inverse=True)[1], np.arange(len(X)))))
+        totals = (summing @ (X * w[:, None]) for w in scores)
         meat = np.stack([each.T @ each for each in totals])
-        k = clusters.cluster_totals(k.T).T
+        k = k @ summing.T
     effective_size = k.sum(axis=1) ** 2 / (k**2).sum(axis=1)
     correction = effective_size / np.maximum(effective_size - np.count_nonzero(ridge == 0), 1.0)
     return correction[:, None, None] * bread @ meat @ bread

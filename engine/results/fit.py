@@ -92,8 +92,7 @@ class Fit:
         model = surfaces.surface_model(self.model)
         assert self.units is not None
         given = self.options | {"bandwidth": self.parameters.get("bandwidth") if bandwidth is None else bandwidth}
-        residuals = self.units["residual"].to_numpy()
-        request = surfaces.surface_request(self.study, model, given, self.parameters, residuals, q)
+        request = surfaces.surface_request(self.study, model, given, self.parameters, self.units, q)
         return surfaces.coefficients_at(self.study, model, request, points, crs)
 
     def exceedance(self, value: float, indicator: str = "mean") -> pd.Series:

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 FALSE_DISCOVERY_RATE = 0.05
 _UNITS_A_DEGREE_OF_FREEDOM = 3
 _CELLS_AT_ONCE = 2**21
+_WEIGHTLESS_BEYOND = 7.0
+"""Bandwidths."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +84,18 @@ def effective_sizes(fit: Fit, places: Floats, bandwidth: float) -> Floats:
     sampled = _sampled_places(fit.study)
     units = np.arange(len(sampled))
     cluster = units if fit.study.sample.cluster is None else fit.study.sample.cluster
-    membership = sparse.csr_array((np.ones(len(units)), (units, cluster)))
     sizes = []
+    is_adaptive = fit.options["adaptive"]
+    rank = min(int(bandwidth), len(units)) - 1
+    tree = KDTree(sampled)
     for part in np.array_split(places, min(len(places), 1 + len(places) * len(units) // _CELLS_AT_ONCE)):
-        squares = cdist(part, sampled, "sqeuclidean")
-        if fit.options["adaptive"]:
-            rank = min(int(bandwidth), len(units)) - 1
+        widest = tree.query(part, [rank + 1])[0].max() if is_adaptive else bandwidth
+        reach = tree.query(part)[0].max() + _WEIGHTLESS_BEYOND * widest
+        near = np.flatnonzero(
+            ((sampled >= part.min(axis=0) - reach) & (sampled <= part.max(axis=0) + reach)).all(axis=1)
+        )
+        squares = cdist(part, sampled[near], "sqeuclidean")
+        if is_adaptive:
             squares /= np.maximum(np.partition(squares, rank)[:, [rank]], 1e-100)
         else:
             squares /= bandwidth**2
@@ -95,6 +103,7 @@ def effective_sizes(fit: Fit, places: Floats, bandwidth: float) -> Floats:
             weights = np.maximum(1 - squares, 0) ** 2
         else:
             weights = np.exp((squares.min(axis=1, keepdims=True) - squares) / 2)
-        totals = weights @ membership
+        present = np.unique(cluster[near], return_inverse=True)[1]
+        totals = weights @ sparse.csr_array((np.ones(len(near)), (np.arange(len(near)), present)))
         sizes.append(totals.sum(axis=1) ** 2 / np.maximum((totals**2).sum(axis=1), 1e-300))
     return np.concatenate(sizes)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Floats
 from engine.data.model_data import ModelData
+from engine.data.sorted_units import spatial_order
 from engine.data.study import Study
 from engine.data.transform import from_parameters
 from engine.errors import InputError
@@ -20,6 +21,7 @@ from engine.spatial.external_files import names_a_file
 
 _CELLS_A_TASK = 2**18
 """Points times sampled units."""
+_FEWEST_POINTS_A_TASK = 32
 
 
 def surface_model(name: str) -> SurfaceModel:
@@ -34,10 +36,10 @@ def surface_request(
     model: SurfaceModel,
     given: Mapping[str, Any],
     parameters: Mapping[str, Any],
-    residuals: Floats,
+    units: pd.DataFrame,
     q: float,
 ) -> SurfaceRequest:
-    """``given`` holds the fit's options with any bandwidth, and ``residuals`` are in the order of the study."""
+    """``given`` holds the fit's options with any bandwidth, and ``units`` is its table of sampled units."""
     if not isinstance(q, int | float | np.number) or not 0 < q < 1:
         raise InputError(f"q must lie between 0 and 1, not {q!r}.")
     if q != 0.5 and not model.offers.quantile_orders:
@@ -46,7 +48,7 @@ def surface_request(
     check_suits(study, model, options)
     data = ModelData.of(study, with_frame=False, transform=from_parameters(parameters, study.transform))
     return SurfaceRequest(
-        study=study, data=data, options=options, parameters=parameters, residuals=residuals[data.study_row], q=float(q)
+        study=study, data=data, options=options, parameters=parameters, units=units.iloc[data.study_row], q=float(q)
     )
 
 
@@ -54,9 +56,11 @@ def coefficients_at(
     study: Study, model: SurfaceModel, request: SurfaceRequest, points: ArrayLike, crs: Any
 ) -> pd.DataFrame:
     coords = _projected(points, crs, study) - request.data.origin
-    tasks = min(len(coords), 1 + len(coords) * len(request.data.y) // _CELLS_A_TASK)
+    order = spatial_order(coords, np.zeros(len(coords), int))
+    size = max(_CELLS_A_TASK // len(request.data.y), _FEWEST_POINTS_A_TASK)
+    tasks = np.array_split(coords[order], -(-len(coords) // size))
     with running() as runner:
-        table = np.vstack(list(runner.map(_columns_at, model.surface(request), np.array_split(coords, tasks))))
+        table = np.vstack(list(runner.map(_columns_at, model.surface(request, runner), tasks)))[np.argsort(order)]
     return pd.DataFrame(table, columns=[*study.terms, *(f"{term}_se" for term in study.terms), "support"])
 
 

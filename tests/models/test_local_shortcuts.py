@@ -108,3 +108,16 @@ def test_sparse_weights_that_are_made_again_give_the_errors_of_those_that_are_ke
     again = engine.fit(study, model, bandwidth=0.7, shortcuts="on").estimates
     assert (abs(again["mean"] - kept["mean"]) <= 0.02 * kept["mean_rmse"]).all()
     assert abs(again["mean_rmse"] / kept["mean_rmse"] - 1)[kept["n"] != 1].quantile(0.95) < 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["mqgwr", "gweblup"])
+def test_a_large_samples_local_coefficients_are_near_the_exact_ones(model):
+    study = Country(400, 5500, 11_000, kind="clustered", survey=True).study()
+    fit = engine.fit(study, model, bandwidth=0.8)
+    exact = replace(fit, options=fit.options | {"shortcuts": "off"})
+    places = np.random.default_rng(0).uniform(-2, 22, (40, 2))
+    quick, whole = fit.local_coefficients(places), exact.local_coefficients(places)
+    assert len(study.sample.y) > 5000 and not quick.equals(whole)
+    assert (np.abs(quick["x1"] - whole["x1"]) / whole["x1_se"]).max() < 0.02
+    np.testing.assert_allclose(quick["x1_se"], whole["x1_se"], rtol=0.02)

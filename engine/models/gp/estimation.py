@@ -23,7 +23,7 @@ from engine.models.gp.prior import Prior
 from engine.models.gp.regression import (
     LinkRegression,
     NormalRegression,
-    robust_posterior,
+    robust_noise,
     usual_noise_factors,
     variational_posterior,
 )
@@ -128,13 +128,17 @@ def normal_regression(study: Study, data: ModelData, options: FitOptions, runner
     )
 
 
-def normal_posterior(data: ModelData, prior: Prior, runner: Runner) -> tuple[Posterior, Floats]:
-    """Return the process about a plain regression, and that regression's coefficients."""
+def normal_posterior(
+    data: ModelData, prior: Prior, runner: Runner, outlier_weights: Floats | None = None
+) -> tuple[Posterior, Floats]:
+    """Return the process about a plain regression, and that regression's coefficients. Outliers are found, or given."""
     level = data.y.mean()
     beta = np.linalg.lstsq(data.sample.X, data.y - level)[0]
     beta[0] += level
-    factors = usual_noise_factors(data, sampled_weights(data))
-    return robust_posterior(prior, data.y - data.sample.X @ beta, factors, runner), beta
+    z = data.y - data.sample.X @ beta
+    usual = prior.hyper.noise * usual_noise_factors(data, sampled_weights(data))
+    noise = robust_noise(prior, z, usual, runner.step(0.0, 0.6)) if outlier_weights is None else usual / outlier_weights
+    return Posterior.of(prior, 1 / noise, z, runner.step(0.6, 0.8)).refined(runner.step(0.8, 1.0)), beta
 
 
 def link_regression(data: ModelData, family: LinkFamily, options: FitOptions, runner: Runner) -> LinkRegression:

@@ -99,7 +99,7 @@ class GaussianProcess(PredictiveModel, SurfaceModel):
         """Where it finds a spatial pattern it is seldom beaten, and the best of many noisy scores flatters a rival."""
         return _HEAD_START if isinstance(tuned, GpRegression) and tuned.estimate.varies.any() else 1.0
 
-    def surface(self, request: SurfaceRequest) -> GpCoefficients:
+    def surface(self, request: SurfaceRequest, runner: Runner) -> GpCoefficients:
         """Solve again at the fit's own parameters."""
         given = request.parameters
         data, _ = _placed(weighted_as_fitted(request.data, given).with_population_of(request.study))
@@ -107,11 +107,12 @@ class GaussianProcess(PredictiveModel, SurfaceModel):
         prior = layout.prior(parameters.as_hyperparameters(given, layout.features, data.terms))
         family = Poisson(given["dispersion"]) if "dispersion" in given else FAMILIES[given["family"]]
         if not isinstance(family, LinkFamily):
-            return GpCoefficients(data, layout.features, *normal_posterior(data, prior, Runner()))
+            outlier_weights = request.units["outlier_weight"].to_numpy(float)
+            return GpCoefficients(data, layout.features, *normal_posterior(data, prior, runner, outlier_weights))
         X = data.sample.X
         plain = plain_regression(sampled_outcomes(data, family), X, offsets(data.sample))
         offset = offsets(data.sample) + X @ plain.beta
-        posterior, _ = variational_posterior(prior, plain.outcomes, offset, Runner())
+        posterior, _ = variational_posterior(prior, plain.outcomes, offset, runner)
         return GpCoefficients(data, layout.features, posterior, plain.beta)
 
 

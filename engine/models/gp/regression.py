@@ -55,17 +55,16 @@ def usual_noise_factors(data: ModelData, weights: Floats) -> Floats:
     return (data.area_sums(weights) / np.maximum(data.sample_sizes, 1))[data.sample.area] / weights
 
 
-def robust_posterior(prior: Prior, z: Floats, usual_factors: Floats, runner: Runner) -> Posterior:
-    usual = prior.hyper.noise * usual_factors
+def robust_noise(prior: Prior, z: Floats, usual: Floats, runner: Runner) -> Floats:
+    """Return each unit's noise variance, which for an outlier is more than the usual."""
     noise = usual
-    share = 1 / (_REWEIGHINGS + 1)
+    share = 1 / _REWEIGHINGS
     for done in range(_REWEIGHINGS):
         step = runner.step(done * share, (done + 1) * share)
         coefficients = Coefficients.of(Evidence(prior, 1 / noise, z), step.step(0.0, 0.35))
         left_out = leave_one_out(coefficients, step.step(0.35, 1.0))
         noise = inflated_noise(left_out.errors, left_out.variances, noise, usual)
-    step = runner.step(1 - share, 1.0)
-    return Posterior.of(prior, 1 / noise, z, step.step(0.0, 0.6)).refined(step.step(0.6, 1.0))
+    return noise
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -14,7 +14,7 @@ from engine.messages import Message, marked_areas, shortcut, warning
 from engine.models.linear.estimator import Estimator, Tuning
 from engine.models.linear.model import LinearModel, TunedRegression
 from engine.models.options import OPTIONS, FitOptions
-from engine.models.protocol import Model, SurfaceModel
+from engine.models.protocol import Model, SurfaceModel, SurfaceRequest
 from engine.numerics.bandwidth import BandwidthSelection, LeaveOut, kernel_of, select_bandwidth
 from engine.numerics.kernels import Kernel
 from engine.numerics.neighbourhoods import cost_factor, truncated
@@ -24,6 +24,8 @@ _GLOBAL_REACH = {"gaussian": 4.0, "bisquare": 10.0}
 """Bandwidths, in radii of the sample, from which all units have about the same weight."""
 EXACT_UP_TO = 1e8
 """Local fits times the sampled units that each reads, allowing for many covariates."""
+_EXACT_SURFACE_UP_TO = 5000
+"""Sampled units."""
 _FITS_OF_A_SAMPLED_UNIT = 100
 """At worst, one for each order of the grid."""
 _TRUNCATED = shortcut(
@@ -43,6 +45,12 @@ _searches: WeakKeyDictionary[ModelData, dict[tuple[Kernel, LeaveOut], BandwidthS
 
 def kernel_for(options: FitOptions) -> Kernel:
     return kernel_of(options.bandwidth or 1.0, options.kernel, options.adaptive, options.guard)
+
+
+def surface_kernel(request: SurfaceRequest) -> Kernel:
+    kernel = kernel_for(request.options)
+    n = len(request.data.y)
+    return truncated(kernel, n) if n > _EXACT_SURFACE_UP_TO and request.options.shortcuts != "off" else kernel
 
 
 def _takes_shortcuts(data: ModelData, options: FitOptions) -> bool:

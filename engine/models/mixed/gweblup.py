@@ -11,7 +11,7 @@ from engine.data.model_data import ModelData
 from engine.messages import warning
 from engine.models.informative_weights import weighted_as_fitted
 from engine.models.linear.estimator import Estimator, Regression
-from engine.models.linear.local_model import LocalModel, kernel_for
+from engine.models.linear.local_model import LocalModel, surface_kernel
 from engine.models.linear.prediction import Prediction, predict
 from engine.models.mixed import eblup
 from engine.models.mixed.fitted import ErrorTerms, MixedModel, MixedRegression, about_bounds, variance_parameters
@@ -27,6 +27,7 @@ from engine.numerics.weighted_mixed import g3_twofold
 from engine.parallel.runner import Runner
 from engine.uncertainty.linear_predictor import LinearPredictor
 from engine.uncertainty.linear_weights import LinearWeights
+from engine.uncertainty.weight_rows import WeightRows, sparse_rows
 
 
 class Gweblup(MixedModel, LocalModel):
@@ -54,7 +55,7 @@ class Gweblup(MixedModel, LocalModel):
             variances = VarianceComponents(sigma2_e=sigma2_e, area_ratio=sigma2_u / sigma2_e)
         return GweblupEstimator(kernel, options.method == "reml", options.synthetic, variances)
 
-    def surface(self, request: SurfaceRequest) -> GweblupCoefficients:
+    def surface(self, request: SurfaceRequest, runner: Runner) -> GweblupCoefficients:
         parameters = request.parameters
         variances = VarianceComponents(
             sigma2_e=parameters["sigma2_e"],
@@ -62,7 +63,7 @@ class Gweblup(MixedModel, LocalModel):
             cluster_ratio=parameters.get("sigma2_cluster", 0.0) / parameters["sigma2_e"],
         )
         data = weighted_as_fitted(request.data, parameters)
-        smoother = LocalMixedSmoother.of(data, kernel_for(request.options), synthetic=True)
+        smoother = LocalMixedSmoother.of(data, surface_kernel(request), synthetic=True)
         return GweblupCoefficients(smoother.with_ratios(variances.area_ratio, variances.cluster_ratio), data, variances)
 
 
@@ -145,10 +146,17 @@ class GweblupCoefficients:
     variances: VarianceComponents
 
     def _variances(self, coords: Floats, combination: Floats) -> Floats:
-        weights = self.smoother.coefficient_weights(coords, combination).T
-        from_areas = self.variances.area_ratio * (self.data.area_sums(weights) ** 2).sum(axis=0)
-        from_clusters = self.variances.cluster_ratio * (self.data.segments.cluster_totals(weights) ** 2).sum(axis=0)
-        return self.variances.sigma2_e * ((weights**2).sum(axis=0) + from_areas + from_clusters)
+        weights = WeightRows.of(self.smoother.coefficient_weights(coords, combination))
+        data = self.data
+        n = len(data.y)
+        variances = weights.squares(np.ones(n))
+        for ratio, group, count in (
+            (self.variances.area_ratio, data.sample.area, data.m),
+            (self.variances.cluster_ratio, data.segments.cluster_of_unit, data.segments.cluster_count),
+        ):
+            if ratio:
+                variances += weights.grouped(sparse_rows(np.ones(n), group, None, count)).squares(np.full(count, ratio))
+        return self.variances.sigma2_e * variances
 
     def at(self, coords: Floats) -> tuple[Floats, Floats, Floats]:
         unwhitening = self.data.unwhitening

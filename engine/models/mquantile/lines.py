@@ -162,9 +162,8 @@ class MQuantileLines:
         residuals = (self.data.y - self.design @ beta)[None]
         limit = self.rule.c * lines.scale[MEDIAN]
         weights = self.sample.case_weights[None, : len(self.design)]
-        covariance = sandwich_covariance(
-            self.design, weights, residuals, 0.5, limit, self.rule.ridge, self.data.clusters
-        )
+        cluster = self.data.segments.cluster_of_unit if self.data.has_clusters else None
+        covariance = sandwich_covariance(self.design, weights, residuals, 0.5, limit, self.rule.ridge, cluster)
         return beta[:p], covariance[0, :p, :p]
 
     def _messages(self, crossed: Flags, failed: Flags) -> list[Message]:

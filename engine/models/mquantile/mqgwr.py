@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.messages import shortcut
 from engine.models.informative_weights import weighted_as_fitted
 from engine.models.linear.estimator import Estimator
-from engine.models.linear.local_model import LocalModel, kernel_for
+from engine.models.linear.local_model import LocalModel, surface_kernel
 from engine.models.linear.local_smoother import LocalSmoother
 from engine.models.linear.model import TunedRegression
 from engine.models.linear.prediction import Mode
@@ -28,13 +28,14 @@ from engine.numerics.kernels import Kernel
 from engine.numerics.local_orders import Placing, local_orders
 from engine.numerics.neighbourhoods import SCALE_POOL, Neighbourhood, Neighbourhoods
 from engine.numerics.quantile_lines import sandwich_covariance
-from engine.numerics.sites import SCALE, STATISTIC_COUNT, SUPPORT, LocalFits, Sites
+from engine.numerics.sites import SCALE, STATISTIC_COUNT, SUPPORT, TOO_FAR, LocalFits, Sites
 from engine.parallel.runner import Runner
 
 LAST_STEP = 0.02
 """Robust scales: the Newton step that ends a fit, when shortcuts are taken. What remains after it is far less."""
 _FINER = 0.1
 """The share of that for fits at sampled units, whose q and Huber weight can jump on a small error."""
+_SANDWICH_EFFORT = 40.0
 STEADY_RISE = 0.75
 """See ``Placing``."""
 FINE_GRID_UP_TO = 1000
@@ -79,9 +80,9 @@ class Mqgwr(MQuantileModel, LocalModel):
         coarse = shortcut("coarse_grid", f"compared on a grid of {len(_COARSE_GRID)} quantiles.")
         return replace(tuned, shortcuts=[*tuned.shortcuts, coarse])
 
-    def surface(self, request: SurfaceRequest) -> MqgwrCoefficients:
+    def surface(self, request: SurfaceRequest, runner: Runner) -> MqgwrCoefficients:
         lines = MQuantileLines.of(weighted_as_fitted(request.data, request.parameters), request.options)
-        smoother = LocalLines.of(lines, kernel_for(request.options), np.array([request.q]))
+        smoother = LocalLines.of(lines, surface_kernel(request), np.array([request.q]))
         return MqgwrCoefficients(smoother, request.data)
 
 
@@ -147,18 +148,29 @@ class MqgwrCoefficients:
 
     def at(self, coords: Floats) -> tuple[Floats, Floats, Floats]:
         smoother = self.smoother
-        X = self.data.sample.X
-        unwhitening = self.data.unwhitening
+        data = self.data
+        p = data.sample.X.shape[1]
+        unwhitening = data.unwhitening
         solved = smoother.solve_at(coords)
-        none_skipped = np.zeros(coords.shape, np.int64)
-        K = distance_weight_rows(
-            smoother.sample, smoother.kernel, coords, none_skipped, np.zeros((len(coords), STATISTIC_COUNT))
-        )
-        residuals = self.data.y - solved.beta @ X.T
-        limits = smoother.rule.c * solved.statistics[:, [SCALE]]
-        covariances = sandwich_covariance(
-            X, K[:, : len(X)], residuals, smoother.theta[0], limits, np.zeros(X.shape[1]), self.data.clusters
-        )
+        covariances = np.empty((len(coords), p, p))
+
+        def work(chosen: Ints, part: Neighbourhood) -> Flags:
+            statistics = np.zeros((len(chosen), STATISTIC_COUNT))
+            none_skipped = np.zeros((len(chosen), 2), np.int64)
+            K = distance_weight_rows(part.units, smoother.kernel, coords[chosen], none_skipped, statistics)
+            too_far = statistics[:, TOO_FAR] > 0
+            if too_far.all():
+                return too_far
+            done, near = chosen[~too_far], part.members
+            X = data.sample.X[near]
+            residuals = data.y[near] - solved.beta[done] @ X.T
+            limits = smoother.rule.c * solved.statistics[done][:, [SCALE]]
+            cluster = data.segments.cluster_of_unit[near] if data.has_clusters else None
+            K = K[~too_far, : len(near)]
+            covariances[done] = sandwich_covariance(X, K, residuals, smoother.theta[0], limits, np.zeros(p), cluster)
+            return too_far
+
+        smoother.around.visit(coords, work, _SANDWICH_EFFORT)
         variances = np.einsum("ab,sac,cb->sb", unwhitening, covariances, unwhitening)
         return solved.beta @ unwhitening, variances, solved.statistics[:, SUPPORT]
 

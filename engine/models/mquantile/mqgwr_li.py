@@ -57,10 +57,10 @@ class MqgwrLi(MQuantileModel, LocalModel):
     def estimator(self, kernel: Kernel, options: FitOptions) -> MqgwrLiEstimator:
         return MqgwrLiEstimator(kernel, options)
 
-    def surface(self, request: SurfaceRequest) -> MqgwrLiCoefficients:
+    def surface(self, request: SurfaceRequest, runner: Runner) -> MqgwrLiCoefficients:
         lines = MQuantileLines.of(weighted_as_fitted(request.data, request.parameters), request.options)
-        smoother = LocalIntercepts.of(lines, kernel_for(request.options), np.array([request.q]), Runner())
-        return MqgwrLiCoefficients(smoother, request.data, request.residuals)
+        smoother = LocalIntercepts.of(lines, kernel_for(request.options), np.array([request.q]), runner)
+        return MqgwrLiCoefficients(smoother, request.data, request.units["residual"].to_numpy(float))
 
 
 def _restriction(lines: MQuantileLines) -> RestrictedLines | None:
@@ -224,8 +224,11 @@ class MqgwrLiCoefficients:
     residuals: Floats
 
     def _variances(self, coords: Floats, combination: Floats) -> Floats:
-        scores = self.smoother.coefficient_weights(coords, combination) * self.residuals
-        return (self.data.segments.cluster_totals(scores.T) ** 2).sum(axis=0)
+        """A slope has no part of the local intercept, so its weights are the same everywhere."""
+        places = coords if combination[0] else coords[:1]
+        scores = self.smoother.coefficient_weights(places, combination) * self.residuals
+        totals = self.data.segments.cluster_totals(scores.T).T if self.data.has_clusters else scores
+        return np.broadcast_to(np.einsum("sc,sc->s", totals, totals), len(coords))
 
     def at(self, coords: Floats) -> tuple[Floats, Floats, Floats]:
         unwhitening = self.data.unwhitening
