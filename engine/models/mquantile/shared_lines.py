@@ -22,7 +22,6 @@ from engine.uncertainty.weight_rows import WeightRows
 MOST_AREAS_TIMES_UNITS = 1e6
 """Beyond this, a line for each sampled area is too costly: it takes a few passes over the whole sample."""
 _FEWEST_AREAS = 100
-_FEWEST_UNITS = 2000
 _LINE_SPACING = 0.1
 """The most by which logit(q) differs between the fitted lines."""
 _WIDEST_WEIGHT_SPACING = 0.4
@@ -38,8 +37,7 @@ SHARED_LINES = shortcut(
 
 def has_many_areas(data: ModelData) -> bool:
     sampled = np.count_nonzero(data.is_sampled)
-    n = len(data.y)
-    return bool(sampled >= _FEWEST_AREAS and n >= _FEWEST_UNITS and sampled * n > MOST_AREAS_TIMES_UNITS)
+    return bool(sampled >= _FEWEST_AREAS and sampled * len(data.y) > MOST_AREAS_TIMES_UNITS)
 
 
 def _is_outer(orders: Floats, design: Floats) -> Flags:
