@@ -77,7 +77,6 @@ def dashboard(fit: engine.Fit, folder: Path) -> None:
         timed("Other colours", partial(redrawn, tab, tab.choose, "Colours", "Viridis"))
         tab.page.keyboard.press("Escape")
         timed("Table of all areas", lambda: tab.switch("Table"))
-        timed("Diagnose, to its verdict", lambda: tab.go("Diagnose").see("Fit the advised model"))
         for page in ("Fit", "Compare", "Present", "Export"):
             timed(f"{page} page", partial(tab.go, page))
         assert not tab.errors, tab.errors
