@@ -8,10 +8,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
-import pandas as pd
 
 from engine.arrays import Flags, Floats, Ints
 from engine.data.model_data import ModelData
@@ -20,6 +19,9 @@ from engine.indicators.names import Figures
 from engine.messages import Message
 from engine.models.options import COMMON_OPTIONS, FitOptions
 from engine.parallel.runner import Runner
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, kw_only=True)
