@@ -16,6 +16,8 @@ import numpy as np
 import psutil
 from PIL import Image
 from playwright.sync_api import expect
+from streamlit.proto.BackMsg_pb2 import BackMsg
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
 from engine.home import dashboard_folder
 
@@ -90,6 +92,36 @@ def serving(folder, *flags, port=None, by_streamlit=False, **environment):
         process.wait()
 
 
+class PageRuns:
+    """Whether the server has run the page for the user's last action.
+
+    The page looks idle until that run starts, and Streamlit forgets a click if the next action comes sooner.
+    """
+
+    _LONGEST_WAIT = 10
+    """Seconds. A request to a server that has gone, or to a part of the page that has, gets no answer."""
+
+    def __init__(self):
+        self._asked_at = -np.inf
+
+    def listen(self, connection):
+        connection.on("framesent", self._sent)
+        connection.on("framereceived", self._received)
+
+    def _sent(self, frame):
+        message = BackMsg.FromString(frame)
+        if message.HasField("rerun_script") and not message.rerun_script.is_auto_rerun:
+            self._asked_at = time.monotonic()
+
+    def _received(self, frame):
+        message = ForwardMsg.FromString(frame)
+        if message.HasField("script_finished") and message.script_finished != ForwardMsg.FINISHED_EARLY_FOR_RERUN:
+            self._asked_at = -np.inf
+
+    def are_answered(self):
+        return time.monotonic() > self._asked_at + self._LONGEST_WAIT
+
+
 class Tab:
     """One user's session. Each action returns when the page has caught up with it."""
 
@@ -103,6 +135,8 @@ class Tab:
         self.context.on("request", lambda request: self.requests.append(request.url))
         self.page = self.context.new_page()
         self.page.on("websocket", lambda opened: self.requests.append(opened.url))
+        self.runs = PageRuns()
+        self.page.on("websocket", self.runs.listen)
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
 
     def close(self):
@@ -121,6 +155,9 @@ class Tab:
         return self.settle()
 
     def settle(self):
+        self.page.wait_for_timeout(10)  # the browser sends a click on its next tick
+        while not self.runs.are_answered():
+            self.page.wait_for_timeout(10)
         self.page.wait_for_function(
             """() => document.querySelector('[data-test-script-state="notRunning"]')
                 && !document.querySelector('[data-stale="true"], [data-testid="stSkeleton"]')"""

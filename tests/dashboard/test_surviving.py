@@ -35,7 +35,8 @@ def is_served(url):
 def test_on_a_shared_server_a_fit_outlasts_a_reload_and_users_are_kept_apart(browser, tmp_path):
     flags = ("--allow-host", "maps.example,stats.example")
     with serving(tmp_path, *flags, STREAMLIT_SERVER_DISCONNECTED_SESSION_TTL="1") as server:
-        ann = Tab(browser, server.address).open("Fit").press("Use the simulated example").fit("Direct")
+        ann = Tab(browser, server.address).open("Fit").press("Use the simulated example").see("The models")
+        ann.fit("Direct")
         start_a_long_fit(ann.choose("Model", "(MQGWR)"))
 
         ann.reload().see(re.compile(r"Refitting on bootstrap replicates, about .* left"))
@@ -74,7 +75,7 @@ def test_on_a_shared_server_a_fit_outlasts_a_reload_and_users_are_kept_apart(bro
 def test_work_outlasts_a_killed_server_however_it_is_started(browser, tmp_path):
     saved = tmp_path / "saved"
     with serving(tmp_path) as first:
-        tab = Tab(browser, first.address).open("Fit").press("Use the simulated example").fit("EBLUP")
+        tab = Tab(browser, first.address).open("Fit").press("Use the simulated example").see("The models").fit("EBLUP")
         start_a_long_fit(tab.choose("Model", "(MQGWR)"))
         until(lambda: any(b"Fitting MQGWR" in path.read_bytes() for path in saved.glob("*/latest.json")), "a save")
     (before,) = (open_project(path).fits["EBLUP"] for path in saved.glob("*/work.areawise"))
