@@ -79,6 +79,7 @@ def dashboard(fit: engine.Fit, folder: Path) -> None:
         timed("Table of all areas", lambda: tab.switch("Table"))
         for page in ("Fit", "Compare", "Present", "Export"):
             timed(f"{page} page", partial(tab.go, page))
+        timed("Diagnose, to its verdict", lambda: tab.go("Diagnose").see("Fit the advised model"))
         assert not tab.errors, tab.errors
 
 

@@ -128,24 +128,24 @@ class Country:
         return gpd.GeoSeries(shapely.box(*self.corners.T, *(self.corners + 1).T))
 
 
-def _run(job: str, country: Country, threads: int | None) -> tuple[float, float]:
+def _run(job: str, country: Country, options: dict[str, Any]) -> tuple[float, float]:
     """Return the seconds, and the longest wait for Cancel. Finding the neighbours counts, but not making the data."""
     study = country.study(polygons=True, binary=job == "binomial")
     cancel = WatchedCancel()
     start = time.perf_counter()
     if job == "diagnose":
-        engine.diagnose(study, threads=threads, cancel=cancel)
+        engine.diagnose(study, cancel=cancel, **options)
     else:
-        engine.fit(study, model="eblup" if job == "binomial" else job, threads=threads, cancel=cancel)
+        engine.fit(study, model="eblup" if job == "binomial" else job, cancel=cancel, **options)
     cancel.is_set()
     return time.perf_counter() - start, cancel.longest_wait
 
 
-def measure(job: str, countries: list[Country], threads: int | None = None) -> list[tuple[float, float, float]]:
+def measure(job: str, countries: list[Country], options: dict[str, Any]) -> list[tuple[float, float, float]]:
     """Return for each the seconds, the longest wait for Cancel, and the process's peak GB so far."""
     warm_up()
-    _run(job, replace(countries[0], areas=36, sampled=150, units=1500, covariates=2), threads)
-    return [(*_run(job, country, threads), peak_gb()) for country in countries]
+    _run(job, replace(countries[0], areas=36, sampled=150, units=1500, covariates=2), options)
+    return [(*_run(job, country, options), peak_gb()) for country in countries]
 
 
 def sweep(country: Country) -> dict[str, list[Country]]:
@@ -157,12 +157,12 @@ def sweep(country: Country) -> dict[str, list[Country]]:
     }
 
 
-def _print_sweep(country: Country, jobs: list[str], threads: int | None) -> None:
+def _print_sweep(country: Country, jobs: list[str], options: dict[str, Any]) -> None:
     """Only times are shown, so the jobs share this process."""
     for size, countries in sweep(country).items():
         print(f"\n{size:<12}", *(f"{getattr(each, size):>8,}" for each in countries))
         for job in jobs:
-            found = measure(job, countries, threads)
+            found = measure(job, countries, options)
             print(f"{job:<12}", *(f"{taken:>8.2f}" for taken, _, _ in found), flush=True)
 
 
@@ -174,6 +174,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--covariates", nargs="+", default=[2], type=int, metavar="P")
     parser.add_argument("--survey", action="store_true", help="draw whole clusters with unequal chances")
     parser.add_argument("--sweep", action="store_true", help="vary n, the areas and the covariates, up to each size")
+    parser.add_argument("--indicators", nargs="+", default=["mean"], metavar="NAME")
     parser.add_argument("--threads", type=int)
     parser.add_argument("--yardstick", type=float, metavar="SECONDS", help="take this for mgwr's time")
     arguments = parser.parse_args()
@@ -184,6 +185,7 @@ def _arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments = _arguments()
+    options = {"threads": arguments.threads, "indicators": arguments.indicators}
     yardstick = arguments.yardstick
     if yardstick is None:
         mgwr(simulated(1000, 300, 6, 5, 1, 0))
@@ -195,11 +197,11 @@ def main() -> None:
         jobs = arguments.jobs or list(JOBS)
         print(f"\n{chosen}", end="")
         if arguments.sweep:
-            _print_sweep(chosen, jobs, arguments.threads)
+            _print_sweep(chosen, jobs, options)
             continue
         heading("")
         for job in jobs:
-            ((taken, wait, peak),) = apart(measure, job, [chosen], arguments.threads)
+            ((taken, wait, peak),) = apart(measure, job, [chosen], options)
             row(job, taken, yardstick, f"{peak:.2f} GB   Cancel waits up to {wait:.1f} s")
 
 

@@ -32,12 +32,16 @@ def _rows_in(table: Table, areas: Flags) -> Table:
 
 
 def of_areas(study: Study, areas: Flags) -> Study:
-    """Return the study of the marked areas, for comparing models. It has no names, and no links to its frame."""
+    """Return the study of the marked areas, for comparing models. It has no names."""
+    sample = _rows_in(study.sample, areas)
+    if study.frame is not None and sample.frame_row is not None:
+        row_in_part = np.cumsum(areas[study.frame.area]) - 1
+        sample = replace(sample, frame_row=row_in_part[sample.frame_row])
     by_area = {name: getattr(study, name) for name in ("sizes", "means", "mean_exposures", "centroids", "polygons")}
     codes = tuple(code for code, is_kept in zip(study.areas, areas, strict=True) if is_kept)
     return replace(
         study,
-        sample=replace(_rows_in(study.sample, areas), frame_row=None),
+        sample=sample,
         frame=None if study.frame is None else _rows_in(study.frame, areas),
         areas=codes,
         uncovered_areas=tuple(sorted(set(study.uncovered_areas) & set(codes))),

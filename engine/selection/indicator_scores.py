@@ -2,7 +2,7 @@
 
 A model can give good means and poor medians, most of all on the wrong scale. No held-out unit shows an area's median,
 so the leaders are fitted, and each indicator is judged by its corrected error. That includes the model's discrepancy
-from the sample.
+from the sample. A large study's leaders are fitted to the part of the map on which their means were compared.
 """
 
 from collections.abc import Mapping
@@ -15,6 +15,7 @@ from engine.data.study import Study
 from engine.errors import InputError
 from engine.indicators.names import distributional
 from engine.models.registry import MODELS
+from engine.models.requirements import with_poverty_line
 from engine.parallel.runner import Runner
 from engine.results.fitting import fit_model
 from engine.selection.comparison import ModelComparison, ModelScore
@@ -51,11 +52,11 @@ def with_indicator_scores(comparison: ModelComparison, given: Mapping[str, Any],
     contenders = _contenders(comparison) if names else []
     if len(contenders) < 2:
         return comparison
+    part = comparison.sample.study
+    given = {**given, "threshold": with_poverty_line(comparison.study, comparison.common)[0].threshold}
     share = 1 / len(contenders)
     steps = (runner.step(done * share, (done + 1) * share) for done in range(len(contenders)))
-    errors = np.array(
-        [_errors(comparison.study, each, given, names, step) for each, step in zip(contenders, steps, strict=True)]
-    )
+    errors = np.array([_errors(part, each, given, names, step) for each, step in zip(contenders, steps, strict=True)])
     errors = np.clip(errors, 1e-100, 1e100)
     ratios = np.exp(np.log(errors / errors.min(axis=0)).mean(axis=1))
     scores = dict(comparison.scores)

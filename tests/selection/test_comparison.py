@@ -5,11 +5,13 @@ import pandas as pd
 import pytest
 
 import engine
+from engine.data.region import of_areas
 from engine.models.mquantile import mqgwr
 from engine.models.protocol import AreaLevelModel
 from engine.models.registry import MODELS
 from engine.parallel.runner import running
-from engine.selection import validation_sample
+from engine.results.fitting import fit_model
+from engine.selection import indicator_scores, validation_sample
 from engine.selection.comparison import ModelComparison
 from engine.simulation.generators import Grid
 from tests.diagnostics.patterned_studies import disguised, grid_study, tilt, unplaced, wave, with_sample
@@ -139,6 +141,36 @@ def test_a_part_leaves_the_rest_of_the_map_out_of_the_spatial_models(monkeypatch
     on_part = engine.compare(study, models="seblup")["score"]
     monkeypatch.setattr(validation_sample, "with_surroundings", lambda study, areas: np.ones(len(areas), bool))
     np.testing.assert_allclose(on_part, engine.compare(study, models="seblup")["score"], rtol=0.02)
+
+
+def test_a_part_keeps_the_direct_figures_and_the_links_to_the_frame_of_its_areas():
+    study = grid_study(wave, per_area=6, size=40)
+    study = with_sample(study, frame_row=np.flatnonzero(np.arange(len(study.frame.area)) % 40 < 6))
+    areas = np.arange(len(study.areas)) % 3 == 1
+    part = of_areas(study, areas)
+    np.testing.assert_array_equal(part.frame.X[part.sample.frame_row], part.sample.X)
+    whole, of_part = (engine.fit(each, "direct", indicators=["mean", "median"]).estimates for each in (study, part))
+    columns = ["mean", "mean_rmse", "median"]
+    np.testing.assert_allclose(of_part[columns], whole.loc[areas, columns])
+
+
+def test_the_leaders_other_figures_are_compared_on_the_part_at_the_whole_poverty_line(monkeypatch):
+    monkeypatch.setattr(validation_sample, "WHOLE_UP_TO", 400)
+    monkeypatch.setattr(validation_sample, "PART_UNITS", 300)
+    study = grid_study(wave, grid=Grid(20, 20), per_area=3, size=12)
+    options = {"models": ["eblup", "mq"], "indicators": ["mean", "poverty_rate"], "threshold": "90%"}
+    whole = engine.compare(study, shortcuts="off", **options).set_index("model")["indicator_score"]
+    fits = []
+
+    def recorded(*arguments):
+        fits.append(fit_model(*arguments))
+        return fits[-1]
+
+    monkeypatch.setattr(indicator_scores, "fit_model", recorded)
+    part = engine.compare(study, **options).set_index("model")["indicator_score"]
+    assert len(fits) == 2 and all(len(fit.estimates) < 300 for fit in fits)
+    assert [fit.options["threshold"] for fit in fits] == pytest.approx([0.9 * np.median(study.sample.y)] * 2, rel=1e-3)
+    np.testing.assert_allclose(part[whole.index], whole, rtol=0.05)
 
 
 def test_a_large_sample_is_compared_on_a_named_part(monkeypatch):
