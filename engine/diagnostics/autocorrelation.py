@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
 
 from engine.arrays import Floats, Ints
 from engine.data.study import Study
@@ -96,6 +96,19 @@ def _drawn_sums(z: Floats, drawn: Ints) -> Iterator[Floats]:
         yield sums
 
 
+def _tail_bounds(z: Floats, lag: Floats, neighbour_counts: Ints) -> Floats:
+    """Return Chernoff's bound on the chance that drawn neighbours have a mean as far out as each lag.
+
+    It holds for draws without replacement (Hoeffding 1963), and goes on falling where the permutations run out.
+    """
+    bounds = np.ones(len(z))
+    for t in np.outer([-1, 1], np.geomspace(0.05, 20, 40)).ravel():
+        log_generating_function = logsumexp(t * z) - np.log(len(z) - 1)  # at least that of any area's others
+        exponents = neighbour_counts * (log_generating_function - t * lag)
+        bounds = np.minimum(bounds, np.exp(np.minimum(exponents, 0.0)))
+    return bounds
+
+
 def local_moran(values: Floats, W: csr_array, random: np.random.Generator, runner: Runner) -> pd.DataFrame:
     """Test each area's I_j = z_j (Wz)_j (m - 1) / m, for standardised values z (Anselin 1995).
 
@@ -118,6 +131,7 @@ def local_moran(values: Floats, W: csr_array, random: np.random.Generator, runne
         above = np.count_nonzero(drawn_lags >= lag[j] - 1e-9)
         below = np.count_nonzero(drawn_lags <= lag[j] + 1e-9)
         p[j] = min(2 * (min(above, below) + 1) / (PERMUTATIONS + 1), 1.0)
+    p = np.minimum(p, 2 * _tail_bounds(z, lag, neighbour_counts))
     adjusted = false_discovery_control(p, method="bh")
     quadrant = np.where(z > 0, "high-", "low-") + np.where(lag > 0, "high", "low")
     return pd.DataFrame(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import shapely
 
-from engine.diagnostics.autocorrelation import local_moran, standardised
+from engine.diagnostics.autocorrelation import _tail_bounds, local_moran, standardised
 from engine.parallel.runner import Runner
 from engine.simulation.generators import Grid
 from engine.spatial.neighbours import contiguity
@@ -26,6 +26,27 @@ def test_local_p_values_approach_those_of_all_possible_neighbours():
     p = found["p"].to_numpy()
     rates = 16 * p / (p[:, None] >= p).sum(axis=1)
     np.testing.assert_allclose(found["p_adjusted"], [rates[p >= own].min() for own in p])
+
+
+def test_the_tail_bound_is_never_under_the_share_of_all_possible_neighbours():
+    values = np.random.default_rng(1).lognormal(size=24)
+    z = (values - values.mean()) / values.std()
+    for count in (1, 2, 4):
+        lags = np.sort(np.mean(list(combinations(z[1:], count)), axis=1))
+        for rank in (0, 1, 5):
+            for lag in (lags[rank], lags[-1 - rank]):
+                assert (rank + 1) / len(lags) <= _tail_bounds(z, np.full(24, lag), np.full(24, count))[0] < 1
+
+
+def test_a_small_hot_spot_stands_out_among_thousands_of_areas():
+    squares = layout(Grid(70, 70)).polygons
+    W = standardised(contiguity(squares))
+    hot = np.flatnonzero(squares.intersects(squares.iloc[2485]))
+    noise = np.random.default_rng(0).standard_normal(4900)
+    assert set(local_moran(noise, W, np.random.default_rng(0), Runner())["cluster"]) == {"not significant"}
+    noise[hot] += 6
+    found = local_moran(noise, W, np.random.default_rng(0), Runner()).query("cluster == 'high-high'").index
+    assert len(hot) == 9 and 2485 in found and len(found) >= 5 and set(found) <= set(hot)
 
 
 def test_a_planted_hot_spot_is_found_and_noise_is_not():
