@@ -47,6 +47,18 @@ def sampled_groups(sampled: ArrayLike) -> np.ndarray:
     return np.where(np.asarray(sampled, bool), *SAMPLED)
 
 
+def thinned(points: pd.DataFrame) -> pd.DataFrame:
+    """Keep an even share of the rows, to show where they crowd, and one in each small cell, to show the rest."""
+    places = points[["x", "y"]]
+    shares = ((places - places.min()) / (places.max() - places.min())).fillna(0.0)
+    for cells_across in (320, 160, 80, 40):
+        is_first_in_cell = ~(shares * cells_across).round().duplicated()
+        if is_first_in_cell.sum() <= _MOST_POINTS / 2:
+            break
+    is_on_step = np.arange(len(points)) % np.ceil(2 * len(points) / _MOST_POINTS) == 0
+    return points[is_first_in_cell | is_on_step]
+
+
 def scatter(
     x: ArrayLike,
     y: ArrayLike,
@@ -58,7 +70,7 @@ def scatter(
     line: tuple[float, float] = (0.0, 1.0),
     top: float | None = None,
 ) -> Layers:
-    """Points, and a dashed line with this intercept and slope. Of very many points, the extremes are all kept.
+    """Points, and a dashed line with this intercept and slope. Very many points are thinned.
 
     With ``top``, both axes run from zero to it.
     """
@@ -66,10 +78,7 @@ def scatter(
     data = pd.DataFrame({name: np.asarray(values) for name, values in columns.items() if values is not None})
     data = data[np.isfinite(data["x"]) & np.isfinite(data["y"])].sort_values("y")
     if len(data) > _MOST_POINTS:
-        rank = np.arange(len(data))
-        is_extreme = np.minimum(rank, rank[::-1]) < 500
-        is_on_step = rank % (len(data) // 2000) == 0
-        data = data[is_extreme | is_on_step]
+        data = thinned(data)
     scale = {} if top is None else {"domain": [0, top]}
     across = axis(alt.X, "x", titles[0], **scale)
     up = axis(alt.Y, "y", titles[1], **scale)

@@ -27,3 +27,13 @@ def test_a_long_ranking_names_its_ends_and_the_chosen_area_and_stays_small(count
     spec = charts.ranking(ranked(count), "Mean", "Areas", chosen).to_dict()
     assert max(map(len, spec["datasets"].values())) <= 401
     assert f'"Town \\"{count}\\" ({count:,})"' in spec["layer"][0]["encoding"]["x"]["axis"]["labelExpr"]
+
+
+def test_a_thinned_cloud_keeps_its_outliers_and_gains_no_bands():
+    points = pd.DataFrame(np.random.default_rng(0).standard_normal((40_000, 2)), columns=["x", "y"]).sort_values("y")
+    points.iloc[20_001, 0] = 9.0
+    kept = charts.thinned(points)
+    assert len(kept) <= 4000 and kept["x"].max() == 9
+    counts = np.histogram(kept["y"].abs(), np.arange(0, 4.1, 0.5))[0]
+    assert (np.diff(counts) < 0).all()
+    assert len(charts.thinned(points.assign(x=1.0))) <= 4000
