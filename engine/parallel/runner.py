@@ -51,6 +51,11 @@ class Runner:
                 self.report(done / len(tasks))
                 yield result
 
+    def map_locally(self, work: Callable[..., Result], *arguments: Sequence[Any]) -> list[Result]:
+        """As the built-in ``map``, on this machine's threads. It is for results too large to send between machines."""
+        threads = self.executor if isinstance(self.executor, Threads) else Threads(1)
+        return list(threads.map(lambda _, each: work(*each), None, list(zip(*arguments, strict=True))))
+
 
 @contextmanager
 def running(

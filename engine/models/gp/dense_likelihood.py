@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -44,12 +44,15 @@ class DenseRegression:
         self.log_determinant = self._covariance.log_determinant() + float(np.linalg.slogdet(self._information)[1])
         self.sum_of_squares = float(z @ self._alpha)
         self.latent = z - self._alpha / precisions
+        self._P: Floats | None = None
 
-    @cached_property
+    @property
     def _inverse(self) -> Floats:
-        """P."""
-        absorbed = np.linalg.solve(np.linalg.cholesky(self._information), self._solved.T).T
-        return mirrored(add_outer(self._covariance.inverse(), absorbed, -1.0))
+        """P. Before Python 3.12, a ``cached_property`` would make the pilot's threads take turns here."""
+        if self._P is None:
+            absorbed = np.linalg.solve(np.linalg.cholesky(self._information), self._solved.T).T
+            self._P = mirrored(add_outer(self._covariance.inverse(), absorbed, -1.0))
+        return self._P
 
     def left_out(self) -> UnitErrors:
         variances = 1 / np.maximum(self._inverse.diagonal(), 1e-12)

@@ -31,14 +31,14 @@ class LaplaceSearch(Search):
         self.latents: list[Floats] = [np.zeros(len(part.rows)) for part in parts]
 
     def _evaluate(self, point: Floats, hyper: Hyperparameters) -> Likelihoods:
-        likelihoods = [
-            LaplaceLikelihood(part, hyper, self.outcomes[part.rows], self.offset[part.rows], start)
-            for part, start in zip(self.parts, self.latents, strict=True)
-        ]
+        def of_part(part: Units, start: Floats) -> LaplaceLikelihood:
+            return LaplaceLikelihood(part, hyper, self.outcomes[part.rows], self.offset[part.rows], start)
+
+        likelihoods = self.runner.map_locally(of_part, self.parts, self.latents)
 
         def slopes() -> list[Slopes]:
             self.latents = [each.mode.latent for each in likelihoods]
-            return [each.slopes() for each in likelihoods]
+            return self.runner.map_locally(LaplaceLikelihood.slopes, likelihoods)
 
         return Likelihoods(point, likelihoods, slopes)
 

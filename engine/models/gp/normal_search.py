@@ -40,12 +40,16 @@ class NormalSearch(Search):
     def _evaluate(self, point: Floats, hyper: Hyperparameters) -> Likelihoods:
         power = point[POWER]
         z = self.response(power)
-        parts = zip(self.parts, self.noise_factors, strict=True)
-        likelihoods = [NormalLikelihood(part, hyper, z[part.rows], factors) for part, factors in parts]
+
+        def of_part(part: Units, factors: Floats) -> NormalLikelihood:
+            return NormalLikelihood(part, hyper, z[part.rows], factors)
+
+        likelihoods = self.runner.map_locally(of_part, self.parts, self.noise_factors)
 
         def slopes() -> list[Slopes]:
             by_power = (self.response(power + 1e-3) - self.response(power - 1e-3)) / 2e-3
-            return [each.slopes(by_power[part.rows]) for each, part in zip(likelihoods, self.parts, strict=True)]
+            of_parts = [by_power[part.rows] for part in self.parts]
+            return self.runner.map_locally(NormalLikelihood.slopes, likelihoods, of_parts)
 
         return Likelihoods(point, likelihoods, slopes)
 
