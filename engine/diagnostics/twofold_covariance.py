@@ -12,6 +12,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.data.clusters import Segments
+from engine.numerics.memberships import memberships
 from engine.numerics.mixed import VarianceComponents
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class TwofoldCovariance:
 
         m = len(segments.per_area)
         rows = np.arange(len(segments))
-        in_area = csr_array((np.ones(len(rows)), (rows, segments.area)), (len(rows), m))
+        in_area = memberships(segments.area, m)
         self.cluster_members = csr_array((segments.sizes.astype(float), (segments.cluster, rows)))
         counts = self.cluster_members @ in_area
         self.G = (in_area - (diags_array(self.k) @ counts).tocsr()[segments.cluster]).tocsr()

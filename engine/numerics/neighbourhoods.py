@@ -16,8 +16,9 @@ import numpy as np
 from engine.arrays import Flags, Floats, Ints
 from engine.data.sorted_units import spatial_order
 from engine.numerics.compiled import kernel, kernel_part
+from engine.numerics.gwr import distance_weight_rows
 from engine.numerics.kernels import PADDING, Kernel, PackedSample
-from engine.numerics.sites import TOO_FAR, LocalFits, Sites
+from engine.numerics.sites import STATISTIC_COUNT, TOO_FAR, LocalFits, Sites
 from engine.numerics.sparse_weights import DenseWeights, SparseWeights
 
 SCALE_POOL = 4096
@@ -223,6 +224,24 @@ class Neighbourhoods:
             parts = self._parts(axes, pending, self.everyone, horizon, self._scaled(effort))
             pending = np.sort(np.concatenate([chosen[work(chosen, part)] for chosen, part in parts]))
             horizon *= _HORIZON_GROWTH
+
+    def visit_with_weights(
+        self, coords: Floats, work: Callable[[Ints, Floats, Neighbourhood], None], effort: float
+    ) -> None:
+        """Call ``work`` once for every site, with some sites' numbers, their kernel weights and their neighbourhood."""
+
+        def within_reach(chosen: Ints, part: Neighbourhood) -> Flags:
+            statistics = np.zeros((len(chosen), STATISTIC_COUNT))
+            none_skipped = np.zeros((len(chosen), 2), np.int64)
+            K = distance_weight_rows(part.units, self.kernel, coords[chosen], none_skipped, statistics)
+            too_far = statistics[:, TOO_FAR] > 0
+            if too_far.any():
+                K, chosen = K[~too_far], chosen[~too_far]
+            if len(chosen):
+                work(chosen, K, part)
+            return too_far
+
+        self.visit(coords, within_reach, effort)
 
     def fit_sites(
         self, solve: Callable[[Neighbourhood, Sites, int], LocalFits], sites: Sites, rows: int, effort: float

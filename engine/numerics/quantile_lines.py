@@ -9,6 +9,7 @@ from engine.numerics.algebra import dot
 from engine.numerics.compiled import kernel
 from engine.numerics.huber import HuberSettings, Scratch, least_squares
 from engine.numerics.kernels import PackedSample
+from engine.numerics.memberships import memberships
 from engine.numerics.restriction import RestrictedLines, fan_for, fit_centre_and_spread, fit_line
 from engine.parallel.runner import Runner
 
@@ -164,12 +165,10 @@ def sandwich_covariance(
     if cluster is None:
         meat = np.stack([(X.T * w) @ X for w in scores**2])
     else:
-        from scipy.sparse import csr_array  # slow to import
-
-        summing = csr_array((np.ones(len(X)), (np.unique(cluster, return_inverse=True)[1], np.arange(len(X)))))
-        totals = (summing @ (X * w[:, None]) for w in scores)
+        Z = memberships(cluster)
+        totals = (Z.T @ (X * w[:, None]) for w in scores)
         meat = np.stack([each.T @ each for each in totals])
-        k = k @ summing.T
+        k = k @ Z
     effective_size = k.sum(axis=1) ** 2 / (k**2).sum(axis=1)
     correction = effective_size / np.maximum(effective_size - np.count_nonzero(ridge == 0), 1.0)
     return correction[:, None, None] * bread @ meat @ bread

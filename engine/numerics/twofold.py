@@ -17,6 +17,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.cancelling import stop_if_cancelled
 from engine.data.clusters import Segments
+from engine.numerics.memberships import memberships
 from engine.numerics.mixed import RHO_BOUND, VarianceComponents
 from engine.numerics.mixed_likelihood import ProfileLikelihood
 from engine.numerics.precision import MANY_AREAS, Precision
@@ -65,7 +66,7 @@ class TwofoldLikelihood:
         self.area_sizes = segments.area_sums(segments.sizes.astype(float))
 
         # Each pair of segments of one cluster adds to one cell of Z'R^-1 Z.
-        membership = csr_array((np.ones(len(segments)), (np.arange(len(segments)), segments.cluster)))
+        membership = memberships(segments.cluster)
         pairs = (membership @ membership.T).tocoo()
         lower = segments.area[pairs.row] >= segments.area[pairs.col]
         first = pairs.row[lower]

@@ -19,6 +19,7 @@ from scipy.linalg import lapack
 from engine.arrays import Floats, Ints
 from engine.data.clusters import Segments
 from engine.numerics.factors import SelectedInverse
+from engine.numerics.memberships import memberships
 from engine.numerics.mixed import VarianceComponents
 from engine.numerics.precision import Precision
 
@@ -59,15 +60,15 @@ def solve_weighted(
     splines: int,
     W: csr_array | None,
 ) -> WeightedMixedFit:
-    from scipy.sparse import csr_array, diags_array  # slow to import
+    from scipy.sparse import diags_array  # slow to import
 
     n, size = basis.shape
     m = len(segments.per_area)
     area = segments.area[segments.of_unit]
     weights = np.ones(n) if weights is None else weights
     scaled = effective_weights(weights, area)
-    Z = csr_array((np.ones(n), (np.arange(n), area)), (n, m))
-    Z_c = csr_array((np.ones(n), (np.arange(n), segments.cluster_of_unit)))
+    Z = memberships(area, m)
+    Z_c = memberships(segments.cluster_of_unit)
 
     # The cluster effects are these times y - C beta - Z v. Take them out of the other two equations.
     shrinkage = variances.cluster_ratio / (1 + variances.cluster_ratio * (scaled @ Z_c))

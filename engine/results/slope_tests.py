@@ -16,11 +16,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import stats
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from engine.arrays import Flags, Floats
+from engine.numerics.memberships import memberships
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,7 +104,6 @@ def effective_sizes(fit: Fit, places: Floats, bandwidth: float) -> Floats:
             weights = np.maximum(1 - squares, 0) ** 2
         else:
             weights = np.exp((squares.min(axis=1, keepdims=True) - squares) / 2)
-        present = np.unique(cluster[near], return_inverse=True)[1]
-        totals = weights @ sparse.csr_array((np.ones(len(near)), (np.arange(len(near)), present)))
+        totals = weights @ memberships(cluster[near])
         sizes.append(totals.sum(axis=1) ** 2 / np.maximum((totals**2).sum(axis=1), 1e-300))
     return np.concatenate(sizes)

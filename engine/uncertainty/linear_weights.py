@@ -15,6 +15,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.cancelling import stop_if_cancelled
 from engine.data.model_data import ModelData
+from engine.numerics.memberships import memberships
 from engine.parallel.runner import Runner
 from engine.uncertainty.weight_rows import WeightRows, sparse_rows
 
@@ -139,7 +140,7 @@ class LinearWeights:
         ``own_effect`` is the weight that an area's effect has in what is being predicted.
         """
         data = self.data
-        membership = sparse_rows(np.ones(len(data.y)), data.sample.area, None, data.m)
+        membership = memberships(data.sample.area, data.m)
         own = None
         if np.any(own_effect):
             own = sparse_rows(-own_effect * np.ones(data.m), np.arange(data.m), None, data.m)

@@ -20,6 +20,7 @@ from engine.models.mixed.local_variances import LocalMixedSmoother, estimate_var
 from engine.models.options import KERNEL_OPTIONS, FitOptions
 from engine.models.protocol import Needs, Offers, SurfaceRequest
 from engine.numerics.kernels import Kernel
+from engine.numerics.memberships import memberships
 from engine.numerics.mixed import VarianceComponents
 from engine.numerics.mixed_errors import ratio_variance
 from engine.numerics.sites import EFFECT, M1, M2, M3, SUPPORT
@@ -27,7 +28,7 @@ from engine.numerics.weighted_mixed import g3_twofold
 from engine.parallel.runner import Runner
 from engine.uncertainty.linear_predictor import LinearPredictor
 from engine.uncertainty.linear_weights import LinearWeights
-from engine.uncertainty.weight_rows import WeightRows, sparse_rows
+from engine.uncertainty.weight_rows import WeightRows
 
 
 class Gweblup(MixedModel, LocalModel):
@@ -155,7 +156,7 @@ class GweblupCoefficients:
             (self.variances.cluster_ratio, data.segments.cluster_of_unit, data.segments.cluster_count),
         ):
             if ratio:
-                variances += weights.grouped(sparse_rows(np.ones(n), group, None, count)).squares(np.full(count, ratio))
+                variances += weights.grouped(memberships(group, count)).squares(np.full(count, ratio))
         return self.variances.sigma2_e * variances
 
     def at(self, coords: Floats) -> tuple[Floats, Floats, Floats]:

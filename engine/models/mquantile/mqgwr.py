@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
+from engine.arrays import Floats, Ints
 from engine.data.model_data import ModelData
 from engine.data.study import Study
 from engine.messages import shortcut
@@ -22,13 +22,12 @@ from engine.models.mquantile.lines import MQuantileLines, MQuantileRegression, U
 from engine.models.options import KERNEL_OPTIONS, FitOptions
 from engine.models.protocol import Needs, Offers, SurfaceRequest
 from engine.numerics import local_quantile
-from engine.numerics.gwr import distance_weight_rows
 from engine.numerics.huber import HuberSettings
 from engine.numerics.kernels import Kernel
 from engine.numerics.local_orders import Placing, local_orders
 from engine.numerics.neighbourhoods import SCALE_POOL, Neighbourhood, Neighbourhoods
 from engine.numerics.quantile_lines import sandwich_covariance
-from engine.numerics.sites import SCALE, STATISTIC_COUNT, SUPPORT, TOO_FAR, LocalFits, Sites
+from engine.numerics.sites import SCALE, SUPPORT, LocalFits, Sites
 from engine.parallel.runner import Runner
 
 LAST_STEP = 0.02
@@ -154,23 +153,16 @@ class MqgwrCoefficients:
         solved = smoother.solve_at(coords)
         covariances = np.empty((len(coords), p, p))
 
-        def work(chosen: Ints, part: Neighbourhood) -> Flags:
-            statistics = np.zeros((len(chosen), STATISTIC_COUNT))
-            none_skipped = np.zeros((len(chosen), 2), np.int64)
-            K = distance_weight_rows(part.units, smoother.kernel, coords[chosen], none_skipped, statistics)
-            too_far = statistics[:, TOO_FAR] > 0
-            if too_far.all():
-                return too_far
-            done, near = chosen[~too_far], part.members
+        def work(chosen: Ints, K: Floats, part: Neighbourhood) -> None:
+            near = part.members
             X = data.sample.X[near]
-            residuals = data.y[near] - solved.beta[done] @ X.T
-            limits = smoother.rule.c * solved.statistics[done][:, [SCALE]]
+            residuals = data.y[near] - solved.beta[chosen] @ X.T
+            limits = smoother.rule.c * solved.statistics[chosen][:, [SCALE]]
             cluster = data.segments.cluster_of_unit[near] if data.has_clusters else None
-            K = K[~too_far, : len(near)]
-            covariances[done] = sandwich_covariance(X, K, residuals, smoother.theta[0], limits, np.zeros(p), cluster)
-            return too_far
+            K = K[:, : len(near)]
+            covariances[chosen] = sandwich_covariance(X, K, residuals, smoother.theta[0], limits, np.zeros(p), cluster)
 
-        smoother.around.visit(coords, work, _SANDWICH_EFFORT)
+        smoother.around.visit_with_weights(coords, work, _SANDWICH_EFFORT)
         variances = np.einsum("ab,sac,cb->sb", unwhitening, covariances, unwhitening)
         return solved.beta @ unwhitening, variances, solved.statistics[:, SUPPORT]
 

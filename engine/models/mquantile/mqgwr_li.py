@@ -28,7 +28,7 @@ from engine.numerics.local_level import local_intercept_weights, restricted_line
 from engine.numerics.neighbourhoods import Neighbourhood, Neighbourhoods
 from engine.numerics.quantile_lines import QuantileLines, fit_restricted_lines, unit_orders
 from engine.numerics.restriction import RestrictedLines
-from engine.numerics.sites import SCALE, STATISTIC_COUNT, SUPPORT, TOO_FAR, LocalFits, Sites
+from engine.numerics.sites import SCALE, SUPPORT, LocalFits, Sites
 from engine.parallel.runner import Runner
 
 _CELLS_AT_ONCE = 2**17
@@ -170,18 +170,11 @@ class _GridScan:
         coords = self.around.coords(units)
         fitted = np.zeros((len(units), len(self.lines.q)))
 
-        def work(chosen: Ints, part: Neighbourhood) -> Flags:
-            statistics = np.zeros((len(chosen), STATISTIC_COUNT))
-            none_skipped = np.zeros((len(chosen), 2), np.int64)
-            K = distance_weight_rows(part.units, self.around.kernel, coords[chosen], none_skipped, statistics)
-            too_far = statistics[:, TOO_FAR] > 0
-            if too_far.any():
-                K, chosen = K[~too_far], chosen[~too_far]
+        def work(chosen: Ints, K: Floats, part: Neighbourhood) -> None:
             fitted[chosen] = self._fitted(K, self.around.sample.X[:, units[chosen]], part)
-            return too_far
 
         # Gathering the terms of all orders is dear, so neighbourhoods are kept large.
-        self.around.visit(coords, work, self.effort / 6)
+        self.around.visit_with_weights(coords, work, self.effort / 6)
         return fitted
 
 
