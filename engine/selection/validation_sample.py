@@ -20,9 +20,8 @@ from engine.models.protocol import TunedModel
 from engine.parallel.runner import Runner
 
 FOLD_COUNT = 5
-WHOLE_UP_TO = 2500
-"""Sampled units. A larger sample is compared on a part of it."""
 PART_UNITS = 2000
+"""A larger sample is compared on a part of this size."""
 _PATCHES = 4
 _FEWEST_AREAS = 50
 
@@ -85,7 +84,7 @@ class ValidationSample:
     def of(cls, study: Study, seed: int, shortcuts: Shortcuts) -> ValidationSample:
         all_units = len(study.sample.y)
         kept = np.ones(all_units, bool)
-        if all_units > {"auto": WHOLE_UP_TO, "on": PART_UNITS, "off": np.inf}[shortcuts]:
+        if all_units > PART_UNITS and shortcuts != "off":
             study, kept = _part_of(study, seed)
         data = ModelData.of(study, with_frame=False)
         means = population_means(study)

@@ -129,7 +129,6 @@ def test_a_category_with_one_unit_does_not_upset_a_refit(study):
 
 
 def test_a_part_leaves_the_rest_of_the_map_out_of_the_spatial_models(monkeypatch):
-    monkeypatch.setattr(validation_sample, "WHOLE_UP_TO", 400)
     monkeypatch.setattr(validation_sample, "PART_UNITS", 300)
     study = grid_study(wave, grid=Grid(30, 30), per_area=3, size=10)
     sample = validation_sample.ValidationSample.of(study, 0, "auto")
@@ -155,7 +154,6 @@ def test_a_part_keeps_the_direct_figures_and_the_links_to_the_frame_of_its_areas
 
 
 def test_the_leaders_other_figures_are_compared_on_the_part_at_the_whole_poverty_line(monkeypatch):
-    monkeypatch.setattr(validation_sample, "WHOLE_UP_TO", 400)
     monkeypatch.setattr(validation_sample, "PART_UNITS", 300)
     study = grid_study(wave, grid=Grid(20, 20), per_area=3, size=12)
     options = {"models": ["eblup", "mq"], "indicators": ["mean", "poverty_rate"], "threshold": "90%"}
@@ -174,7 +172,6 @@ def test_the_leaders_other_figures_are_compared_on_the_part_at_the_whole_poverty
 
 
 def test_a_large_sample_is_compared_on_a_named_part(monkeypatch):
-    monkeypatch.setattr(validation_sample, "WHOLE_UP_TO", 400)
     monkeypatch.setattr(validation_sample, "PART_UNITS", 300)
     study, models = grid_study(wave, grid=Grid(12, 10), per_area=5, size=20), ["eblup", "mq"]
     part, whole = (engine.compare(study, models=models, shortcuts=choice) for choice in ("auto", "off"))
