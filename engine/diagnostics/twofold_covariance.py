@@ -11,20 +11,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engine.arrays import Floats
+from engine.cancelling import stop_if_cancelled
 from engine.data.clusters import Segments
 from engine.numerics.memberships import memberships
 from engine.numerics.mixed import VarianceComponents
+from engine.numerics.patterns import Pattern
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-_ROWS_PER_BLOCK = 256
 
 
 class TwofoldCovariance:
     def __init__(self, segments: Segments, variances: VarianceComponents) -> None:
         from scipy.sparse import csr_array, diags_array, eye_array  # slow to import
-        from scipy.sparse.linalg import splu
 
         self.segments = segments
         self.area_ratio = variances.area_ratio
@@ -38,15 +37,20 @@ class TwofoldCovariance:
         counts = self.cluster_members @ in_area
         self.G = (in_area - (diags_array(self.k) @ counts).tocsr()[segments.cluster]).tocsr()
         """One row a segment, since its units' rows are equal."""
-        self.M = eye_array(m) + self.area_ratio * (in_area.T @ diags_array(segments.sizes.astype(float)) @ self.G)
-        self.factor = splu(self.M.tocsc())
+        M = eye_array(m) + self.area_ratio * (in_area.T @ diags_array(segments.sizes.astype(float)) @ self.G)
+        self.linked = (counts.T @ counts).tocsr()
+        """The pairs of areas that share a cluster."""
+        pattern = Pattern.of(m, [self.linked])
+        self.factor = pattern.selected_inverse(pattern.cells.values_of(M))
 
     def solve(self, values: Floats) -> Floats:
         """Return V^-1 times a vector, or times each column."""
         segments = self.segments
+        stop_if_cancelled()
         sums = segments.sums(values)
         of_clusters = (self.k * segments.cluster_sums(sums).T).T[segments.cluster]
         of_areas = self.area_ratio * (self.G @ self.factor.solve(self.G.T @ sums))
+        stop_if_cancelled()
         return values - (of_clusters + of_areas)[segments.of_unit]
 
     def inverse_diagonal(self) -> Floats:
@@ -58,9 +62,9 @@ class TwofoldCovariance:
         return sizes * (1 - self.k * sizes) - self._lost_to_areas(self.cluster_members @ self.G)
 
     def _lost_to_areas(self, rows: csr_array) -> Floats:
-        """Return area_ratio g M^-1 g' for each row g. M is diagonal unless a cluster crosses areas."""
-        if self.segments.cluster_count == len(self.segments):
-            return self.area_ratio * (rows.power(2) @ (1 / self.M.diagonal()))
-        starts = range(0, rows.shape[0], _ROWS_PER_BLOCK)
-        blocks = (rows[start : start + _ROWS_PER_BLOCK].toarray().T for start in starts)
-        return self.area_ratio * np.concatenate([np.sum(block * self.factor.solve(block), axis=0) for block in blocks])
+        """Return area_ratio g M^-1 g' for each row g. A row keeps to one cluster's areas, which are linked."""
+        from scipy.sparse import csr_array  # slow to import
+
+        pairs = self.linked.nonzero()
+        inverse = csr_array((self.factor.inverse_entries(*pairs), pairs), self.linked.shape)
+        return self.area_ratio * (rows @ inverse).multiply(rows).sum(axis=1)

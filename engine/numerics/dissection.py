@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engine.arrays import Flags, Ints
+from engine.cancelling import stop_if_cancelled
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -83,6 +84,7 @@ class Dissection:
 
 def _dissect(graph: csr_array, areas: Ints, tree: list[tuple[Ints, list[int]]]) -> list[int]:
     """Add the areas' fronts to the tree, and return those that have no parent among them."""
+    stop_if_cancelled()
     sides = _sides(graph) if len(areas) > LARGEST_LEAF else ()
     children = []
     in_strip = np.ones(len(areas), bool)
