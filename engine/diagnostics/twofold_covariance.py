@@ -20,6 +20,8 @@ from engine.numerics.patterns import Pattern
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_COLUMNS_AT_ONCE = 100
+
 
 class TwofoldCovariance:
     def __init__(self, segments: Segments, variances: VarianceComponents) -> None:
@@ -45,12 +47,17 @@ class TwofoldCovariance:
 
     def solve(self, values: Floats) -> Floats:
         """Return V^-1 times a vector, or times each column."""
-        segments = self.segments
+        if values.ndim == 1:
+            return self._solve(values)
+        starts = range(0, values.shape[1], _COLUMNS_AT_ONCE)
+        return np.hstack([self._solve(values[:, start : start + _COLUMNS_AT_ONCE]) for start in starts])
+
+    def _solve(self, values: Floats) -> Floats:
         stop_if_cancelled()
+        segments = self.segments
         sums = segments.sums(values)
         of_clusters = (self.k * segments.cluster_sums(sums).T).T[segments.cluster]
         of_areas = self.area_ratio * (self.G @ self.factor.solve(self.G.T @ sums))
-        stop_if_cancelled()
         return values - (of_clusters + of_areas)[segments.of_unit]
 
     def inverse_diagonal(self) -> Floats:
