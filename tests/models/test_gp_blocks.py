@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import engine
+from benchmarks.national import Country
 from engine.data.model_data import ModelData
 from engine.models.gp.layout import EXACT_UP_TO, Layout
 from engine.models.gp.posterior import Posterior
+from engine.models.gp.search import usual_start
 from engine.parallel.runner import Runner
 from engine.simulation.experiment import prepare
 from tests.models.studies import close, small
@@ -66,6 +68,29 @@ def test_a_halo_of_all_units_gives_the_exact_posterior_and_a_ring_makes_up_for_a
     assert np.abs(near.refined(Runner()).latent - exact).max() < np.abs(near.latent - exact).max() / 3
 
 
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"surfaces": np.array([0.0, 0.1, 0.0]), "short": 0.3, "short_reach": 1.0},
+        {"surfaces": np.array([0.3, 0.2, 0.2]), "short": 0.0, "reach": 0.25},
+    ],
+    ids=["a short-range term that reaches far", "more rough surfaces than the columns hold"],
+)
+def test_many_blocks_leave_no_seams(parameters, monkeypatch):
+    monkeypatch.setattr("engine.models.gp.surroundings.RING_UNITS", 1200)  # or a ring would hold the whole sample
+    data = ModelData.of(Country(600, 3600, 7200).study())
+    z = data.y - data.y.mean()
+    whole, blocks = (Layout.of(data, shortcuts) for shortcuts in ("off", "on"))
+    hyper = replace(usual_start(whole.features), **parameters)
+    exact, blocked = (
+        Posterior.of(layout.prior(hyper), np.full(len(z), 2.5), z, Runner()).refined(Runner())
+        for layout in (whole, blocks)
+    )
+    first = blocks.partition.blocks[0]
+    close(blocked.latent, exact.latent, 0.005)
+    close(blocked.means(0, blocks.points[first])[0], exact.latent[first], 0.005)
+
+
 def assert_within_two_percent(study, **options):
     exact, quick = (engine.fit(study, "gp", shortcuts=value, **options) for value in ("off", "on"))
     assert "full_scale_approximation" in {message.code for message in quick.messages} and not exact.shortcuts
@@ -100,7 +125,7 @@ def test_so_do_proportions(in_blocks):
 
 
 @pytest.mark.slow
-def test_the_power_is_right_when_the_pilot_sees_a_low_part_of_the_map_and_the_likelihood_another_part(monkeypatch):
+def test_the_power_is_right_when_one_pilot_sees_a_low_part_of_the_map_and_the_second_another_part(monkeypatch):
     def is_west(coords):
         return coords[:, 0] < 0  # they are centred
 
@@ -108,10 +133,10 @@ def test_the_power_is_right_when_the_pilot_sees_a_low_part_of_the_map_and_the_li
     monkeypatch.setattr(
         "engine.models.gp.layout.pilot_blocks", lambda data: [np.flatnonzero(is_west(data.sample.coords))[::2]]
     )
-    monkeypatch.setattr("engine.models.gp.layout.MOST_IN_LIKELIHOOD", 300)
+    monkeypatch.setattr("engine.models.gp.layout.SECOND_PILOT_ABOVE", 500)
+    monkeypatch.setattr("engine.models.gp.layout.SECOND_PILOT_UNITS", 300)
     study = small(5, counts=[50] * 12, size=60)
     east = study.frame.coords[:, 0]
     logs = east + 0.5 * study.frame.X[:, 1] + np.random.default_rng(0).normal(0, 0.3, len(east))
     fit = engine.fit(with_outcome(study, np.exp(logs)), "gp", shortcuts="on")
-    assert "likelihood_of_part" in {message.code for message in fit.messages}
     close(fit.parameters["lambda"], 0, 0.15)

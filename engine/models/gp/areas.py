@@ -88,7 +88,7 @@ def _variances(posterior: Posterior, block: SampledBlock, points: Points, weight
     prior = posterior.prior
     among = prior.local(points, points)
     among[np.diag_indices_from(among)] += prior.hyper.cluster * (points.cluster == NO_GROUP)
-    columns = weights @ np.hstack([prior.plain_columns(points), prior.surfaces.columns(points)])
+    columns = weights @ prior.columns(points)
     cross = weights @ prior.local(points, block.points)
     return posterior.uncertainty(block, columns, cross, ((weights @ among) * weights).sum(axis=1))
 

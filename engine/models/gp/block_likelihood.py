@@ -18,10 +18,11 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.models.gp.covariance import Hyperparameters, local_derivatives
 from engine.models.gp.dense import add_outer, mirrored
+from engine.models.gp.knots import KnotSurfaces
 from engine.models.gp.left_out import UnitErrors, leave_one_out
 from engine.models.gp.likelihood import Slopes
 from engine.models.gp.posterior import Coefficients, Evidence, Posterior, SampledBlock
-from engine.models.gp.prior import KnotSurfaces, Prior
+from engine.models.gp.prior import Prior
 from engine.parallel.lapack import divide_in_place
 from engine.parallel.runner import Runner
 

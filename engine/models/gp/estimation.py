@@ -36,8 +36,7 @@ from engine.parallel.runner import Runner
 
 _FEWEST_VALUES = 3
 _SEARCH_SHARE = 0.65
-_PILOT_SHARE = 0.05
-"""Of the time of the whole regression, and of that of the search."""
+"""Of the time of the whole regression."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,18 +81,15 @@ def _normal_estimate(
     layout: Layout, response: _Response, factors: Floats, least_gain: float, runner: Runner
 ) -> Estimate:
     free_power = response.shift is not None
-    hyper, start = usual_start(layout.features), None
-    if parts := layout.pilot_units():
-        response = response.counting(parts)
-        pilot = NormalSearch(layout.features, parts, runner.step(0.0, _PILOT_SHARE), response, factors)
-        start = hyper, power = pilot.parameters(pilot.peak(None, free_power=free_power, least_gain=least_gain))
-    step = runner.step(_PILOT_SHARE, 1.0)
-    parts = [layout.likelihood_units(hyper, step)]
-    in_pilot, response = response, response.counting(parts)
-    if start is not None:
-        start = hyper.times((in_pilot.factor(power) / response.factor(power)) ** 2), power
-    search = NormalSearch(layout.features, parts, step, response, factors)
-    estimate = search.estimate(search.peak(start, free_power=free_power, least_gain=least_gain))
+    hyper, power = usual_start(layout.features), None
+    for stage in layout.stages(runner):
+        parts = stage.parts(hyper)
+        before, response = response, response.counting(parts)
+        start = None if power is None else (hyper.times((before.factor(power) / response.factor(power)) ** 2), power)
+        search = NormalSearch(layout.features, parts, stage.runner, response, factors)
+        peak = search.peak(start, free_power=free_power, least_gain=least_gain)
+        hyper, power = search.parameters(peak)
+    estimate = search.estimate(peak)
     return replace(estimate, hyper=estimate.hyper.times(response.factor(estimate.power) ** 2))
 
 
@@ -147,13 +143,12 @@ def link_regression(data: ModelData, family: LinkFamily, options: FitOptions, ru
     offset = offsets(data.sample) + data.sample.X @ plain.beta
     step = runner.step(0.0, _SEARCH_SHARE, "Estimating the variances and ranges")
     start = None
-    if parts := layout.pilot_units():
-        pilot = LaplaceSearch(layout.features, parts, step.step(0.0, _PILOT_SHARE), plain.outcomes, offset)
-        start, _ = pilot.parameters(pilot.peak(None))
-    step = step.step(_PILOT_SHARE, 1.0)
-    parts = [layout.likelihood_units(start or usual_start(layout.features), step)]
-    search = LaplaceSearch(layout.features, parts, step, plain.outcomes, offset)
-    estimate = search.estimate(search.peak(start))
+    for stage in layout.stages(step):
+        parts = stage.parts(start or usual_start(layout.features))
+        search = LaplaceSearch(layout.features, parts, stage.runner, plain.outcomes, offset)
+        peak = search.peak(start)
+        start, _ = search.parameters(peak)
+    estimate = search.estimate(peak)
     step = runner.step(_SEARCH_SHARE, 1.0, "Fitting the surfaces")
     posterior, outcomes = variational_posterior(layout.prior(estimate.hyper), search.outcomes, offset, step)
     return LinkRegression(

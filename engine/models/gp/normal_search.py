@@ -96,7 +96,7 @@ class NormalSearch(Search):
 
 def _gain_of_power(summit: Summit[Likelihoods], *, is_free: bool) -> float:
     """Return what the best power gains over 1, as far as the likelihood's slope and curvature tell."""
-    slopes = summit.evaluation.slopes
+    slopes = summit.slopes
     information = _profile_information(slopes.information)
     best = summit.point[POWER] + (0.0 if is_free else slopes.gradient[POWER] / information)
     return float((best - 1) ** 2 * information / 2)

@@ -39,7 +39,7 @@ class SampledBlock:
         self.rows = np.concatenate([halo, own])
         self.points = prior.sample[self.rows]
         self.functions = prior.surfaces.functions(self.points.coords)
-        self.Phi = prior.surfaces.by_column(self.functions, self.points)
+        self.Phi = np.hstack([prior.surfaces.by_column(self.functions, self.points), prior.short.columns(self.points)])
         self.U = np.hstack([prior.plain_columns(self.points), self.Phi])
         self.D = NoisyCovariance(
             add_outer(prior.local(self.points, self.points), self.Phi, -1.0), precisions[self.rows]
@@ -141,7 +141,7 @@ def _block_solution(shared: tuple[Coefficients, Floats | None], number: int) -> 
     if known_alpha is not None:
         ring = prior.surroundings.rings[number]
         ring_alpha = known_alpha[ring]
-        through_knots = prior.surfaces.projected(prior.sample[ring], ring_alpha)
+        through_knots = prior.projected(prior.sample[ring], ring_alpha)
         predicted += prior.local(block.points, prior.sample[ring]) @ ring_alpha - block.Phi @ through_knots
     alpha = block.D.solve((coefficients.evidence.z[block.rows] - predicted)[:, None])[:, 0]
     within = alpha @ block.Phi
@@ -190,8 +190,9 @@ class Posterior:
         rows, alpha, through_knots, _ = self.blocks[number]
         sampled = hyper.units(prior.sample[rows])
         weights = prior.sample.varying[rows] * hyper.surfaces * alpha[:, None]
-        of_knots = self.coefficients.means[len(self.coefficients.means) - len(prior.surfaces.term) :]
-        knot_weights = prior.surfaces.knot_weights(of_knots - through_knots, len(hyper.surfaces))
+        of_knots = self.coefficients.means[len(self.coefficients.means) - len(through_knots) :] - through_knots
+        of_surfaces, of_short = np.split(of_knots, [len(prior.surfaces.term)])
+        knot_weights, short_weights = prior.surfaces.knot_weights(of_surfaces), prior.short.knot_weights(of_short)
         places, place = sites_of(coords)
         surfaces = np.empty((len(places), len(hyper.surfaces)))
         short = np.empty(len(places))
@@ -202,8 +203,10 @@ class Posterior:
             correlations = np.empty((len(short[part]), len(rows)))
             fill_correlations(stretched[part], sampled, law, alpha, correlations, short[part])
             surfaces[part] = correlations @ weights
-            if len(of_knots):
+            if len(of_surfaces):
                 surfaces[part] += prior.surfaces.correlations(places[part]) @ knot_weights
+            if len(of_short):
+                short[part] += prior.short.correlations(places[part]) @ short_weights[:, 0]
         return surfaces[place], short[place]
 
     def means(self, number: int, points: Points) -> tuple[Floats, Floats]:

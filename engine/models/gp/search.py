@@ -116,7 +116,8 @@ class Search(ABC):
         stretches = np.full(2, MOST_STRETCH)
         lower = np.concatenate([0 * latent, [least_noise], shortest, -stretches, [POWERS[0]]])
         upper = np.concatenate([latent, [most_noise], longest, stretches, [POWERS[1]]])
-        return Box(lower, upper, np.append(np.full(len(latent) + 1, np.inf), [1.0, 1.0, 0.5, 0.5, 0.5]))
+        longest_step = np.append(np.full(len(latent) + 1, np.inf), [1.0, 1.0, 0.5, 0.5, 0.5])
+        return Box(lower, upper, longest_step, is_variance=np.arange(len(lower)) <= len(latent))
 
     def evaluate(self, point: Floats) -> Likelihoods:
         self.evaluations += 1
@@ -127,9 +128,8 @@ class Search(ABC):
     def _evaluate(self, point: Floats, hyper: Hyperparameters) -> Likelihoods: ...
 
     def climb(self, start: Floats, box: Box, tolerance: float) -> Summit[Likelihoods]:
-        """A large sample's log likelihood is nearly quadratic over a wide region about its top."""
         is_large = sum(len(part.rows) for part in self.parts) > PILOT_ABOVE
-        return climb(self.evaluate, start, box, tolerance, _BEYOND_DOUBT if is_large else 0.0)
+        return climb(self.evaluate, start, box, tolerance, is_large=is_large)
 
     def _gain(self, summit: Summit[Likelihoods], box: Box, term: int) -> float:
         """Return the log likelihood that is lost without one coefficient's surface.
