@@ -12,7 +12,7 @@ from engine.data.family import POISSON, Poisson
 from engine.models.gp.covariance import Hyperparameters
 from engine.models.gp.likelihood import LaplaceLikelihood, Slopes, Units
 from engine.models.gp.points import Features
-from engine.models.gp.search import POWER, TOLERANCE, Likelihoods, Peak, Search
+from engine.models.gp.search import POWER, Likelihoods, Peak, Search
 from engine.models.latent.mode import Outcomes
 from engine.numerics.search import refine
 from engine.parallel.runner import Runner
@@ -53,14 +53,14 @@ class LaplaceSearch(Search):
         """Afterwards, ``outcomes`` has the family with its dispersion, if a likelihood-ratio test finds any."""
         box = self.box(0.0, 0.0, 50.0).fixing(POWER, 1.0)
         start = np.append((pilot or self.template).vector, 1.0)
-        summit = self.climb(start, box, TOLERANCE)
+        summit = self.climb(start, box, self.tolerance)
         if self.outcomes.family != POISSON:
             return Peak(summit, box)
         plain = self.outcomes
         point = np.clip(start, box.lower, box.upper)
         for _ in range(1 if pilot else 2):
             self.outcomes = replace(plain, family=self._best_dispersion(point))
-            overdispersed = self.climb(point, box, TOLERANCE)
+            overdispersed = self.climb(point, box, self.tolerance)
             point = overdispersed.point
         if overdispersed.evaluation.value - summit.evaluation.value > _OVERDISPERSED_FROM:
             return Peak(overdispersed, box)

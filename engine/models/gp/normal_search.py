@@ -12,7 +12,7 @@ from engine.models.gp.covariance import Hyperparameters
 from engine.models.gp.likelihood import NormalLikelihood, Slopes, Units
 from engine.models.gp.outliers import inflated_noise
 from engine.models.gp.points import Features
-from engine.models.gp.search import NOISE, POWER, ROUGH_TOLERANCE, TOLERANCE, Likelihoods, Peak, Search
+from engine.models.gp.search import NOISE, POWER, Likelihoods, Peak, Search
 from engine.parallel.runner import Runner
 
 _FIRST_POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)
@@ -65,14 +65,14 @@ class NormalSearch(Search):
         """Give outliers their own noise, and climb, until the usual noise settles."""
         for rounds in range(_MOST_ROUNDS):
             self._reweigh(here)
-            summit = self.climb(here.point, box, TOLERANCE if rounds else ROUGH_TOLERANCE)
+            summit = self.climb(here.point, box, self.tolerance if rounds else self.rough_tolerance)
             if rounds and summit.point[NOISE] > 0.9 * here.point[NOISE]:
                 break
             here = summit.evaluation
         return summit
 
     def _from_afar(self, point: Floats, box: Box) -> Summit[Likelihoods]:
-        return self._robust_summit(self.climb(point, box, ROUGH_TOLERANCE).evaluation, box)
+        return self._robust_summit(self.climb(point, box, self.rough_tolerance).evaluation, box)
 
     def peak(self, start: tuple[Hyperparameters, float] | None, *, free_power: bool, least_gain: float) -> Peak:
         """A power other than 1 must gain ``least_gain``. The ``start`` is a pilot's parameters and power, if any."""

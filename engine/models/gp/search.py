@@ -29,9 +29,12 @@ MOST_STRETCH = 2.0
 _USUAL_GEOMETRY = np.array([np.log(0.5), np.log(0.1), 0.0, 0.0])
 _GEOMETRY_DEVIATIONS = np.array([1.5, 2.0, 0.5, 0.5])
 """Of normal priors on the logarithms of the two ranges, and on the anisotropy. They decide where the data cannot."""
-TOLERANCE = 0.02
-ROUGH_TOLERANCE = 0.5
-"""Of log likelihood, for a climb that another will follow."""
+_TOLERANCE = 0.02
+_ROUGH_TOLERANCE = 0.5
+"""Of log likelihood. The rough one is for a climb that another will follow."""
+_UNITS_A_TOLERANCE = 5000
+_MOST_TOLERANCES = 20
+"""A larger sample may stop further below the top: the same loss, shared by more units, moves each estimate less."""
 _CLEAR_GAIN = 2.0
 _BEYOND_DOUBT = 20.0
 """Of log likelihood."""
@@ -109,6 +112,9 @@ class Search(ABC):
         self.runner = runner
         self.evaluations = 0
         self.template = usual_start(features)
+        self.units = sum(len(part.rows) for part in parts)
+        slack = float(np.clip(self.units / _UNITS_A_TOLERANCE, 1, _MOST_TOLERANCES))
+        self.tolerance, self.rough_tolerance = slack * _TOLERANCE, slack * _ROUGH_TOLERANCE
 
     def box(self, least_noise: float, most_noise: float, largest: float) -> Box:
         latent = np.where(self.template.variances[:-1] > 0, largest, 0.0)
@@ -128,8 +134,7 @@ class Search(ABC):
     def _evaluate(self, point: Floats, hyper: Hyperparameters) -> Likelihoods: ...
 
     def climb(self, start: Floats, box: Box, tolerance: float) -> Summit[Likelihoods]:
-        is_large = sum(len(part.rows) for part in self.parts) > PILOT_ABOVE
-        return climb(self.evaluate, start, box, tolerance, is_large=is_large)
+        return climb(self.evaluate, start, box, tolerance, is_large=self.units > PILOT_ABOVE)
 
     def _gain(self, summit: Summit[Likelihoods], box: Box, term: int) -> float:
         """Return the log likelihood that is lost without one coefficient's surface.
@@ -148,7 +153,7 @@ class Search(ABC):
             box = box.fixing(place, 0.0)
         gain = summit.evaluation.value - self.evaluate(without).value
         if _CLEAR_GAIN < gain < _BEYOND_DOUBT:
-            return summit.evaluation.value - self.climb(without, box, ROUGH_TOLERANCE).evaluation.value
+            return summit.evaluation.value - self.climb(without, box, _ROUGH_TOLERANCE).evaluation.value
         return gain
 
     def parameters(self, peak: Peak) -> tuple[Hyperparameters, float]:
