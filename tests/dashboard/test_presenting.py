@@ -27,6 +27,15 @@ def add_view(tab):
     return tab.settle()
 
 
+def zoom_is_kept(tab):
+    """The map tells its zoom after one pause, and the player after another. That run would cut a click's run short.
+
+    A browser fires timers in order, so these two end after those, however busy it is.
+    """
+    tab.page.evaluate("new Promise(done => setTimeout(() => setTimeout(done, 300), 400))")
+    return tab.settle()
+
+
 def scale(page):
     return page.locator(".aw-scale").evaluate("bar => bar.textContent + bar.firstChild.style.width")
 
@@ -75,7 +84,7 @@ def test_views_are_built_reordered_kept_and_stepped_through_by_keyboard(tabs, st
     on_view(page, "Close")
     tab.type("Find an area", "wake").press("Zoom in")
     close = until(lambda: scale(page) != whole and scale(page), "the zoom")
-    add_view(tab).choose("Figure", "Median")
+    add_view(zoom_is_kept(tab)).choose("Figure", "Median")
     on_view(page, "Median income in 100 areas")
     tab.button("Move up").press("Enter")
     listed = page.locator(".st-key-views button")
