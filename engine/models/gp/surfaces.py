@@ -57,8 +57,8 @@ class GpCoefficients:
             area=np.full(count, NO_GROUP),
             cluster=np.full(count, NO_GROUP),
         )
-        without_short = prior.at(replace(prior.hyper, short=0.0))
-        columns = without_short.columns(points)
-        cross = local_covariance(without_short.hyper, points, block.points)
+        no_short_term = np.zeros((count, len(prior.short.term)))
+        columns = np.hstack([prior.plain_columns(points), prior.surfaces.columns(points), no_short_term])
+        cross = local_covariance(replace(prior.hyper, short=0.0), points, block.points)
         own, shared = self.posterior.uncertainty(block, columns, cross, prior.hyper.surfaces @ varying**2)
         return own + (shared**2).sum(axis=1)
